@@ -1,0 +1,1 @@
+"""Solve semilinear PIDEs and forward-backward SDEs with jumps."""

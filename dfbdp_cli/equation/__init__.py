@@ -1,0 +1,1 @@
+"""What is solved: problems, jump laws and formulas."""

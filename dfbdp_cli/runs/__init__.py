@@ -1,0 +1,1 @@
+"""Files in and out: configuration, run folders, metrics, plots and reports."""

@@ -1,0 +1,1 @@
+"""How it is solved: paths, networks, schemes and the error estimate."""
