@@ -1,0 +1,111 @@
+"""Run folders as flat records. Reading never raises: a broken folder is a record with its cause."""
+
+import json
+import os
+import statistics
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from dfbdp_cli.equation.errors import InputError
+from dfbdp_cli.runs.problem_file import read_yaml
+
+Value = str | float | None
+
+FIGURES = (
+    "y0",
+    "y0_error_estimate",
+    "y0_std",
+    "y0_reference",
+    "y0_rel_error",
+    "y0_uncorrected",
+    "y0_uncorrected_rel_error",
+    "u_rel_rmse",
+    "grad_rel_rmse",
+    "B_rel_rmse",
+    "steps",
+    "max_step",
+    "seconds",
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    name: str
+    settings: dict[str, Value]  # by dotted key; empty if config.yaml cannot be read
+    figures: dict[str, float]  # finite numbers only
+    status: str
+    error: str | None
+    tolerance_met: bool | None
+
+    @property
+    def usable(self) -> bool:
+        """Whether its figures may enter a fit or a plot."""
+        return self.status == "ok" and bool(self.settings)
+
+
+def find_runs(directory: Path) -> list[Run]:
+    if not directory.is_dir():
+        raise InputError(f"{directory}: no such folder.")
+    folders = sorted(Path(folder) for folder, _, files in os.walk(directory) if "metrics.json" in files)
+    if not folders:
+        raise InputError(f"{directory}: no runs at or below this folder (none has a metrics.json).")
+    return [read_run(folder, directory) for folder in folders]
+
+
+def read_run(folder: Path, root: Path) -> Run:
+    metrics = _read_metrics(folder / "metrics.json")
+    error = metrics.get("error")
+    try:
+        # The metrics know what ran where the configuration leaves it unset.
+        ran = {"problem.name": metrics.get("problem")} | {key: metrics.get(key) for key in ("d", "scheme", "seed")}
+        settings = {"grid.grading": 1} | flatten(ran) | flatten(read_yaml(folder / "config.yaml"))
+    except (InputError, RecursionError) as cause:
+        settings, error = {}, error or str(cause).replace(f"{folder}{os.sep}", "")
+    met = metrics.get("tolerance_met")
+    return Run(
+        folder=folder,
+        name=folder.relative_to(root).as_posix() if root in folder.parents else folder.resolve().name,
+        settings=settings,
+        figures={key: metrics[key] for key in FIGURES if is_number(metrics.get(key))},
+        status=metrics["status"],
+        error=str(error) if error else None,
+        tolerance_met=met if isinstance(met, bool) else None,
+    )
+
+
+def _read_metrics(path: Path) -> dict:
+    try:
+        metrics = json.loads(path.read_bytes())
+    except OSError as error:
+        cause = f"cannot be read ({error.strerror})"
+    except (ValueError, RecursionError):
+        cause = "is not valid JSON"
+    else:
+        if isinstance(metrics, dict) and isinstance(metrics.get("status"), str):
+            return metrics
+        cause = "has no status"
+    return {"status": "failed", "error": f"{path.name} {cause}"}
+
+
+def flatten(config: Mapping, prefix: str = "") -> dict[str, Value]:
+    """Dotted keys with hashable values, and no entry for what is unset."""
+    flat: dict[str, Value] = {}
+    for key, value in config.items():
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{key}.")
+        elif value is not None:
+            flat[f"{prefix}{key}"] = value if is_number(value) or isinstance(value, bool) else str(value)
+    return flat
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= sys.float_info.max
+
+
+def mean(runs: Iterable[Run], figure: str) -> float | None:
+    """Over the runs that have this figure."""
+    values = [run.figures[figure] for run in runs if figure in run.figures]
+    return statistics.mean(values) if values else None
