@@ -482,7 +482,7 @@ class _Evaluation:
         try:
             self.reserve(_size(name, [np.shape(operand) for operand in operands], options))
             if any(isinstance(operand, jax.Array) for operand in operands):
-                with jax.numpy_rank_promotion("allow"):
+                with jax.numpy_rank_promotion("allow"), np.errstate(over="ignore"):
                     return _compute(jnp, name, _match_precision(operands), options)
             # inf and nan are values like any other: where(...) may yet discard them.
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
@@ -508,8 +508,7 @@ def _match_precision(operands: Iterable[Any]) -> list[Any]:
     def match(operand: Any) -> Any:
         if not isinstance(operand, np.ndarray | np.generic) or _is_boolean(operand):
             return operand
-        with np.errstate(over="ignore"):
-            return operand.astype(dtype) if operand.ndim else float(operand)
+        return operand.astype(dtype) if operand.ndim else float(operand)
 
     return [match(operand) for operand in operands]
 
