@@ -1,0 +1,112 @@
+# Every documented key is listed here, so that none needs a "+". null leaves the choice to the solver.
+defaults:
+  - _self_
+  - preset: default
+  - scheme: dfbdp
+  - problem: sine_1d
+  - levy: null
+  - experiment: null
+  - override hydra/job_logging: none
+
+d: null
+seed: 0
+repeats: 1
+dtype: float32
+device: auto
+tolerance: null
+
+problem:
+  name: null
+  horizon: null
+  x0: null
+  spread: null
+  params: {}
+  drift: null
+  diffusion: null
+  correlation: null
+  jump: null
+  integrand: null
+  driver: null
+  terminal: null
+  obstacle: null
+  exact: null
+  reference: null
+
+levy:
+  law: none
+  coupling: common
+  intensity: null
+  mean: null
+  std: null
+  low: null
+  high: null
+  rate: null
+  a1: null
+  a2: null
+  p: null
+  size: null
+  sizes: null
+  probabilities: null
+  p_up: null
+  rate_up: null
+  rate_down: null
+  sigma: null
+  theta: null
+  nu: null
+  C: null
+  G: null
+  M: null
+  Y: null
+
+grid:
+  steps: null
+  times: null
+  grading: null
+  stepper: euler
+  extrapolate: null
+
+net:
+  width: null
+  depth: null
+  activation: null
+  features: null
+  gradient: null
+
+train:
+  effort: null
+  loss: null
+  optimizer: null
+  paths: null
+  samples: null
+  iterations: null
+  first_iterations: null
+  learning_rate: null
+  batch: null
+  correct: null
+  check_paths: null
+  budget: null
+
+hydra:
+  output_subdir: null
+  job:
+    name: dfbdp
+    chdir: false
+  run:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
+  sweep:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
+  hydra_logging:
+    root:
+      level: WARNING
+    handlers:
+      console:
+        stream: ext://sys.stderr
+  callbacks:
+    sweep:
+      _target_: dfbdp_cli.commands.launch.SweepWatcher
+  help:
+    app_name: dfbdp run
+    header: |
+      Usage: dfbdp run [FILE.yaml] [-m] [key=value ...]
+    footer: |
+      --hydra-help lists Hydra's own flags.

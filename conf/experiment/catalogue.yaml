@@ -1,0 +1,15 @@
+# @package _global_
+# Every built-in problem against its reference
+experiment:
+  published: # DBDP2, by Huré, Pham and Warin
+    - {where: {problem.name: bounded, d: 10}, rel_error: 0.0057}
+    - {where: {problem.name: bounded, d: 50}, rel_error: 0.0021}
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      problem: >-
+        sine_1d,quadratic,quadratic_coupled,wave,sized/wave_50,ambiguity,entropic,
+        merton_call,merton_american_put,kou_call,vg_call,cgmy_call,bates_call,
+        basket_call,sized/basket_call_100,geometric_american_put,merton_default_risk,
+        hjb,different_rates,bounded,sized/bounded_50

@@ -1,0 +1,23 @@
+# Each law starts from this, so that none of the previous law's parameters remain.
+intensity: null
+mean: null
+std: null
+low: null
+high: null
+rate: null
+a1: null
+a2: null
+p: null
+size: null
+sizes: null
+probabilities: null
+p_up: null
+rate_up: null
+rate_down: null
+sigma: null
+theta: null
+nu: null
+C: null
+G: null
+M: null
+Y: null

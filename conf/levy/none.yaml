@@ -1,0 +1,3 @@
+# No jumps
+defaults: [_cleared, _self_]
+law: none

@@ -1,0 +1,5 @@
+# @package _global_
+# More paths, steps and units, for several times the work
+preset: accurate
+train:
+  effort: 6

@@ -1,0 +1,86 @@
+"""dfbdp eval"""
+
+import argparse
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..equation.errors import InputError
+from ..runs.points import Points, read_points
+from .process import use_compilation_cache
+
+CHUNK_NUMBERS = 2**18
+
+
+@contextmanager
+def _checked_points(path: Path, d: int, horizon: float) -> Iterator[Iterator[Points]]:
+    """Read the whole file into a scratch file first, so that a bad cell leaves no partial output."""
+    with tempfile.TemporaryFile() as scratch:
+        chunks = 0
+        for points in read_points(path, d, rows=max(64, min(8192, CHUNK_NUMBERS // d))):
+            # A horizon such as 1/3 can only be typed rounded.
+            outside = (points.t < 0) | (points.t > horizon * (1 + 1e-6))
+            if outside.any():
+                raise InputError(
+                    f"{path}, row {points.lines[outside][0]}, column t: {points.t[outside][0]:g} is not between 0 "
+                    f"and the horizon {horizon:g}."
+                )
+            for array in points:
+                np.save(scratch, array)
+            chunks += 1
+        scratch.seek(0)
+        yield (Points(*(np.load(scratch) for _ in Points._fields)) for _ in range(chunks))
+
+
+def _evaluate(method: Callable[..., Any], points: Points, size: int) -> np.ndarray:
+    """Pad to one size, so that the last chunk needs no compilation of its own."""
+    rows = np.minimum(np.arange(size), len(points.t) - 1)
+    return np.asarray(method(points.t[rows], points.x[rows]))[: len(points.t)].reshape(len(points.t), -1)
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser("dfbdp eval", description="Print u and its gradient at points, as CSV.")
+    parser.add_argument("run", metavar="RUN", type=Path, help="a finished run's folder")
+    parser.add_argument("points", metavar="POINTS.csv", type=Path, help="a table with the columns t, x1, ..., xd")
+    parser.add_argument("--z", action="store_true", help="add the columns z1, ..., zd")
+    parser.add_argument("--B", action="store_true", help="add the column B")
+    parser.add_argument("--trust", action="store_true", help="allow the Python files stored with the run to execute")
+    options = parser.parse_args(arguments)
+    from ..runs.api import load
+
+    use_compilation_cache()
+    solution = load(options.run, trust=options.trust)
+    d = int(solution.metrics["d"])
+
+    def numbered(prefix: str) -> list[str]:
+        return [f"{prefix}{j}" for j in range(1, d + 1)]
+
+    outputs: list[tuple[list[str], Callable[..., Any]]] = [
+        (["u"], solution.value),
+        (numbered("du_dx"), solution.gradient),
+    ]
+    outputs += [(numbered("z"), solution.z)] * options.z + [(["B"], solution.B)] * options.B
+    names = [name for group, _ in outputs for name in group]
+    line = ",".join(["%r"] * (1 + d) + ["%.9g" if solution.metrics["dtype"] == "float32" else "%r"] * len(names)) + "\n"
+    size = total = uncovered = first_uncovered = 0
+    with _checked_points(options.points, d, solution.times[-1]) as chunks:
+        print(",".join(["t", *numbered("x"), *names]))
+        for points in chunks:
+            size = max(size, 1 << (len(points.t) - 1).bit_length())
+            table = np.column_stack([points.t, points.x, *(_evaluate(method, points, size) for _, method in outputs)])
+            sys.stdout.write("".join(line % tuple(row) for row in table.tolist()))
+            outside = points.lines[~_evaluate(solution.covers, points, size)[:, 0]]
+            first_uncovered = first_uncovered or (outside[0] if len(outside) else 0)
+            total, uncovered = total + len(table), uncovered + len(outside)
+    if uncovered:
+        print(
+            f"Warning: {uncovered} of {total} points lie outside the region that training covered (the first is in row "
+            f"{first_uncovered}), so their values are extrapolated. Run again with a wider problem.spread.",
+            file=sys.stderr,
+        )
+    return 0

@@ -1,0 +1,119 @@
+"""Hand a command line to Hydra, and each composed configuration to a task."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import hydra
+import yaml
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from ..equation.errors import InputError
+from ..runs.builtin import CONF
+from ..runs.config import Config, tidied
+from .overrides import FILE_OPTION, Words, explained, register_file
+from .process import use_compilation_cache
+
+
+class SweepWatcher(Callback):
+    """Hydra returns nothing from a multirun, so this notes where it went. conf/config.yaml installs it."""
+
+    latest: ClassVar[tuple[Path, list[Any]] | None] = None
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        published = OmegaConf.select(config, "experiment.published")
+        SweepWatcher.latest = Path(config.hydra.sweep.dir), _plain(published) if published else []
+
+
+def _plain(node: Any) -> Any:
+    return OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
+
+
+def _overridden_keys() -> set[str]:
+    return {word.partition("=")[0].lstrip("+~") for word in HydraConfig.get().overrides.task}
+
+
+@dataclass
+class Request:
+    """One composed configuration, inside a Hydra job."""
+
+    node: DictConfig
+    file: Path | None
+
+    @contextmanager
+    def naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, OmegaConfBaseException) as error:
+            cause = error if isinstance(error, InputError) else f"{error.full_key}: {str(error).splitlines()[0]}"
+            raise InputError(f"{self.file}: {cause}" if self.file else str(cause)) from None
+
+    def _config(self) -> Config:
+        from ..equation.measure import law_parameters
+
+        config, overridden = tidied(_plain(self.node)), _overridden_keys()
+        # An override also displaces the settings that it contradicts.
+        for given, displaced in (("times", "steps"), ("steps", "times")):
+            if given in config["grid"] and f"grid.{given}" in overridden and f"grid.{displaced}" not in overridden:
+                config["grid"].pop(displaced, None)
+        if "levy.law" in overridden:
+            kept = ["law", "coupling", *law_parameters(config["levy"].get("law", "none"))]
+            config["levy"] = {k: v for k, v in config["levy"].items() if k in kept or f"levy.{k}" in overridden}
+        return config
+
+    def prepare(self) -> Any:
+        from ..runs.job import prepare
+        from ..runs.python_files import PythonFiles
+
+        use_compilation_cache()
+        with self.naming_the_file():
+            config, stated = self._config(), None
+            if {"exact", "reference"} & set(config["problem"]):
+                choice = HydraConfig.get().runtime.choices["problem"]
+                stated = tidied(OmegaConf.to_container(hydra.compose("config", [f"problem={choice}"])))  # type: ignore[arg-type]
+            return prepare(config, PythonFiles(self.file and self.file.resolve().parent), stated)
+
+
+def _known_keys(words: Words) -> list[str]:
+    chosen = [word for word in words.overrides if word.startswith("problem=") and "," not in word]
+    try:
+        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+            config = OmegaConf.to_container(
+                hydra.compose("config", [f"problem={FILE_OPTION}"] if words.file else chosen)
+            )
+    except HydraException:
+        return []
+
+    def leaves(node: Any, prefix: str) -> list[str]:
+        if not isinstance(node, dict):
+            return [prefix[:-1]]
+        return [key for name, value in node.items() for key in leaves(value, f"{prefix}{name}.")]
+
+    return [*leaves(config, ""), "problem", "levy", "experiment"]
+
+
+def launch(program: str, words: Words, task: Callable[[Request], None]) -> None:
+    file = words.file
+    if file:
+        register_file(file)
+
+    def job(node: DictConfig) -> None:
+        task(Request(node, file))
+
+    SweepWatcher.latest, arguments = None, sys.argv
+    sys.argv = [program, *([f"problem={FILE_OPTION}"] if file else []), *words.overrides, *words.flags]
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # raise, rather than print and exit 1
+    try:
+        hydra.main(str(CONF), "config", version_base="1.3")(job)()
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeError) as error:
+        raise explained(error, _known_keys(words), words.config_dir) from None
+    finally:
+        sys.argv = arguments

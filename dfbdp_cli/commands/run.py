@@ -1,0 +1,106 @@
+"""dfbdp run"""
+
+import json
+import sys
+import time
+import uuid
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import OmegaConf
+
+from ..equation.errors import InputError
+from ..runs.config import as_yaml
+from ..runs.folder import RunFolder, blank_metrics
+from .launch import Request, SweepWatcher, launch
+from .overrides import split_words
+from .process import core_count, limit_threads
+from .result import exit_code, resume_hint, show
+
+
+def _solve(request: Request, folder: RunFolder, labels: dict[str, Any]) -> dict[str, Any]:
+    started = time.time()
+    from ..runs.job import execute, open_folder
+
+    job = request.prepare()
+    with folder.locked(), resume_hint(folder.path):
+        open_folder(job, folder)
+        return execute(job, folder, started, labels)
+
+
+def _share_cores() -> None:
+    """Jobs that run side by side each take their share of the threads."""
+    launcher = HydraConfig.get().launcher
+    if "joblib" in launcher._target_:
+        limit_threads(core_count() // (launcher.n_jobs if launcher.n_jobs > 0 else core_count()))
+    elif "submitit" in launcher._target_:
+        limit_threads(launcher.cpus_per_task or 1)
+
+
+def _sweep_job(request: Request, folder: RunFolder, sweep: str) -> None:
+    """A job's failure is recorded in its folder, and never raised: the other jobs go on."""
+    _share_cores()
+    labels = {"sweep": sweep, "job": HydraConfig.get().job.num}
+    try:
+        _solve(request, folder, labels)
+    except Exception as error:
+        print(f"Job {labels['job']} failed: {error}", file=sys.stderr)
+        with suppress(InputError):
+            if folder.read_metrics().get("sweep") == sweep:
+                return
+        config: Any = OmegaConf.to_container(request.node)
+        config.pop("experiment", None)
+        failure = {"status": "failed", "error": str(error), "bad_input": isinstance(error, InputError)}
+        with suppress(OSError, InputError), folder.locked():
+            folder.set_aside()
+            folder.write("config.yaml", as_yaml(config))
+            folder.write("run.log", f"failed: {error}\n")
+            folder.write_metrics(blank_metrics(config) | labels | failure)
+
+
+def _task(sweep: str, codes: list[int], request: Request) -> None:
+    settings = HydraConfig.get()
+    folder = RunFolder(Path(settings.runtime.output_dir))
+    if settings.mode == RunMode.MULTIRUN:
+        _sweep_job(request, folder, sweep)
+        return
+    try:
+        metrics = _solve(request, folder, {})
+    finally:
+        with suppress(OSError):
+            folder.path.rmdir()  # Hydra made it; it is still empty only if the input was refused
+    show(metrics, Path(settings.run.dir))
+    codes.append(exit_code(metrics))
+
+
+def _summarise(sweep: str, directory: Path, published: list[Any]) -> int:
+    from ..runs.reporting.summary import summarise
+
+    jobs = []
+    for file in directory.rglob("metrics.json"):
+        with suppress(OSError, ValueError, AttributeError):
+            if (metrics := json.loads(file.read_bytes())).get("sweep") == sweep:
+                jobs.append((metrics["job"], file.parent, metrics))
+    if not jobs:
+        return 1
+    summarise(directory, [folder for _, folder, _ in sorted(jobs, key=lambda job: job[0])], published)
+    print(f"sweep folder: {directory}")
+    if all(metrics.get("bad_input") for *_, metrics in jobs):
+        return 2
+    return max(exit_code(metrics) for *_, metrics in jobs)
+
+
+def main(arguments: list[str]) -> int:
+    sweep = uuid.uuid4().hex[:12]  # tells this sweep's jobs from older ones in the same folder
+    codes = [0]
+    try:
+        launch("dfbdp run", split_words(arguments), partial(_task, sweep, codes))
+    finally:
+        if SweepWatcher.latest:
+            codes.append(_summarise(sweep, *SweepWatcher.latest))
+        SweepWatcher.latest = None
+    return max(codes)

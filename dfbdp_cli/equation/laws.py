@@ -1,0 +1,176 @@
+"""Laws of a scalar jump mark. A new law is one function here, listed in LAWS, and one file in conf/levy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import gamma
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.polynomial import hermite_e, laguerre, legendre
+
+from .coefficients import in_precision
+from .errors import InputError
+from .quadrature import Rule, gauss_rule, joined, two_sided_rule
+from .values import number, numbers, positive
+
+# Marks on the way to an end of the support, one row for each shell, and the mass that each stands for.
+Edge = tuple[np.ndarray, np.ndarray]
+EXACT_SUM_LIMIT = 64
+SMALL_MARKS = np.array([[1e-3], [1e-5]])
+# Small jumps of infinite activity are merged until no more than this many jumps remain on a path.
+JUMPS_PER_PATH = 48
+
+
+@dataclass(frozen=True)
+class Law:
+    quantile: Callable[[Array], Array]
+    rule: Callable[[int], Rule]  # about that many nodes, with their probabilities
+    edges: tuple[Edge, ...] = ()
+    own_intensity: float | None = None  # set by the laws of infinite activity, which take none from the user
+
+
+def normal_quantile(u: Array) -> Array:
+    return 2**0.5 * jax.lax.erf_inv(2 * u - 1)
+
+
+def _exponential_edges(rate: float, sign: int) -> tuple[Edge, ...]:
+    far = np.array([[150.0], [300.0]])
+    return (sign * far / rate, np.exp(-far)), (sign * SMALL_MARKS / rate, SMALL_MARKS)
+
+
+def normal(mean: Any, std: Any) -> Law:
+    mean, std = number(mean, "levy.mean"), number(std, "levy.std", 0)
+
+    def rule(size: int) -> Rule:
+        nodes, weights = hermite_e.hermegauss(size)
+        return mean + std * nodes, weights / weights.sum()
+
+    far = np.array([[12.0], [24.0]])
+    edges = [(mean + sign * std * far, np.exp(-(far**2) / 2)) for sign in (-1, 1)]
+    if abs(mean) < 8 * std:
+        edges.append((std * SMALL_MARKS, SMALL_MARKS))
+    return Law(lambda u: mean + std * normal_quantile(u), rule, tuple(edges))
+
+
+def uniform(low: Any, high: Any) -> Law:
+    low, high = number(low, "levy.low"), number(high, "levy.high")
+    if high <= low:
+        raise InputError(f"levy.high: must be above levy.low = {low:g}, got {high:g}.")
+
+    def rule(size: int) -> Rule:
+        nodes, weights = legendre.leggauss(size)
+        return low + (high - low) * (nodes + 1) / 2, weights / 2
+
+    edges = tuple((end * SMALL_MARKS, SMALL_MARKS) for end in (low, high) if end and low <= 0 <= high)
+    return Law(lambda u: low + (high - low) * u, rule, edges)
+
+
+def _laguerre(size: int, scale: float, mass: float) -> Rule:
+    nodes, weights = laguerre.laggauss(size)
+    return scale * nodes, mass * weights
+
+
+def exponential(rate: Any) -> Law:
+    rate = positive(rate, "levy.rate")
+    return Law(lambda u: -jnp.log1p(-u) / rate, lambda size: _laguerre(size, 1 / rate, 1), _exponential_edges(rate, 1))
+
+
+def kou(p_up: Any, rate_up: Any, rate_down: Any) -> Law:
+    p_up = number(p_up, "levy.p_up", 0, 1)
+    up, down = positive(rate_up, "levy.rate_up"), positive(rate_down, "levy.rate_down")
+    sides = [(rate, sign, mass) for rate, sign, mass in ((down, -1, 1 - p_up), (up, 1, p_up)) if mass > 0]
+
+    def quantile(u: Array) -> Array:
+        falls = u < 1 - p_up
+        tail = jnp.where(falls, u / max(1 - p_up, 1e-30), (1 - u) / max(p_up, 1e-30))
+        return jnp.log(tail) * jnp.where(falls, 1 / down, -1 / up)
+
+    return Law(
+        quantile,
+        lambda size: joined(*(_laguerre(size, sign / rate, mass) for rate, sign, mass in sides)),
+        tuple(edge for rate, sign, _ in sides for edge in _exponential_edges(rate, sign)),
+    )
+
+
+def discrete(sizes: Any, probabilities: Any = None) -> Law:
+    sizes = np.atleast_1d(numbers(sizes, "levy.sizes"))
+    if sizes.ndim != 1:
+        raise InputError(f"levy.sizes: expected a list of numbers, got shape {sizes.shape}.")
+    if probabilities is None:
+        probabilities = np.full(len(sizes), 1 / len(sizes))
+    probabilities = np.atleast_1d(numbers(probabilities, "levy.probabilities"))
+    if probabilities.shape != sizes.shape:
+        raise InputError(f"levy.probabilities: expected one for each of {len(sizes)} sizes, got {probabilities.size}.")
+    number(probabilities.min(), "levy.probabilities", 0)
+    if abs(probabilities.sum() - 1) > 1e-6:
+        raise InputError(f"levy.probabilities: must sum to 1, but they sum to {probabilities.sum():.7g}.")
+    atoms, owner = np.unique(sizes[probabilities > 0], return_inverse=True)
+    masses = np.bincount(owner, probabilities[probabilities > 0]) / probabilities.sum()
+    steps = np.cumsum(masses)[:-1]
+
+    def quantile(u: Array) -> Array:
+        method = "compare_all" if len(atoms) <= 8 else "scan_unrolled"
+        return in_precision(atoms)[jnp.searchsorted(in_precision(steps), u, method=method)]
+
+    few = len(atoms) <= EXACT_SUM_LIMIT
+    return Law(quantile, lambda size: (atoms, masses) if few else two_sided_rule(atoms, masses, 2 * size // 3))
+
+
+def bernoulli(a1: Any, a2: Any, p: Any) -> Law:
+    p = number(p, "levy.p", 0, 1)
+    return discrete([number(a1, "levy.a1"), number(a2, "levy.a2")], [p, 1 - p])
+
+
+def constant(size: Any) -> Law:
+    return discrete([number(size, "levy.size")])
+
+
+def _tempered_side(activity: float, damping: float, index: float, cut: float) -> Rule:
+    """Atoms for the density activity · exp(−damping·e) / e^(1 + index) on e > 0."""
+    points, weights = legendre.leggauss(8)
+    points, weights = (points + 1) / 2, weights / 2
+    # Below the cut, one atom keeps the second and fourth moments. The substitution removes the singularity.
+    small = cut * points ** (1 / max(2 - index, 1e-9)) if index > 1 else cut * points
+    variances = activity * np.exp(-damping * small) * weights
+    variances *= cut ** (2 - index) / (2 - index) if index > 1 else cut * small ** (1 - index)
+    atom = np.sqrt(variances @ small**2 / variances.sum())
+    rules = [(np.array([atom]), np.array([variances.sum() / atom**2]))]
+    ends = np.geomspace(cut, cut + (40 + 2 * max(-index, 0)) / damping, 65)
+    for low, high in zip(ends[:-1], ends[1:], strict=True):
+        marks = low + (high - low) * points
+        density = activity * np.exp(-damping * marks) / marks ** (1 + index)
+        rules.append(gauss_rule(marks, density * (high - low) * weights, 2))
+    return joined(*rules)
+
+
+def cgmy(C: Any, G: Any, M: Any, Y: Any, *, horizon: float) -> Law:
+
+    activity, down, up = positive(C, "levy.C"), positive(G, "levy.G"), positive(M, "levy.M")
+    index = number(Y, "levy.Y", -20, 2, strict=True)
+    deviation = np.sqrt(horizon * activity * gamma(2 - index) * (down ** (index - 2) + up ** (index - 2)))
+    cut = 0.01 * min(deviation, 10 / max(up, down))
+    while True:
+        falls, rises = (_tempered_side(activity, damping, index, cut) for damping in (down, up))
+        atoms, masses = joined((-falls[0], falls[1]), rises)
+        if masses.sum() * horizon <= JUMPS_PER_PATH or cut > 1 / max(up, down):
+            break
+        cut *= 1.5
+    # Shells of both signs together: near zero, these integrals are principal values.
+    origin = (SMALL_MARKS * [[-1, 1]], SMALL_MARKS ** (-index) * np.ones((1, 2)))
+    edges = (_exponential_edges(down, -1)[0], _exponential_edges(up, 1)[0], origin)
+    return replace(discrete(atoms, masses / masses.sum()), edges=edges, own_intensity=float(masses.sum()))
+
+
+def variance_gamma(sigma: Any, theta: Any, nu: Any, *, horizon: float) -> Law:
+    sigma, theta, nu = positive(sigma, "levy.sigma"), number(theta, "levy.theta"), positive(nu, "levy.nu")
+    root = np.sqrt((theta * nu) ** 2 / 4 + sigma**2 * nu / 2)
+    return cgmy(1 / nu, 1 / (root - theta * nu / 2), 1 / (root + theta * nu / 2), 0, horizon=horizon)
+
+
+LAWS: dict[str, Callable[..., Law]] = {
+    law.__name__: law
+    for law in (normal, uniform, exponential, bernoulli, constant, discrete, kou, variance_gamma, cgmy)
+}

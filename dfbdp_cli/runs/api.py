@@ -1,0 +1,53 @@
+"""The Python API."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..equation.problem import Equation, Problem
+from ..solver.journal import Journal
+from ..solver.settings import Settings, read
+from ..solver.solution import Solution
+from ..solver.solve import Solver, numerics, solve_to_tolerance
+from .advice import cautions
+from .builtin import preset_values
+from .storage import load_solution
+
+
+def solve(
+    problem: Problem,
+    *,
+    preset: str = "default",
+    scheme: str = "dfbdp",
+    seed: int = 0,
+    repeats: int = 1,
+    dtype: str = "float32",
+    device: str = "auto",
+    tolerance: float | None = None,
+    grid: Mapping[str, Any] | None = None,
+    net: Mapping[str, Any] | None = None,
+    train: Mapping[str, Any] | None = None,
+) -> Solution:
+    """Solve a problem, writing no file. The keywords are the configuration's keys: grid={"steps": 40}.
+
+    Raises InputError before any training, and SolveError if the solve breaks down. Warns of a large error bound
+    and of an unmet tolerance.
+    """
+    given: dict[str, Any] = {"scheme": scheme, "seed": seed, "repeats": repeats, "dtype": dtype, "device": device}
+    presets = preset_values(preset)
+    for name, section in (("grid", grid), ("net", net), ("train", train)):
+        given[name] = {**presets.get(name, {}), **(section or {})} if isinstance(section or {}, Mapping) else section
+    settings = read(Settings, given | {"tolerance": tolerance})
+    with numerics(settings):
+        solver = Solver(Equation(problem), settings)
+    solution = solve_to_tolerance(solver, Journal()).solution()
+    for caution in cautions(solution.metrics, tolerance):
+        warnings.warn(caution, stacklevel=2)
+    return solution
+
+
+def load(run: str | os.PathLike[str], *, trust: bool = False) -> Solution:
+    """The solution in a finished run's folder. Python files stored with the run are executed only if trusted."""
+    return load_solution(Path(run), trust)

@@ -1,0 +1,162 @@
+"""From a configuration's numbers, formulas and Python references to a Problem of JAX functions."""
+
+import inspect
+import keyword
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..equation import values
+from ..equation.coefficients import ARGUMENTS
+from ..equation.errors import InputError, suggest
+from ..equation.formula import BUILT_IN_NAMES, parse
+from ..equation.measure import Measure, build_measure
+from ..equation.problem import MAX_DIMENSION, Problem
+from .config import Config
+from .python_files import PythonFiles, is_reference
+
+Evaluate = Callable[[Mapping[str, Any]], Any]  # of the arguments by name
+ARGUMENT_NAMES = {name for names in ARGUMENTS.values() for name in names}
+
+
+class Binder:
+    def __init__(self, config: Config, files: PythonFiles) -> None:
+        self.section, self.files = config["problem"], files
+        for key in ("d", "problem.horizon", "problem.x0", "problem.terminal"):
+            if key.removeprefix("problem.") not in (config if key == "d" else self.section):
+                raise InputError(f"{key}: missing. A problem needs d, and horizon, x0 and terminal under problem.")
+        self.d = values.integer(config["d"], "d", high=MAX_DIMENSION)
+        self.scope: dict[str, Any] = {"d": self.d}
+        self._add_params(self.section.get("params", {}))
+        self.scope["T"] = values.positive(self.constant(self.section["horizon"], "problem.horizon"), "problem.horizon")
+        self.levy = {"law": "none", "coupling": "common"} | config["levy"]
+        if is_reference(self.levy["law"]):
+            self.levy["law"] = files.function(self.levy["law"], "levy.law")
+        self.names_used: set[str] = set()
+
+    def _add_params(self, params: Any) -> None:
+        if not isinstance(params, Mapping):
+            raise InputError(f"problem.params: expected a mapping of names to numbers, got {values.shown(params)}.")
+        for name, value in params.items():
+            key = f"problem.params.{name}"
+            if not str(name).isidentifier() or keyword.iskeyword(name):
+                raise InputError(f"{key}: a formula could not use this name. Rename it.")
+            if name in ARGUMENT_NAMES or name in BUILT_IN_NAMES:
+                raise InputError(f"{key}: would hide the argument or built-in name '{name}'. Rename it.")
+            if value is not None:
+                array = values.numbers(self.constant(value, key), key)
+                self.scope[name] = array if array.ndim else value if isinstance(value, int) else float(array)
+
+    @cached_property
+    def measure(self) -> Measure | None:
+        return build_measure(self.levy, self.d, self.scope["T"])
+
+    def constant(self, given: Any, key: str) -> Any:
+        """A number or list in which formulas of d and the params are worked out."""
+        if isinstance(given, list):
+            return [self.constant(entry, key) for entry in given]
+        if not isinstance(given, str):
+            return given
+        if given.replace(",", "", 1).strip("-").isdigit():
+            raise InputError(f"{key}: got '{given}'. Write decimals with a point.")
+        formula = parse(given, key)
+        formula.require_names(self.scope)
+        return formula.evaluate(self.scope)
+
+    def _integrate(self, function: Callable[[Any], Any]) -> Any:
+        if self.measure is None:
+            return jnp.zeros(jax.eval_shape(function, np.zeros(self.d)).shape)
+        return self.measure.integrate(function)
+
+    def python(self, reference: str, key: str, arguments: tuple[str, ...], **extra: Any) -> Evaluate:
+        """The function, called with its arguments in order and then with the params that it names."""
+        function = self.files.function(reference, key)
+        offered = {"levy": self.levy, "integral": self._integrate} | extra | self.scope
+        parameters = list(inspect.signature(function).parameters.values())
+        try:
+            inspect.signature(function).bind_partial(*arguments)
+        except TypeError:
+            raise InputError(f"{key}: {reference} must take ({', '.join(arguments)}) first.") from None
+        named = {}
+        for index, parameter in enumerate(parameters):
+            if index < len(arguments) and parameter.name in ARGUMENT_NAMES & set(arguments) - {arguments[index]}:
+                raise InputError(f"{key}: {reference} must take ({', '.join(arguments)}) in that order.")
+            if parameter.kind is parameter.VAR_KEYWORD:
+                named |= {name: value for name, value in self.scope.items() if name not in ("d", "T")}
+            elif index < len(arguments) or parameter.kind is parameter.VAR_POSITIONAL:
+                if parameter.name in self.scope and parameter.name not in arguments:
+                    raise InputError(
+                        f"{key}: {reference} must take ({', '.join(arguments)}) before '{parameter.name}'."
+                    )
+            elif parameter.name in offered:
+                named[parameter.name] = offered[parameter.name]
+            elif parameter.default is parameter.empty:
+                raise InputError(
+                    f"{key}: {reference} takes '{parameter.name}', which is not in problem.params."
+                    f"{suggest(parameter.name, offered)}"
+                )
+        self.names_used.update(named)
+        return lambda given: function(*(given[name] for name in arguments), **named)
+
+    def _formula(self, text: str, key: str, arguments: tuple[str, ...]) -> Evaluate:
+        formula = parse(text, key)
+        for name in sorted(formula.names & ARGUMENT_NAMES - {*arguments, "e"}):
+            raise InputError(f"{key}: '{name}' is not one of its arguments, which are {', '.join(arguments)}.")
+        formula.require_names([*self.scope, *arguments])
+        if formula.uses_integral and (measure := self.measure):
+            x = values.vector(self.constant(self.section["x0"], "problem.x0"), "problem.x0", self.d)
+            probe = {"t": self.scope["T"] / 2, "x": x, "z": np.ones(self.d), "e": np.ones(measure.mark_size)}
+
+            def checking(function: Callable[[Any], Any]) -> Any:
+                measure.require_convergence(function, key)
+                return 0.0 * np.asarray(function(measure.fine_rule[0][0]))
+
+            with np.errstate(all="ignore"):
+                formula.evaluate(self.scope | dict.fromkeys(arguments, 0.5) | probe, checking)
+        return lambda given: formula.evaluate({**self.scope, **given}, self._integrate)
+
+    def _evaluator(self, given: Any, key: str, arguments: tuple[str, ...]) -> Evaluate:
+        if is_reference(given):
+            return self.python(given, key, arguments)
+        if isinstance(given, str):
+            return self._formula(given, key, arguments)
+        if not _has_text(given):
+            constant = values.numbers(given, key)
+            return lambda _: constant
+        entries = [self._evaluator(entry, f"{key}[{i}]", arguments) for i, entry in enumerate(given)]
+
+        def stacked(arguments: Mapping[str, Any]) -> Any:
+            parts = [jnp.asarray(entry(arguments), float) for entry in entries]
+            parts = [part.reshape(()) if part.shape == (1,) else part for part in parts]
+            if len({part.shape for part in parts}) > 1 or any(
+                part.ndim and not isinstance(entry, list) for part, entry in zip(parts, given, strict=True)
+            ):
+                raise InputError(f"{key}: each entry must be a scalar, in rows of one length. Index x, as in x[0].")
+            return jnp.stack(parts)
+
+        return stacked
+
+    def coefficient(self, name: str) -> Any:
+        given, arguments = self.section[name], ARGUMENTS[name]
+        if not _has_text(given):
+            return given
+        evaluate = self._evaluator(given, f"problem.{name}", arguments)
+        return lambda *values: evaluate(dict(zip(arguments, values, strict=True)))
+
+    def problem(self) -> Problem:
+        section = self.section
+        constants = {
+            name: self.constant(section[name], f"problem.{name}")
+            for name in ("x0", "spread", "correlation")
+            if name in section
+        }
+        coefficients = {name: self.coefficient(name) for name in ARGUMENTS if name in section and name != "exact"}
+        return Problem(d=self.d, horizon=self.scope["T"], levy=self.levy, **constants, **coefficients)
+
+
+def _has_text(value: Any) -> bool:
+    return isinstance(value, str) or (isinstance(value, list) and any(_has_text(entry) for entry in value))

@@ -1,0 +1,61 @@
+"""A run's configuration as plain data: tidying it, checking its keys, and storing it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+
+from ..equation.errors import InputError
+from ..equation.values import known_keys, shown
+from .builtin import blank_config, preset_values
+from .problem_file import as_number
+
+Config = dict[str, Any]
+SECTIONS = ("problem", "levy", "grid", "net", "train")
+
+
+def _with_numbers(value: Any) -> Any:
+    """Hydra leaves -.5 and 1/3 as text."""
+    if isinstance(value, dict):
+        return {key: entry if key == "name" else _with_numbers(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_with_numbers(entry) for entry in value]
+    number = as_number(value) if isinstance(value, str) else None
+    return value if number is None else number
+
+
+def check_keys(config: Mapping[str, Any]) -> None:
+    blank = blank_config()
+    for key in config:
+        homes = [section for section in SECTIONS if key in blank[section]]
+        if key not in blank and homes:
+            raise InputError(f"{key}: unknown key. Did you mean '{homes[0]}.{key}'?")
+    known_keys(config, [*blank, "preset", "scheme", "experiment"])
+    for section in SECTIONS:
+        given = config.get(section) or {}
+        if not isinstance(given, Mapping):
+            raise InputError(f"{section}: expected a mapping of settings, got {shown(given)}.")
+        for key in given:
+            if key not in blank[section] and key in blank:
+                raise InputError(f"{section}.{key}: unknown key. '{key}' belongs at the top level.")
+        known_keys(given, blank[section], section)
+
+
+def tidied(config: Mapping[str, Any]) -> Config:
+    """The configuration with numbers read and unset keys left out."""
+    check_keys(config)
+    result = _with_numbers({key: value for key, value in config.items() if value is not None and key != "experiment"})
+    for section in SECTIONS:
+        result[section] = {key: value for key, value in result.get(section, {}).items() if value not in (None, {})}
+    return result
+
+
+def as_yaml(config: Mapping[str, Any]) -> str:
+    """Text that runs again as it is: what the preset sets and the user unset is written as null."""
+    config = dict(config)
+    try:
+        for section, values in preset_values(config.get("preset")).items():
+            config[section] = dict.fromkeys(values) | config[section]
+    except (InputError, TypeError, KeyError):
+        pass  # a refused job's configuration is kept as it came
+    return yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=False, width=116)

@@ -1,0 +1,112 @@
+"""One job: check a configuration, solve it, and fill its run folder."""
+
+import time
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..equation.errors import InputError
+from ..equation.problem import Equation
+from ..solver.settings import Settings, read
+from ..solver.solution import Solution, tabulate
+from ..solver.solve import Result, Solver, numerics, solve_to_tolerance
+from .advice import cautions
+from .answers import Answers, known_answers
+from .binding import Binder
+from .config import Config, as_yaml
+from .folder import CHECKPOINTS, RunFolder, blank_metrics
+from .journal import FolderJournal
+from .python_files import PythonFiles
+from .storage import save_solution
+from .survey import Survey
+
+
+@dataclass
+class Job:
+    config: Config  # as it will be stored
+    files: PythonFiles
+    solver: Solver
+    answers: Answers
+
+
+def prepare(config: Config, files: PythonFiles, stated: Config | None = None) -> Job:
+    """Every check of the input, and no training. `stated` is the configuration before the overrides."""
+    name = config["problem"].get("name", "problem")
+    if isinstance(name, dict | list) or "${" in str(name):
+        raise InputError(f"problem.name: expected plain text, got {name!r}.")
+    settings = read(Settings, {key: config[key] for key in config if key not in ("d", "problem", "levy", "preset")})
+    with numerics(settings):
+        binder = Binder(config, files)
+        solver = Solver(Equation(binder.problem()), settings)
+        answers = known_answers(binder, solver.equation, solver.pilot, stated, config)
+    problem = {key: value for key, value in config["problem"].items() if key not in answers.dropped}
+    return Job(config | {"problem": problem | {"name": str(name)}}, files, solver, answers)
+
+
+def open_folder(job: Job, folder: RunFolder) -> None:
+    """Store what a resume needs."""
+    config = job.files.relocated(job.config)
+    if archive := folder.set_aside():
+        FolderJournal(folder).warn(f"the folder was in use. Its earlier contents are in {archive}.")
+    for name, content in job.files.copies.items():
+        folder.write(name, content)
+    folder.write("config.yaml", as_yaml(config))
+
+
+def _history(result: Result) -> str:
+    rows = [
+        f"{repeat},{step},{outcome.level.times[step]:.9g},{record['iterations']},{record['loss']:.6g}\n"
+        for repeat, outcome in enumerate(result.outcomes)
+        for step, record in enumerate(outcome.level.records)
+    ]
+    return "repeat,step,t,iterations,loss\n" + "".join(rows)
+
+
+def _finish(job: Job, result: Result, folder: RunFolder, journal: FolderJournal) -> dict[str, Any]:
+    metrics, reference, model = result.metrics(), job.answers.y0, result.solver.model
+    table = tabulate(result.outcomes, model)
+    save_solution(folder, model, table)
+    folder.write("history.csv", _history(result))
+    with journal.timed("survey"), numerics(result.solver.settings):
+        errors, plot_data = Survey(result, Solution(model, table, metrics), job.answers.exact).measure()
+    with journal.timed("plots"):
+        from .plots import draw
+
+        for name, content in draw(job.config["problem"]["name"], plot_data).items():
+            folder.write(f"plots/{name}", content)
+    if reference:
+        for name, field in (("y0_rel_error", "y0"), ("y0_uncorrected_rel_error", "y0_uncorrected")):
+            errors[name] = float(np.mean([abs(getattr(outcome, field) / reference - 1) for outcome in result.outcomes]))
+    for caution in cautions(metrics, job.solver.settings.tolerance):
+        journal.warn(caution)
+    return metrics | errors | {"y0_reference": reference}
+
+
+def execute(job: Job, folder: RunFolder, started: float, labels: dict[str, Any]) -> dict[str, Any]:
+    """Solve in an opened folder, using any checkpoints in it. However it ends, metrics.json says so."""
+    metrics = blank_metrics(job.config) | labels | {"status": "running", "version": __version__}
+    journal = FolderJournal(folder)
+    journal.seconds["setup"] = time.time() - started  # type: ignore[assignment]
+    try:
+        folder.write_metrics(metrics)
+        journal.log(f"dfbdp {__version__}: {job.solver.plan}")
+        for key, reason in job.answers.dropped.items():
+            journal.warn(f"problem.{key} is dropped: {reason}.")
+        with journal:
+            metrics |= _finish(job, solve_to_tolerance(job.solver, journal), folder, journal)
+        metrics |= {"status": "ok", "seconds": time.time() - started, "phase_seconds": dict(journal.seconds)}
+        journal.log(f"y0 = {metrics['y0']:.9g} ± {metrics['y0_error_estimate']:.3g}")
+        folder.write_metrics(metrics)
+    except BaseException as error:
+        status = "interrupted" if isinstance(error, KeyboardInterrupt | OSError) else "failed"
+        with suppress(OSError):  # on a full disk the status stays `running`, which resumes as well
+            cause = str(error) or type(error).__name__
+            folder.write_metrics(metrics | {"status": status, "error": cause, "seconds": time.time() - started})
+            journal.log(f"{status}: {traceback.format_exc()}")
+        raise
+    folder.remove(CHECKPOINTS)
+    return metrics

@@ -1,0 +1,65 @@
+"""The journal of a run with a folder: checkpoints, the log, and progress on standard error."""
+
+import sys
+import time
+from types import TracebackType
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from .. import __version__
+from ..equation.errors import InputError
+from ..solver.journal import Journal
+from .folder import CHECKPOINTS, RunFolder
+
+PLAIN_PROGRESS_SECONDS = 5
+
+
+class FolderJournal(Journal):
+    def __init__(self, folder: RunFolder) -> None:
+        super().__init__()
+        self.folder = folder
+        columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+        console = Console(stderr=True)
+        self._bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+        self._task = self._bar.add_task("compiling", total=None)
+        self._last_line = time.monotonic()
+
+    def __enter__(self) -> "FolderJournal":
+        self._bar.start()
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def _file(self, name: str) -> str:
+        # Another version's pieces might not fit this one's, so they are done again.
+        return f"{CHECKPOINTS}/{__version__}-{name}.npz"
+
+    def load(self, name: str) -> dict[str, Any] | None:
+        try:
+            return self.folder.read_arrays(self._file(name))
+        except InputError:
+            return None
+
+    def save(self, name: str, arrays: dict[str, Any]) -> None:
+        # No fsync: a piece torn by a power cut fails its checksum, and is done again.
+        self.folder.write_arrays(self._file(name), arrays, durable=False)
+
+    def log(self, message: str) -> None:
+        with (self.folder.path / "run.log").open("a", encoding="utf-8") as file:
+            file.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {message}\n")
+
+    def warn(self, message: str) -> None:
+        print(f"Warning: {message}", file=sys.stderr)
+        self.log(f"warning: {message}")
+
+    def progress(self, task: str, done: int, total: int) -> None:
+        self._bar.update(self._task, description=task, completed=done, total=total)
+        if done == total:
+            self.log(f"{task}: done")
+        if self._bar.disable and time.monotonic() - self._last_line > PLAIN_PROGRESS_SECONDS:
+            self._last_line = time.monotonic()
+            print(f"{task} [{'#' * (20 * done // total):<20}] {done}/{total}", file=sys.stderr)

@@ -1,0 +1,70 @@
+"""A run's figures, as PNG files."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+NETWORK, EXACT, JUMP = "#c2272d", "#1f66b3", "#f2a900"
+
+
+def _figure(title: str, size: tuple[float, float], **margins: float) -> Figure:
+    figure = Figure(figsize=size, dpi=100)
+    figure.suptitle("".join(c for c in title if c.isprintable())[:120], parse_math=False)
+    figure.subplots_adjust(**margins)  # fixed margins draw twice as fast as a layout engine
+    return figure
+
+
+def _paths(name: str, data: dict[str, Any]) -> Figure:
+    figure = _figure(f"{name}: Y along paths", (7.5, 4.2), left=0.11, right=0.97, bottom=0.12, top=0.9)
+    axes, times, values = figure.add_subplot(), data["times"], data["paths"]
+    steps, paths = np.nonzero(data["jumps"])
+    gap = np.full(len(steps), np.nan)
+    if len(steps):
+        segment_times = np.column_stack([times[steps], times[steps + 1], gap]).ravel()
+        segments = np.column_stack([values[steps, 0, paths], values[steps + 1, 0, paths], gap]).ravel()
+        axes.plot(segment_times, segments, color=JUMP, linewidth=5, alpha=0.7, label="step with a jump")
+    if values.shape[1] > 1:
+        axes.plot(times, values[:, 1], color=EXACT, linewidth=1.8)[0].set_label("exact")
+    style = "--" if values.shape[1] > 1 else "-"
+    axes.plot(times, values[:, 0], style, color=NETWORK, linewidth=1.3)[0].set_label("networks")
+    axes.set(xlabel="t", ylabel="Y = u(t, X)")
+    axes.legend(frameon=False)
+    return figure
+
+
+def _solution(name: str, data: dict[str, Any]) -> Figure:
+    x = "x" if data["d"] == 1 else "x1"
+    title = f"{name}: u and its gradient" + ("" if data["d"] == 1 else " along x1, the rest as on a typical path")
+    figure = _figure(title, (12, 5.6), left=0.08, right=0.98, bottom=0.1, top=0.87, wspace=0.32, hspace=0.2)
+    grid = figure.subplots(2, len(data["slices"]), squeeze=False)
+    for column, part in zip(grid.T, data["slices"], strict=True):
+        for axes, curves in zip(column, (part["u"], part["slope"]), strict=True):
+            if len(curves) > 1:
+                axes.plot(part["x"], curves[1], color=EXACT, linewidth=2, label="exact")
+            axes.plot(part["x"], curves[0], "--" if len(curves) > 1 else "-", color=NETWORK, label="networks")
+            axes.locator_params(nbins=4)
+        column[0].set_title(f"t = {part['t']:.3g}", y=1.0)
+        column[1].set_xlabel(x)
+    grid[0, 0].set_ylabel("u")
+    grid[1, 0].set_ylabel(f"∂u/∂{x}")
+    grid[0, 0].legend(frameon=False)
+    return figure
+
+
+def _losses(name: str, data: dict[str, Any]) -> Figure:
+    figure = _figure(f"{name}: final loss of each time step", (7.5, 4.2), left=0.11, right=0.97, bottom=0.12, top=0.9)
+    axes = figure.add_subplot()
+    axes.plot(data["times"][:-1], np.log10(np.maximum(data["losses"], 1e-30)).T, ".-", color=NETWORK, linewidth=1)
+    axes.set(xlabel="t (training runs from right to left)", ylabel="log10 of the mean square residual")
+    return figure
+
+
+def draw(name: str, data: dict[str, Any]) -> dict[str, bytes]:
+    files = {}
+    for plot in (_paths, _solution, _losses):
+        buffer = io.BytesIO()
+        plot(name, data).savefig(buffer, format="png", pil_kwargs={"compress_level": 3})
+        files[f"{plot.__name__.lstrip('_')}.png"] = buffer.getvalue()
+    return files

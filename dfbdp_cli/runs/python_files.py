@@ -1,0 +1,112 @@
+"""`file.py:function` references: finding, importing and copying the files."""
+
+import importlib
+import inspect
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ..equation.errors import InputError, suggest
+from .builtin import PROBLEMS
+
+REFERENCE = re.compile(r"\s*(.+\.py)\s*:\s*(\w+)\s*")
+BUILT_IN_PACKAGE = "dfbdp_problems"
+
+
+def is_reference(value: Any) -> bool:
+    return isinstance(value, str) and REFERENCE.fullmatch(value) is not None
+
+
+def _import_built_in(path: Path) -> ModuleType:
+    if BUILT_IN_PACKAGE not in sys.modules:
+        package = sys.modules[BUILT_IN_PACKAGE] = ModuleType(BUILT_IN_PACKAGE)
+        package.__path__ = [str(PROBLEMS)]
+    return importlib.import_module(f"{BUILT_IN_PACKAGE}.{path.stem}")
+
+
+class PythonFiles:
+    """The Python behind one configuration. Paths are relative to `base`, the folder of its file if it has one."""
+
+    def __init__(self, base: Path | None, trust: bool = True) -> None:
+        self.base, self.trust = base, trust
+        self.copies: dict[str, bytes] = {}  # the user's files, by their path in a run folder
+        self._modules: dict[Path, ModuleType] = {}
+        self._folders: list[Path] = []
+
+    def _locate(self, reference: str, key: str) -> tuple[Path, str]:
+        match = REFERENCE.fullmatch(reference)
+        assert match
+        written = Path(match[1].replace("\\", "/"))
+        places = [(self.base or Path.cwd()) / written]
+        if written.parent == Path("problems"):
+            places.insert(1 if self.base else 0, PROBLEMS / written.name)
+        for place in places:
+            if place.is_file():
+                return place.resolve(), match[2]
+        raise InputError(f"{key}: no such file: {places[0]}")
+
+    def _stored_path(self, folder: Path, relative: Path) -> str:
+        if folder not in self._folders:
+            self._folders.append(folder)
+        index = self._folders.index(folder)
+        return (Path(f"code{index + 1}" if index else "code") / relative).as_posix()
+
+    def _import(self, path: Path, key: str) -> ModuleType:
+        """Run a user's file, and keep its text and that of the modules beside it which it imports."""
+        module = ModuleType(f"dfbdp_user_{path.stem}")
+        module.__file__ = str(path)
+        before, writes_bytecode = set(sys.modules), sys.dont_write_bytecode
+        sys.modules[module.__name__], sys.dont_write_bytecode = module, True
+        sys.path.insert(0, str(path.parent))
+        importlib.invalidate_caches()
+        try:
+            source = self.copies[self._stored_path(path.parent, Path(path.name))] = path.read_bytes()
+            exec(compile(source, path, "exec"), module.__dict__)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{key}: importing {path} failed: {type(error).__name__}: {error}") from error
+        finally:
+            sys.path.remove(str(path.parent))
+            sys.dont_write_bytecode = writes_bytecode
+            for name in set(sys.modules) - before:
+                file, top = Path(getattr(sys.modules[name], "__file__", None) or "/"), name.partition(".")[0]
+                if file.suffix == ".py" and (
+                    file == path.parent / f"{top}.py" or file.is_relative_to(path.parent / top)
+                ):
+                    self.copies[self._stored_path(path.parent, file.relative_to(path.parent))] = file.read_bytes()
+                    del sys.modules[name]  # another run may have its own module of this name
+        return module
+
+    def function(self, reference: str, key: str) -> Callable[..., Any]:
+        path, name = self._locate(reference, key)
+        if path.parent == PROBLEMS:
+            module = _import_built_in(path)
+            offered = {
+                n: f for n, f in vars(module).items() if inspect.isfunction(f) and f.__module__ == module.__name__
+            }
+        elif not self.trust:
+            raise InputError(
+                f"{key}: this run needs its Python file {path}, which can do anything your account can. "
+                "Read it, then add --trust (trust=True in Python)."
+            )
+        else:
+            if path not in self._modules:
+                self._modules[path] = self._import(path, key)
+            offered = {n: f for n, f in vars(self._modules[path]).items() if callable(f)}
+        if name not in offered:
+            raise InputError(f"{key}: {path.name} has no function '{name}'.{suggest(name, offered)}")
+        return offered[name]
+
+    def relocated(self, value: Any) -> Any:
+        """A piece of configuration with its references pointing at the run folder's copies."""
+        if isinstance(value, dict):
+            return {key: entry if key == "name" else self.relocated(entry) for key, entry in value.items()}
+        if isinstance(value, list):
+            return [self.relocated(entry) for entry in value]
+        if not is_reference(value):
+            return value
+        path, name = self._locate(value, "problem")
+        stored = f"problems/{path.name}" if path.parent == PROBLEMS else self._stored_path(path.parent, Path(path.name))
+        return f"{stored}:{name}"

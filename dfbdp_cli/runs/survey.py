@@ -1,0 +1,93 @@
+"""A finished solution along fresh paths: its errors where the exact one is known, and the data for its plots."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from ..equation.coefficients import Function
+from ..solver.noise import key_for
+from ..solver.solution import Solution, evaluate_value, tabulate
+from ..solver.solve import Result
+
+SURVEY = 2**20  # labels streams that training and the check never use
+PLOTTED_PATHS = 5
+B_NUMBERS = 2**19
+ERRORS = ("u_rel_rmse", "grad_rel_rmse", "B_rel_rmse")
+
+
+class Survey:
+    def __init__(self, result: Result, solution: Solution, exact: Function | None) -> None:
+        self.result, self.solution, self.exact = result, solution, exact
+        solver = result.solver
+        self.equation, self.times = solver.equation, solution.times
+        self.count = min(solver.plan.paths, 1024 if self.equation.d <= 200 else 256)
+        simulation, seed = solver.simulation, solver.settings.seed
+        x = simulation.start(key_for(seed, SURVEY), solver.pilot.ends, scatter=False)
+        states, jumps = [np.asarray(x)[: self.count].copy()], []
+        for i, (t, h) in enumerate(zip(self.times.tolist(), np.diff(self.times).tolist(), strict=False)):
+            x, _, jumped = simulation.tilted(key_for(seed, SURVEY, i), t, h, x, simulation.no_tilt)
+            states.append(np.asarray(x)[: self.count].copy())
+            jumps.append(np.asarray(jumped)[: self.count])
+        self.states, self.jumps = np.stack(states), np.stack(jumps)
+        self._compare = jax.jit(self._at_grid_time)
+
+    def _at_grid_time(self, table: dict[str, Any], i: Array, x: Array) -> list[list[Array]]:
+        """u, ∇u and B of the networks and, if known, of the exact solution."""
+        equation, model, t = self.equation, self.result.solver.model, table["times"][i]
+        functions = [lambda x: evaluate_value(model, table, i, x)]
+        if exact := self.exact:
+            functions.append(lambda x: exact(t, x))
+        columns = [[jax.vmap(u)(x), jax.vmap(lambda x, u=u: model.gradient(u, x))(x)] for u in functions]
+        if self.exact and equation.measure:
+            few = x[: np.clip(B_NUMBERS // equation.measure.working_rule[0].size, 2, 256)]
+            for column, u in zip(columns, functions, strict=True):
+                column.append(jax.vmap(lambda x, u=u: equation.nonlocal_term(u, t, x))(few))
+        return columns
+
+    def _along(self, table: dict[str, Any]) -> list[Any]:
+        return [jax.device_get(self._compare(table, i, x)) for i, x in enumerate(self.states)]
+
+    def measure(self) -> tuple[dict[str, float | None], dict[str, Any]]:
+        """The errors as means over the repeats, and the data for the plots, which show the first repeat."""
+        model = self.result.solver.model
+        tables = [
+            jax.device_put(tabulate([outcome], model)) for outcome in self.result.outcomes[: None if self.exact else 1]
+        ]
+        runs = [self._along(table) for table in tables]
+        errors: dict[str, float | None] = dict.fromkeys(ERRORS)
+        if self.exact and len(self.times) > 2:
+            for k, name in enumerate(ERRORS[: len(runs[0][0][0])]):
+                pairs = np.array([[[side[k] for side in step] for step in run[1:-1]] for run in runs], float)
+                misses, size = pairs[:, :, 0] - pairs[:, :, 1], np.linalg.norm(pairs[0, :, 1])
+                errors[name] = float(np.mean([np.linalg.norm(miss) for miss in misses]) / size) if size else None
+        return errors, self._plot_data(tables[0], runs[0])
+
+    def _plot_data(self, table: dict[str, Any], run: list[Any]) -> dict[str, Any]:
+        equation, times = self.equation, self.times
+        # Some paths that jump, even where jumps are rare.
+        shown = np.unique([*np.flatnonzero(self.jumps.any(axis=0))[:2], *range(PLOTTED_PATHS - 2)])
+        slices = []
+        for i in sorted({int(np.abs(times[:-1] - share * times[-1]).argmin()) for share in (0, 0.33, 0.66, 0.96)}):
+            low, high = (np.asarray(table[name])[i, 0] for name in ("low", "high"))
+            if i:
+                low, high = np.quantile(self.states[i, :, 0], [0.005, 0.995])
+            else:
+                middle, box = equation.x0[0], equation.spread[0]
+                low, high = (middle - box, middle + box) if box else ((middle + low) / 2, (middle + high) / 2)
+            # The other coordinates rest on a typical path: in high dimension, no path stays near the mean.
+            line = np.tile(self.states[i, np.argsort(run[i][0][0])[self.count // 2]], (self.count, 1))
+            line[:, 0] = np.linspace(low, high, self.count)
+            sides = jax.device_get(self._compare(table, i, line))
+            every = slice(None, None, max(1, self.count // 128))
+            curves = {"u": [side[0][every] for side in sides], "slope": [side[1][every, 0] for side in sides]}
+            slices.append({"t": times[i], "x": line[every, 0], **curves})
+        return {
+            "d": equation.d,
+            "times": times,
+            "paths": np.array([[side[0][shown] for side in step] for step in run]),
+            "jumps": self.jumps[:, shown],
+            "slices": slices,
+            "losses": [[float(record["loss"]) for record in outcome.level.records] for outcome in self.result.outcomes],
+        }

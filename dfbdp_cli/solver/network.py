@@ -1,0 +1,62 @@
+"""The network of one time step: hidden layers, and linear outputs on the last layer and the features."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+from jax import Array
+
+ACTIVATIONS = {"silu": jax.nn.silu, "tanh": jnp.tanh, "softplus": jax.nn.softplus}
+
+# kernel_i and bias_i of each hidden layer; the outputs `value` (u) and `driver` (f); and `terminal`, which is 1
+# where the network stands for the terminal condition itself.
+Weights = dict[str, Any]
+
+
+class HiddenLayers(nnx.Module):
+    def __init__(self, sizes: list[int], activation: str, rngs: nnx.Rngs) -> None:
+        self.activation = activation
+        self.layers = nnx.List([nnx.Linear(a, b, rngs=rngs) for a, b in zip(sizes, sizes[1:], strict=False)])
+
+    def __call__(self, x: Array) -> Array:
+        for layer in self.layers:
+            x = ACTIVATIONS[self.activation](layer(x))
+        return x
+
+
+class Network:
+    def __init__(self, inputs: int, skipped: int, width: int, depth: int, activation: str) -> None:
+        """The first `inputs` features enter the hidden layers, and the first `skipped` also enter the outputs."""
+        self.sizes, self.skipped, self.activation = [inputs] + [width] * depth, skipped, activation
+        self._graph, _ = nnx.split(nnx.eval_shape(lambda: HiddenLayers(self.sizes, activation, nnx.Rngs(0))))
+
+    @property
+    def parameters(self) -> int:
+        hidden = sum((a + 1) * b for a, b in zip(self.sizes, self.sizes[1:], strict=False))
+        return hidden + self.sizes[-1] + self.skipped + 1
+
+    def basis(self, weights: Weights, features: Array) -> Array:
+        layers = {
+            i: {"kernel": weights[f"kernel_{i}"], "bias": weights[f"bias_{i}"]} for i in range(len(self.sizes) - 1)
+        }
+        hidden = nnx.merge(self._graph, {"layers": layers})(features[: self.sizes[0]])
+        return jnp.concatenate([hidden, features[: self.skipped], jnp.ones(1)])
+
+    def __call__(self, weights: Weights, features: Array) -> Array:
+        return self.basis(weights, features) @ weights["value"]
+
+    def initial(self, rng: np.random.Generator, gain: float) -> Weights:
+        weights: Weights = {}
+        for i, (fan_in, width) in enumerate(zip(self.sizes, self.sizes[1:], strict=False)):
+            kernel = rng.normal(size=(fan_in, width))
+            sharpness = gain ** rng.uniform(0, 1, width) if i == 0 else np.ones(width)
+            weights[f"kernel_{i}"] = kernel / np.linalg.norm(kernel, axis=0) * sharpness
+            weights[f"bias_{i}"] = sharpness * rng.normal(size=width) * (1.2 if i == 0 and gain > 1 else 0.3)
+        outputs = self.sizes[-1] + self.skipped + 1
+        return weights | {"value": np.zeros(outputs), "driver": np.zeros(outputs), "terminal": np.ones(())}
+
+
+def trainable(weights: Weights) -> Weights:
+    return {name: array for name, array in weights.items() if name not in ("driver", "terminal")}

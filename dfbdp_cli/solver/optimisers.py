@@ -1,0 +1,74 @@
+"""Least-squares fits of a small network, written to run inside a compiled function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from jax.scipy.linalg import cho_factor, cho_solve
+
+from .network import Weights
+
+Residual = Callable[[Weights, Any], Array]  # of one sample
+START_DAMPING = 1e-3
+
+
+def _least_damping() -> float:
+    # Below this, normal equations in float32 are mostly rounding.
+    return 1e-9 if jax.config.read("jax_enable_x64") else 1e-6
+
+
+def _damped_solve(gram: Array, right: Array, damping: float | Array) -> Array:
+    diagonal = jnp.diag(gram)
+    return cho_solve(cho_factor(gram + jnp.diag(damping * (diagonal + diagonal.mean()) + 1e-30)), right)
+
+
+def linear_step(basis: Array, residuals: Array) -> Array:
+    """The change of the output weights that removes the most of the residuals [rows, outputs]."""
+    return _damped_solve(basis.T @ basis, basis.T @ residuals, _least_damping())
+
+
+def mean_square(residual: Residual, weights: Weights, data: Any) -> Array:
+    return jnp.mean(jax.vmap(residual, (None, 0))(weights, data) ** 2)
+
+
+def marquardt_step(residual: Residual, weights: Weights, data: Any, damping: Array) -> tuple[Weights, Array]:
+    """One Levenberg–Marquardt iteration, which raises the damping until the loss falls."""
+    flat, unflatten = ravel_pytree(weights)
+    residuals, slopes = jax.vmap(jax.value_and_grad(residual), (None, 0))(weights, data)
+    jacobian = jnp.concatenate([leaf.reshape(len(residuals), -1) for leaf in jax.tree.leaves(slopes)], axis=1)
+    gram, descent, loss = jacobian.T @ jacobian, residuals @ jacobian, jnp.mean(residuals**2)
+
+    def attempt(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+        tries, damping, _, _ = carry
+        moved = flat - _damped_solve(gram, descent, damping)
+        better = mean_square(residual, unflatten(moved), data) < loss
+        return tries + 1, damping * jnp.where(better, 0.25, 5), better, jnp.where(better, moved, flat)
+
+    start = (jnp.int32(0), damping, jnp.array(False), flat)
+    _, damping, _, flat = jax.lax.while_loop(lambda carry: (carry[0] < 6) & ~carry[2], attempt, start)
+    return unflatten(flat), damping.clip(_least_damping(), 1.0)
+
+
+def adam_steps(
+    loss: Callable[[Any, Array], Array], weights: Any, iterations: Array, rate: Callable[[Array], Array]
+) -> tuple[Any, Array]:
+    """Adam with gradients clipped to ±1 on loss(weights, iteration): the weights, and the last losses' average."""
+    import optax
+
+    optimiser = optax.chain(optax.clip(1.0), optax.adam(rate))
+
+    def step(iteration: Array, carry: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
+        weights, state, average = carry
+        value, slopes = jax.value_and_grad(loss)(weights, iteration)
+        updates, state = optimiser.update(slopes, state)
+        return (
+            optax.apply_updates(weights, updates),
+            state,
+            average + (value - average) / jnp.minimum(iteration + 1, 20),
+        )
+
+    weights, _, average = jax.lax.fori_loop(0, iterations, step, (weights, optimiser.init(weights), jnp.zeros(())))
+    return weights, average

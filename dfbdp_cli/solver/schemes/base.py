@@ -1,0 +1,67 @@
+"""What a scheme is to the backward loop, and the regression step that the schemes share."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from ..kernels import Kernels
+from ..local import Local
+from ..model import Layer
+from ..noise import key_for
+from ..optimisers import START_DAMPING
+from ..regression import Regression
+from ..settings import TrainSettings
+
+# `layer` holds the networks that the solution keeps. The other entries pass from one step to the one before it.
+State = dict[str, Any]
+
+
+class Step(NamedTuple):
+    labels: tuple[int, ...]  # name this step's random streams
+    t: float
+    h: float
+    x: Array
+    is_last: bool
+    iterations: int
+
+
+class Scheme:
+    """U_i = E[U_{i+1} + (1 − θ) h f_{i+1} | X_i] + θ h f_i, where θ is `implicit`."""
+
+    implicit: ClassVar[float] = 0.5
+    order: ClassVar[int] = 2
+    scatters: ClassVar[bool] = True
+
+    def __init__(self, kernels: Kernels, train: TrainSettings) -> None:
+        self.kernels, self.model = kernels, kernels.model
+        self.regression = Regression(kernels, train.batch)
+
+    @classmethod
+    def shares(cls, h: float, is_last: bool) -> tuple[float, float]:
+        """The weights of f_i and f_{i+1}. The last step is implicit, since the terminal may have no gradient."""
+        theta = 1.0 if is_last else cls.implicit
+        return theta * h, (1 - theta) * h
+
+    def initial(self, rng: np.random.Generator) -> State:
+        return {"layer": {"u": self.model.network.initial(rng, gain=4)}, "damping": np.array(START_DAMPING)}
+
+    def expected(self, state: State, step: Step) -> Array:
+        explicit = self.shares(step.h, step.is_last)[1]
+        return self.kernels.expect(key_for(*step.labels, 1), state["layer"]["u"], step.t, step.h, explicit, step.x)
+
+    def local(self, layer: Layer, step: Step) -> Local:
+        return self.kernels.local(key_for(*step.labels, 2), layer, step.t, 0.0, step.x)
+
+    def fit(self, state: State, step: Step, expected: Array) -> State:
+        """Predict f_i with the next step's network, fit, and correct with the new one's."""
+        layer, damping, implicit = state["layer"], state["damping"], self.shares(step.h, step.is_last)[0]
+        rounds = [step.iterations - step.iterations // 3, step.iterations // 3] if step.is_last else [step.iterations]
+        for iterations in [*rounds, 0]:
+            here = self.local(layer, step)
+            weights, damping, loss = self.regression.fit(layer["u"], damping, iterations, implicit, expected, here)
+            layer = layer | {"u": weights}
+        return state | {"layer": layer, "damping": damping, "loss": loss, "features": here.features}
+
+    def step(self, state: State, step: Step) -> State:
+        return self.fit(state, step, self.expected(state, step))

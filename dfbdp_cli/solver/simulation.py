@@ -1,0 +1,83 @@
+"""Whole paths for training, simulated once and handed out from the horizon backwards."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..equation.errors import InputError
+from . import noise
+from .batch import Batch
+from .noise import Key, key_for
+from .paths import Stepper
+
+HELD_NUMBERS = 2**26
+HEAD_START = 0.6
+
+
+class Simulation:
+    def __init__(self, stepper: Stepper, batch: Batch) -> None:
+        self.stepper, self.batch = stepper, batch
+        equation = stepper.equation
+        for key, lowest in (("x0", equation.x0), ("spread", equation.x0 - equation.spread)):
+            if (lowest[stepper.logarithmic] <= 0).any():
+                raise InputError(
+                    f"problem.{key}: the state starts as low as {lowest[stepper.logarithmic].min():g}, but "
+                    "grid.stepper=log needs it positive. Use grid.stepper=euler for that coordinate."
+                )
+        self.no_tilt = self.place(np.zeros((batch.paths, equation.d)))
+        self.tilted = batch.compile(self._tilted)
+        self._start = batch.compile(self._scatter)
+
+    def place(self, rows: np.ndarray) -> Array:
+        return self.batch.rows(rows.astype(jax.dtypes.canonicalize_dtype(float)))
+
+    def _tilted(self, key: Key, t: Array, h: Array, x: Array, tilt: Array) -> Any:
+        return self.batch.chunked(
+            lambda key, x, tilt: self.stepper.advance(key, t, h, x, tilt), x.shape[1], key, x, tilt
+        )
+
+    def advance(self, key: Key, t: float, h: float, x: Array) -> Array:
+        return self.tilted(key, float(t), float(h), x, self.no_tilt)[0]
+
+    def at_x0(self) -> Array:
+        return self.place(np.tile(self.stepper.equation.x0, (self.batch.paths, 1)))
+
+    def _scatter(self, key: Key, ends: Array, head_start: Array) -> Array:
+        stepper, equation = self.stepper, self.stepper.equation
+        x = equation.x0[None] + equation.spread[None] * (2 * noise.uniform(key, ends.shape) - 1)
+        share, luck = noise.uniform(noise.fold(key, 0), (2, len(x), 1))
+        gap = jax.vmap(stepper.coordinates)(ends) - jax.vmap(stepper.coordinates)(x)
+        x = jax.vmap(stepper.moved)(x, head_start * share * gap)
+        if equation.measure:
+            marks = equation.measure.mark(noise.uniform(noise.fold(key, 1), (len(x), equation.measure.uniforms)))
+            jumps = jax.vmap(lambda x, e: equation.jump(jnp.asarray(1e-3 * equation.horizon), x, e))(x, marks)
+            x += jnp.where((luck < 0.25) & (head_start > 0), jumps, 0)
+        return x
+
+    def start(self, key: Key, ends: np.ndarray, scatter: bool) -> Array:
+        """Starting states in the box around x0.
+
+        Scattered, each goes part of the way to a trial path's end and a quarter also jump. That trains the first
+        networks where the gradient at x0, and B, need them.
+        """
+        return self._start(key, self.place(ends), HEAD_START * scatter)
+
+    def backwards(self, labels: tuple[int, ...], times: np.ndarray, x: Array) -> Iterator[tuple[int, Array]]:
+        """(i, states at times[i]) for i = N−1 down to 0. Paths too large to hold are regenerated in stretches."""
+        steps = len(times) - 1
+        stride = 1 if steps * x.size <= HELD_NUMBERS else int(steps**0.5)
+
+        def walk(first: int, stop: int, x: Array) -> Iterator[tuple[int, Array]]:
+            for i in range(first, stop):
+                yield i, x
+                if i + 1 < stop:
+                    x = self.advance(key_for(*labels, i), times[i], times[i + 1] - times[i], x)
+
+        held = [(i, states) for i, states in walk(0, steps, x) if i % stride == 0]
+        while held:
+            first, x = held.pop()
+            yield from reversed(list(walk(first, min(first + stride, steps), x)))
