@@ -13,7 +13,7 @@ from numpy.polynomial import hermite_e, laguerre, legendre
 
 from .coefficients import in_precision
 from .errors import InputError
-from .quadrature import Rule, gauss_rule, joined, two_sided_rule
+from .quadrature import Rule, joined, two_sided_rule
 from .values import number, numbers, positive
 
 # Marks on the way to an end of the support, one row for each shell, and the mass that each stands for.
@@ -21,7 +21,7 @@ Edge = tuple[np.ndarray, np.ndarray]
 EXACT_SUM_LIMIT = 64
 SMALL_MARKS = np.array([[1e-3], [1e-5]])
 # Small jumps of infinite activity are merged until no more than this many jumps remain on a path.
-JUMPS_PER_PATH = 48
+JUMPS_PER_PATH = 32
 
 
 @dataclass(frozen=True)
@@ -137,13 +137,28 @@ def _tempered_side(activity: float, damping: float, index: float, cut: float) ->
     variances = activity * np.exp(-damping * small) * weights
     variances *= cut ** (2 - index) / (2 - index) if index > 1 else cut * small ** (1 - index)
     atom = np.sqrt(variances @ small**2 / variances.sum())
-    rules = [(np.array([atom]), np.array([variances.sum() / atom**2]))]
-    ends = np.geomspace(cut, cut + (40 + 2 * max(-index, 0)) / damping, 65)
-    for low, high in zip(ends[:-1], ends[1:], strict=True):
-        marks = low + (high - low) * points
-        density = activity * np.exp(-damping * marks) / marks ** (1 + index)
-        rules.append(gauss_rule(marks, density * (high - low) * weights, 2))
-    return joined(*rules)
+    ends = np.geomspace(cut, cut + (40 + 2 * max(-index, 0)) / damping, 257)
+    widths = np.diff(ends)[:, None]
+    marks = ends[:-1, None] + widths * points
+    masses = activity * np.exp(-damping * marks) / marks ** (1 + index) * widths * weights
+    return np.append(atom, marks), np.append(variances.sum() / atom**2, masses)
+
+
+def _tabulated(atoms: np.ndarray, masses: np.ndarray) -> Law:
+    """Many atoms, averaged over cells of equal width in the logit of the probability, so that a draw is one look-up."""
+    cells, reach = 2048, 17.0
+    order = np.argsort(atoms)
+    atoms, masses = atoms[order], masses[order] / masses.sum()
+    ends = np.concatenate([[0], 1 / (1 + np.exp(-np.linspace(-reach, reach, cells + 1)[1:-1])), [1]])
+    means = np.diff(
+        np.interp(ends, np.append(0, np.cumsum(masses)), np.append(0, np.cumsum(masses * atoms)))
+    ) / np.diff(ends)
+
+    def quantile(u: Array) -> Array:
+        cell = ((jnp.log(u / (1 - u)) + reach) * (cells / (2 * reach))).astype(jnp.int32)
+        return in_precision(means).at[cell].get(mode="clip")
+
+    return Law(quantile, lambda size: two_sided_rule(means, np.diff(ends), 2 * size // 3))
 
 
 def cgmy(C: Any, G: Any, M: Any, Y: Any, *, horizon: float) -> Law:
@@ -161,7 +176,7 @@ def cgmy(C: Any, G: Any, M: Any, Y: Any, *, horizon: float) -> Law:
     # Shells of both signs together: near zero, these integrals are principal values.
     origin = (SMALL_MARKS * [[-1, 1]], SMALL_MARKS ** (-index) * np.ones((1, 2)))
     edges = (_exponential_edges(down, -1)[0], _exponential_edges(up, 1)[0], origin)
-    return replace(discrete(atoms, masses / masses.sum()), edges=edges, own_intensity=float(masses.sum()))
+    return replace(_tabulated(atoms, masses), edges=edges, own_intensity=float(masses.sum()))
 
 
 def variance_gamma(sigma: Any, theta: Any, nu: Any, *, horizon: float) -> Law:

@@ -73,10 +73,10 @@ class ScalarMeasure(Measure):
         self.rate = number(intensity, "levy.intensity", 0)
         self.rates = np.full(d, self.rate)  # of the jumps that move each coordinate
 
-    def marginal_rule(self) -> Rule:
-        """Nodes [n, d] and weights [n, d], exact for a vector function whose entry j reads only entry j of the mark."""
+    def marginal_rule(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Nodes, probabilities and rates that integrate a vector function whose entry j reads only entry j of e."""
         nodes, probabilities = self.law.rule(FINE_NODES)
-        return np.outer(nodes, np.ones(self.mark_size)), np.outer(probabilities, self.rates)
+        return np.outer(nodes, np.ones(self.mark_size)), probabilities, self.rates
 
     def require_convergence(self, function: Callable[[Array], Any], key: str, small_power: int = 1) -> None:
         if not self.law.edges:

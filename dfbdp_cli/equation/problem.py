@@ -122,8 +122,8 @@ class Equation:
         if self.measure is None:
             return jnp.zeros(self.d)
         if isinstance(self.measure, ScalarMeasure) and self.jumps_by_coordinate:
-            nodes, weights = self.measure.marginal_rule()
-            return jnp.sum(weights * jax.vmap(lambda e: self.jump(t, x, e))(nodes), axis=0)
+            nodes, probabilities, rates = self.measure.marginal_rule()
+            return rates * self.measure.integrate(lambda e: self.jump(t, x, e), (nodes, probabilities))
         return self.measure.integrate(lambda e: self.jump(t, x, e))
 
     def nonlocal_term(self, u: Function, t: Array, x: Array) -> Array:

@@ -11,9 +11,10 @@ import numpy as np
 from .. import __version__
 from ..equation.errors import InputError
 from ..equation.problem import Equation
+from ..solver.batch import numerics
 from ..solver.settings import Settings, read
 from ..solver.solution import Solution, tabulate
-from ..solver.solve import Result, Solver, numerics, solve_to_tolerance
+from ..solver.solve import Result, Solver, solve_to_tolerance
 from .advice import cautions
 from .answers import Answers, known_answers
 from .binding import Binder

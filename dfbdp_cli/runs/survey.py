@@ -22,14 +22,14 @@ class Survey:
         self.result, self.solution, self.exact = result, solution, exact
         solver = result.solver
         self.equation, self.times = solver.equation, solution.times
-        self.count = min(solver.plan.paths, 1024 if self.equation.d <= 200 else 256)
+        self.count = solver.simulation.batch.width
         simulation, seed = solver.simulation, solver.settings.seed
-        x = simulation.start(key_for(seed, SURVEY), solver.pilot.ends, scatter=False)
-        states, jumps = [np.asarray(x)[: self.count].copy()], []
+        x = simulation.start((seed, SURVEY), solver.pilot.ends, scatter=False)[0]
+        states, jumps = [x], []
         for i, (t, h) in enumerate(zip(self.times.tolist(), np.diff(self.times).tolist(), strict=False)):
             x, _, jumped = simulation.tilted(key_for(seed, SURVEY, i), t, h, x, simulation.no_tilt)
-            states.append(np.asarray(x)[: self.count].copy())
-            jumps.append(np.asarray(jumped)[: self.count])
+            states.append(x)
+            jumps.append(jumped)
         self.states, self.jumps = np.stack(states), np.stack(jumps)
         self._compare = jax.jit(self._at_grid_time)
 

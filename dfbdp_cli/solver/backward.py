@@ -30,12 +30,12 @@ class Level:
 
 
 def _train_step(scheme: Scheme, state: State, step: Step) -> dict[str, Any]:
-    state = scheme.step(scheme.kernels.batch.everywhere(state), step)
-    x, features = np.asarray(step.x), np.sort(np.asarray(state.pop("features")), axis=0)
+    state = scheme.step(scheme.batch.everywhere(state), step)
+    x, features = np.concatenate(step.x), np.sort(np.concatenate(state.pop("features")), axis=0)
     outliers = len(x) // 2000
     record = {
         "loss": state.pop("loss"),
-        "iterations": np.array(step.iterations),
+        "iterations": state.pop("iterations"),
         "low": np.concatenate([x.min(axis=0), features[outliers]]),
         "high": np.concatenate([x.max(axis=0), features[-1 - outliers]]),
     }
@@ -43,7 +43,7 @@ def _train_step(scheme: Scheme, state: State, step: Step) -> dict[str, Any]:
 
 
 def _breakdown(scheme: Scheme, state: State, step: Step, index: int, steps: int) -> SolveError:
-    here = scheme.local(scheme.kernels.batch.everywhere(state["layer"]), step)
+    here = jax.tree.map(lambda *lanes: np.concatenate(lanes), *scheme.local(state["layer"], step))
     if not np.isfinite(step.x).all():
         cause = "the paths overflowed: raise grid.steps, or check problem.drift and problem.diffusion"
     elif not np.isfinite(here.value).all():
@@ -64,7 +64,8 @@ def train_level(scheme: Scheme, pilot: Pilot, times: np.ndarray, labels: tuple[i
     dtype = jax.dtypes.canonicalize_dtype(float)
     state = jax.tree.map(lambda a: a.astype(dtype), scheme.initial(np.random.default_rng(key_for(*labels, WEIGHTS))))
     layers, records = [state["layer"]], []
-    start = simulation.start(key_for(*labels, START), pilot.ends, scheme.scatters)
+    start = simulation.start((*labels, START), pilot.ends, scheme.scatters)
+    scheme.compile_ahead(scheme.batch.everywhere(state), start)
     for i, x in simulation.backwards((*labels, PATHS), times, start):
         is_last = i == steps - 1
         iterations = plan.first_iterations if is_last else plan.iterations

@@ -1,6 +1,15 @@
-"""A batch of paths: spread over the devices, and worked through in chunks that fit the cache."""
+"""Paths come in lanes: equal batches that share their compiled code.
 
-from collections.abc import Callable, Sequence
+A lane is small enough for the cache. On a CPU, lanes run side by side in threads, which XLA's own threads do not
+match on such small operations. With several devices, each lane is sharded over them. No result depends on the
+number of threads.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import jax
@@ -10,10 +19,10 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ..equation.errors import InputError
-from . import noise
-from .noise import Key
+from .settings import Settings
 
-CHUNK_NUMBERS = 2**20
+Lanes = list[Array]
+LEAST_LANES, MOST_LANES = 4, 64
 
 
 def find_devices(kind: str) -> Sequence[Any]:
@@ -24,36 +33,71 @@ def find_devices(kind: str) -> Sequence[Any]:
     return devices[: 2 ** int(np.log2(min(len(devices), 16)))]
 
 
-class Batch:
-    def __init__(self, paths: int, devices: Sequence[Any]) -> None:
-        self.paths = paths
-        mesh = Mesh(np.array(devices), ("paths",))
-        self.split, self.shared = NamedSharding(mesh, PartitionSpec("paths")), NamedSharding(mesh, PartitionSpec())
-        self.sharded = len(devices) > 1
+@contextmanager
+def numerics(settings: Settings) -> Iterator[None]:
+    """The run's precision and device. Normal equations need full-precision products, which GPUs skip by default."""
+    with (
+        jax.enable_x64(settings.dtype == "float64"),
+        jax.default_matmul_precision("highest"),
+        jax.default_device(find_devices(settings.device)[0]),
+    ):
+        yield
 
-    def rows(self, values: Any) -> Any:
-        """Put arrays with a row for each path on the devices."""
-        return jax.device_put(values, self.split)
+
+@cache
+def _threads() -> ThreadPoolExecutor:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return ThreadPoolExecutor(min(cores, int(os.environ.get("PJRT_NPROC") or cores)), "dfbdp")
+
+
+class Batch:
+    def __init__(self, paths: int, d: int, settings: Settings) -> None:
+        self.settings, self.devices = settings, find_devices(settings.device)
+        on_cpu = self.devices[0].platform == "cpu"
+        self.lanes = int(np.clip(paths // (1024 if d <= 200 else 256), LEAST_LANES, MOST_LANES if on_cpu else 4))
+        self.width = 16 * -(-paths // (16 * self.lanes))
+        self.paths = self.lanes * self.width
+        mesh = Mesh(np.array(self.devices), ("paths",))
+        self._split, self._shared = NamedSharding(mesh, PartitionSpec("paths")), NamedSharding(mesh, PartitionSpec())
+
+    def rows(self, values: np.ndarray) -> Array:
+        """Put an array with a row for each path of a lane on the devices."""
+        return jax.device_put(values.astype(self.settings.dtype), self._split)
+
+    def split(self, values: np.ndarray) -> Lanes:
+        return [self.rows(part) for part in np.split(values, self.lanes)]
 
     def everywhere(self, values: Any) -> Any:
-        return jax.device_put(values, self.shared)
-
-    def chunked(self, function: Callable[..., Any], numbers_per_path: int, key: Key, *rows: Any) -> Any:
-        """function(key, *rows) on the whole batch, inside a compiled function."""
-        chunks = 1
-        while self.paths * numbers_per_path > CHUNK_NUMBERS * chunks and self.paths % (32 * chunks) == 0:
-            chunks *= 2
-        if chunks == 1:
-            return function(key, *rows)
-        # Each chunk takes rows from every device.
-        parts = jax.tree.map(lambda array: array.reshape(-1, chunks, *array.shape[1:]).swapaxes(0, 1), rows)
-        results = jax.lax.map(
-            lambda part: function(noise.fold(key, part[0] + 2**20), *part[1]), (jnp.arange(chunks), parts)
-        )
-        return jax.tree.map(lambda array: array.swapaxes(0, 1).reshape(-1, *array.shape[2:]), results)
+        return jax.device_put(values, self._shared)
 
     def compile(self, function: Callable[..., Any], returns_rows: bool = True) -> Callable[..., Any]:
-        return jax.jit(function, out_shardings=self.split if returns_rows else self.shared)
+        return jax.jit(function, out_shardings=self._split if returns_rows else self._shared)
+
+    def begin(self, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        def in_context() -> Any:
+            with numerics(self.settings):  # JAX keeps these settings for each thread
+                return jax.block_until_ready(work(*arguments))
+
+        if len(self.devices) == 1:
+            return _threads().submit(in_context)
+        # Programs that span devices must start in the same order on each.
+        done: Future[Any] = Future()
+        done.set_result(in_context())
+        return done
+
+    def each(self, work: Callable[..., Any], *columns: Iterable[Any]) -> list[Any]:
+        """[work(0, a[0], b[0]), work(1, a[1], b[1]), …] for columns a, b, …"""
+        pending = [self.begin(work, lane, *row) for lane, row in enumerate(zip(*columns, strict=True))]
+        try:
+            return [future.result() for future in pending]
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def joined(lanes: list[Any]) -> Any:
+    """All lanes as one batch, inside a compiled function. Interleaving leaves every row on its device."""
+    return jax.tree.map(lambda *parts: jnp.stack(parts, axis=1).reshape(-1, *parts[0].shape[1:]), *lanes)
 
 
 def finite_or_zero(values: Array) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from ..equation.errors import SolveError
 from .backward import CHECK, Level
 from .journal import Journal
+from .model import Layer
 from .noise import key_for
 from .schemes.base import Scheme
 
@@ -25,14 +26,16 @@ class Defect(NamedTuple):
     paths: int
 
 
-def _one_batch(scheme: Scheme, level: Level, labels: tuple[int, ...], error: float) -> dict[str, np.ndarray]:
-    kernels, steps = scheme.kernels, len(level.times) - 1
-    x, paths = kernels.simulation.at_x0(), kernels.batch.paths
-    layers = kernels.batch.everywhere(level.layers)
+@np.errstate(all="ignore")
+def _one_lane(
+    scheme: Scheme, times: np.ndarray, layers: list[Layer], labels: tuple[int, ...], error: float
+) -> np.ndarray:
+    kernels, steps, paths = scheme.kernels, len(times) - 1, scheme.batch.width
+    x = scheme.batch.rows(np.tile(scheme.model.equation.x0, (paths, 1)))
     sums, carried, second_order = np.zeros((paths, 2)), np.ones(paths), 0.0
     owed = np.zeros(paths)  # the weight of this step's driver in the previous step's residual
     for i in range(steps):
-        t, h = float(level.times[i]), float(level.times[i + 1] - level.times[i])
+        t, h = float(times[i]), float(times[i + 1] - times[i])
         implicit, explicit = scheme.shares(h, i == steps - 1)
         here = kernels.local(key_for(*labels, i, 0), layers[i], t, error, x)
         expected = kernels.expect(key_for(*labels, i, 1), layers[i + 1]["u"], t, h, explicit, x)
@@ -58,32 +61,37 @@ def _one_batch(scheme: Scheme, level: Level, labels: tuple[int, ...], error: flo
         owed = carried * explicit
     totals = sums.mean(axis=1)
     # The two halves' sampling noise is independent, so their covariance is the networks' share of the variance.
-    moments = [totals.mean(), totals.var(), np.cov(sums.T)[0, 1], second_order, start]
-    return {"moments": np.array(moments)}
+    return np.array([totals.mean(), totals.var(ddof=1), np.cov(sums.T)[0, 1], second_order, start])
 
 
-def measure_defect(
-    scheme: Scheme, level: Level, labels: tuple[int, ...], journal: Journal, most_paths: int, enough: float
-) -> Defect:
-    """Add batches of paths until the standard error is below `enough` relative to y0, or the paths are spent."""
-    paths, equation = scheme.kernels.batch.paths, scheme.model.equation
-    # A first batch has to size the errors before a second can measure the driver's response to them.
+def measure_defect(scheme: Scheme, level: Level, labels: tuple[int, ...], journal: Journal, share: float) -> Defect:
+    """Add waves of paths until the plan's precision is reached or its paths are spent. `share` scales both down."""
+    batch, plan, equation = scheme.batch, scheme.kernels.plan, scheme.model.equation
+    lanes = max(2, round(batch.lanes * min(share, 0.5)))
+    paths, layers = lanes * batch.width, batch.everywhere(level.layers)
+
+    def wave(own: tuple[int, ...], error: float) -> dict[str, np.ndarray]:
+        moments = batch.each(lambda _, lane: _one_lane(scheme, level.times, layers, (*own, lane), error), range(lanes))
+        return {"moments": np.mean(moments, axis=0)}
+
+    # A first wave has to size the errors before a second can measure the driver's response to them.
     least = 2 if labels[-1] == 0 and (equation.reads_y or equation.reads_z or equation.reads_b) else 1
-    batches, rows, error = max(least, -(-most_paths // paths)), [], 0.0
-    for batch in range(batches):
-        own = (*labels, CHECK, batch)
-        with np.errstate(all="ignore"):
-            rows.append(journal.once(own, partial(_one_batch, scheme, level, own, error))["moments"])
-        shift, variance, shared, _, start = np.mean(rows, axis=0)
+    waves, rows, error = max(least, round(share * plan.check_paths / paths)), [], 0.0
+    for index in range(waves):
+        own = (*labels, CHECK, index)
+        rows.append(journal.once(own, partial(wave, own, error))["moments"])
         if not np.isfinite(rows[-1]).all():
             raise SolveError(
                 f"The residuals are not finite on fresh paths of {len(level.times) - 1} time steps. Likely cause: "
                 "problem.driver explodes where the networks were not trained. Raise grid.steps or train.effort."
             )
+        shift, variance, shared, _, start = np.mean(rows, axis=0)
         error = float(np.sqrt(max(shared, 0) + shift**2 / 3))
         standard_error = float(np.sqrt(variance / (paths * len(rows))))
-        finished = len(rows) >= least and standard_error <= enough * abs(start + shift)
-        journal.progress(f"checking, {len(level.times) - 1} steps", batches if finished else batch + 1, batches)
+        # Once the check has cost as much as the training, it goes on only for a result that is still rough.
+        patience = 1 if paths * len(rows) < share * plan.check_paths / 4 else 6
+        finished = len(rows) >= least and standard_error * share <= patience * plan.precision * abs(start + shift)
+        journal.progress(f"checking, {len(level.times) - 1} steps", waves if finished else index + 1, waves)
         if finished:
             break
     second_order = float(np.mean([row[3] for row in rows[least - 1 :]]))

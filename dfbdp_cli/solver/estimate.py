@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from .backward import Level, train_level
-from .defect import Defect, measure_defect
+from .defect import measure_defect
 from .journal import Journal
 from .pilot import Pilot
 from .schemes.base import Scheme
@@ -80,19 +80,8 @@ def run_once(scheme: Scheme, pilot: Pilot, settings: Settings, labels: tuple[int
     factor, coarse_factor = (_extrapolation_factor(levels[i].times, levels[i + 1].times, plan.order) for i in (0, 1))
     # Paths go where they count: a coarse grid's noise enters y0 only through the factor.
     shares = (1, 1, 0.5) if plan.order == 1 else (1, 0.5, 0.25)
-    defects: list[Defect] = []
     with journal.timed("estimate"):
-        for index, (level, share) in enumerate(zip(levels, shares, strict=True)):
-            enough = (
-                plan.precision / share
-                if correct
-                else 0.05 * abs(defects[0].shift / defects[0].start)
-                if defects
-                else 1e-3
-            )
-            defects.append(
-                measure_defect(scheme, level, (*labels, index), journal, round(share * plan.check_paths), enough)
-            )
+        defects = [measure_defect(scheme, levels[i], (*labels, i), journal, shares[i]) for i in range(3)]
     floor = float(jax.jit(equation.obstacle)(0.0, equation.x0)) if equation.obstacle else -np.inf
     fine, middle, coarse = (max(defect.start + defect.shift, floor) for defect in defects)
     noise = [defect.standard_error for defect in defects]

@@ -23,8 +23,9 @@ def expectation(
     count = samples // 2
 
     def worth(x: Array) -> Array:
-        continuation, driver = model.outputs(following, t + h, x)
-        return model.reflected(continuation, t + h, x) + explicit * driver
+        if equation.obstacle:
+            return model.value(following, t + h, x) + explicit * model.fitted_driver(following, t + h, x)
+        return model.continuation(model.with_driver(following, explicit), t + h, x)
 
     slope = jax.vmap(lambda x: model.gradient(worth, x))(x) if d > 1 or equation.measure else jnp.ones_like(x)
     slope = jnp.where(jnp.isfinite(slope), slope, 0)

@@ -57,7 +57,7 @@ def local(model: Model, marks: int, key: Key, layer: Layer, t: Array, error: Arr
         return totals[0], gap, weights @ slopes[:, 0], totals[1:].mean() + size * jnp.array([1, -1])
 
     def at(x: Array, direction: Array, uniforms: Array | None) -> Local:
-        continuation, fitted = model.outputs(layer["u"], t, x)
+        continuation, fitted = model.continuation(layer["u"], t, x), model.fitted_driver(layer["u"], t, x)
         y = model.reflected(continuation, t, x)
         z = model.z(layer, t, x) if equation.reads_z else jnp.zeros(d)
         b, gap, response, wrong_b = nonlocal_terms(x, uniforms) if equation.reads_b else (0.0, 0.0, 0.0, jnp.zeros(2))

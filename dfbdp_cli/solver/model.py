@@ -28,21 +28,29 @@ class Model:
         self.stepper = self.features.stepper
         self.equation = self.stepper.equation
 
-    def outputs(self, weights: Weights, t: Array, x: Array) -> tuple[Array, Array]:
-        """u before any obstacle is applied (the continuation value), and the fitted driver."""
-        basis = self.network.basis(weights, self.features(t, x))
-        fitted = self.offset + self.scale * (basis @ weights["value"])
-        driver = self.scale / self.equation.horizon * (basis @ weights["driver"])
+    def continuation(self, weights: Weights, t: Array, x: Array) -> Array:
+        """u before any obstacle is applied."""
+        fitted = self.offset + self.scale * self.network(weights, self.features(t, x))
         # The inner `where` keeps an infinite slope of the terminal out of the network's gradient.
         is_terminal = weights["terminal"] > 0
-        terminal = self.equation.terminal(jnp.where(is_terminal, x, jax.lax.stop_gradient(x)))
-        return jnp.where(is_terminal, terminal, fitted), driver
+        return jnp.where(
+            is_terminal, self.equation.terminal(jnp.where(is_terminal, x, jax.lax.stop_gradient(x))), fitted
+        )
+
+    def fitted_driver(self, weights: Weights, t: Array, x: Array) -> Array:
+        """The network's second output, a cheap stand-in for f."""
+        output = self.network(weights | {"value": weights["driver"]}, self.features(t, x))
+        return self.scale / self.equation.horizon * output
+
+    def with_driver(self, weights: Weights, share: Array) -> Weights:
+        """Weights whose continuation value is u + share · f."""
+        return weights | {"value": weights["value"] + share / self.equation.horizon * weights["driver"]}
 
     def reflected(self, continuation: Array, t: Array, x: Array) -> Array:
         return jnp.maximum(continuation, self.equation.obstacle(t, x)) if self.equation.obstacle else continuation
 
     def value(self, weights: Weights, t: Array, x: Array) -> Array:
-        return self.reflected(self.outputs(weights, t, x)[0], t, x)
+        return self.reflected(self.continuation(weights, t, x), t, x)
 
     def gradient(self, function: Callable[[Array], Array], x: Array) -> Array:
         if self.differences is None:
@@ -57,7 +65,7 @@ class Model:
 
     def z(self, layer: Layer, t: Array, x: Array) -> Array:
         if "z" in layer:
-            slope = self.gradient(lambda x: self.outputs(layer["z"], t, x)[0], x)
+            slope = self.gradient(lambda x: self.continuation(layer["z"], t, x), x)
         else:
             slope = self.gradient(lambda x: self.value(layer["u"], t, x), x)
         return self.equation.sigma.transposed(t, x, slope)

@@ -15,10 +15,17 @@ ACTIVATIONS = {"silu": jax.nn.silu, "tanh": jnp.tanh, "softplus": jax.nn.softplu
 Weights = dict[str, Any]
 
 
+def _kernel_first(x: Array, kernel: Array, *_: Any, **__: Any) -> Array:
+    """x @ kernel, written so that vmap puts the points on the last axis, where a CPU's vector units want them."""
+    return jax.lax.dot_general(kernel, x, (((0,), (0,)), ((), ())))
+
+
 class HiddenLayers(nnx.Module):
     def __init__(self, sizes: list[int], activation: str, rngs: nnx.Rngs) -> None:
         self.activation = activation
-        self.layers = nnx.List([nnx.Linear(a, b, rngs=rngs) for a, b in zip(sizes, sizes[1:], strict=False)])
+        self.layers = nnx.List(
+            [nnx.Linear(a, b, dot_general=_kernel_first, rngs=rngs) for a, b in zip(sizes, sizes[1:], strict=False)]
+        )
 
     def __call__(self, x: Array) -> Array:
         for layer in self.layers:
@@ -37,15 +44,21 @@ class Network:
         hidden = sum((a + 1) * b for a, b in zip(self.sizes, self.sizes[1:], strict=False))
         return hidden + self.sizes[-1] + self.skipped + 1
 
-    def basis(self, weights: Weights, features: Array) -> Array:
+    def _hidden(self, weights: Weights, features: Array) -> Array:
         layers = {
             i: {"kernel": weights[f"kernel_{i}"], "bias": weights[f"bias_{i}"]} for i in range(len(self.sizes) - 1)
         }
-        hidden = nnx.merge(self._graph, {"layers": layers})(features[: self.sizes[0]])
-        return jnp.concatenate([hidden, features[: self.skipped], jnp.ones(1)])
+        return nnx.merge(self._graph, {"layers": layers})(features[: self.sizes[0]])
+
+    def basis(self, weights: Weights, features: Array) -> Array:
+        """The functions that the outputs combine."""
+        return jnp.concatenate([self._hidden(weights, features), features[: self.skipped], jnp.ones(1)])
 
     def __call__(self, weights: Weights, features: Array) -> Array:
-        return self.basis(weights, features) @ weights["value"]
+        output, width = weights["value"], self.sizes[-1]
+        return (
+            output[:width] @ self._hidden(weights, features) + output[width:-1] @ features[: self.skipped] + output[-1]
+        )
 
     def initial(self, rng: np.random.Generator, gain: float) -> Weights:
         weights: Weights = {}

@@ -13,6 +13,7 @@ from .network import Weights
 
 Residual = Callable[[Weights, Any], Array]  # of one sample
 START_DAMPING = 1e-3
+WHOLE_PRODUCT_ROWS = 200
 
 
 def _least_damping() -> float:
@@ -25,26 +26,31 @@ def _damped_solve(gram: Array, right: Array, damping: float | Array) -> Array:
     return cho_solve(cho_factor(gram + jnp.diag(damping * (diagonal + diagonal.mean()) + 1e-30)), right)
 
 
+def _gram(rows: Array) -> Array:
+    """rows @ rows.T, with each off-diagonal block computed once."""
+    if len(rows) <= WHOLE_PRODUCT_ROWS:
+        return rows @ rows.T
+    top, bottom = rows[: len(rows) // 2], rows[len(rows) // 2 :]
+    corner = top @ bottom.T
+    return jnp.block([[_gram(top), corner], [corner.T, _gram(bottom)]])
+
+
 def linear_step(basis: Array, residuals: Array) -> Array:
-    """The change of the output weights that removes the most of the residuals [rows, outputs]."""
-    return _damped_solve(basis.T @ basis, basis.T @ residuals, _least_damping())
-
-
-def mean_square(residual: Residual, weights: Weights, data: Any) -> Array:
-    return jnp.mean(jax.vmap(residual, (None, 0))(weights, data) ** 2)
+    """The change of the output weights that removes the most of the residuals [outputs, samples]."""
+    return _damped_solve(basis @ basis.T, basis @ residuals.T, _least_damping()).T
 
 
 def marquardt_step(residual: Residual, weights: Weights, data: Any, damping: Array) -> tuple[Weights, Array]:
     """One Levenberg–Marquardt iteration, which raises the damping until the loss falls."""
     flat, unflatten = ravel_pytree(weights)
-    residuals, slopes = jax.vmap(jax.value_and_grad(residual), (None, 0))(weights, data)
-    jacobian = jnp.concatenate([leaf.reshape(len(residuals), -1) for leaf in jax.tree.leaves(slopes)], axis=1)
-    gram, descent, loss = jacobian.T @ jacobian, residuals @ jacobian, jnp.mean(residuals**2)
+    residuals, slopes = jax.vmap(jax.value_and_grad(residual), (None, 0), -1)(weights, data)
+    jacobian = jnp.concatenate([leaf.reshape(-1, len(residuals)) for leaf in jax.tree.leaves(slopes)])
+    gram, descent, loss = _gram(jacobian), jacobian @ residuals, jnp.mean(residuals**2)
 
     def attempt(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         tries, damping, _, _ = carry
         moved = flat - _damped_solve(gram, descent, damping)
-        better = mean_square(residual, unflatten(moved), data) < loss
+        better = jnp.mean(jax.vmap(residual, (None, 0))(unflatten(moved), data) ** 2) < loss
         return tries + 1, damping * jnp.where(better, 0.25, 5), better, jnp.where(better, moved, flat)
 
     start = (jnp.int32(0), damping, jnp.array(False), flat)
@@ -53,7 +59,7 @@ def marquardt_step(residual: Residual, weights: Weights, data: Any, damping: Arr
 
 
 def adam_steps(
-    loss: Callable[[Any, Array], Array], weights: Any, iterations: Array, rate: Callable[[Array], Array]
+    loss: Callable[[Any, Array], Array], weights: Any, iterations: Array, rate: Callable[[Any], Array]
 ) -> tuple[Any, Array]:
     """Adam with gradients clipped to ±1 on loss(weights, iteration): the weights, and the last losses' average."""
     import optax
@@ -64,11 +70,8 @@ def adam_steps(
         weights, state, average = carry
         value, slopes = jax.value_and_grad(loss)(weights, iteration)
         updates, state = optimiser.update(slopes, state)
-        return (
-            optax.apply_updates(weights, updates),
-            state,
-            average + (value - average) / jnp.minimum(iteration + 1, 20),
-        )
+        average += (value - average) / jnp.minimum(iteration + 1, 20)
+        return optax.apply_updates(weights, updates), state, average
 
     weights, _, average = jax.lax.fori_loop(0, iterations, step, (weights, optimiser.init(weights), jnp.zeros(())))
     return weights, average

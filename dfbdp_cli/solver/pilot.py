@@ -11,7 +11,6 @@ from jax import Array
 from ..equation.errors import InputError
 from .directions import active_directions
 from .features import Encoding, Features
-from .noise import key_for
 from .simulation import Simulation
 
 SAMPLE = 2048
@@ -65,15 +64,16 @@ def _blame(simulation: Simulation, t: float, x: np.ndarray) -> InputError:
 def _trial_paths(simulation: Simulation, steps: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     stepper, equation, paths = simulation.stepper, simulation.stepper.equation, simulation.batch.paths
     rng, h = np.random.default_rng(0), equation.horizon / steps
-    x = simulation.place(equation.x0 + equation.spread * rng.uniform(-1, 1, (paths, equation.d)))
+    after = equation.x0 + equation.spread * rng.uniform(-1, 1, (paths, equation.d))
+    x = simulation.batch.split(after)
     visit = np.sort(np.where(np.arange(SAMPLE) % 2, steps, rng.integers(0, steps, SAMPLE)))
     owner = rng.permutation(max(paths, SAMPLE))[:SAMPLE] % paths
     sample = np.empty((SAMPLE, equation.d))
     for step in range(steps):
-        before = np.asarray(x)
+        before = after
         sample[visit == step] = before[owner[visit == step]]
-        x = simulation.advance(key_for(step), step * h, h, x)
-        after = np.asarray(x)
+        x = simulation.advance((step,), step * h, h, x)
+        after = np.concatenate(x)
         broken = ~(np.isfinite(after) & ((after > 0) | ~stepper.logarithmic)).all(axis=1)
         if broken.any():
             raise _blame(simulation, (step + 0.5) * h, before[broken.argmax()])

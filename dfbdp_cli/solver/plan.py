@@ -13,7 +13,6 @@ from .settings import GridSettings, Settings
 
 # A Gauss–Newton iteration costs paths × parameters².
 MOST_LM_PARAMETERS = 2500
-PATH_MULTIPLE = 64
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ def _power_of_two(value: float, least: int) -> int:
 def path_count(equation: Equation, settings: Settings) -> int:
     train = settings.train
     if train.paths:
-        return -(-train.paths // PATH_MULTIPLE) * PATH_MULTIPLE
+        return train.paths
     if train.loss == "pathwise":
         return 2**15 if equation.d <= 100 else 2**13
     return _power_of_two((4096 if equation.d == 1 else 8192) * train.effort**0.5, 512)
@@ -104,7 +103,7 @@ def make_plan(equation: Equation, settings: Settings, pilot: Pilot, features: Fe
         iterations=later if train.iterations is None else train.iterations,
         first_iterations=first if train.first_iterations is None else train.first_iterations,
         learning_rate=train.learning_rate or (5e-4 if pathwise else 3e-3),
-        check_paths=train.check_paths or round((32768 if d <= 200 else 16384) * effort),
-        precision=0.0 if train.check_paths else 1e-4 / effort,
+        check_paths=train.check_paths or round(path_count(equation, settings) * (4 if d <= 200 else 1) * effort**0.5),
+        precision=0.0 if train.check_paths else (1e-4 if train.correct else 3e-4) / effort,
         order=order,
     )

@@ -1,7 +1,6 @@
 """Whole paths for training, simulated once and handed out from the horizon backwards."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,7 @@ from jax import Array
 
 from ..equation.errors import InputError
 from . import noise
-from .batch import Batch
+from .batch import Batch, Lanes
 from .noise import Key, key_for
 from .paths import Stepper
 
@@ -28,23 +27,14 @@ class Simulation:
                     f"problem.{key}: the state starts as low as {lowest[stepper.logarithmic].min():g}, but "
                     "grid.stepper=log needs it positive. Use grid.stepper=euler for that coordinate."
                 )
-        self.no_tilt = self.place(np.zeros((batch.paths, equation.d)))
-        self.tilted = batch.compile(self._tilted)
+        self.no_tilt = batch.rows(np.zeros((batch.width, equation.d)))
+        self.tilted = batch.compile(stepper.advance)
         self._start = batch.compile(self._scatter)
 
-    def place(self, rows: np.ndarray) -> Array:
-        return self.batch.rows(rows.astype(jax.dtypes.canonicalize_dtype(float)))
-
-    def _tilted(self, key: Key, t: Array, h: Array, x: Array, tilt: Array) -> Any:
-        return self.batch.chunked(
-            lambda key, x, tilt: self.stepper.advance(key, t, h, x, tilt), x.shape[1], key, x, tilt
+    def advance(self, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
+        return self.batch.each(
+            lambda lane, x: self.tilted(key_for(*labels, lane), float(t), float(h), x, self.no_tilt)[0], lanes
         )
-
-    def advance(self, key: Key, t: float, h: float, x: Array) -> Array:
-        return self.tilted(key, float(t), float(h), x, self.no_tilt)[0]
-
-    def at_x0(self) -> Array:
-        return self.place(np.tile(self.stepper.equation.x0, (self.batch.paths, 1)))
 
     def _scatter(self, key: Key, ends: Array, head_start: Array) -> Array:
         stepper, equation = self.stepper, self.stepper.equation
@@ -58,24 +48,26 @@ class Simulation:
             x += jnp.where((luck < 0.25) & (head_start > 0), jumps, 0)
         return x
 
-    def start(self, key: Key, ends: np.ndarray, scatter: bool) -> Array:
+    def start(self, labels: tuple[int, ...], ends: np.ndarray, scatter: bool) -> Lanes:
         """Starting states in the box around x0.
 
         Scattered, each goes part of the way to a trial path's end and a quarter also jump. That trains the first
         networks where the gradient at x0, and B, need them.
         """
-        return self._start(key, self.place(ends), HEAD_START * scatter)
+        return self.batch.each(
+            lambda lane, ends: self._start(key_for(*labels, lane), ends, HEAD_START * scatter), self.batch.split(ends)
+        )
 
-    def backwards(self, labels: tuple[int, ...], times: np.ndarray, x: Array) -> Iterator[tuple[int, Array]]:
+    def backwards(self, labels: tuple[int, ...], times: np.ndarray, x: Lanes) -> Iterator[tuple[int, Lanes]]:
         """(i, states at times[i]) for i = N−1 down to 0. Paths too large to hold are regenerated in stretches."""
         steps = len(times) - 1
-        stride = 1 if steps * x.size <= HELD_NUMBERS else int(steps**0.5)
+        stride = 1 if steps * len(x) * x[0].size <= HELD_NUMBERS else int(steps**0.5)
 
-        def walk(first: int, stop: int, x: Array) -> Iterator[tuple[int, Array]]:
+        def walk(first: int, stop: int, x: Lanes) -> Iterator[tuple[int, Lanes]]:
             for i in range(first, stop):
                 yield i, x
                 if i + 1 < stop:
-                    x = self.advance(key_for(*labels, i), times[i], times[i + 1] - times[i], x)
+                    x = self.advance((*labels, i), times[i], times[i + 1] - times[i], x)
 
         held = [(i, states) for i, states in walk(0, steps, x) if i % stride == 0]
         while held:

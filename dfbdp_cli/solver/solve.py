@@ -1,15 +1,12 @@
 """From an equation and settings to a Solution: the repeats, and further rounds until a tolerance is met."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import jax
 import numpy as np
 
 from ..equation.problem import Equation
-from .batch import Batch, find_devices
+from .batch import Batch, numerics
 from .estimate import ErrorParts, Outcome, doubled, run_once
 from .journal import Journal
 from .kernels import Kernels
@@ -23,26 +20,14 @@ from .simulation import Simulation
 from .solution import Solution, tabulate
 
 
-@contextmanager
-def numerics(settings: Settings) -> Iterator[None]:
-    """The run's precision and device. Normal equations need full-precision products, which GPUs skip by default."""
-    with (
-        jax.enable_x64(settings.dtype == "float64"),
-        jax.default_matmul_precision("highest"),
-        jax.default_device(find_devices(settings.device)[0]),
-    ):
-        yield
-
-
 class Solver:
     """Everything that comes before training, and so every check of the input. Use it inside `numerics`."""
 
     def __init__(self, equation: Equation, settings: Settings) -> None:
         self.equation, self.settings, net = equation, settings, settings.net
         kind, times = scheme_for(settings), stated_times(settings.grid, equation.horizon)
-        self.devices = find_devices(settings.device)
         stepper = Stepper(equation, settings.grid.logarithmic(equation.d))
-        self.simulation = Simulation(stepper, Batch(path_count(equation, settings), self.devices))
+        self.simulation = Simulation(stepper, Batch(path_count(equation, settings), equation.d, settings))
         self.pilot = pilot = look(self.simulation, None if times is None else len(times) - 1)
         features = choose_features(self.simulation, pilot, summarise=net.features == "auto")
         self.plan = plan = make_plan(equation, settings, pilot, features, kind.order)
@@ -50,7 +35,7 @@ class Solver:
         differences = pilot.scale * np.finfo(settings.dtype).eps ** (1 / 3) if net.gradient == "central" else None
         network = network_for(features, settings, plan.width, plan.depth)
         self.model = Model(features, network, pilot.y_offset, pilot.y_scale, differences)
-        self.scheme = kind(Kernels(self.model, self.simulation, plan), settings.train)
+        self.scheme = kind(Kernels(self.model, self.simulation, plan))
 
     def run(self, attempt: int, journal: Journal) -> "Result":
         settings = self.settings
@@ -82,7 +67,7 @@ class Result:
         return self.parts._fields[int(np.argmax(self.parts))]
 
     def metrics(self) -> dict[str, Any]:
-        settings, plan, devices = self.solver.settings, self.solver.plan, self.solver.devices
+        settings, plan, devices = self.solver.settings, self.solver.plan, self.solver.simulation.batch.devices
         values = [outcome.y0 for outcome in self.outcomes]
         chosen = {name: value for name, value in asdict(plan).items() if name not in ("times", "precision", "marks")}
         chosen |= {"effort": settings.train.effort, "loss": settings.train.loss}

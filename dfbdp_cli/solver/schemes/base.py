@@ -2,16 +2,16 @@
 
 from typing import Any, ClassVar, NamedTuple
 
+import jax
 import numpy as np
-from jax import Array
 
+from ..batch import Lanes
 from ..kernels import Kernels
 from ..local import Local
 from ..model import Layer
 from ..noise import key_for
 from ..optimisers import START_DAMPING
 from ..regression import Regression
-from ..settings import TrainSettings
 
 # `layer` holds the networks that the solution keeps. The other entries pass from one step to the one before it.
 State = dict[str, Any]
@@ -21,7 +21,7 @@ class Step(NamedTuple):
     labels: tuple[int, ...]  # name this step's random streams
     t: float
     h: float
-    x: Array
+    x: Lanes
     is_last: bool
     iterations: int
 
@@ -33,9 +33,9 @@ class Scheme:
     order: ClassVar[int] = 2
     scatters: ClassVar[bool] = True
 
-    def __init__(self, kernels: Kernels, train: TrainSettings) -> None:
-        self.kernels, self.model = kernels, kernels.model
-        self.regression = Regression(kernels, train.batch)
+    def __init__(self, kernels: Kernels) -> None:
+        self.kernels, self.model, self.batch = kernels, kernels.model, kernels.batch
+        self.regression = Regression(kernels)
 
     @classmethod
     def shares(cls, h: float, is_last: bool) -> tuple[float, float]:
@@ -46,22 +46,46 @@ class Scheme:
     def initial(self, rng: np.random.Generator) -> State:
         return {"layer": {"u": self.model.network.initial(rng, gain=4)}, "damping": np.array(START_DAMPING)}
 
-    def expected(self, state: State, step: Step) -> Array:
-        explicit = self.shares(step.h, step.is_last)[1]
-        return self.kernels.expect(key_for(*step.labels, 1), state["layer"]["u"], step.t, step.h, explicit, step.x)
+    def expected(self, state: State, step: Step) -> Lanes:
+        following, explicit = state["layer"]["u"], self.shares(step.h, step.is_last)[1]
+        return self.batch.each(
+            lambda lane, x: self.kernels.expect(key_for(*step.labels, 1, lane), following, step.t, step.h, explicit, x),
+            step.x,
+        )
 
-    def local(self, layer: Layer, step: Step) -> Local:
-        return self.kernels.local(key_for(*step.labels, 2), layer, step.t, 0.0, step.x)
+    def local(self, layer: Layer, step: Step) -> list[Local]:
+        return self.batch.each(
+            lambda lane, x: self.kernels.local(key_for(*step.labels, 2, lane), layer, step.t, 0.0, x), step.x
+        )
 
-    def fit(self, state: State, step: Step, expected: Array) -> State:
+    def fit(self, state: State, step: Step, expected: Lanes) -> State:
         """Predict f_i with the next step's network, fit, and correct with the new one's."""
         layer, damping, implicit = state["layer"], state["damping"], self.shares(step.h, step.is_last)[0]
         rounds = [step.iterations - step.iterations // 3, step.iterations // 3] if step.is_last else [step.iterations]
+        used = []
         for iterations in [*rounds, 0]:
             here = self.local(layer, step)
-            weights, damping, loss = self.regression.fit(layer["u"], damping, iterations, implicit, expected, here)
+            weights, damping, loss, count = self.regression.fit(
+                layer["u"], damping, iterations, implicit, expected, here
+            )
             layer = layer | {"u": weights}
-        return state | {"layer": layer, "damping": damping, "loss": loss, "features": here.features}
+            used.append(count)
+        report = {
+            "loss": loss,
+            "iterations": np.sum(jax.device_get(used)),
+            "features": [part.features for part in here],
+        }
+        return state | report | {"layer": layer, "damping": damping}
 
     def step(self, state: State, step: Step) -> State:
         return self.fit(state, step, self.expected(state, step))
+
+    def compile_ahead(self, state: State, x: Lanes) -> None:
+        """Start a step's kernels on dummy data, so that they compile side by side."""
+        kernels, layer, key = self.kernels, state["layer"], key_for()
+
+        def fit() -> None:
+            here, expected = kernels.local(key, layer, 0.0, 0.0, x[0]), self.batch.rows(np.zeros((len(x[0]), 2)))
+            self.regression.fit(layer["u"], state["damping"], 0, 0.0, [expected] * len(x), [here] * len(x))
+
+        self.batch.begin(fit)

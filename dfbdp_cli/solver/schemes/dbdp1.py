@@ -7,10 +7,10 @@ from jax import Array
 
 from ...equation.laws import normal_quantile
 from .. import noise
+from ..batch import Lanes, joined
 from ..kernels import Kernels
 from ..network import Weights
 from ..noise import Key, key_for
-from ..settings import TrainSettings
 from .base import Scheme, State, Step
 
 
@@ -23,8 +23,8 @@ class Dbdp1(Scheme):
     implicit = 1.0
     order = 1
 
-    def __init__(self, kernels: Kernels, train: TrainSettings) -> None:
-        super().__init__(kernels, train)
+    def __init__(self, kernels: Kernels) -> None:
+        super().__init__(kernels)
         self._fit_z = kernels.batch.compile(self._z_regression, returns_rows=False)
 
     def initial(self, rng: np.random.Generator) -> State:
@@ -33,9 +33,9 @@ class Dbdp1(Scheme):
         return state | {"z_damping": state["damping"]}
 
     def _z_regression(
-        self, key: Key, state: State, t: Array, h: Array, x: Array, iterations: Array
+        self, key: Key, state: State, t: Array, h: Array, lanes: Lanes, iterations: Array
     ) -> tuple[Weights, Array]:
-        model, stepper = self.model, self.model.stepper
+        model, stepper, x = self.model, self.model.stepper, joined(lanes)
         normals = normal_quantile(noise.stratified(key, len(x), 2, x.shape[1], mirrored=True))
         pair = stepper.diffuse(t, h, x, jnp.sqrt(h) * normals)
         if model.equation.measure:  # both ends of the pair get the same jumps

@@ -5,19 +5,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..batch import Lanes
+from ..kernels import Kernels
 from ..local import Local
 from .base import Scheme, State, Step
 
 
 @jax.jit
-def _with_remainder(expected: Array, remainder: Array) -> Array:
-    return expected + remainder[:, None]
-
-
-@jax.jit
-def _remainder(expected: Array, implicit: Array, here: Local) -> Array:
-    residual = expected.mean(axis=1) + implicit * here.driver - here.continuation
-    return jnp.where(here.value > here.continuation, 0, residual)
+def _remainder(expected: Lanes, implicit: Array, locals_: list[Local]) -> Array:
+    """Each path's residuals from this step on: none, where it is exercised."""
+    residuals = [
+        mean.mean(axis=1) + implicit * here.driver - here.continuation
+        for mean, here in zip(expected, locals_, strict=True)
+    ]
+    return jnp.where(jnp.stack([here.value > here.continuation for here in locals_]), 0, jnp.stack(residuals))
 
 
 class Multistep(Scheme):
@@ -26,11 +27,16 @@ class Multistep(Scheme):
     That is the one-step target plus the path's later residuals, so the errors of the later fits do not pile up.
     """
 
+    def __init__(self, kernels: Kernels) -> None:
+        super().__init__(kernels)
+        self._add = self.batch.compile(lambda expected, later: expected + later[:, None])
+
     def initial(self, rng: np.random.Generator) -> State:
-        return super().initial(rng) | {"remainder": np.zeros(self.kernels.plan.paths)}
+        return super().initial(rng) | {"remainder": np.zeros((self.batch.lanes, self.batch.width))}
 
     def step(self, state: State, step: Step) -> State:
-        expected = _with_remainder(self.expected(state, step), state["remainder"])
+        later = self.batch.split(np.ravel(state["remainder"]))
+        expected = list(map(self._add, self.expected(state, step), later))
         state = self.fit(state, step, expected)
         implicit = self.shares(step.h, step.is_last)[0]
         return state | {"remainder": _remainder(expected, implicit, self.local(state["layer"], step))}

@@ -9,12 +9,12 @@ from jax import Array
 
 from ...equation.laws import normal_quantile
 from .. import noise
+from ..batch import Lanes, joined
 from ..kernels import Kernels
 from ..model import Layer
 from ..network import Network, Weights
 from ..noise import Key, key_for
 from ..optimisers import adam_steps
-from ..settings import TrainSettings
 from .base import Scheme, State, Step
 
 
@@ -36,10 +36,10 @@ class Pathwise(Scheme):
     order = 1
     scatters = False
 
-    def __init__(self, kernels: Kernels, train: TrainSettings) -> None:
-        super().__init__(kernels, train)
+    def __init__(self, kernels: Kernels) -> None:
+        super().__init__(kernels)
         plan, measure = kernels.plan, self.model.equation.measure
-        self.minibatch = train.batch
+        self.minibatch = kernels.batch.settings.train.batch
         self._train = kernels.batch.compile(self._adam, returns_rows=False)
         if measure:
             nodes, weights = measure.working_rule
@@ -56,7 +56,7 @@ class Pathwise(Scheme):
         self, weights: Layer, following: Weights, t: Array, h: Array, x: Array, w: Array, due: Any, marks: Any
     ) -> Array:
         model, equation = self.model, self.model.equation
-        y, z = model.outputs(weights["u"], t, x)[0], model.z(weights, t, x)
+        y, z = model.continuation(weights["u"], t, x), model.z(weights, t, x)
         x_next = model.stepper.diffuse(t, h, x[None], w[None, None])[0, 0]
         martingale, b = z @ w, jnp.zeros(())
         if measure := equation.measure:
@@ -76,9 +76,11 @@ class Pathwise(Scheme):
                 b = measure.integrate(lambda e: equation.integrand(t, x, e, g(e)), measure.working_rule)
         return y - h * equation.driver(t, x, y, z, b) + martingale - model.value(following, t + h, x_next)
 
-    def _adam(self, key: Key, state: State, t: Array, h: Array, x: Array, iterations: Array, halving: Array) -> State:
+    def _adam(
+        self, key: Key, state: State, t: Array, h: Array, lanes: Lanes, iterations: Array, halving: Array
+    ) -> State:
         model, measure, rows = self.model, self.model.equation.measure, self.minibatch
-        following = state["layer"]["u"]
+        following, x = state["layer"]["u"], joined(lanes)
 
         def loss(weights: Layer, iteration: Array) -> Array:
             keys = [noise.fold(noise.fold(key, iteration), label) for label in range(4)]
@@ -101,8 +103,12 @@ class Pathwise(Scheme):
             "layer": {"u": weights["u"]},
             "jump": weights["jump"],
             "loss": last * model.scale**2,
-            "features": features,
+            "features": [features],
+            "iterations": iterations,
         }
+
+    def compile_ahead(self, state: State, x: Lanes) -> None:
+        pass
 
     def step(self, state: State, step: Step) -> State:
         # The authors' rate halves every 3,000 of the first 12,000 iterations, and after 150 of a later step's.
