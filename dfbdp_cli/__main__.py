@@ -1,5 +1,5 @@
 import sys
 
-from .commands.main import main
+from .commands.main import console
 
-sys.exit(main())
+sys.exit(console())

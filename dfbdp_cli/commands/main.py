@@ -1,5 +1,6 @@
 """The `dfbdp` command: pick the subcommand, and turn its outcome into an exit code."""
 
+import gc
 import importlib
 import os
 import signal
@@ -68,3 +69,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 128 + received[-1]
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def console() -> int:
+    """`main`, in a process of its own."""
+    # The linear algebra here is small, and OpenBLAS's idle threads would spin beside XLA's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing and tracing make many objects and little garbage: this saves most of a second.
+    gc.set_threshold(100_000)
+    code = main()
+    gc.freeze()
+    return code

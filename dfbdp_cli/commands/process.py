@@ -24,5 +24,6 @@ def core_count() -> int:
 
 
 def limit_threads(count: int) -> None:
-    """Size XLA's thread pool. It has an effect only before JAX first computes."""
-    os.environ.setdefault("PJRT_NPROC", str(max(1, count)))
+    """Size XLA's thread pool and the solver's. It has an effect only before JAX first computes."""
+    for variable in ("PJRT_NPROC", "DFBDP_THREADS"):
+        os.environ.setdefault(variable, str(max(1, count)))

@@ -24,7 +24,7 @@ class Survey:
         self.equation, self.times = solver.equation, solution.times
         self.count = solver.simulation.batch.width
         simulation, seed = solver.simulation, solver.settings.seed
-        x = simulation.start((seed, SURVEY), solver.pilot.ends, scatter=False)[0]
+        x = simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=False)[0]
         states, jumps = [x], []
         for i, (t, h) in enumerate(zip(self.times.tolist(), np.diff(self.times).tolist(), strict=False)):
             x, _, jumped = simulation.tilted(key_for(seed, SURVEY, i), t, h, x, simulation.no_tilt)

@@ -6,13 +6,16 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 
 from ..equation.errors import SolveError
+from .batch import Lanes
 from .journal import Journal
 from .model import Layer
 from .noise import key_for
 from .pilot import Pilot
 from .schemes.base import Scheme, State, Step
+from .simulation import backwards
 
 START, PATHS, STEPS, WEIGHTS, CHECK = range(5)  # labels of a level's random streams
 
@@ -59,14 +62,34 @@ def _breakdown(scheme: Scheme, state: State, step: Step, index: int, steps: int)
     )
 
 
-def train_level(scheme: Scheme, pilot: Pilot, times: np.ndarray, labels: tuple[int, ...], journal: Journal) -> Level:
+def _guided(scheme: Scheme, guide: Level, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
+    """A step in which every second lane goes where a rough solution's driver steers it, since y0 depends on u there."""
+    kernels, layer = scheme.kernels, scheme.batch.everywhere(guide.layers[np.abs(guide.times[:-1] - t).argmin()])
+
+    def of_lane(lane: int, x: Array) -> Array:
+        key = key_for(*labels, lane)
+        if lane % 2 == 0:
+            return kernels.simulation.tilted(key, t, h, x, kernels.simulation.no_tilt)[0]
+        x, weights = kernels.advance_adjoint(key, layer, t, h, x, kernels.local(key_for(*labels, lane, 0), layer, t, 0.0, x))
+        if not scheme.model.equation.reads_b or scheme.follows_paths:
+            return x
+        # Systematic resampling turns the weights of the jumps into frequencies.
+        mass = np.cumsum(np.nan_to_num(np.abs(weights), nan=1).clip(1e-3, 10), dtype=float)
+        picks = np.searchsorted(mass, (np.arange(len(mass)) + key[0] / 2**32) * mass[-1] / len(mass))
+        return scheme.batch.rows(np.asarray(x)[picks])
+
+    return scheme.batch.each(of_lane, lanes)
+
+
+def train_level(scheme: Scheme, pilot: Pilot, times: np.ndarray, labels: tuple[int, ...], journal: Journal, guide: Level | None = None) -> Level:
     plan, simulation, steps = scheme.kernels.plan, scheme.kernels.simulation, len(times) - 1
     dtype = jax.dtypes.canonicalize_dtype(float)
     state = jax.tree.map(lambda a: a.astype(dtype), scheme.initial(np.random.default_rng(key_for(*labels, WEIGHTS))))
     layers, records = [state["layer"]], []
-    start = simulation.start((*labels, START), pilot.ends, scheme.scatters)
+    start = simulation.start((*labels, START), pilot.scatter, scheme.scatters)
     scheme.compile_ahead(scheme.batch.everywhere(state), start)
-    for i, x in simulation.backwards((*labels, PATHS), times, start):
+    advance = partial(_guided, scheme, guide) if guide else simulation.advance
+    for i, x in backwards((*labels, PATHS), times, start, advance):
         is_last = i == steps - 1
         iterations = plan.first_iterations if is_last else plan.iterations
         if plan.optimizer == "lm" and not is_last:  # a kink in the terminal smooths out fastest in the first steps

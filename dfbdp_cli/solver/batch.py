@@ -47,7 +47,7 @@ def numerics(settings: Settings) -> Iterator[None]:
 @cache
 def _threads() -> ThreadPoolExecutor:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return ThreadPoolExecutor(min(cores, int(os.environ.get("PJRT_NPROC") or cores)), "dfbdp")
+    return ThreadPoolExecutor(min(cores, int(os.environ.get("DFBDP_THREADS") or cores)), "dfbdp")
 
 
 class Batch:

@@ -14,6 +14,7 @@ from .schemes.base import Scheme
 from .settings import Settings
 
 NORMAL_95 = 1.96
+GUIDE = 3  # labels the rough first solve, after the three grids
 
 
 class ErrorParts(NamedTuple):
@@ -62,9 +63,14 @@ def run_once(scheme: Scheme, pilot: Pilot, settings: Settings, labels: tuple[int
     plan, equation = scheme.kernels.plan, scheme.model.equation
     correct, extrapolate = settings.train.correct, settings.grid.extrapolate
 
+    guide = None
+
     def train(times: np.ndarray, index: int) -> Level:
         with journal.timed("training"):
-            return train_level(scheme, pilot, times, (*labels, index), journal)
+            return train_level(scheme, pilot, times, (*labels, index), journal, guide)
+
+    if plan.guided:
+        guide = train(np.linspace(0, equation.horizon, max(4, len(plan.times) // 4) + 1), GUIDE)
 
     # Three grids, finest first. A stated grid too coarse to halve twice is doubled instead.
     stated = train(np.array(plan.times), 0)

@@ -33,12 +33,20 @@ class Encoding:
     times: np.ndarray
     states: np.ndarray
     fingerprints: np.ndarray
-    mean: np.ndarray
+    trend: np.ndarray  # [4, k]: each feature's mean along paths, as a cubic in t / T
     scale: np.ndarray
     inputs: np.ndarray  # how many features enter the hidden layers; all of them enter the output layer
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def trend_and_scale(times: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each column, a cubic in t / T and the standard deviation about it, which is 0 if it is only rounding."""
+    powers = np.vander(times / times.max(), 4, increasing=True)
+    trend = np.linalg.lstsq(powers, table, rcond=1e-6)[0]
+    scale = np.maximum((table - powers @ trend).std(axis=0), 0.03 * table.std(axis=0))
+    return trend, np.where(scale > 1e-6 * np.abs(table).mean(axis=0), scale, 0)
 
 
 class Features:
@@ -54,7 +62,7 @@ class Features:
 
     @property
     def size(self) -> int:
-        return len(self.encoding.mean)
+        return len(self.encoding.scale)
 
     @property
     def inputs(self) -> int:
@@ -94,7 +102,9 @@ class Features:
     def __call__(self, t: Array, x: Array) -> Array:
         candidates = self._listed(t, x) if self.picks else []
         values = jnp.concatenate([self._linear(x), *(candidates[pick][None] for pick in self.picks)])
-        return (values - in_precision(self.encoding.mean)) / in_precision(self.encoding.scale)
+        # Features travel with the paths, as u mostly does, so one step's network is a good start for the next.
+        mean = jnp.stack([(t / self.stepper.equation.horizon) ** power for power in range(4)]) @ in_precision(self.encoding.trend)
+        return (values - mean) / in_precision(self.encoding.scale)
 
     def choose(self, times: np.ndarray, states: np.ndarray, summarise: bool) -> None:
         """Keep the candidates that add something to those before them, and standardise over the sample."""
@@ -121,9 +131,9 @@ class Features:
                 self.picks.append(pick)
                 inputs += kind != "payoffs"
         table = np.column_stack([linear, *(candidates[pick][1] for pick in self.picks)])[:count].astype(float)
-        encoding.mean, encoding.inputs = table.mean(axis=0), np.array(inputs)
-        encoding.scale = np.where(table.std(axis=0) > 1e-6 * np.abs(encoding.mean), table.std(axis=0), np.inf)
-        encoding.scale[: linear.shape[1]] = np.maximum(table.std(axis=0)[: linear.shape[1]], 0.1)
+        encoding.trend, scale = trend_and_scale(times, table)
+        encoding.scale, encoding.inputs = np.where(scale > 0, scale, 1), np.array(inputs)
+        encoding.scale[: linear.shape[1]] = np.maximum(scale[: linear.shape[1]], 0.3)
         # The points at which each feature is extreme tell the features apart even if most values are zero.
         points = np.concatenate([table.argmax(axis=0), table.argmin(axis=0)])[-2 * FINGERPRINT_POINTS :]
         points = np.concatenate([points, np.arange(0, count, count // FINGERPRINT_POINTS)])

@@ -8,23 +8,22 @@ import numpy as np
 from flax import nnx
 from jax import Array
 
-ACTIVATIONS = {"silu": jax.nn.silu, "tanh": jnp.tanh, "softplus": jax.nn.softplus}
+def _silu(x: Array) -> Array:
+    return x / 2 * (1 + jnp.tanh(x / 2))  # x · sigmoid(x), without an exponential
+
+
+ACTIVATIONS = {"silu": _silu, "tanh": jnp.tanh, "softplus": jax.nn.softplus}
 
 # kernel_i and bias_i of each hidden layer; the outputs `value` (u) and `driver` (f); and `terminal`, which is 1
 # where the network stands for the terminal condition itself.
 Weights = dict[str, Any]
 
 
-def _kernel_first(x: Array, kernel: Array, *_: Any, **__: Any) -> Array:
-    """x @ kernel, written so that vmap puts the points on the last axis, where a CPU's vector units want them."""
-    return jax.lax.dot_general(kernel, x, (((0,), (0,)), ((), ())))
-
-
 class HiddenLayers(nnx.Module):
     def __init__(self, sizes: list[int], activation: str, rngs: nnx.Rngs) -> None:
         self.activation = activation
         self.layers = nnx.List(
-            [nnx.Linear(a, b, dot_general=_kernel_first, rngs=rngs) for a, b in zip(sizes, sizes[1:], strict=False)]
+            [nnx.Linear(a, b, rngs=rngs) for a, b in zip(sizes, sizes[1:], strict=False)]
         )
 
     def __call__(self, x: Array) -> Array:

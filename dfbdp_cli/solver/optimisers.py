@@ -35,21 +35,37 @@ def _gram(rows: Array) -> Array:
     return jnp.block([[_gram(top), corner], [corner.T, _gram(bottom)]])
 
 
+def _normal_equations(slopes: list[Array], residuals: Array) -> tuple[Array, Array]:
+    """J Jᵀ and J rᵀ for rows of samples.
+
+    As one product of a stored matrix it is faster, and its rounding does not depend on the number of threads.
+    """
+    gram, outputs = _gram(jax.lax.optimization_barrier(jnp.concatenate([*slopes, residuals]))), len(residuals)
+    return gram[:-outputs, :-outputs], gram[:-outputs, -outputs:]
+
+
 def linear_step(basis: Array, residuals: Array) -> Array:
     """The change of the output weights that removes the most of the residuals [outputs, samples]."""
-    return _damped_solve(basis @ basis.T, basis @ residuals.T, _least_damping()).T
+    gram, right = _normal_equations([basis], residuals)
+
+    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        return 4 * carry[0], _damped_solve(gram, right, carry[0])
+
+    # Rounding can leave the matrix indefinite, and then the factorisation gives NaN.
+    start = (jnp.asarray(_least_damping(), float), jnp.full_like(right, jnp.nan))
+    return jax.lax.while_loop(lambda carry: (carry[0] < 1) & jnp.isnan(carry[1]).any(), attempt, start)[1].T
 
 
 def marquardt_step(residual: Residual, weights: Weights, data: Any, damping: Array) -> tuple[Weights, Array]:
     """One Levenberg–Marquardt iteration, which raises the damping until the loss falls."""
     flat, unflatten = ravel_pytree(weights)
     residuals, slopes = jax.vmap(jax.value_and_grad(residual), (None, 0), -1)(weights, data)
-    jacobian = jnp.concatenate([leaf.reshape(-1, len(residuals)) for leaf in jax.tree.leaves(slopes)])
-    gram, descent, loss = _gram(jacobian), jacobian @ residuals, jnp.mean(residuals**2)
+    jacobian = [leaf.reshape(-1, len(residuals)) for leaf in jax.tree.leaves(slopes)]
+    (gram, descent), loss = _normal_equations(jacobian, residuals[None]), jnp.mean(residuals**2)
 
     def attempt(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         tries, damping, _, _ = carry
-        moved = flat - _damped_solve(gram, descent, damping)
+        moved = flat - _damped_solve(gram, descent[:, 0], damping)
         better = jnp.mean(jax.vmap(residual, (None, 0))(unflatten(moved), data) ** 2) < loss
         return tries + 1, damping * jnp.where(better, 0.25, 5), better, jnp.where(better, moved, flat)
 

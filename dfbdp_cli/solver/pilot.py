@@ -10,8 +10,8 @@ from jax import Array
 
 from ..equation.errors import InputError
 from .directions import active_directions
-from .features import Encoding, Features
-from .simulation import Simulation
+from .features import Encoding, Features, trend_and_scale
+from .simulation import Scatter, Simulation
 
 SAMPLE = 2048
 
@@ -20,7 +20,7 @@ SAMPLE = 2048
 class Pilot:
     times: np.ndarray  # a sample of (t, x), half of it at the horizon
     states: np.ndarray
-    ends: np.ndarray  # every trial path's last state
+    scatter: Scatter
     centre: np.ndarray  # of the stepped coordinates
     scale: np.ndarray
     deviation: np.ndarray
@@ -29,6 +29,7 @@ class Pilot:
     y_scale: float
     exact_forward: bool  # the stepped coordinates' coefficients do not depend on x
     stiffness: float  # the fastest rate in the drift or the driver, times the horizon
+    steering: float  # the squared distance, in standard deviations, by which the driver moves the paths that matter
     driver_fault: str | None
 
 
@@ -103,6 +104,7 @@ def _probe(simulation: Simulation, times: np.ndarray, states: np.ndarray) -> dic
             "driver": f,
             "rate": jnp.abs(f_y) + equation.reads_z * (f_z @ f_z) / 2,
             "jump_rate": f_b * response,
+            "steering": equation.reads_z * (f_z @ f_z) + ((f_b * response) ** 2 / measure.rate if measure else 0),
             "coordinates": stepper.coordinates(x),
             "forward": jax.vmap(forward)(jnp.stack([x, equation.x0])),
         }
@@ -110,6 +112,16 @@ def _probe(simulation: Simulation, times: np.ndarray, states: np.ndarray) -> dic
     uniforms = rng.uniform(1e-4, 1 - 1e-4, (SAMPLE, measure.uniforms if measure else 1))
     results = jax.jit(jax.vmap(at))(times, states, rng.normal(size=states.shape), uniforms)
     return {name: np.asarray(values, float) for name, values in results.items()}
+
+
+def _scatter(simulation: Simulation, visited: np.ndarray, ends: np.ndarray, scale: np.ndarray) -> Scatter:
+    logarithmic = simulation.stepper.logarithmic
+    ends = np.where(logarithmic, np.log(np.where(logarithmic, ends, 1)), ends).astype(float)
+    low, high = visited.min(axis=0), visited.max(axis=0)
+    # A coordinate that never moves still needs some width, though not across zero.
+    still = high - low < scale
+    low = np.where(still & ((low > scale) | (low < 0) | logarithmic), low - scale, low)
+    return Scatter(ends - ends.mean(axis=0), scale, low, high + still * scale)
 
 
 def look(simulation: Simulation, stated_steps: int | None) -> Pilot:
@@ -134,10 +146,10 @@ def look(simulation: Simulation, stated_steps: int | None) -> Pilot:
             raise InputError(faults[name])
     found = {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in found.items()}
     coordinates, (forward, forward_at_start) = found["coordinates"], found["forward"].swapaxes(0, 1)
-    centre, scale = coordinates.mean(axis=0), coordinates.std(axis=0)
-    scale = np.where(scale > 1e-6 * np.abs(centre), scale, 0.1 * np.abs(centre) + (centre == 0))
+    centre, scale = coordinates.mean(axis=0), trend_and_scale(times, coordinates)[1]
+    scale = np.where(scale > 0, scale, np.where(simulation.stepper.logarithmic | (centre == 0), 0.1, 0.1 * np.abs(centre)))
     change = np.abs(forward - forward_at_start).max(axis=0)
-    slope = np.mean((forward - forward_at_start)[:, 0] * (coordinates - centre), axis=0) / scale**2
+    slope = np.mean((forward - forward_at_start)[:, 0] * (coordinates - centre), axis=0) / (coordinates.var(axis=0) + 1e-6 * scale**2)
     slope = np.where(np.abs(slope) * equation.horizon < 1e-4, 1e-9, slope).clip(max=3 / equation.horizon)
     payoff = np.maximum(found["terminal"], found["obstacle"])
     source = equation.horizon * np.median(np.abs(found["driver"]))
@@ -145,7 +157,7 @@ def look(simulation: Simulation, stated_steps: int | None) -> Pilot:
     return Pilot(
         times,
         states,
-        ends,
+        _scatter(simulation, coordinates, ends, scale),
         centre,
         scale,
         deviation=coordinates[times == times.max()].std(axis=0),
@@ -154,6 +166,7 @@ def look(simulation: Simulation, stated_steps: int | None) -> Pilot:
         y_scale=float(max(payoff.std(), min(source, 100 * payoff.std() or np.inf), 1e-3 * abs(payoff.mean())) or 1),
         exact_forward=bool((change <= 1e-5 * (np.abs(forward).max(axis=0) + scale)).all()),
         stiffness=float(equation.horizon * max(rate, _drift_stiffness(found))),
+        steering=float(equation.horizon * np.minimum(found["steering"], np.quantile(found["steering"], 0.9)).mean()),
         driver_fault=faults.get("driver"),
     )
 

@@ -30,6 +30,7 @@ class Plan:
     check_paths: int
     precision: float  # the relative standard error at which the check stops early
     order: int  # of the time-stepping error
+    guided: bool  # whether a rough solve first shows where the driver steers the paths
 
 
 def _power_of_two(value: float, least: int) -> int:
@@ -106,4 +107,5 @@ def make_plan(equation: Equation, settings: Settings, pilot: Pilot, features: Fe
         check_paths=train.check_paths or round(path_count(equation, settings) * (4 if d <= 200 else 1) * effort**0.5),
         precision=0.0 if train.check_paths else (1e-4 if train.correct else 3e-4) / effort,
         order=order,
+        guided=pilot.steering > 1.5 and not pathwise,
     )

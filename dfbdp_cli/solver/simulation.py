@@ -1,6 +1,7 @@
 """Whole paths for training, simulated once and handed out from the horizon backwards."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +16,16 @@ from .paths import Stepper
 
 HELD_NUMBERS = 2**26
 HEAD_START = 0.6
+Advance = Callable[[tuple[int, ...], float, float, Lanes], Lanes]
+
+
+class Scatter(NamedTuple):
+    """What trial paths tell of where to train, in the stepped coordinates."""
+
+    deviations: Any  # of each path's end from the mean
+    scale: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
 
 
 class Simulation:
@@ -36,40 +47,47 @@ class Simulation:
             lambda lane, x: self.tilted(key_for(*labels, lane), float(t), float(h), x, self.no_tilt)[0], lanes
         )
 
-    def _scatter(self, key: Key, ends: Array, head_start: Array) -> Array:
-        stepper, equation = self.stepper, self.stepper.equation
-        x = equation.x0[None] + equation.spread[None] * (2 * noise.uniform(key, ends.shape) - 1)
-        share, luck = noise.uniform(noise.fold(key, 0), (2, len(x), 1))
-        gap = jax.vmap(stepper.coordinates)(ends) - jax.vmap(stepper.coordinates)(x)
-        x = jax.vmap(stepper.moved)(x, head_start * share * gap)
+    def _scatter(self, key: Key, scatter: Scatter, reach: Array) -> Array:
+        stepper, equation, (rows, d) = self.stepper, self.stepper.equation, scatter.deviations.shape
+        box, jitter = 2 * noise.uniform(key, (2, rows, d)) - 1
+        share, luck = noise.uniform(noise.fold(key, 0), (2, rows, 1))
+        x = equation.x0[None] + equation.spread[None] * box
+        change = reach * (share * scatter.deviations + 0.25 * jitter * scatter.scale[None])
+        here = jax.vmap(stepper.coordinates)(x)
+        # Only states in the range that paths visit: elsewhere the coefficients may be undefined.
+        change = change.clip(jnp.minimum(scatter.low[None] - here, 0), jnp.maximum(scatter.high[None] - here, 0))
+        x = jax.vmap(stepper.moved)(x, change)
         if equation.measure:
-            marks = equation.measure.mark(noise.uniform(noise.fold(key, 1), (len(x), equation.measure.uniforms)))
-            jumps = jax.vmap(lambda x, e: equation.jump(jnp.asarray(1e-3 * equation.horizon), x, e))(x, marks)
-            x += jnp.where((luck < 0.25) & (head_start > 0), jumps, 0)
+            marks = equation.measure.mark(noise.uniform(noise.fold(key, 1), (rows, equation.measure.uniforms)))
+            jumps = jax.vmap(lambda x, e: equation.jump(1e-3 * equation.horizon, x, e))(x, marks)
+            x += jnp.where((luck < 0.25) & (reach > 0), jumps, 0)
         return x
 
-    def start(self, labels: tuple[int, ...], ends: np.ndarray, scatter: bool) -> Lanes:
+    def start(self, labels: tuple[int, ...], scatter: Scatter, scattered: bool) -> Lanes:
         """Starting states in the box around x0.
 
-        Scattered, each goes part of the way to a trial path's end and a quarter also jump. That trains the first
+        Scattered, each also moves by a share of a trial path's deviation, and a quarter jump. That trains the first
         networks where the gradient at x0, and B, need them.
         """
-        return self.batch.each(
-            lambda lane, ends: self._start(key_for(*labels, lane), ends, HEAD_START * scatter), self.batch.split(ends)
-        )
 
-    def backwards(self, labels: tuple[int, ...], times: np.ndarray, x: Lanes) -> Iterator[tuple[int, Lanes]]:
-        """(i, states at times[i]) for i = N−1 down to 0. Paths too large to hold are regenerated in stretches."""
-        steps = len(times) - 1
-        stride = 1 if steps * len(x) * x[0].size <= HELD_NUMBERS else int(steps**0.5)
+        def of_lane(lane: int, deviations: Array) -> Array:
+            return self._start(key_for(*labels, lane), scatter._replace(deviations=deviations), HEAD_START * scattered)
 
-        def walk(first: int, stop: int, x: Lanes) -> Iterator[tuple[int, Lanes]]:
-            for i in range(first, stop):
-                yield i, x
-                if i + 1 < stop:
-                    x = self.advance((*labels, i), times[i], times[i + 1] - times[i], x)
+        return self.batch.each(of_lane, self.batch.split(scatter.deviations))
 
-        held = [(i, states) for i, states in walk(0, steps, x) if i % stride == 0]
-        while held:
-            first, x = held.pop()
-            yield from reversed(list(walk(first, min(first + stride, steps), x)))
+
+def backwards(labels: tuple[int, ...], times: np.ndarray, x: Lanes, advance: Advance) -> Iterator[tuple[int, Lanes]]:
+    """(i, states at times[i]) for i = N−1 down to 0. Paths too large to hold are regenerated in stretches."""
+    steps = len(times) - 1
+    stride = 1 if steps * len(x) * x[0].size <= HELD_NUMBERS else int(steps**0.5)
+
+    def walk(first: int, stop: int, x: Lanes) -> Iterator[tuple[int, Lanes]]:
+        for i in range(first, stop):
+            yield i, x
+            if i + 1 < stop:
+                x = advance((*labels, i), float(times[i]), float(times[i + 1] - times[i]), x)
+
+    held = [(i, states) for i, states in walk(0, steps, x) if i % stride == 0]
+    while held:
+        first, x = held.pop()
+        yield from reversed(list(walk(first, min(first + stride, steps), x)))

@@ -31,7 +31,8 @@ class Scheme:
 
     implicit: ClassVar[float] = 0.5
     order: ClassVar[int] = 2
-    scatters: ClassVar[bool] = True
+    scatters: ClassVar[bool] = True  # whether training starts from a cloud around x0
+    follows_paths: ClassVar[bool] = False  # whether a step uses what later steps found on the same path
 
     def __init__(self, kernels: Kernels) -> None:
         self.kernels, self.model, self.batch = kernels, kernels.model, kernels.batch

@@ -27,6 +27,8 @@ class Multistep(Scheme):
     That is the one-step target plus the path's later residuals, so the errors of the later fits do not pile up.
     """
 
+    follows_paths = True
+
     def __init__(self, kernels: Kernels) -> None:
         super().__init__(kernels)
         self._add = self.batch.compile(lambda expected, later: expected + later[:, None])
