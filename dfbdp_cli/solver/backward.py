@@ -70,7 +70,9 @@ def _guided(scheme: Scheme, guide: Level, labels: tuple[int, ...], t: float, h: 
         key = key_for(*labels, lane)
         if lane % 2 == 0:
             return kernels.simulation.tilted(key, t, h, x, kernels.simulation.no_tilt)[0]
-        x, weights = kernels.advance_adjoint(key, layer, t, h, x, kernels.local(key_for(*labels, lane, 0), layer, t, 0.0, x))
+        x, weights = kernels.advance_adjoint(
+            key, layer, t, h, x, kernels.local(key_for(*labels, lane, 0), layer, t, 0.0, x)
+        )
         if not scheme.model.equation.reads_b or scheme.follows_paths:
             return x
         # Systematic resampling turns the weights of the jumps into frequencies.
@@ -81,7 +83,14 @@ def _guided(scheme: Scheme, guide: Level, labels: tuple[int, ...], t: float, h: 
     return scheme.batch.each(of_lane, lanes)
 
 
-def train_level(scheme: Scheme, pilot: Pilot, times: np.ndarray, labels: tuple[int, ...], journal: Journal, guide: Level | None = None) -> Level:
+def train_level(
+    scheme: Scheme,
+    pilot: Pilot,
+    times: np.ndarray,
+    labels: tuple[int, ...],
+    journal: Journal,
+    guide: Level | None = None,
+) -> Level:
     plan, simulation, steps = scheme.kernels.plan, scheme.kernels.simulation, len(times) - 1
     dtype = jax.dtypes.canonicalize_dtype(float)
     state = jax.tree.map(lambda a: a.astype(dtype), scheme.initial(np.random.default_rng(key_for(*labels, WEIGHTS))))

@@ -103,7 +103,9 @@ class Features:
         candidates = self._listed(t, x) if self.picks else []
         values = jnp.concatenate([self._linear(x), *(candidates[pick][None] for pick in self.picks)])
         # Features travel with the paths, as u mostly does, so one step's network is a good start for the next.
-        mean = jnp.stack([(t / self.stepper.equation.horizon) ** power for power in range(4)]) @ in_precision(self.encoding.trend)
+        mean = jnp.stack([(t / self.stepper.equation.horizon) ** power for power in range(4)]) @ in_precision(
+            self.encoding.trend
+        )
         return (values - mean) / in_precision(self.encoding.scale)
 
     def choose(self, times: np.ndarray, states: np.ndarray, summarise: bool) -> None:

@@ -1,4 +1,4 @@
-"""The network of one time step: hidden layers, and linear outputs on the last layer and the features."""
+"""The network of one time step: hidden layers, and linear outputs on all of them and on the features."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from flax import nnx
 from jax import Array
+
 
 def _silu(x: Array) -> Array:
     return x / 2 * (1 + jnp.tanh(x / 2))  # x · sigmoid(x), without an exponential
@@ -22,14 +23,13 @@ Weights = dict[str, Any]
 class HiddenLayers(nnx.Module):
     def __init__(self, sizes: list[int], activation: str, rngs: nnx.Rngs) -> None:
         self.activation = activation
-        self.layers = nnx.List(
-            [nnx.Linear(a, b, rngs=rngs) for a, b in zip(sizes, sizes[1:], strict=False)]
-        )
+        self.layers = nnx.List([nnx.Linear(a, b, rngs=rngs) for a, b in zip(sizes, sizes[1:], strict=False)])
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Array) -> list[Array]:
+        outputs = []
         for layer in self.layers:
-            x = ACTIVATIONS[self.activation](layer(x))
-        return x
+            outputs.append(x := ACTIVATIONS[self.activation](layer(x)))
+        return outputs
 
 
 class Network:
@@ -41,22 +41,22 @@ class Network:
     @property
     def parameters(self) -> int:
         hidden = sum((a + 1) * b for a, b in zip(self.sizes, self.sizes[1:], strict=False))
-        return hidden + self.sizes[-1] + self.skipped + 1
+        return hidden + sum(self.sizes[1:]) + self.skipped + 1
 
-    def _hidden(self, weights: Weights, features: Array) -> Array:
+    def _parts(self, weights: Weights, features: Array) -> list[Array]:
         layers = {
             i: {"kernel": weights[f"kernel_{i}"], "bias": weights[f"bias_{i}"]} for i in range(len(self.sizes) - 1)
         }
-        return nnx.merge(self._graph, {"layers": layers})(features[: self.sizes[0]])
+        return [*nnx.merge(self._graph, {"layers": layers})(features[: self.sizes[0]]), features[: self.skipped]]
 
     def basis(self, weights: Weights, features: Array) -> Array:
         """The functions that the outputs combine."""
-        return jnp.concatenate([self._hidden(weights, features), features[: self.skipped], jnp.ones(1)])
+        return jnp.concatenate([*self._parts(weights, features), jnp.ones(1)])
 
     def __call__(self, weights: Weights, features: Array) -> Array:
-        output, width = weights["value"], self.sizes[-1]
-        return (
-            output[:width] @ self._hidden(weights, features) + output[width:-1] @ features[: self.skipped] + output[-1]
+        *outputs, bias = jnp.split(weights["value"], np.cumsum([*self.sizes[1:], self.skipped]))
+        return sum(
+            (output @ part for output, part in zip(outputs, self._parts(weights, features), strict=True)), bias[0]
         )
 
     def initial(self, rng: np.random.Generator, gain: float) -> Weights:
@@ -66,7 +66,7 @@ class Network:
             sharpness = gain ** rng.uniform(0, 1, width) if i == 0 else np.ones(width)
             weights[f"kernel_{i}"] = kernel / np.linalg.norm(kernel, axis=0) * sharpness
             weights[f"bias_{i}"] = sharpness * rng.normal(size=width) * (1.2 if i == 0 and gain > 1 else 0.3)
-        outputs = self.sizes[-1] + self.skipped + 1
+        outputs = sum(self.sizes[1:]) + self.skipped + 1
         return weights | {"value": np.zeros(outputs), "driver": np.zeros(outputs), "terminal": np.ones(())}
 
 

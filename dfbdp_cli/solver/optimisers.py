@@ -21,9 +21,23 @@ def _least_damping() -> float:
     return 1e-9 if jax.config.read("jax_enable_x64") else 1e-6
 
 
-def _damped_solve(gram: Array, right: Array, damping: float | Array) -> Array:
+def _damped_step(gram: Array, right: Array, damping: Array, helps: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Solve the normal equations, raising the damping until the step helps: the step (or zero) and the next damping.
+
+    Even a linear fit needs the test, since rounding can leave the matrix indefinite or nearly singular.
+    """
     diagonal = jnp.diag(gram)
-    return cho_solve(cho_factor(gram + jnp.diag(damping * (diagonal + diagonal.mean()) + 1e-30)), right)
+    sizes = jnp.diag(diagonal + jnp.sqrt(diagonal).mean() ** 2 + 1e-20)
+
+    def attempt(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+        tries, damping, _, _ = carry
+        step = cho_solve(cho_factor(gram + damping * sizes), right)
+        better = helps(step)
+        return tries + 1, damping * jnp.where(better, 0.25, 5), better, jnp.where(better, step, 0)
+
+    start = (jnp.int32(0), damping.clip(_least_damping(), 1.0), jnp.array(False), jnp.zeros_like(right))
+    _, damping, _, step = jax.lax.while_loop(lambda carry: (carry[0] < 6) & ~carry[2], attempt, start)
+    return step, damping
 
 
 def _gram(rows: Array) -> Array:
@@ -44,34 +58,32 @@ def _normal_equations(slopes: list[Array], residuals: Array) -> tuple[Array, Arr
     return gram[:-outputs, :-outputs], gram[:-outputs, -outputs:]
 
 
-def linear_step(basis: Array, residuals: Array) -> Array:
-    """The change of the output weights that removes the most of the residuals [outputs, samples]."""
+def linear_step(basis: Array, outputs: Array, targets: Array, damping: Array, fading: float) -> Array:
+    """The change of the output weights that best fits the targets [outputs, samples].
+
+    What the data do not determine stays as it is, less a share `fading`.
+    """
+    residuals = targets - outputs @ basis
     gram, right = _normal_equations([basis], residuals)
-
-    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        return 4 * carry[0], _damped_solve(gram, right, carry[0])
-
-    # Rounding can leave the matrix indefinite, and then the factorisation gives NaN.
-    start = (jnp.asarray(_least_damping(), float), jnp.full_like(right, jnp.nan))
-    return jax.lax.while_loop(lambda carry: (carry[0] < 1) & jnp.isnan(carry[1]).any(), attempt, start)[1].T
+    right -= fading * _least_damping() * jnp.diag(gram).mean() * outputs.T
+    allowed = 1.05 * jnp.sum(residuals**2, axis=1) + 1e-12 * residuals.shape[1]
+    return _damped_step(
+        gram, right, damping, lambda step: jnp.all(jnp.sum((residuals - step.T @ basis) ** 2, axis=1) <= allowed)
+    )[0].T
 
 
 def marquardt_step(residual: Residual, weights: Weights, data: Any, damping: Array) -> tuple[Weights, Array]:
-    """One Levenberg–Marquardt iteration, which raises the damping until the loss falls."""
+    """One Levenberg–Marquardt iteration."""
     flat, unflatten = ravel_pytree(weights)
     residuals, slopes = jax.vmap(jax.value_and_grad(residual), (None, 0), -1)(weights, data)
     jacobian = [leaf.reshape(-1, len(residuals)) for leaf in jax.tree.leaves(slopes)]
-    (gram, descent), loss = _normal_equations(jacobian, residuals[None]), jnp.mean(residuals**2)
+    (gram, descent), loss = _normal_equations(jacobian, residuals[None]), jnp.sum(residuals**2)
 
-    def attempt(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        tries, damping, _, _ = carry
-        moved = flat - _damped_solve(gram, descent[:, 0], damping)
-        better = jnp.mean(jax.vmap(residual, (None, 0))(unflatten(moved), data) ** 2) < loss
-        return tries + 1, damping * jnp.where(better, 0.25, 5), better, jnp.where(better, moved, flat)
+    def helps(step: Array) -> Array:
+        return jnp.sum(jax.vmap(residual, (None, 0))(unflatten(flat - step), data) ** 2) < loss
 
-    start = (jnp.int32(0), damping, jnp.array(False), flat)
-    _, damping, _, flat = jax.lax.while_loop(lambda carry: (carry[0] < 6) & ~carry[2], attempt, start)
-    return unflatten(flat), damping.clip(_least_damping(), 1.0)
+    step, damping = _damped_step(gram, descent[:, 0], damping, helps)
+    return unflatten(flat - step), damping
 
 
 def adam_steps(

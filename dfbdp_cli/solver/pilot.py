@@ -102,7 +102,7 @@ def _probe(simulation: Simulation, times: np.ndarray, states: np.ndarray) -> dic
             "terminal": y,
             "obstacle": equation.obstacle(t, x) if equation.obstacle else y,
             "driver": f,
-            "rate": jnp.abs(f_y) + equation.reads_z * (f_z @ f_z) / 2,
+            "rate": jnp.abs(f_y),
             "jump_rate": f_b * response,
             "steering": equation.reads_z * (f_z @ f_z) + ((f_b * response) ** 2 / measure.rate if measure else 0),
             "coordinates": stepper.coordinates(x),
@@ -147,13 +147,20 @@ def look(simulation: Simulation, stated_steps: int | None) -> Pilot:
     found = {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in found.items()}
     coordinates, (forward, forward_at_start) = found["coordinates"], found["forward"].swapaxes(0, 1)
     centre, scale = coordinates.mean(axis=0), trend_and_scale(times, coordinates)[1]
-    scale = np.where(scale > 0, scale, np.where(simulation.stepper.logarithmic | (centre == 0), 0.1, 0.1 * np.abs(centre)))
+    scale = np.where(
+        scale > 0, scale, np.where(simulation.stepper.logarithmic | (centre == 0), 0.1, 0.1 * np.abs(centre))
+    )
     change = np.abs(forward - forward_at_start).max(axis=0)
-    slope = np.mean((forward - forward_at_start)[:, 0] * (coordinates - centre), axis=0) / (coordinates.var(axis=0) + 1e-6 * scale**2)
+    slope = np.mean((forward - forward_at_start)[:, 0] * (coordinates - centre), axis=0) / (
+        coordinates.var(axis=0) + 1e-6 * scale**2
+    )
     slope = np.where(np.abs(slope) * equation.horizon < 1e-4, 1e-9, slope).clip(max=3 / equation.horizon)
     payoff = np.maximum(found["terminal"], found["obstacle"])
     source = equation.horizon * np.median(np.abs(found["driver"]))
-    rate = np.quantile(found["rate"], 0.8) + abs(found["jump_rate"].mean())
+    # The terminal's slope tells of z only where the paths are at the horizon.
+    steering = found["steering"][times == times.max()]
+    steering = np.minimum(steering, np.quantile(steering, 0.9)).mean()
+    rate = np.quantile(found["rate"], 0.8) + steering / 2 + abs(found["jump_rate"].mean())
     return Pilot(
         times,
         states,
@@ -166,7 +173,7 @@ def look(simulation: Simulation, stated_steps: int | None) -> Pilot:
         y_scale=float(max(payoff.std(), min(source, 100 * payoff.std() or np.inf), 1e-3 * abs(payoff.mean())) or 1),
         exact_forward=bool((change <= 1e-5 * (np.abs(forward).max(axis=0) + scale)).all()),
         stiffness=float(equation.horizon * max(rate, _drift_stiffness(found))),
-        steering=float(equation.horizon * np.minimum(found["steering"], np.quantile(found["steering"], 0.9)).mean()),
+        steering=float(equation.horizon * steering),
         driver_fault=faults.get("driver"),
     )
 

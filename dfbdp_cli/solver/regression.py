@@ -74,7 +74,12 @@ class Regression:
             weights, damping = self.improve(residual, fit.weights, data, fit.damping, count)
             basis = emphasis[None] * jax.vmap(network.basis, (None, 0), 1)(weights, here.features)
             outputs = jnp.stack([weights["value"], weights["driver"]])
-            outputs += linear_step(basis, targets - outputs @ basis)
+            # A strong driver in z would feed on a stray slope from step to step, unless that fades.
+            fading = 0.05 * (self.plan.guided and model.equation.reads_z)
+            # While the hidden layers are still moving, an exact solve would freeze them under huge weights.
+            outputs += linear_step(
+                basis, outputs, targets, 0.1 * damping * (iterations > 3) * (self.plan.optimizer == "lm"), fading
+            )
             squares = (targets[0] - outputs[0] @ basis) ** 2
             misfit = squares - noise_squared
             # Stop once the misfit is lost in the noise of the targets.

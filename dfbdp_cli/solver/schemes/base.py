@@ -9,8 +9,10 @@ from ..batch import Lanes
 from ..kernels import Kernels
 from ..local import Local
 from ..model import Layer
+from ..network import Weights
 from ..noise import key_for
 from ..optimisers import START_DAMPING
+from ..placement import place_units
 from ..regression import Regression
 
 # `layer` holds the networks that the solution keeps. The other entries pass from one step to the one before it.
@@ -59,6 +61,11 @@ class Scheme:
             lambda lane, x: self.kernels.local(key_for(*step.labels, 2, lane), layer, step.t, 0.0, x), step.x
         )
 
+    def _placed(self, weights: Weights, step: Step, here: list[Local], expected: Lanes) -> Weights:
+        features, targets = np.concatenate([part.features for part in here]), np.concatenate(expected).mean(axis=1)
+        rng = np.random.default_rng(key_for(*step.labels, 0))
+        return self.batch.everywhere(place_units(self.model.network, weights, features, targets, rng))
+
     def fit(self, state: State, step: Step, expected: Lanes) -> State:
         """Predict f_i with the next step's network, fit, and correct with the new one's."""
         layer, damping, implicit = state["layer"], state["damping"], self.shares(step.h, step.is_last)[0]
@@ -66,6 +73,8 @@ class Scheme:
         used = []
         for iterations in [*rounds, 0]:
             here = self.local(layer, step)
+            if step.is_last and not used:
+                layer = layer | {"u": self._placed(layer["u"], step, here, expected)}
             weights, damping, loss, count = self.regression.fit(
                 layer["u"], damping, iterations, implicit, expected, here
             )

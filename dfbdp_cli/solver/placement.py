@@ -1,0 +1,62 @@
+"""Placing the first layer's units before the first fit.
+
+One step before a kinked payoff, u bends within a thin layer. An optimiser that starts from smooth units imitates that
+bend with huge cancelling weights and stalls, so some units are first put where the smooth ones fail.
+"""
+
+import numpy as np
+
+from .network import Network, Weights
+
+SAMPLE = 2048
+CANDIDATES = 400
+SHARPEST = 40
+LEAST_GAIN = 0.03  # the share of the misfit that a unit must remove; fitting noise removes less
+
+_ACTIVATIONS = {
+    "silu": lambda x: x / 2 * (1 + np.tanh(x / 2)),
+    "tanh": np.tanh,
+    "softplus": lambda x: np.logaddexp(0, x),
+}
+
+
+def place_units(
+    network: Network, weights: Weights, features: np.ndarray, targets: np.ndarray, rng: np.random.Generator
+) -> Weights:
+    """Replace up to half of the first layer by the random candidates that most reduce the misfit, one by one."""
+    features, targets = features[:SAMPLE].astype(float), targets[:SAMPLE].astype(float)
+    if not (np.isfinite(features).all() and np.isfinite(targets).all()):
+        return weights
+    kernel, bias = np.array(weights["kernel_0"]), np.array(weights["bias_0"])
+    (inputs, width), activation = kernel.shape, _ACTIVATIONS[network.activation]
+    points, free = features[:, :inputs], width // 2
+    smooth = activation(points @ kernel[:, free:] + bias[free:])
+    span, sizes, _ = np.linalg.svd(
+        np.column_stack([smooth, features[:, : network.skipped], np.ones(len(points))]), False
+    )
+    span = span[:, sizes > 3e-3 * sizes[0]]
+    misfit = targets - span @ (span.T @ targets)
+    if misfit.std() <= 1e-5 * np.abs(targets).mean():
+        return weights
+    # Half of the candidates lie along one feature, since a kink's own argument is usually among them.
+    directions = rng.normal(size=(inputs, CANDIDATES))
+    directions[:, ::2] *= np.arange(inputs)[:, None] == rng.integers(inputs, size=CANDIDATES // 2)
+    directions *= SHARPEST ** rng.random(CANDIDATES) / np.linalg.norm(directions, axis=0)
+    centres = points[rng.choice(len(points), CANDIDATES, p=np.abs(misfit) / np.abs(misfit).sum())]
+    offsets = -np.sum(centres * directions.T, axis=1)
+    units = activation(points @ directions + offsets)
+    floor = 1e-6 * np.sum(units**2, axis=0) + 1e-30
+    units -= span @ (span.T @ units)
+    for slot in range(free):
+        gains = (misfit @ units) ** 2 / (np.einsum("ij,ij->j", units, units) + floor)
+        best = gains.argmax()
+        if gains[best] < max(LEAST_GAIN, 30 / len(points)) * (misfit @ misfit):
+            break
+        kernel[:, slot], bias[slot] = directions[:, best], offsets[best]
+        chosen = units[:, best] / np.linalg.norm(units[:, best])
+        misfit = misfit - chosen * (chosen @ misfit)
+        units -= np.outer(chosen, chosen @ units)
+    placed = {"kernel_0": kernel, "bias_0": bias}
+    if "kernel_1" in weights:  # a sharp unit's large output must not saturate the next layer
+        placed["kernel_1"] = np.asarray(weights["kernel_1"]) / np.maximum(1, np.linalg.norm(kernel, axis=0))[:, None]
+    return weights | placed
