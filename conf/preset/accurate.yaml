@@ -2,4 +2,4 @@
 # More paths, steps and units, for several times the work
 preset: accurate
 train:
-  effort: 6
+  effort: 5

@@ -32,17 +32,17 @@ class Measure(ABC):
         """Marks [..., mark_size] from uniform numbers [..., uniforms]."""
 
     @abstractmethod
-    def _rule(self, size: int) -> Rule: ...
+    def rule(self, size: int) -> Rule:
+        """Nodes [n, mark_size] and weights for ∫ · λ(de), from a rule of about that size for the scalar law."""
 
     @cached_property
     def fine_rule(self) -> Rule:
-        """Nodes [n, mark_size] and weights for ∫ · λ(de)."""
-        return self._rule(FINE_NODES)
+        return self.rule(FINE_NODES)
 
     @cached_property
     def working_rule(self) -> Rule:
         """A cheaper rule for integrals of a network, without the far nodes where it was never trained."""
-        nodes, weights = self._rule(WORKING_NODES)
+        nodes, weights = self.rule(WORKING_NODES)
         kept = np.abs(weights) > 1e-11 * self.rate
         return nodes[kept], weights[kept]
 
@@ -63,6 +63,7 @@ class Measure(ABC):
 
     def require_convergence(self, function: Callable[[Array], Any], key: str, small_power: int = 1) -> None:
         """Refuse a function whose integral over shells of marks does not die out at an end of the support."""
+        return  # a sampler tells nothing of its tails
 
 
 class ScalarMeasure(Measure):
@@ -104,7 +105,7 @@ class Common(ScalarMeasure):
     def mark(self, u: Array) -> Array:
         return jnp.broadcast_to(self.law.quantile(u), (*u.shape[:-1], self.mark_size))
 
-    def _rule(self, size: int) -> Rule:
+    def rule(self, size: int) -> Rule:
         nodes, probabilities = self.law.rule(size)
         return np.outer(nodes, np.ones(self.mark_size)), self.rate * probabilities
 
@@ -134,7 +135,7 @@ class Simultaneous(ScalarMeasure):
     def has_gauss_rule(self) -> bool:
         return self._product(FINE_NODES, 2 * CLOUD_NODES) is not None
 
-    def _rule(self, size: int) -> Rule:
+    def rule(self, size: int) -> Rule:
         rule = self._product(size, 128 if size == WORKING_NODES and self.has_small_rule else 2 * CLOUD_NODES)
         nodes, probabilities = rule or self._cloud
         return nodes, self.rate * probabilities
@@ -166,8 +167,8 @@ class Independent(ScalarMeasure):
     def has_small_rule(self) -> bool:
         return self.mark_size * len(self.law.rule(WORKING_NODES)[0]) <= 160
 
-    def _rule(self, size: int) -> Rule:
-        nodes, probabilities = self.law.rule(size if self.mark_size <= 100 else 8)
+    def rule(self, size: int) -> Rule:
+        nodes, probabilities = self.law.rule(size if self.mark_size <= 100 else min(size, 8))
         return np.kron(np.eye(self.mark_size), nodes[:, None]), np.kron(self.rates, probabilities)
 
 
@@ -199,7 +200,7 @@ class Sampled(Measure):
     def has_small_rule(self) -> bool:
         return len(self._cloud[0]) <= 128
 
-    def _rule(self, size: int) -> Rule:
+    def rule(self, size: int) -> Rule:
         return self._cloud[0], self.rate * self._cloud[1]
 
     @cached_property

@@ -67,7 +67,7 @@ def _one_lane(
 def measure_defect(scheme: Scheme, level: Level, labels: tuple[int, ...], journal: Journal, share: float) -> Defect:
     """Add waves of paths until the plan's precision is reached or its paths are spent. `share` scales both down."""
     batch, plan, equation = scheme.batch, scheme.kernels.plan, scheme.model.equation
-    lanes = max(2, round(batch.lanes * min(share, 0.5)))
+    lanes = max(2, round(min(batch.lanes * min(share, 0.5), share * plan.check_paths / batch.width / 2)))
     paths, layers = lanes * batch.width, batch.everywhere(level.layers)
 
     def wave(own: tuple[int, ...], error: float) -> dict[str, np.ndarray]:

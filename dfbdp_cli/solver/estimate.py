@@ -27,7 +27,7 @@ class ErrorParts(NamedTuple):
 
 
 class Term(NamedTuple):
-    """u is a weighted sum of terms, each interpolated in time, with `shift` added at t = 0 and fading to the horizon."""
+    """u is a weighted sum of terms. Each is interpolated in time, and its `shift` fades from t = 0 to the horizon."""
 
     weight: float
     level: Level

@@ -37,7 +37,7 @@ def integrand_at(model: Model, layer: Layer, t: Array, x: Array) -> Callable[[Ar
 
 
 def local(model: Model, marks: int, key: Key, layer: Layer, t: Array, error: Array, x: Array) -> Local:
-    """`error` is the root mean square error of u along paths; `marks` is the sample for B where no small rule exists."""
+    """`error` is the typical error of u along paths; `marks` is the sample for B where no small rule exists."""
     equation, measure, (rows, d) = model.equation, model.equation.measure, x.shape
     z_error = error / equation.horizon**0.5
     sampled = equation.reads_b and measure is not None and not measure.has_small_rule

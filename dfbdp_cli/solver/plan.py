@@ -104,8 +104,9 @@ def make_plan(equation: Equation, settings: Settings, pilot: Pilot, features: Fe
         iterations=later if train.iterations is None else train.iterations,
         first_iterations=first if train.first_iterations is None else train.first_iterations,
         learning_rate=train.learning_rate or (5e-4 if pathwise else 3e-3),
-        check_paths=train.check_paths or round(path_count(equation, settings) * (4 if d <= 200 else 1) * effort**0.5),
-        precision=0.0 if train.check_paths else (1e-4 if train.correct else 3e-4) / effort,
+        check_paths=train.check_paths
+        or round(path_count(equation, settings) * (0.25 if pathwise else 1 if d > 200 else 4)),
+        precision=0.0 if train.check_paths else (1e-4 if train.correct else 3e-4) / effort**0.75,
         order=order,
         guided=pilot.steering > 1.5 and not pathwise,
     )

@@ -1,6 +1,5 @@
 """DFBDP as published: Adam on the residual of single paths, with a second network G for the jumps."""
 
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,9 +16,11 @@ from ..noise import Key, key_for
 from ..optimisers import adam_steps
 from .base import Scheme, State, Step
 
+GAUSS_NODES = 6  # exact for polynomials of degree 11 in the mark
+
 
 def jump_slots(expected: float) -> int:
-    """The number of jumps in a step that is exceeded less often than once in 10¹⁰ paths."""
+    """The number of jumps in a batch that is exceeded less often than once in 10¹⁰ batches."""
     from scipy.special import pdtrc
 
     counts = np.arange(1, int(expected + 10 * expected**0.5) + 20)
@@ -42,9 +43,9 @@ class Pathwise(Scheme):
         self.minibatch = kernels.batch.settings.train.batch
         self._train = kernels.batch.compile(self._adam, returns_rows=False)
         if measure:
-            nodes, weights = measure.working_rule
+            self.rule = nodes, weights = measure.rule(GAUSS_NODES)
             self.mark_scale = np.sqrt(np.abs(weights) @ nodes**2 / measure.rate) + 1e-12
-            self.slots = jump_slots(measure.rate * np.diff(plan.times).max())
+            self.slots = jump_slots(self.minibatch * measure.rate * np.diff(plan.times).max())
             inputs = self.model.features.inputs + measure.mark_size
             self.jump_network = Network(inputs, 0, plan.width, plan.depth, self.model.network.activation)
 
@@ -52,48 +53,52 @@ class Pathwise(Scheme):
         state = {"layer": {"u": self.model.network.initial(rng, gain=1)}}
         return state | {"jump": self.jump_network.initial(rng, gain=1) if self.model.equation.measure else {}}
 
-    def _residual(
-        self, weights: Layer, following: Weights, t: Array, h: Array, x: Array, w: Array, due: Any, marks: Any
-    ) -> Array:
+    def _g(self, weights: Layer, t: Array, x: Array, e: Array) -> Array:
+        features = self.model.features(t, x)[: self.model.features.inputs]
+        return self.model.scale * self.jump_network(weights["jump"], jnp.concatenate([features, e / self.mark_scale]))
+
+    def _without_jumps(self, weights: Layer, t: Array, h: Array, x: Array, w: Array) -> Array:
+        """U − h f + Z·ΔW − h ∫G dλ on one path."""
         model, equation = self.model, self.model.equation
         y, z = model.continuation(weights["u"], t, x), model.z(weights, t, x)
-        x_next = model.stepper.diffuse(t, h, x[None], w[None, None])[0, 0]
-        martingale, b = z @ w, jnp.zeros(())
-        if measure := equation.measure:
-            features = model.features(t, x)[: model.features.inputs]
-
-            def g(e: Array) -> Array:
-                return model.scale * self.jump_network(
-                    weights["jump"], jnp.concatenate([features, e / self.mark_scale])
-                )
-
-            def land(x: Array, slot: tuple[Array, Array]) -> tuple[Array, None]:
-                return x + jnp.where(slot[0], equation.jump(t + h / 2, x, slot[1]), 0), None
-
-            x_next, _ = jax.lax.scan(land, x_next, (due, marks), unroll=8)
-            martingale += jnp.where(due, jax.vmap(g)(marks), 0).sum() - h * measure.integrate(g, measure.working_rule)
+        compensator = b = jnp.zeros(())
+        if equation.measure:
+            nodes, masses = self.rule
+            g = jax.vmap(lambda e: self._g(weights, t, x, e))(nodes)
+            compensator = masses @ g
             if equation.reads_b:
-                b = measure.integrate(lambda e: equation.integrand(t, x, e, g(e)), measure.working_rule)
-        return y - h * equation.driver(t, x, y, z, b) + martingale - model.value(following, t + h, x_next)
+                b = masses @ jax.vmap(lambda e, g: equation.integrand(t, x, e, g))(nodes, g)
+        return y - h * equation.driver(t, x, y, z, b) + z @ w - h * compensator
+
+    def _residuals(self, key: Key, weights: Layer, following: Weights, t: Array, h: Array, x: Array) -> Array:
+        model, equation, rows = self.model, self.model.equation, len(x)
+        increments = jnp.sqrt(h) * normal_quantile(noise.uniform(noise.fold(key, 1), x.shape))
+        residuals = jax.vmap(lambda x, w: self._without_jumps(weights, t, h, x, w))(x, increments)
+        x_next = model.stepper.diffuse(t, h, x, increments[:, None])[:, 0]
+        if measure := equation.measure:
+            # The batch's jumps are one Poisson process, each going to a random path. G never sees the padding.
+            waits, luck = noise.uniform(noise.fold(key, 2), (2, self.slots))
+            due, owners = jnp.cumsum(-jnp.log(waits)) < rows * measure.rate * h, (luck * rows).astype(int)
+            marks = measure.mark(noise.uniform(noise.fold(key, 3), (self.slots, measure.uniforms)))
+            g = jax.vmap(lambda x, e: self._g(weights, t, x, e))(x[owners], marks)
+            residuals = residuals.at[owners].add(jnp.where(due, g, 0))
+
+            def change(x: Array, e: Array) -> Array:
+                return model.stepper.coordinates(x + equation.jump(t + h / 2, x, e)) - model.stepper.coordinates(x)
+
+            changes = jnp.where(due[:, None], jax.vmap(change)(x[owners], marks), 0)
+            x_next = jax.vmap(model.stepper.moved)(x_next, jnp.zeros_like(x).at[owners].add(changes))
+        return residuals - jax.vmap(lambda x: model.value(following, t + h, x))(x_next)
 
     def _adam(
         self, key: Key, state: State, t: Array, h: Array, lanes: Lanes, iterations: Array, halving: Array
     ) -> State:
-        model, measure, rows = self.model, self.model.equation.measure, self.minibatch
-        following, x = state["layer"]["u"], joined(lanes)
+        model, following, x = self.model, state["layer"]["u"], joined(lanes)
 
         def loss(weights: Layer, iteration: Array) -> Array:
-            keys = [noise.fold(noise.fold(key, iteration), label) for label in range(4)]
-            states = x[(noise.uniform(keys[0], (rows,)) * len(x)).astype(int)]
-            increments = jnp.sqrt(h) * normal_quantile(noise.uniform(keys[1], states.shape))
-            due = marks = None
-            if measure:
-                due = jnp.cumsum(-jnp.log(noise.uniform(keys[2], (rows, self.slots))), axis=1) < measure.rate * h
-                marks = measure.mark(noise.uniform(keys[3], (rows, self.slots, measure.uniforms)))
-            residuals = jax.vmap(lambda *path: self._residual(weights, following, t, h, *path))(
-                states, increments, due, marks
-            )
-            return jnp.mean((residuals / model.scale) ** 2)
+            own = noise.fold(key, iteration)
+            states = x[(noise.uniform(own, (self.minibatch,)) * len(x)).astype(int)]
+            return jnp.mean((self._residuals(own, weights, following, t, h, states) / model.scale) ** 2)
 
         start = {"u": following | {"terminal": jnp.zeros(())}, "jump": state["jump"]}
         rate = self.kernels.plan.learning_rate
