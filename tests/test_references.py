@@ -16,7 +16,7 @@ from scipy import integrate, stats
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT))  # an installed package has no top-level `problems`
 
-from problems import american, fourier, wave  # noqa: E402
+from problems import american, different_rates, fourier, wave  # noqa: E402
 from problems.levy import Array, Levy, convexity, exponent, first_moment, sum_exponent  # noqa: E402
 
 CATALOGUE = ROOT / "conf" / "problem"
@@ -315,3 +315,12 @@ def test_default_risk_matches_simulation_at_a_constant_rate() -> None:
     prices = x0 * np.exp(0.1 - 0.15**2 / 2 + 0.15 * rng.standard_normal(shape) + normal_jumps(rng, levy, 1.0, shape))
     value = reference("merton_default_risk", d=3, T=1.0, x0=x0, mu=0.1, q_low=0.2, levy=levy)
     assert_mean(np.exp(-0.02 - 0.2 / 3) * prices.min(axis=1), value)
+
+
+def test_the_different_rates_bracket():
+    market = {"d": 100, "T": 0.5, "x0": 100, "vol": 0.2, "strike_low": 120, "strike_high": 150, "paths": 1000}
+    assert different_rates.bracket(r_lend=0.06, r_borrow=0.06, **market)[:2] == pytest.approx([21.093] * 2, abs=1e-3)
+    assert different_rates.bracket(r_lend=0.04, r_borrow=0.04, **market)[:2] == pytest.approx([20.657] * 2, abs=1e-3)
+    lower, upper, error = different_rates.bracket(r_lend=0.04, r_borrow=0.06, **market)
+    assert 21.093 < lower < upper < lower + 0.02
+    assert upper + 10 * error < 21.299

@@ -16,7 +16,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from ..equation.errors import InputError
+from ..equation.errors import InputError, SolveError
 from ..runs.builtin import CONF
 from ..runs.config import Config, tidied
 from .overrides import FILE_OPTION, Words, explained, register_file
@@ -105,8 +105,13 @@ def launch(program: str, words: Words, task: Callable[[Request], None]) -> None:
     if file:
         register_file(file)
 
+    faults: list[Exception] = []
+
     def job(node: DictConfig) -> None:
-        task(Request(node, file))
+        try:
+            task(Request(node, file))
+        except (InputError, SolveError, OSError) as fault:
+            faults.append(fault)  # raised below, since Hydra would add a banner of its own
 
     SweepWatcher.latest, arguments = None, sys.argv
     sys.argv = [program, *([f"problem={FILE_OPTION}"] if file else []), *words.overrides, *words.flags]
@@ -117,3 +122,5 @@ def launch(program: str, words: Words, task: Callable[[Request], None]) -> None:
         raise explained(error, _known_keys(words), words.config_dir) from None
     finally:
         sys.argv = arguments
+    if faults:
+        raise faults[0]

@@ -1,6 +1,5 @@
 """DFBDP as published: Adam on the residual of single paths, with a second network G for the jumps."""
 
-
 import jax
 import jax.numpy as jnp
 import numpy as np

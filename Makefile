@@ -1,0 +1,30 @@
+PYTHON ?= python3
+ARGS ?= problem=sine_1d levy=bernoulli
+BIN := .venv/bin
+
+.PHONY: help run test lint bench clean
+
+help: ## List the targets
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile
+
+.venv/installed: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+run: .venv/installed ## Solve a problem: make run ARGS="problem=wave d=20"
+	$(BIN)/dfbdp run $(ARGS)
+
+test: .venv/installed ## Run the tests
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+lint: .venv/installed ## Run ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed ## Measure the targets, or some: make bench ONLY="paper speed" SEEDS=1
+	$(BIN)/python tests/benchmarks.py $(ONLY) $(if $(SEEDS),--seeds $(SEEDS))
+
+clean: ## Remove the environment and the caches, but no runs
+	rm -rf .venv dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -1,0 +1,71 @@
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import jax
+import pytest
+
+from dfbdp_cli.commands.main import main
+
+# Catches (B,) - (B, 1) in a loss.
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compilation_cache(tmp_path_factory):
+    """A fresh cache, shared with the subprocesses."""
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = folder = str(tmp_path_factory.mktemp("cache"))
+    jax.config.update("jax_compilation_cache_dir", folder)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+@pytest.fixture(autouse=True)
+def release_compiled_code():
+    yield
+    jax.clear_caches()  # thousands of loaded programs exhaust a process's memory maps
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def dfbdp(tmp_path, monkeypatch, capsys):
+    """The command, run in this process from an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        try:
+            code = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            code = stop.code or 0
+        return Outcome(code, *capsys.readouterr())
+
+    return run
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "dfbdp_cli", *map(str, arguments)]
+
+
+def in_subprocess(*arguments, **environment):
+    done = subprocess.run(
+        command(*arguments), capture_output=True, text=True, env=os.environ | environment, timeout=400
+    )
+    return Outcome(done.returncode, done.stdout, done.stderr)
+
+
+def metrics_of(folder):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    return json.loads((Path(folder) / "metrics.json").read_text(), parse_constant=refuse)

@@ -1,0 +1,206 @@
+"""Run folders: what they hold, and evaluating, resuming and sweeping."""
+
+import csv
+import errno
+import io
+import shutil
+import signal
+import subprocess
+import time
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import command, in_subprocess, metrics_of
+
+from dfbdp_cli import InputError, load
+from dfbdp_cli.runs.folder import RunFolder
+
+QUICK = ["problem=sine_1d", "levy=bernoulli", "preset=smoke"]
+STORED = Path(__file__).parent / "stored_runs"
+
+
+def table(text):
+    return np.genfromtxt(io.StringIO(text), delimiter=",", names=True)
+
+
+def same_networks(first, second):
+    with np.load(Path(first) / "networks.npz") as ours, np.load(Path(second) / "networks.npz") as theirs:
+        return all(np.array_equal(ours[key], theirs[key]) for key in ours.files)
+
+
+def test_a_run_fills_its_folder_and_runs_again_from_its_config(dfbdp):
+    result = dfbdp("run", *QUICK, "repeats=2", "problem.name='$a_{ <b>'")
+    (folder,) = Path("outputs").iterdir()
+    metrics = metrics_of(folder)
+    assert (result.code, metrics["status"], metrics["problem"]) == (0, "ok", "$a_{ <b>")
+    assert "±" in result.out
+    assert metrics["y0"] == pytest.approx(np.exp(-1), rel=2e-3)
+    assert metrics["y0_rel_error"] == pytest.approx(np.mean(np.abs(np.array(metrics["y0_repeats"]) * np.e - 1)))
+    assert metrics["y0_std"] > 0
+    assert 0 < metrics["u_rel_rmse"] < 3e-3
+    assert 0 < metrics["grad_rel_rmse"] < 1e-2
+    assert 0 < metrics["B_rel_rmse"] < 3e-2
+    files = {path.name for path in folder.rglob("*.*")}
+    assert files == {
+        "config.yaml",
+        "metrics.json",
+        "networks.npz",
+        "history.csv",
+        "run.log",
+        "paths.png",
+        "solution.png",
+        "losses.png",
+    }
+    assert load(folder).value(0.0, [np.pi / 2]) == pytest.approx(metrics["y0"], rel=2e-6)
+
+    assert dfbdp("run", folder / "config.yaml", f"hydra.run.dir={folder}").code == 0
+    assert metrics_of(folder)["y0"] == metrics["y0"]
+    assert "networks.npz" in zipfile.ZipFile(folder / "replaced-1.zip").namelist()
+
+
+def test_eval_reads_a_spreadsheet_and_warns_of_extrapolation(dfbdp):
+    assert dfbdp("run", *QUICK, "hydra.run.dir=run").code == 0
+    Path("points.csv").write_text("My points\r\n\r\nX1;T\r\n1,2;0,51\r\n2;1\r\n40;0,1\r\n", encoding="utf-16")
+    result = dfbdp("eval", "run", "points.csv", "--z", "--B")
+    rows = table(result.out)[:2]
+    assert rows.dtype.names == ("t", "x1", "u", "du_dx1", "z1", "B")
+    size, x = np.exp(rows["t"] - 1), rows["x1"]
+    assert rows["u"] == pytest.approx(size * np.sin(x), abs=2e-3)
+    assert rows["du_dx1"] == pytest.approx(size * np.cos(x), abs=5e-3)
+    assert rows["B"] == pytest.approx(size * ((np.sin(x - 0.4) + np.sin(x + 0.8)) / 2 - np.sin(x)), abs=3e-3)
+    assert "1 of 3 points lie outside" in result.err
+
+    Path("late.csv").write_text("t,x1\n" + "0,1\n" * 9000 + "2,1\n")
+    refused = dfbdp("eval", "run", "late.csv")
+    assert (refused.code, refused.out) == (2, "")
+    assert "row 9002, column t" in refused.err
+
+
+def test_a_users_python_is_copied_and_runs_only_when_trusted(dfbdp):
+    Path("mine").mkdir()
+    Path("mine/shapes.py").write_text("def square(x):\n    return x @ x\n")
+    Path("mine/payoff.py").write_text(
+        "from shapes import square\nopen('imported', 'w').close()\ndef g(x, level):\n    return square(x) + level\n"
+    )
+    text = "d: 2\r\nproblem:\r\n  horizon: 1/4\r\n  x0: -.5\r\n  diffusion: 1e0\r\n"
+    text += "  params: {level: 3}\r\n  terminal: payoff.py:g\r\n"
+    Path("mine/café.yml").write_text(text, encoding="utf-16", newline="")
+    assert dfbdp("run", "mine/café.yml", "preset=smoke", "hydra.run.dir=run").code == 0
+    assert metrics_of("run")["problem"] == "café"
+    shutil.rmtree("mine")
+    Path("imported").unlink()
+    Path("run").rename("moved")
+    with pytest.raises(InputError, match="--trust"):
+        load("moved")
+    assert not Path("imported").exists()
+    assert load("moved", trust=True).value(0.0, [-0.5, -0.5]) == pytest.approx(4, rel=1e-3)
+
+
+@pytest.mark.parametrize("run", sorted(STORED.iterdir()), ids=lambda path: path.name)
+def test_a_run_stored_by_a_release_still_opens(dfbdp, run):
+    result = dfbdp("eval", run, run / "expected.csv")
+    expected = table((run / "expected.csv").read_text())
+    for name in expected.dtype.names:
+        assert table(result.out)[name] == pytest.approx(expected[name], rel=1e-3, abs=1e-4)
+    assert dfbdp("check", run / "config.yaml").code == 0
+    assert dfbdp("report", run, "--output", "report").code == 0
+
+
+def test_a_tampered_run_is_refused(dfbdp):
+    run = Path(shutil.copytree(STORED / "format_1", "run"))
+    config = (run / "config.yaml").read_text()
+    (run / "config.yaml").write_text(config.replace("max(x)", "min(x)"))
+    with pytest.raises(InputError, match="not the ones"):
+        load(run)
+    (run / "config.yaml").write_text(config.replace("seed: 0", "seed: ${oc.env:HOME}"))
+    with pytest.raises(InputError, match="config.yaml"):
+        load(run)
+    (run / "config.yaml").write_text(config)
+    np.savez(run / "networks.npz", table=np.array([{}], dtype=object))
+    with pytest.raises(InputError, match="networks.npz: missing or damaged"):
+        load(run)
+
+
+def test_a_failed_solve_exits_1_and_says_so_in_its_folder(dfbdp):
+    result = dfbdp("run", *QUICK, "problem.driver='log(t - 0.5)'", "hydra.run.dir=run")
+    assert result.code == 1
+    assert "problem.exact is dropped" in result.err
+    assert "time step 15 of 30" in result.err
+    assert "Error executing job" not in result.err
+    assert metrics_of("run")["status"] == "failed"
+    assert "time step" in Path("run/run.log").read_text()
+
+
+def test_an_unmet_tolerance_exits_1_and_keeps_the_result(dfbdp):
+    result = dfbdp("run", *QUICK, "tolerance=1e-7", "train.budget=1", "hydra.run.dir=run")
+    assert result.code == 1
+    assert "was not met" in result.err
+    assert load("run").y0 == pytest.approx(np.exp(-1), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "number"), [("dfbdp", signal.SIGKILL), ("multistep", signal.SIGTERM), ("dbdp1", signal.SIGINT)]
+)
+def test_a_killed_run_resumes_to_the_same_numbers(dfbdp, scheme, number):
+    settings = [*QUICK, f"scheme={scheme}", "grid.steps=60"]
+    assert dfbdp("run", *settings, "hydra.run.dir=whole").code == 0
+    with subprocess.Popen(
+        command("run", *settings, "hydra.run.dir=broken"),
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
+        while process.poll() is None and len(list(Path("broken").glob("checkpoints/*.npz"))) < 10:
+            time.sleep(0.005)
+        process.send_signal(number)
+    assert metrics_of("broken")["status"] == ("running" if number == signal.SIGKILL else "interrupted")
+    assert dfbdp("eval", "broken", "points.csv").code == 2
+    assert dfbdp("resume", "broken").code == 0
+    assert same_networks("whole", "broken")
+    assert metrics_of("whole")["y0_error_estimate"] == metrics_of("broken")["y0_error_estimate"]
+
+
+def test_a_full_disk_loses_nothing(dfbdp, monkeypatch):
+    assert dfbdp("run", *QUICK, "hydra.run.dir=whole").code == 0
+    write, written, room = RunFolder.write, [], [20]
+
+    def limited(self, name, *arguments):
+        if len(written) >= room[0]:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        written.append(name)
+        write(self, name, *arguments)
+
+    monkeypatch.setattr(RunFolder, "write", limited)
+    result = dfbdp("run", *QUICK, "hydra.run.dir=broken")
+    assert result.code == 1
+    assert "dfbdp resume" in result.err
+    torn, *kept = [name for name in written if name.startswith("checkpoints")]
+    Path("broken", torn).write_bytes(b"PK")
+    room[0] = 10**6
+    assert dfbdp("resume", "broken").code == 0
+    assert same_networks("whole", "broken")
+    assert [written.count(name) for name in (torn, *kept)] == [2] + [1] * len(kept)
+
+
+@pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
+def test_a_sweep_goes_on_past_a_failed_job_under_every_launcher(dfbdp, launcher):
+    Path("mine.yaml").write_text(
+        "d: 1\nproblem: {horizon: 1, x0: 1, diffusion: 1, terminal: sum(x**2), exact: sum(x**2) + d*(T-t)}"
+    )
+    result = in_subprocess(
+        "run", "mine.yaml", "-m", "d=0,2", "preset=smoke", f"hydra/launcher={launcher}", "hydra.sweep.dir=sweep"
+    )
+    failed, solved = csv.DictReader(Path("sweep/summary.csv").read_text(encoding="utf-8-sig").splitlines())
+    assert (result.code, failed["status"], solved["status"]) == (1, "failed", "ok")
+    assert "d: must be at least 1" in result.out
+    assert dfbdp("run", "mine.yaml", "d=2", "preset=smoke", "hydra.run.dir=alone").code == 0
+    assert float(solved["y0"]) == pytest.approx(metrics_of("alone")["y0"], rel=1e-5)
+    assert float(solved["y0"]) == pytest.approx(4, rel=5e-3)
+
+
+def test_two_devices_give_the_one_device_answer(dfbdp):
+    assert dfbdp("run", *QUICK, "hydra.run.dir=one").code == 0
+    assert in_subprocess("run", *QUICK, "hydra.run.dir=two", JAX_NUM_CPU_DEVICES="2").code == 0
+    one, two = metrics_of("one"), metrics_of("two")
+    assert (one["devices"], two["devices"]) == (1, 2)
+    assert abs(one["y0"] - two["y0"]) < one["y0_error_estimate"]
