@@ -7,6 +7,7 @@ defaults:
   - levy: null
   - experiment: null
   - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
 
 d: null
 seed: 0
@@ -95,12 +96,6 @@ hydra:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
   sweep:
     dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
-  hydra_logging:
-    root:
-      level: WARNING
-    handlers:
-      console:
-        stream: ext://sys.stderr
   callbacks:
     sweep:
       _target_: dfbdp_cli.commands.launch.SweepWatcher

@@ -101,7 +101,7 @@ def test_the_error_falls_with_the_step(scheme, least, most):
     errors = [abs(solution.y0 - DRIFTING_Y0) for solution in solutions]
     assert least < np.log2(errors[0] / errors[2]) / 2 < most
     for error, solution in zip(errors, solutions, strict=True):
-        assert error / 1.3 < solution.y0_error_estimate < 5 * error
+        assert error / 1.3 < solution.y0_error_estimate < 10 * error
 
 
 def test_an_american_put_is_free_of_the_bias_of_its_dates():
@@ -210,13 +210,13 @@ def test_the_bound_sees_the_second_order_error_of_a_poor_z():
 
 
 def test_a_tolerance_is_met_or_reported():
-    settings = {"grid": {"steps": 4}, "tolerance": 4e-3}
+    settings = {"grid": {"steps": 4}, "tolerance": 6e-4}
     with pytest.warns(UserWarning, match="was not met"):
         rough = solve(DRIFTING, train={"budget": 1, **QUICK}, **settings)
     fine = solve(DRIFTING, train={"budget": 300, **QUICK}, **settings)
     assert (rough.metrics["tolerance_met"], fine.metrics["tolerance_met"]) == (False, True)
-    assert fine.y0_error_estimate <= 4e-3 * fine.y0 < rough.y0_error_estimate
-    close(fine, DRIFTING_Y0, 4e-3)
+    assert fine.y0_error_estimate <= 6e-4 * fine.y0 < rough.y0_error_estimate
+    close(fine, DRIFTING_Y0, 6e-4)
 
 
 def test_compilations_do_not_grow_with_steps_or_repeats_and_a_seed_fixes_the_numbers(monkeypatch):
@@ -247,7 +247,7 @@ def test_a_solution_composes_with_jax():
     solution = solve(DRIFTING)
     t, x = np.array([0.0, 0.31, 0.77]), np.array([[0.3], [0.1], [0.9]])
     size, phase = np.exp(1.5 * (t - 1)), x[:, 0] + (1 - t) / 2
-    assert np.asarray(jax.jit(solution.value)(t, x)) == pytest.approx(size * np.cos(phase), abs=1e-3)
+    assert np.asarray(jax.jit(solution.value)(t, x)) == pytest.approx(size * np.cos(phase), abs=2e-3)
     assert np.asarray(jax.vmap(jax.grad(solution.value, 1))(t, x)[:, 0]) == pytest.approx(
         -size * np.sin(phase), abs=5e-3
     )

@@ -150,15 +150,17 @@ def _tabulated(atoms: np.ndarray, masses: np.ndarray) -> Law:
     order = np.argsort(atoms)
     atoms, masses = atoms[order], masses[order] / masses.sum()
     ends = np.concatenate([[0], 1 / (1 + np.exp(-np.linspace(-reach, reach, cells + 1)[1:-1])), [1]])
-    means = np.diff(
-        np.interp(ends, np.append(0, np.cumsum(masses)), np.append(0, np.cumsum(masses * atoms)))
-    ) / np.diff(ends)
+    first, second = (
+        np.diff(np.interp(ends, np.append(0, np.cumsum(masses)), np.append(0, np.cumsum(masses * atoms**power))))
+        for power in (1, 2)
+    )
+    sizes = np.sign(first) * np.sqrt(second / np.diff(ends))  # the root mean square keeps the variance
 
     def quantile(u: Array) -> Array:
         cell = ((jnp.log(u / (1 - u)) + reach) * (cells / (2 * reach))).astype(jnp.int32)
-        return in_precision(means).at[cell].get(mode="clip")
+        return in_precision(sizes).at[cell].get(mode="clip")
 
-    return Law(quantile, lambda size: two_sided_rule(means, np.diff(ends), 2 * size // 3))
+    return Law(quantile, lambda size: two_sided_rule(sizes, np.diff(ends), 2 * size // 3))
 
 
 def cgmy(C: Any, G: Any, M: Any, Y: Any, *, horizon: float) -> Law:

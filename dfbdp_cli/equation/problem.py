@@ -123,7 +123,7 @@ class Equation:
             return jnp.zeros(self.d)
         if isinstance(self.measure, ScalarMeasure) and self.jumps_by_coordinate:
             nodes, probabilities, rates = self.measure.marginal_rule()
-            return rates * self.measure.integrate(lambda e: self.jump(t, x, e), (nodes, probabilities))
+            return self.measure.integrate(lambda e: self.jump(t, x, e), (nodes, probabilities)) * rates
         return self.measure.integrate(lambda e: self.jump(t, x, e))
 
     def nonlocal_term(self, u: Function, t: Array, x: Array) -> Array:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterable
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ def number(value: Any, key: str, low: float = -math.inf, high: float = math.inf,
     """A finite number in [low, high], or in (low, high) if strict."""
     if getattr(value, "shape", None) == ():
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not -1e300 < value < 1e300:
         hint = " Write decimals with a point." if isinstance(value, str) and "," in value else ""
         raise InputError(f"{key}: expected a finite number, got {shown(value)}.{hint}")
     result = float(value)

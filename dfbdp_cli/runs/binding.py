@@ -81,7 +81,7 @@ class Binder:
             inspect.signature(function).bind_partial(*arguments)
         except TypeError:
             raise InputError(f"{key}: {reference} must take ({', '.join(arguments)}) first.") from None
-        named = {}
+        named: dict[str, Any] = {}
         for index, parameter in enumerate(parameters):
             if index < len(arguments) and parameter.name in ARGUMENT_NAMES & set(arguments) - {arguments[index]}:
                 raise InputError(f"{key}: {reference} must take ({', '.join(arguments)}) in that order.")

@@ -36,11 +36,11 @@ def _gradient_blocks(features: Features, times: np.ndarray, states: np.ndarray, 
             jump = v @ (equation.jump(t, x, e) / unit) if equation.measure else 0.0
             return jnp.stack([v @ stepper.drift(t, x), exposure @ exposure, jump])
 
-        rows = finite_or_zero(jax.jacrev(data)(x)) * stepper.unit(x)
+        rows = finite_or_zero(jax.jacrev(data)(x)) * stepper.unit(x)[None]
         result = list(rows)
         for _ in range(2):  # the dynamics pass a sensitivity on to other coordinates
             v = (rows / (jnp.linalg.norm(rows, axis=1, keepdims=True) + 1e-30)).sum(axis=0)
-            rows = finite_or_zero(jax.jacrev(carried)(x, v)) * stepper.unit(x)
+            rows = finite_or_zero(jax.jacrev(carried)(x, v)) * stepper.unit(x)[None]
             rows = jnp.where(jnp.linalg.norm(rows, axis=1, keepdims=True) * equation.horizon > 1e-4, rows, 0)
             result += list(rows)
         return result

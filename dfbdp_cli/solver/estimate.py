@@ -97,7 +97,7 @@ def run_once(scheme: Scheme, pilot: Pilot, settings: Settings, labels: tuple[int
         factor *= max(0.0, 1 - 4 * (noise[0] ** 2 + noise[1] ** 2) / ((fine - middle) ** 2 + 1e-300))
     best = fine + factor * (fine - middle)
     sampling = NORMAL_95 * np.hypot((1 + factor) * noise[0], factor * noise[1])
-    training = (1 + factor * retrain) * defects[0].second_order
+    training = defects[0].second_order + retrain * factor * (defects[0].second_order + defects[1].second_order)
     own = defects[next(index for index, level in enumerate(levels) if level is stated)]
     shift = own.shift * correct
     step_error = best - max(own.start + own.shift, floor)

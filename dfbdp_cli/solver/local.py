@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..equation.coefficients import in_precision
 from ..equation.laws import normal_quantile
 from . import noise
 from .batch import finite_or_zero
@@ -46,8 +47,10 @@ def local(model: Model, marks: int, key: Key, layer: Layer, t: Array, error: Arr
         """B; the gap between its two half samples; ∫ ∂integrand/∂U; and the B that errors in U would give."""
         assert measure
         nodes, weights = (
-            (measure.mark(uniforms), jnp.full(marks, measure.rate / marks)) if sampled else measure.working_rule
-        )  # type: ignore[arg-type]
+            map(in_precision, measure.working_rule)
+            if uniforms is None
+            else (measure.mark(uniforms), jnp.full(marks, measure.rate / marks))
+        )
         integrand = integrand_at(model, layer, t, x)
         errors = z_error / measure.rate**0.5 * jnp.array([0, 1, -1])
         terms, slopes = jax.vmap(lambda e: jax.vmap(jax.value_and_grad(integrand, 1), (None, 0))(e, errors))(nodes)
@@ -62,7 +65,7 @@ def local(model: Model, marks: int, key: Key, layer: Layer, t: Array, error: Arr
         z = model.z(layer, t, x) if equation.reads_z else jnp.zeros(d)
         b, gap, response, wrong_b = nonlocal_terms(x, uniforms) if equation.reads_b else (0.0, 0.0, 0.0, jnp.zeros(2))
 
-        def driver(y: Array, z: Array, b: Array) -> Array:
+        def driver(y: Array, z: Array, b: Array | float) -> Array:
             return equation.driver(t, x, y, z, b)
 
         f, slopes = jax.value_and_grad(driver, (0, 1, 2))(y, z, b)

@@ -4,6 +4,8 @@ One step before a kinked payoff, u bends within a thin layer. An optimiser that 
 bend with huge cancelling weights and stalls, so some units are first put where the smooth ones fail.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .network import Network, Weights
@@ -13,7 +15,7 @@ CANDIDATES = 400
 SHARPEST = 40
 LEAST_GAIN = 0.03  # the share of the misfit that a unit must remove; fitting noise removes less
 
-_ACTIVATIONS = {
+_ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "silu": lambda x: x / 2 * (1 + np.tanh(x / 2)),
     "tanh": np.tanh,
     "softplus": lambda x: np.logaddexp(0, x),

@@ -61,7 +61,9 @@ class Regression:
         # Far tails count by their relative error.
         distance = (here.continuation - here.continuation.mean()) / (3 * here.continuation.std() + model.scale)
         emphasis = jax.lax.rsqrt(1 + distance**2)
-        targets = emphasis * jnp.stack([target - model.offset, here.driver * model.equation.horizon]) / model.scale
+        targets = (
+            emphasis[None] * jnp.stack([target - model.offset, here.driver * model.equation.horizon]) / model.scale
+        )
         noise_squared = (emphasis * (expected[:, 0] - expected[:, 1]) / (2 * model.scale)) ** 2
         data = (here.features, targets[0], emphasis)
 

@@ -21,7 +21,8 @@ POINT_NUMBERS = 2**22
 
 def tabulate(outcomes: list[Outcome], model: Model) -> dict[str, Any]:
     """The mean of the runs' terms, as a weighted sum of networks at each grid time."""
-    times, networks = outcomes[0].level.times, []
+    times = outcomes[0].level.times
+    networks: list[dict[str, Any]] = []
     picks: list[np.ndarray] = []
     mix: list[np.ndarray] = []
     for weight, level, shift in (term for outcome in outcomes for term in outcome.terms):

@@ -5,6 +5,7 @@ turns many high-dimensional fits into low-dimensional ones.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -27,7 +28,12 @@ class Summaries(NamedTuple):
 
 def summariser(function: Callable[..., Array], d: int, *others: Any) -> Callable[[Array, Array], Summaries]:
     """The summaries of function(t, x, *others) that do not depend on the other arguments."""
-    closed = jax.make_jaxpr(function)(0.0, np.ones(d), *others)
+    for_precision = cache(lambda wide: _traced(function, d, others))
+    return lambda t, x: for_precision(jax.config.read("jax_enable_x64"))(t, x)
+
+
+def _traced(function: Callable[..., Array], d: int, others: tuple[Any, ...]) -> Callable[[Array, Array], Summaries]:
+    closed = jax.make_jaxpr(function)(0.0, np.ones(d), *map(np.array, others))
     jaxpr = closed.jaxpr
     reads_state, excluded = {id(jaxpr.invars[1])}, {id(variable) for variable in jaxpr.invars[2:]}
     kinks, reductions, contests, signs = [], [], [], []
@@ -54,7 +60,7 @@ def summariser(function: Callable[..., Array], d: int, *others: Any) -> Callable
     def summarise(t: Array, x: Array) -> Summaries:
         if not outputs:
             return Summaries([], [], [])
-        arguments = (jnp.asarray(argument, float) for argument in (t, x, *others))
+        arguments = (jnp.asarray(argument, float) for argument in (t, x, *map(np.array, others)))
         values = iter(value.astype(float) for value in evaluate(*arguments))
         return Summaries(
             [next(values).reshape(()) for _ in groups[0]],

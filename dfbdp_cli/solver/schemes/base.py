@@ -70,7 +70,7 @@ class Scheme:
         """Predict f_i with the next step's network, fit, and correct with the new one's."""
         layer, damping, implicit = state["layer"], state["damping"], self.shares(step.h, step.is_last)[0]
         rounds = [step.iterations - step.iterations // 3, step.iterations // 3] if step.is_last else [step.iterations]
-        used = []
+        used: list[jax.Array] = []
         for iterations in [*rounds, 0]:
             here = self.local(layer, step)
             if step.is_last and not used:

@@ -62,7 +62,7 @@ class Pathwise(Scheme):
         y, z = model.continuation(weights["u"], t, x), model.z(weights, t, x)
         compensator = b = jnp.zeros(())
         if equation.measure:
-            nodes, masses = self.rule
+            nodes, masses = map(jnp.asarray, self.rule)
             g = jax.vmap(lambda e: self._g(weights, t, x, e))(nodes)
             compensator = masses @ g
             if equation.reads_b:
