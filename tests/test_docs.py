@@ -30,7 +30,9 @@ def test_examples_run(dfbdp, page):
                 # Studies and clusters are only composed.
                 heavy = any(word.startswith(("experiment=", "hydra/launcher=")) for word in words)
                 extra = ["--cfg", "job"] if heavy else ["preset=smoke"] if words[1] == "run" else []
-                result = dfbdp(*(word for word in words[1:] if not heavy or word != "-m"), *extra)
+                result = dfbdp(
+                    *([word.split(",")[0] for word in words[1:] if word != "-m"] if heavy else words[1:]), *extra
+                )
                 assert result.code == 0, f"{shlex.join(words)}\n{result.err}"
 
 

@@ -175,6 +175,11 @@ def cgmy(C: Any, G: Any, M: Any, Y: Any, *, horizon: float) -> Law:
         if masses.sum() * horizon <= JUMPS_PER_PATH or cut > 1 / max(up, down):
             break
         cut *= 1.5
+    # Moving variance between the two merged sizes restores the third cumulant too.
+    merged = [0, len(falls[0])]
+    missing = activity * gamma(3 - index) * (up ** (index - 3) - down ** (index - 3)) - masses @ atoms**3
+    room = 0.5 * (masses * atoms**2)[merged].min()
+    masses[merged] += np.clip(missing / np.ptp(atoms[merged]), -room, room) * np.array([-1, 1]) / atoms[merged] ** 2
     # Shells of both signs together: near zero, these integrals are principal values.
     origin = (SMALL_MARKS * [[-1, 1]], SMALL_MARKS ** (-index) * np.ones((1, 2)))
     edges = (_exponential_edges(down, -1)[0], _exponential_edges(up, 1)[0], origin)
