@@ -9,9 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from dfbdp_cli.equation import formula
 from dfbdp_cli.equation.errors import InputError
-from dfbdp_cli.equation.formula import BUILT_IN_NAMES, parse
+from dfbdp_cli.equation.formula import BUILT_IN_NAMES, parse, vocabulary
 
 KEY = "problem.driver"
 X = np.array([0.3, -1.2, 0.7])
@@ -61,8 +60,8 @@ def test_random_formulas_agree_with_numpy(texts, eighths):
 
 
 def test_every_function_agrees_with_numpy():
-    texts = [f"{name}(abs(x) / 2 + {int('cosh' in name)})" for name in formula._UNARY.split()]
-    texts += [f"{name}(x + 2, w)" for name in [*formula._BINARY.split(), "dot", "matmul", "outer"]]
+    texts = [f"{name}(abs(x) / 2 + {int('cosh' in name)})" for name in vocabulary._UNARY.split()]
+    texts += [f"{name}(x + 2, w)" for name in [*vocabulary._BINARY.split(), "dot", "matmul", "outer"]]
     with_axis = "sum mean prod min max median any all logsumexp std var cumsum cumprod diff sort flip norm"
     for name in with_axis.split():
         texts += [f"{name}(x)", f"{name}(A * x, axis=0)"]
