@@ -16,6 +16,7 @@ from conftest import command, in_subprocess, metrics_of
 
 from dfbdp_cli import InputError, load
 from dfbdp_cli.runs.folder import RunFolder
+from dfbdp_cli.solver import threads
 
 QUICK = ["problem=sine_1d", "levy=bernoulli", "preset=smoke"]
 STORED = Path(__file__).parent / "stored_runs"
@@ -96,6 +97,22 @@ def test_a_users_python_is_copied_and_runs_only_when_trusted(dfbdp):
         load("moved")
     assert not Path("imported").exists()
     assert load("moved", trust=True).value(0.0, [-0.5, -0.5]) == pytest.approx(4, rel=1e-3)
+
+
+def test_a_replaced_run_takes_all_its_python_along(tmp_path):
+    folder = RunFolder(tmp_path)
+    own = ["metrics.json", "code/a.py", "code2/b.py", "code11/c.py"]
+    for name in [*own, "codes/mine.py"]:
+        folder.write(name, "{}")
+    assert sorted(zipfile.ZipFile(folder.set_aside()).namelist()) == sorted(own)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["codes", "replaced-1.zip"]
+
+
+@pytest.mark.parametrize("limit", ["two", "0", "1.5"])
+def test_a_bad_thread_limit_is_named(monkeypatch, limit):
+    monkeypatch.setenv("DFBDP_THREADS", limit)
+    with pytest.raises(InputError, match="DFBDP_THREADS"):
+        threads.pool.__wrapped__()
 
 
 @pytest.mark.parametrize("run", sorted(STORED.iterdir()), ids=lambda path: path.name)

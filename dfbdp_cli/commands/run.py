@@ -16,9 +16,9 @@ from omegaconf import OmegaConf
 from ..equation.errors import InputError
 from ..runs.config import as_yaml
 from ..runs.folder import RunFolder, blank_metrics
+from ..solver.threads import core_count, limit_threads
 from .launch import Request, SweepWatcher, launch
 from .overrides import split_words
-from .process import core_count, limit_threads
 from .result import exit_code, resume_hint, show
 
 

@@ -17,7 +17,18 @@ from ..equation.errors import InputError
 
 FORMAT = 1
 CHECKPOINTS = "checkpoints"
-OWN_FILES = ("metrics.json", "config.yaml", "networks.npz", "history.csv", "run.log", "plots", "code", CHECKPOINTS)
+OWN_FILES = (
+    "metrics.json",
+    "config.yaml",
+    "networks.npz",
+    "history.csv",
+    "run.log",
+    "plots",
+    CHECKPOINTS,
+    "code",
+    "code[2-9]",
+    "code[1-9][0-9]",
+)
 
 
 def _strict(value: Any) -> Any:
@@ -116,7 +127,7 @@ class RunFolder:
 
     def set_aside(self) -> Path | None:
         """Move whatever a new run would overwrite into a zip file, and return that."""
-        present = [self.path / name for name in OWN_FILES if (self.path / name).exists()]
+        present = [path for pattern in OWN_FILES for path in sorted(self.path.glob(pattern))]
         if not present:
             return None
         buffer = io.BytesIO()

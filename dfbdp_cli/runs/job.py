@@ -13,7 +13,7 @@ from ..equation.errors import InputError
 from ..equation.problem import Equation
 from ..solver.batch import numerics
 from ..solver.settings import Settings, read
-from ..solver.solution import Solution, tabulate
+from ..solver.solution import tabulate
 from ..solver.solve import Result, Solver, solve_to_tolerance
 from .advice import cautions
 from .answers import Answers, known_answers
@@ -69,11 +69,10 @@ def _history(result: Result) -> str:
 
 def _finish(job: Job, result: Result, folder: RunFolder, journal: FolderJournal) -> dict[str, Any]:
     metrics, reference, model = result.metrics(), job.answers.y0, result.solver.model
-    table = tabulate(result.outcomes, model)
-    save_solution(folder, model, table)
+    save_solution(folder, model, tabulate(result.outcomes, model))
     folder.write("history.csv", _history(result))
     with journal.timed("survey"), numerics(result.solver.settings):
-        errors, plot_data = Survey(result, Solution(model, table, metrics), job.answers.exact).measure()
+        errors, plot_data = Survey(result, job.answers.exact).measure()
     with journal.timed("plots"):
         from .plots import draw
 
@@ -91,7 +90,7 @@ def execute(job: Job, folder: RunFolder, started: float, labels: dict[str, Any])
     """Solve in an opened folder, using any checkpoints in it. However it ends, metrics.json says so."""
     metrics = blank_metrics(job.config) | labels | {"status": "running", "version": __version__}
     journal = FolderJournal(folder)
-    journal.seconds["setup"] = time.time() - started  # type: ignore[assignment]
+    journal.seconds["setup"] = time.time() - started
     try:
         folder.write_metrics(metrics)
         journal.log(f"dfbdp {__version__}: {job.solver.plan}")

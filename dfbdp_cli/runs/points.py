@@ -13,8 +13,8 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from dfbdp_cli.equation.errors import InputError
-from dfbdp_cli.runs.encoding import open_text
+from ..equation.errors import InputError
+from .encoding import open_text
 
 MAX_HEADER_ROW = 100  # the header is looked for this far down
 MAX_LINE_LENGTH = 1_000_000  # characters

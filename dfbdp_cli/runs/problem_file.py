@@ -13,8 +13,8 @@ from typing import Any
 
 import yaml
 
-from dfbdp_cli.equation.errors import InputError
-from dfbdp_cli.runs.encoding import open_text
+from ..equation.errors import InputError
+from .encoding import open_text
 
 MAX_CHARACTERS = 8_000_000  # of the file, and of its values once aliases are expanded
 MAX_VALUES = 300_000  # with aliases expanded; a 500 x 500 matrix fits

@@ -8,7 +8,7 @@ from jax import Array
 
 from ..equation.coefficients import Function
 from ..solver.noise import key_for
-from ..solver.solution import Solution, evaluate_value, tabulate
+from ..solver.solution import evaluate_value, tabulate
 from ..solver.solve import Result
 
 SURVEY = 2**20  # labels streams that training and the check never use
@@ -18,10 +18,10 @@ ERRORS = ("u_rel_rmse", "grad_rel_rmse", "B_rel_rmse")
 
 
 class Survey:
-    def __init__(self, result: Result, solution: Solution, exact: Function | None) -> None:
-        self.result, self.solution, self.exact = result, solution, exact
+    def __init__(self, result: Result, exact: Function | None) -> None:
+        self.result, self.exact = result, exact
         solver = result.solver
-        self.equation, self.times = solver.equation, solution.times
+        self.equation, self.times = solver.equation, np.array(solver.plan.times)
         self.count = solver.simulation.batch.width
         simulation, seed = solver.simulation, solver.settings.seed
         x = simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=False)[0]

@@ -5,11 +5,9 @@ match on such small operations. With several devices, each lane is sharded over 
 number of threads.
 """
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
 import jax
@@ -20,6 +18,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ..equation.errors import InputError
 from .settings import Settings
+from .threads import pool
 
 Lanes = list[Array]
 LEAST_LANES, MOST_LANES = 4, 64
@@ -42,12 +41,6 @@ def numerics(settings: Settings) -> Iterator[None]:
         jax.default_device(find_devices(settings.device)[0]),
     ):
         yield
-
-
-@cache
-def _threads() -> ThreadPoolExecutor:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return ThreadPoolExecutor(min(cores, int(os.environ.get("DFBDP_THREADS") or cores)), "dfbdp")
 
 
 class Batch:
@@ -79,7 +72,7 @@ class Batch:
                 return jax.block_until_ready(work(*arguments))
 
         if len(self.devices) == 1:
-            return _threads().submit(in_context)
+            return pool().submit(in_context)
         # Programs that span devices must start in the same order on each.
         done: Future[Any] = Future()
         done.set_result(in_context())

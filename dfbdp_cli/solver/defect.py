@@ -64,7 +64,9 @@ def _one_lane(
     return np.array([totals.mean(), totals.var(ddof=1), np.cov(sums.T)[0, 1], second_order, start])
 
 
-def measure_defect(scheme: Scheme, level: Level, labels: tuple[int, ...], journal: Journal, share: float) -> Defect:
+def measure_defect(
+    scheme: Scheme, level: Level, labels: tuple[int, ...], journal: Journal, share: float, finest: bool
+) -> Defect:
     """Add waves of paths until the plan's precision is reached or its paths are spent. `share` scales both down."""
     batch, plan, equation = scheme.batch, scheme.kernels.plan, scheme.model.equation
     lanes = max(2, round(min(batch.lanes * min(share, 0.5), share * plan.check_paths / batch.width / 2)))
@@ -75,7 +77,7 @@ def measure_defect(scheme: Scheme, level: Level, labels: tuple[int, ...], journa
         return {"moments": np.mean(moments, axis=0)}
 
     # A first wave has to size the errors before a second can measure the driver's response to them.
-    least = 2 if labels[-1] == 0 and (equation.reads_y or equation.reads_z or equation.reads_b) else 1
+    least = 2 if finest and (equation.reads_y or equation.reads_z or equation.reads_b) else 1
     waves, rows, error = max(least, round(share * plan.check_paths / paths)), [], 0.0
     for index in range(waves):
         own = (*labels, CHECK, index)

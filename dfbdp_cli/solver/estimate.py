@@ -87,7 +87,7 @@ def run_once(scheme: Scheme, pilot: Pilot, settings: Settings, labels: tuple[int
     # Paths go where they count: a coarse grid's noise enters y0 only through the factor.
     shares = (1, 1, 0.5) if plan.order == 1 else (1, 0.5, 0.25)
     with journal.timed("estimate"):
-        defects = [measure_defect(scheme, levels[i], (*labels, i), journal, shares[i]) for i in range(3)]
+        defects = [measure_defect(scheme, levels[i], (*labels, i), journal, shares[i], i == 0) for i in range(3)]
     floor = float(jax.jit(equation.obstacle)(0.0, equation.x0)) if equation.obstacle else -np.inf
     fine, middle, coarse = (max(defect.start + defect.shift, floor) for defect in defects)
     noise = [defect.standard_error for defect in defects]

@@ -1,7 +1,7 @@
 """How a solve reports progress and keeps its work, without knowing of files or terminals."""
 
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,7 +17,7 @@ class Journal:
     """
 
     def __init__(self) -> None:
-        self.seconds: Counter[str] = Counter()
+        self.seconds: dict[str, float] = defaultdict(float)
 
     def load(self, name: str) -> dict[str, Any] | None:
         return None
@@ -43,4 +43,4 @@ class Journal:
         try:
             yield
         finally:
-            self.seconds[phase] += time.perf_counter() - start  # type: ignore[assignment]
+            self.seconds[phase] += time.perf_counter() - start

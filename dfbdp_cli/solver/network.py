@@ -1,19 +1,20 @@
 """The network of one time step: hidden layers, and linear outputs on all of them and on the features."""
 
+from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import nnx
 from jax import Array
 
-
-def _silu(x: Array) -> Array:
-    return x / 2 * (1 + jnp.tanh(x / 2))  # x · sigmoid(x), without an exponential
-
-
-ACTIVATIONS = {"silu": _silu, "tanh": jnp.tanh, "softplus": jax.nn.softplus}
+# Each takes numpy or jax.numpy, and an array.
+ACTIVATIONS: dict[str, Callable[[ModuleType, Any], Any]] = {
+    "silu": lambda xp, x: x / 2 * (1 + xp.tanh(x / 2)),  # x · sigmoid(x), without an exponential
+    "tanh": lambda xp, x: xp.tanh(x),
+    "softplus": lambda xp, x: xp.logaddexp(x, 0),
+}
 
 # kernel_i and bias_i of each hidden layer; the outputs `value` (u) and `driver` (f); and `terminal`, which is 1
 # where the network stands for the terminal condition itself.
@@ -28,7 +29,7 @@ class HiddenLayers(nnx.Module):
     def __call__(self, x: Array) -> list[Array]:
         outputs = []
         for layer in self.layers:
-            outputs.append(x := ACTIVATIONS[self.activation](layer(x)))
+            outputs.append(x := ACTIVATIONS[self.activation](jnp, layer(x)))
         return outputs
 
 

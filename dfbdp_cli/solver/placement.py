@@ -4,22 +4,16 @@ One step before a kinked payoff, u bends within a thin layer. An optimiser that 
 bend with huge cancelling weights and stalls, so some units are first put where the smooth ones fail.
 """
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from .network import Network, Weights
+from .network import ACTIVATIONS, Network, Weights
 
 SAMPLE = 2048
 CANDIDATES = 400
 SHARPEST = 40
 LEAST_GAIN = 0.03  # the share of the misfit that a unit must remove; fitting noise removes less
-
-_ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "silu": lambda x: x / 2 * (1 + np.tanh(x / 2)),
-    "tanh": np.tanh,
-    "softplus": lambda x: np.logaddexp(0, x),
-}
 
 
 def place_units(
@@ -30,7 +24,7 @@ def place_units(
     if not (np.isfinite(features).all() and np.isfinite(targets).all()):
         return weights
     kernel, bias = np.array(weights["kernel_0"]), np.array(weights["bias_0"])
-    (inputs, width), activation = kernel.shape, _ACTIVATIONS[network.activation]
+    (inputs, width), activation = kernel.shape, partial(ACTIVATIONS[network.activation], np)
     points, free = features[:, :inputs], width // 2
     smooth = activation(points @ kernel[:, free:] + bias[free:])
     span, sizes, _ = np.linalg.svd(

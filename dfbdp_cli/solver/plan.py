@@ -70,7 +70,7 @@ def network_for(features: Features, settings: Settings, width: int, depth: int) 
 def make_plan(equation: Equation, settings: Settings, pilot: Pilot, features: Features, scheme_order: int) -> Plan:
     net, train, d, effort = settings.net, settings.train, equation.d, settings.train.effort
     pathwise = train.loss == "pathwise"
-    order = scheme_order if pilot.exact_forward and not equation.obstacle and not pathwise else 1
+    order = scheme_order if pilot.exact_forward and not equation.obstacle else 1
     times = stated_times(settings.grid, equation.horizon)
     if times is None:
         steps = 64 if equation.obstacle else 24 if order == 2 else 40

@@ -4,4 +4,4 @@ defaults:
   - /problem/wave
   - _self_
 d: 100
-levy: {mean: 0.1}
+levy: {mean: 0.095}

@@ -15,8 +15,8 @@ import rich.table
 from rich.cells import cell_len
 from rich.text import Text
 
-from dfbdp_cli.runs.reporting.records import Value, is_number
-from dfbdp_cli.runs.reporting.tables import Column, Table
+from .records import Value, is_number
+from .tables import Column, Table
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfbdp_cli.runs.reporting.records import Run, Value, mean
-from dfbdp_cli.runs.reporting.settings import group, varying
+from .records import Run, Value, mean
+from .settings import group, varying
 
 PAPER_ORDER = 0.5
 DIFFERENCES = "y0_uncorrected_differences"

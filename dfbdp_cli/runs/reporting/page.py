@@ -4,11 +4,11 @@ import base64
 import contextlib
 from collections.abc import Mapping, Sequence
 
-from dfbdp_cli.runs.reporting.formats import html_table, html_text
-from dfbdp_cli.runs.reporting.plots import CAPTIONS
-from dfbdp_cli.runs.reporting.records import Run
-from dfbdp_cli.runs.reporting.settings import group, label, varying
-from dfbdp_cli.runs.reporting.tables import Table
+from .formats import html_table, html_text
+from .plots import CAPTIONS
+from .records import Run
+from .settings import group, label, varying
+from .tables import Table
 
 FEW_RUNS = 4  # Beyond this, the runs' own plots would bury the comparison.
 

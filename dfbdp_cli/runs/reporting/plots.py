@@ -9,11 +9,11 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from dfbdp_cli.runs.reporting.formats import plain
-from dfbdp_cli.runs.reporting.orders import DIFFERENCES, PAPER_ORDER, Study
-from dfbdp_cli.runs.reporting.records import Run, is_number, mean
-from dfbdp_cli.runs.reporting.settings import group, label, published_for, varying
-from dfbdp_cli.runs.reporting.tables import QUANTITIES
+from .formats import plain
+from .orders import DIFFERENCES, PAPER_ORDER, Study
+from .records import Run, is_number, mean
+from .settings import group, label, published_for, varying
+from .tables import QUANTITIES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from dfbdp_cli.equation.errors import InputError
-from dfbdp_cli.runs.problem_file import read_yaml
+from ...equation.errors import InputError
+from ..problem_file import read_yaml
 
 Value = str | float | None
 

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from dfbdp_cli.equation.errors import InputError
-from dfbdp_cli.runs.reporting.formats import print_table, write_csv, write_latex
-from dfbdp_cli.runs.reporting.orders import fit_orders
-from dfbdp_cli.runs.reporting.page import render_page
-from dfbdp_cli.runs.reporting.plots import draw_plots
-from dfbdp_cli.runs.reporting.records import find_runs
-from dfbdp_cli.runs.reporting.tables import group_table, order_table
+from ...equation.errors import InputError
+from .formats import print_table, write_csv, write_latex
+from .orders import fit_orders
+from .page import render_page
+from .plots import draw_plots
+from .records import find_runs
+from .tables import group_table, order_table
 
 
 def write_report(directory: Path, output: Path | None = None) -> Path:

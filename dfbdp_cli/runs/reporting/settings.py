@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from dfbdp_cli.runs.reporting.records import Run, Value, flatten, is_number
+from .records import Run, Value, flatten, is_number
 
 # Causes before their effects: a problem brings its dimension and law, a law its parameters, a preset its budget.
 _PRIORITY = (

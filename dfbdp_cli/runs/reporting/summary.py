@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from dfbdp_cli.runs.reporting.formats import print_table, write_csv
-from dfbdp_cli.runs.reporting.orders import fit_orders
-from dfbdp_cli.runs.reporting.plots import CAPTIONS, draw_plots
-from dfbdp_cli.runs.reporting.records import read_run
-from dfbdp_cli.runs.reporting.tables import job_table, order_table
+from .formats import print_table, write_csv
+from .orders import fit_orders
+from .plots import CAPTIONS, draw_plots
+from .records import read_run
+from .tables import job_table, order_table
 
 
 def summarise(sweep_dir: Path, job_dirs: Sequence[Path], published: Sequence[Mapping] = ()) -> None:

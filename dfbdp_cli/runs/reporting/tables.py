@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from dfbdp_cli.runs.reporting.orders import DIFFERENCES, ERRORS, PAPER_ORDER, Study
-from dfbdp_cli.runs.reporting.records import FIGURES, Run, Value, mean
-from dfbdp_cli.runs.reporting.settings import group, published_for, varying
+from .orders import DIFFERENCES, ERRORS, PAPER_ORDER, Study
+from .records import FIGURES, Run, Value, mean
+from .settings import group, published_for, varying
 
 Row = dict[str, Value]
 
