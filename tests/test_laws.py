@@ -4,9 +4,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
 from dfbdp_cli import Problem
 from dfbdp_cli.equation.measure import build_measure
+from dfbdp_cli.equation.normal import normal_quantile
 from dfbdp_cli.equation.problem import Equation
 from dfbdp_cli.solver import noise
 from dfbdp_cli.solver.paths import Stepper
@@ -117,3 +119,9 @@ def test_stratified_points_fill_every_stratum():
     assert (np.sort((points[:, :8] * 8).astype(int), axis=1) == np.arange(8)[:, None]).all()
     assert np.allclose(points[:, :8] + points[:, 8:], 1)
     assert within_errors(points[:, 3, 0] * points[:, 3, 1], 0.25)
+
+
+def test_the_normal_quantile_is_exact_to_float32_from_the_centre_to_the_last_uniform():
+    lower = ((np.unique(np.geomspace(1, 2**22, 4000).astype(int)) - 0.5) / 2**23).astype(np.float32)
+    u = np.concatenate([lower, 1 - lower])
+    assert np.asarray(jax.jit(normal_quantile)(u)) == pytest.approx(ndtri(u.astype(float)), rel=2e-6)

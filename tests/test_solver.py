@@ -63,6 +63,14 @@ def test_every_scheme_handles_z_b_and_an_obstacle(scheme):
     assert solution.metrics["y0_uncorrected"] == pytest.approx(u[400], rel=5e-2)
 
 
+def test_the_correction_sees_the_error_of_a_z_network():
+    # With no iterations, dbdp1's Z stays 0, so the scheme itself misses the drift z/2.
+    train = {"first_iterations": 0, "iterations": 0, **QUICK}
+    solution = solve(DRIFTING, scheme="dbdp1", train=train)
+    assert solution.metrics["y0_uncorrected"] > 1.2 * DRIFTING_Y0
+    close(solution, DRIFTING_Y0, 3e-2)
+
+
 def test_a_driver_with_b():
     solution = solve(AMBIGUITY, train=QUICK)
     close(solution, 0.639499, 3e-3)  # 0.4957 without B

@@ -4,6 +4,7 @@ import json
 import sys
 import time
 import uuid
+import warnings
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -97,6 +98,8 @@ def _summarise(sweep: str, directory: Path, published: list[Any]) -> int:
 def main(arguments: list[str]) -> int:
     sweep = uuid.uuid4().hex[:12]  # tells this sweep's jobs from older ones in the same folder
     codes = [0]
+    # joblib replaces a worker that has grown by 300 MB, as one does after a larger job. No job is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     try:
         launch("dfbdp run", split_words(arguments), partial(_task, sweep, codes))
     finally:

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.extend import core
 
+from .compiling import compiled
 from .errors import InputError
 from .values import numbers
 
@@ -104,6 +105,6 @@ def require_indices_in_range(name: str, function: Function, arguments: list[Any]
         return
     from jax.experimental import checkify
 
-    fault = jax.jit(checkify.checkify(function, checkify.index_checks))(*arguments)[0].get()
+    fault = compiled(checkify.checkify(function, checkify.index_checks))(*arguments)[0].get()
     if fault:
         raise InputError(f"problem.{name}: {fault.strip()} Indices start at 0.")

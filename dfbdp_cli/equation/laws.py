@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from math import gamma
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,6 +12,7 @@ from numpy.polynomial import hermite_e, laguerre, legendre
 
 from .coefficients import in_precision
 from .errors import InputError
+from .normal import normal_quantile
 from .quadrature import Rule, joined, two_sided_rule
 from .values import number, numbers, positive
 
@@ -30,10 +30,6 @@ class Law:
     rule: Callable[[int], Rule]  # about that many nodes, with their probabilities
     edges: tuple[Edge, ...] = ()
     own_intensity: float | None = None  # set by the laws of infinite activity, which take none from the user
-
-
-def normal_quantile(u: Array) -> Array:
-    return 2**0.5 * jax.lax.erf_inv(2 * u - 1)
 
 
 def _exponential_edges(rate: float, sign: int) -> tuple[Edge, ...]:
@@ -75,7 +71,7 @@ def _laguerre(size: int, scale: float, mass: float) -> Rule:
 
 def exponential(rate: Any) -> Law:
     rate = positive(rate, "levy.rate")
-    return Law(lambda u: -jnp.log1p(-u) / rate, lambda size: _laguerre(size, 1 / rate, 1), _exponential_edges(rate, 1))
+    return Law(lambda u: -jnp.log(1 - u) / rate, lambda size: _laguerre(size, 1 / rate, 1), _exponential_edges(rate, 1))
 
 
 def kou(p_up: Any, rate_up: Any, rate_down: Any) -> Law:

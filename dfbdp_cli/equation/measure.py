@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from .coefficients import in_precision
+from .compiling import compiled
 from .errors import InputError, suggest
 from .laws import LAWS, Law
 from .quadrature import Rule, calibrated_weights, independent_mark_weights, low_moments, product_rule
@@ -59,7 +60,7 @@ class Measure(ABC):
     def integrate(self, function: Callable[[Array], Any], rule: Rule | None = None) -> Array:
         nodes, weights = map(in_precision, rule or self.fine_rule)
         values = jax.vmap(lambda e: 1.0 * jnp.asarray(function(e)))(nodes)
-        return jnp.tensordot(weights, values, axes=1)
+        return jnp.sum(jnp.expand_dims(weights, range(1, values.ndim)) * values, axis=0)
 
     def require_convergence(self, function: Callable[[Array], Any], key: str, small_power: int = 1) -> None:
         """Refuse a function whose integral over shells of marks does not die out at an end of the support."""
@@ -84,7 +85,7 @@ class ScalarMeasure(Measure):
             return
         marks = np.concatenate([points.ravel() for points, _ in self.law.edges])
         with jax.enable_x64(True):
-            values = jax.jit(jax.vmap(lambda e: jnp.ravel(1.0 * function(jnp.full(self.mark_size, e)))))(marks)
+            values = compiled(jax.vmap(lambda e: jnp.ravel(1.0 * function(jnp.full(self.mark_size, e)))))(marks)
         ends = np.cumsum([points.size for points, _ in self.law.edges])
         for (points, masses), part in zip(self.law.edges, np.split(np.asarray(values), ends[:-1]), strict=True):
             with np.errstate(all="ignore"):

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from .coefficients import Function, checked, example_arguments, inputs_read, require_indices_in_range
+from .compiling import compiled
 from .diffusion import Diffusion
 from .errors import InputError
 from .measure import Common, Independent, ScalarMeasure, build_measure
@@ -107,7 +108,7 @@ class Equation:
         states = self.x0 * rng.uniform(0.5, 1.5, first.shape) + (self.x0 == 0) * rng.random(first.shape)
         if isinstance(measure, Independent):
             second = np.zeros_like(second)
-        jump = jax.jit(jax.vmap(self.jump))
+        jump = compiled(jax.vmap(self.jump))
         with jax.core.eval_context():
             times = rng.uniform(0, self.horizon, len(first))
             whole, other, mixed = (

@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 from .coefficients import Function, in_precision
+from .compiling import compiled
 from .measure import CLOUD_NODES
 from .problem import Equation
 
@@ -47,7 +48,7 @@ def exact_fault(equation: Equation, exact: Function, times: np.ndarray, states: 
         return residual, size, doubt, exact(equation.horizon * (1 - 1e-13), x), final
 
     with jax.enable_x64(True):
-        points = jax.jit(lambda *points: jax.lax.map(lambda point: at(*point), points))(times, states.astype(float))
+        points = compiled(lambda *points: jax.lax.map(lambda point: at(*point), points))(times, states.astype(float))
     residual, size, doubt, last, final = (np.asarray(values) for values in points)
     if not (np.isfinite(residual).all() and np.isfinite(last).all()):
         return "it, its derivatives or the driver are not finite on the paths"

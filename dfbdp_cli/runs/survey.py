@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from ..equation.coefficients import Function
+from ..equation.compiling import compiled
 from ..solver.noise import key_for
 from ..solver.solution import evaluate_value, tabulate
 from ..solver.solve import Result
@@ -31,7 +32,7 @@ class Survey:
             states.append(x)
             jumps.append(jumped)
         self.states, self.jumps = np.stack(states), np.stack(jumps)
-        self._compare = jax.jit(self._at_grid_time)
+        self._compare = compiled(self._at_grid_time)
 
     def _at_grid_time(self, table: dict[str, Any], i: Array, x: Array) -> list[list[Array]]:
         """u, ∇u and B of the networks and, if known, of the exact solution."""

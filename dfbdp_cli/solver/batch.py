@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from ..equation.compiling import compiled
 from ..equation.errors import InputError
 from .settings import Settings
 from .threads import pool
@@ -63,8 +64,10 @@ class Batch:
     def everywhere(self, values: Any) -> Any:
         return jax.device_put(values, self._shared)
 
-    def compile(self, function: Callable[..., Any], returns_rows: bool = True) -> Callable[..., Any]:
-        return jax.jit(function, out_shardings=self._split if returns_rows else self._shared)
+    def compile(
+        self, function: Callable[..., Any], returns_rows: bool = True, hasty: bool = False
+    ) -> Callable[..., Any]:
+        return compiled(function, hasty, out_shardings=self._split if returns_rows else self._shared)
 
     def begin(self, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
         def in_context() -> Any:

@@ -70,7 +70,8 @@ def measure_defect(
     """Add waves of paths until the plan's precision is reached or its paths are spent. `share` scales both down."""
     batch, plan, equation = scheme.batch, scheme.kernels.plan, scheme.model.equation
     lanes = max(2, round(min(batch.lanes * min(share, 0.5), share * plan.check_paths / batch.width / 2)))
-    paths, layers = lanes * batch.width, batch.everywhere(level.layers)
+    # Λ holds for Z = σᵀ∇U. With a scheme's own Z network, that network's error would go unseen.
+    paths, layers = lanes * batch.width, batch.everywhere([{"u": layer["u"]} for layer in level.layers])
 
     def wave(own: tuple[int, ...], error: float) -> dict[str, np.ndarray]:
         moments = batch.each(lambda _, lane: _one_lane(scheme, level.times, layers, (*own, lane), error), range(lanes))

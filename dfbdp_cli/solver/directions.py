@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..equation.compiling import compiled
 from .batch import finite_or_zero
 from .features import Features
 
@@ -46,7 +47,7 @@ def _gradient_blocks(features: Features, times: np.ndarray, states: np.ndarray, 
         return result
 
     probes = rng.normal(size=states.shape) / np.sqrt(equation.d)
-    return jax.device_get(jax.jit(jax.vmap(blocks))(times, states, nodes, probes))
+    return jax.device_get(compiled(jax.vmap(blocks))(times, states, nodes, probes))
 
 
 def active_directions(

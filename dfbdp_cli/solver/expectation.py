@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..equation.laws import normal_quantile
+from ..equation.normal import normal_quantile
 from . import noise
 from .model import Model
 from .network import Weights

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..equation.coefficients import in_precision
+from ..equation.compiling import compiled
 from ..equation.errors import InputError
 from .batch import finite_or_zero
 from .paths import Stepper
@@ -112,7 +113,7 @@ class Features:
         """Keep the candidates that add something to those before them, and standardise over the sample."""
         encoding, count = self.encoding, len(times)
         if summarise and jax.eval_shape(self.summaries, 0.0, states[0]).contests:
-            contests = jax.jit(jax.vmap(lambda t, x: self.summaries(t, x).contests))(times, states)
+            contests = compiled(jax.vmap(lambda t, x: self.summaries(t, x).contests))(times, states)
             encoding.contest_scales = np.array([np.std(np.asarray(c), axis=0).mean() + 1e-12 for c in contests])
 
         def sample(t: Array, x: Array) -> tuple[Array, dict[str, list[Array]]]:
@@ -120,7 +121,7 @@ class Features:
 
         # Novelty is judged at one time, so that a factor in t alone does not count.
         both_times = np.concatenate([times, np.full(count, 0.4 * self.stepper.equation.horizon)])
-        linear, groups = jax.device_get(jax.jit(jax.vmap(sample))(both_times, np.concatenate([states, states])))
+        linear, groups = jax.device_get(compiled(jax.vmap(sample))(both_times, np.concatenate([states, states])))
         candidates = [(kind, column) for kind in ("own", "foreseen", "payoffs") for column in groups[kind]]
         span = np.linalg.qr(np.column_stack([np.ones(count), linear[count:]]))[0]
         inputs = linear.shape[1]
@@ -147,7 +148,7 @@ class Features:
         encoding = self.encoding
         if not len(encoding.fingerprints):
             return
-        listed: Callable[..., Any] = jax.jit(jax.vmap(self._listed))
+        listed: Callable[..., Any] = compiled(jax.vmap(self._listed))
         candidates = np.array(jax.device_get(listed(encoding.times, encoding.states)))
         for fingerprint in encoding.fingerprints:
             distances = np.abs(candidates - fingerprint).max(axis=1)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..equation.coefficients import in_precision
-from ..equation.laws import normal_quantile
+from ..equation.normal import normal_quantile
 from . import noise
 from .batch import finite_or_zero
 from .model import Layer, Model

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..equation.laws import normal_quantile
 from ..equation.measure import Independent
+from ..equation.normal import normal_quantile
 from ..equation.problem import Equation
 from . import noise
 from .noise import Key

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..equation.compiling import compiled
 from ..equation.errors import InputError
 from .directions import active_directions
 from .features import Encoding, Features, trend_and_scale
@@ -110,7 +111,7 @@ def _probe(simulation: Simulation, times: np.ndarray, states: np.ndarray) -> dic
         }
 
     uniforms = rng.uniform(1e-4, 1 - 1e-4, (SAMPLE, measure.uniforms if measure else 1))
-    results = jax.jit(jax.vmap(at))(times, states, rng.normal(size=states.shape), uniforms)
+    results = compiled(jax.vmap(at))(times, states, rng.normal(size=states.shape), uniforms)
     return {name: np.asarray(values, float) for name, values in results.items()}
 
 

@@ -27,7 +27,7 @@ class Fit(NamedTuple):
 class Regression:
     def __init__(self, kernels: Kernels) -> None:
         self.model, self.plan, self.train = kernels.model, kernels.plan, kernels.batch.settings.train
-        self.fit = kernels.batch.compile(self._fit, returns_rows=False)
+        self.fit = kernels.batch.compile(self._fit, returns_rows=False, hasty=True)  # its time is in matrix products
 
     def improve(
         self, residual: Residual, weights: Weights, data: Any, damping: Array, iterations: Array

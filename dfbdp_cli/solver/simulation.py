@@ -40,7 +40,7 @@ class Simulation:
                 )
         self.no_tilt = batch.rows(np.zeros((batch.width, equation.d)))
         self.tilted = batch.compile(stepper.advance)
-        self._start = batch.compile(self._scatter)
+        self._start = batch.compile(self._scatter, hasty=True)
 
     def advance(self, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
         return self.batch.each(

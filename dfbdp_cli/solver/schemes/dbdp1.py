@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.laws import normal_quantile
+from ...equation.normal import normal_quantile
 from .. import noise
 from ..batch import Lanes, joined
 from ..kernels import Kernels
@@ -25,12 +25,13 @@ class Dbdp1(Scheme):
 
     def __init__(self, kernels: Kernels) -> None:
         super().__init__(kernels)
-        self._fit_z = kernels.batch.compile(self._z_regression, returns_rows=False)
+        self._fit_z = kernels.batch.compile(self._z_regression, returns_rows=False, hasty=True)
 
     def initial(self, rng: np.random.Generator) -> State:
         state = super().initial(rng)
-        state["layer"]["z"] = self.model.network.initial(rng, gain=4)
-        return state | {"z_damping": state["damping"]}
+        if self.model.equation.reads_z:  # otherwise Z would have no effect
+            state["layer"]["z"], state["z_damping"] = self.model.network.initial(rng, gain=4), state["damping"]
+        return state
 
     def _z_regression(
         self, key: Key, state: State, t: Array, h: Array, lanes: Lanes, iterations: Array
@@ -56,6 +57,8 @@ class Dbdp1(Scheme):
         return self.regression.improve(residual, weights, data, state["z_damping"], iterations)
 
     def step(self, state: State, step: Step) -> State:
+        if "z" not in state["layer"]:
+            return super().step(state, step)
         own = {name: state[name] for name in ("layer", "z_damping")}
         weights, damping = self._fit_z(key_for(*step.labels, 3), own, step.t, step.h, step.x, step.iterations)
         return super().step(state | {"layer": state["layer"] | {"z": weights}, "z_damping": damping}, step)

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.laws import normal_quantile
+from ...equation.normal import normal_quantile
 from .. import noise
 from ..batch import Lanes, joined
 from ..kernels import Kernels
