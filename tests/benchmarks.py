@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import Counter
 from functools import cache
 from itertools import count
 from pathlib import Path
@@ -18,8 +19,8 @@ import yaml
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "outputs" / time.strftime("bench_%Y-%m-%d_%H-%M-%S")
-COLD = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
-WARM = {"JAX_COMPILATION_CACHE_DIR": str(FOLDER / "cache")}
+CACHE = "JAX_COMPILATION_CACHE_DIR"
+WARM = {CACHE: str(FOLDER / "cache")}
 ERRORS = {"y0": "y0_rel_error", "u": "u_rel_rmse", "grad": "grad_rel_rmse", "B": "B_rel_rmse"}
 LAWS = ("uniform", "normal", "exponential", "bernoulli")
 SWEEP = yaml.safe_load((ROOT / "conf/experiment/catalogue.yaml").read_text())["hydra"]["sweeper"]["params"]
@@ -29,10 +30,17 @@ UNSURE = "different_rates"
 numbers, missed, seeds = count(), [], 3
 
 
-def start(*arguments, environment=COLD, **options):
+def empty_cache():
+    return {CACHE: str(FOLDER / f"cache_{next(numbers)}")}
+
+
+def start(*arguments, environment=None, **options):
     command = [sys.executable, "-m", "dfbdp_cli", *map(str, arguments)]
     return subprocess.Popen(
-        command, env=os.environ | environment, stderr=subprocess.DEVNULL, **{"stdout": subprocess.DEVNULL} | options
+        command,
+        env=os.environ | (environment or empty_cache()),
+        stderr=subprocess.DEVNULL,
+        **{"stdout": subprocess.DEVNULL} | options,
     )
 
 
@@ -49,10 +57,10 @@ def read(folder):
     return json.loads((folder / "metrics.json").read_text()) | {"folder": folder}
 
 
-def run(overrides, **options):
-    folder = FOLDER / str(next(numbers))
-    wall, memory = finish("run", *overrides.split(), f"hydra.run.dir={folder}", **options)
-    return read(folder) | {"wall": wall, "memory": memory}
+def run(overrides, environment=None):
+    folder, environment = FOLDER / str(next(numbers)), environment or empty_cache()
+    wall, memory = finish("run", *overrides.split(), f"hydra.run.dir={folder}", environment=environment)
+    return read(folder) | {"wall": wall, "memory": memory, "environment": environment}
 
 
 @cache
@@ -133,15 +141,21 @@ def catalogue():
         report(
             name,
             **errors(results, y0=special.get(name, 5e-3), grad=0.05),
+            bound=np.mean([result["y0_error_estimate"] / abs(result["y0"]) for result in results]),
             **cost(results, *limits),
             estimate=(share, 0.3),
         )
-    everything = [result for name in CATALOGUE for result in runs(f"problem={name}")]
-    total = sum(result["wall"] for result in everything)
-    report(
-        "shares of the time",
-        **{p: sum(r["phase_seconds"][p] for r in everything) / total for p in everything[0]["phase_seconds"]},
-    )
+
+
+def profile():
+    """Compiling is what a second run saves with the first one's cache. The phases are the second run's."""
+    seconds = Counter()
+    for name in CATALOGUE:
+        cold = runs(f"problem={name}", 1)[0]
+        warm = run(f"problem={name}", cold["environment"])
+        outside = warm["wall"] - sum(warm["phase_seconds"].values())
+        seconds.update(warm["phase_seconds"] | {"compiling": cold["wall"] - warm["wall"], "start_and_exit": outside})
+    report("shares of the time", **{phase: spent / seconds.total() for phase, spent in seconds.most_common()})
 
 
 def accurate():
@@ -244,11 +258,11 @@ def parallel():
     )
     change = max(abs(read(folders[0] / str(job))["y0"] - read(folders[1] / str(job))["y0"]) for job in range(6))
     report("joblib on two cores", time_over_one_core=(joblib / serial, 1 / 1.5), change_in_y0=(change, 0))
-    one, two = runs("problem=wave", 1)[0], run("problem=wave", environment=COLD | {"JAX_NUM_CPU_DEVICES": "2"})
+    one, two = runs("problem=wave", 1)[0], run("problem=wave", environment=empty_cache() | {"JAX_NUM_CPU_DEVICES": "2"})
     report("two devices", change_over_bound=(abs(one["y0"] - two["y0"]) / one["y0_error_estimate"], 1))
 
 
-PARTS = (speed, paper, paper_accurate, catalogue, accurate, bound, box, kills, schemes, dimension, parallel)
+PARTS = (speed, paper, paper_accurate, catalogue, profile, accurate, bound, box, kills, schemes, dimension, parallel)
 
 if __name__ == "__main__":
     by_name = {part.__name__: part for part in PARTS}

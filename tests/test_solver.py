@@ -6,10 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from scipy.special import ndtr
 
 from dfbdp_cli import InputError, Problem, SolveError, solve
+from dfbdp_cli.equation.problem import Equation
 from dfbdp_cli.solver import simulation
+from dfbdp_cli.solver.paths import Stepper
+from dfbdp_cli.solver.structure import examine
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large")
 QUICK = {"effort": 0.1}
@@ -204,6 +208,48 @@ def test_high_dimension_with_a_gradient_that_is_no_multiple_of_the_terminals():
     exact = -np.exp(-0.49 * weights @ weights / 4) * np.outer(np.sin(x @ weights + 0.05 * weights.sum()), weights)
     gradient = np.asarray(solve(problem, train=QUICK).gradient(0.5, x))
     assert np.linalg.norm(gradient - exact) < 0.02 * np.linalg.norm(exact)
+
+
+def test_a_control_problem_whose_coordinates_differ():
+    a = np.linspace(0.01, 0.1, 40)  # Riccati's equation separates
+    problem = Problem(
+        d=40, horizon=1, x0=1, diffusion=0.5, terminal=lambda x: a @ x**2, driver=lambda t, x, y, z, B: -8 * z @ z
+    )
+    solution = solve(problem, grid={"steps": 24}, train=QUICK)
+    close(solution, np.sum(a / (1 + 8 * a) + np.log1p(8 * a) / 32), 1e-3)
+    x = 1 + 0.35 * np.random.default_rng(0).normal(size=(200, 40))
+    exact = 2 * a * x / (1 + 4 * a)
+    assert np.linalg.norm(solution.gradient(0.5, x) - exact) < 0.015 * np.linalg.norm(exact)  # 0.07 without the squares
+
+
+def test_a_quadratic_terminal_under_coupled_dynamics():
+    rng = np.random.default_rng(0)
+    mixing, weights = rng.normal(size=(14, 14)) / 5, np.linspace(0, 0.2, 14)
+    problem = Problem(
+        d=14, horizon=1, x0=0, drift=lambda t, x: mixing @ x, diffusion=1, terminal=lambda x: weights @ x**2
+    )
+    x, flow = 0.7 * rng.normal(size=(200, 14)), expm(mixing / 2)
+    exact = 2 * (x @ flow.T * weights) @ flow
+    gradient = solve(problem, train=QUICK).gradient(0.5, x)
+    assert np.linalg.norm(gradient - exact) < 0.08 * np.linalg.norm(exact)  # 0.3 without the products
+
+
+@pytest.mark.parametrize(
+    ("change", "symmetric", "quadratic"),
+    [
+        ({}, True, True),
+        ({"terminal": lambda x: jnp.log(1 + x @ x), "drift": lambda t, x: jnp.roll(x, 1)}, True, False),
+        ({"terminal": lambda x: x[0] * x[1] + x.sum()}, False, True),
+        ({"diffusion": np.linspace(1, 1.1, 6)}, False, True),
+        ({"driver": lambda t, x, y, z, B: z[2]}, False, True),
+        ({"levy": {**BERNOULLI, "coupling": "independent", "intensity": [1, 1, 1, 1, 1, 2]}}, False, True),
+        ({"levy": BERNOULLI, "jump": lambda t, x, e: e * jnp.arange(6)}, False, True),
+    ],
+)
+def test_the_structure_of_a_problem_is_recognised(change, symmetric, quadratic):
+    problem = Problem(**{"d": 6, "horizon": 1, "x0": 0, "diffusion": 1, "terminal": lambda x: x @ x} | change)
+    rng, stepper = np.random.default_rng(0), Stepper(Equation(problem), np.zeros(6, bool))
+    assert examine(stepper, rng.random(200), rng.normal(size=(200, 6))) == (symmetric, quadratic)
 
 
 def test_the_bound_sees_the_second_order_error_of_a_poor_z():

@@ -47,7 +47,9 @@ def load_solution(path: Path, trust: bool) -> Solution:
             features.recognise()
             stored = arrays["model"]
             inputs, *hidden = stored["sizes"].tolist()
-            network = Network(inputs, int(stored["skipped"]), hidden[0], len(hidden), str(stored["activation"]))
+            network = Network(
+                inputs, int(stored["skipped"]), hidden[0], len(hidden), str(stored["activation"]), features.pairs
+            )
         model = Model(features, network, float(stored["offset"]), float(stored["scale"]), stored.get("differences"))
         solution = Solution(model, arrays["table"], metrics)
         agrees = abs(float(solution.value(0.0, equation.x0)) - solution.y0) <= 1e-3 * (model.scale + abs(solution.y0))

@@ -14,7 +14,7 @@ from ..solver.solve import Result
 
 SURVEY = 2**20  # labels streams that training and the check never use
 PLOTTED_PATHS = 5
-B_NUMBERS = 2**19
+B_NUMBERS = 2**23  # over all times
 ERRORS = ("u_rel_rmse", "grad_rel_rmse", "B_rel_rmse")
 
 
@@ -42,7 +42,7 @@ class Survey:
             functions.append(lambda x: exact(t, x))
         columns = [[jax.vmap(u)(x), jax.vmap(lambda x, u=u: model.gradient(u, x))(x)] for u in functions]
         if self.exact and equation.measure:
-            few = x[: np.clip(B_NUMBERS // equation.measure.working_rule[0].size, 2, 256)]
+            few = x[: np.clip(B_NUMBERS // len(self.times) // equation.measure.working_rule[0].size, 2, 256)]
             for column, u in zip(columns, functions, strict=True):
                 column.append(jax.vmap(lambda x, u=u: equation.nonlocal_term(u, t, x))(few))
         return columns

@@ -97,7 +97,7 @@ def train_level(
     layers, records = [state["layer"]], []
     start = simulation.start((*labels, START), pilot.scatter, scheme.scatters)
     scheme.compile_ahead(scheme.batch.everywhere(state), start)
-    advance = partial(_guided, scheme, guide) if guide else simulation.advance
+    advance = journal.timed("simulation")(partial(_guided, scheme, guide) if guide else simulation.advance)
     for i, x in backwards((*labels, PATHS), times, start, advance):
         is_last = i == steps - 1
         iterations = plan.first_iterations if is_last else plan.iterations

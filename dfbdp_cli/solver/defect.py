@@ -68,8 +68,8 @@ def measure_defect(
     scheme: Scheme, level: Level, labels: tuple[int, ...], journal: Journal, share: float, finest: bool
 ) -> Defect:
     """Add waves of paths until the plan's precision is reached or its paths are spent. `share` scales both down."""
-    batch, plan, equation = scheme.batch, scheme.kernels.plan, scheme.model.equation
-    lanes = max(2, round(min(batch.lanes * min(share, 0.5), share * plan.check_paths / batch.width / 2)))
+    batch, plan = scheme.batch, scheme.kernels.plan
+    lanes = max(2, round(min(batch.lanes / 4, share * plan.check_paths / batch.width / 2)))
     # Λ holds for Z = σᵀ∇U. With a scheme's own Z network, that network's error would go unseen.
     paths, layers = lanes * batch.width, batch.everywhere([{"u": layer["u"]} for layer in level.layers])
 
@@ -78,7 +78,7 @@ def measure_defect(
         return {"moments": np.mean(moments, axis=0)}
 
     # A first wave has to size the errors before a second can measure the driver's response to them.
-    least = 2 if finest and (equation.reads_y or equation.reads_z or equation.reads_b) else 1
+    least = 2 if finest else 1
     waves, rows, error = max(least, round(share * plan.check_paths / paths)), [], 0.0
     for index in range(waves):
         own = (*labels, CHECK, index)

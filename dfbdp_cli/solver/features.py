@@ -1,7 +1,7 @@
 """What the networks see: a few standardised functions of (t, x), chosen from the equation's own structure."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import jax
@@ -37,9 +37,11 @@ class Encoding:
     trend: np.ndarray  # [4, k]: each feature's mean along paths, as a cubic in t / T
     scale: np.ndarray
     inputs: np.ndarray  # how many features enter the hidden layers; all of them enter the output layer
+    # If positive, the last d features are the coordinates, and this many diagonals of x xᵀ enter the output layer.
+    bands: np.ndarray = field(default_factory=lambda: np.array(0))
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
 
 
 def trend_and_scale(times: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -68,6 +70,16 @@ class Features:
     @property
     def inputs(self) -> int:
         return int(self.encoding.inputs)
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """[2, m]: the features whose products enter the output layer."""
+        d, bands = self.stepper.equation.d, int(self.encoding.bands)
+        pairs = [(i, j) for i in range(d) for j in range(i, min(i + bands, d))]
+        return np.array(pairs, int).reshape(-1, 2).T + self.size - d
+
+    def _single(self, x: Array) -> Array:
+        return self._centred(x)[: None if self.encoding.bands else 0]
 
     def summaries(self, t: Array, x: Array) -> Summaries:
         parts = [summarise(t, x) for summarise in self._summarisers]
@@ -102,7 +114,7 @@ class Features:
 
     def __call__(self, t: Array, x: Array) -> Array:
         candidates = self._listed(t, x) if self.picks else []
-        values = jnp.concatenate([self._linear(x), *(candidates[pick][None] for pick in self.picks)])
+        values = jnp.concatenate([self._linear(x), *(candidates[pick][None] for pick in self.picks), self._single(x)])
         # Features travel with the paths, as u mostly does, so one step's network is a good start for the next.
         mean = jnp.stack([(t / self.stepper.equation.horizon) ** power for power in range(4)]) @ in_precision(
             self.encoding.trend
@@ -116,12 +128,14 @@ class Features:
             contests = compiled(jax.vmap(lambda t, x: self.summaries(t, x).contests))(times, states)
             encoding.contest_scales = np.array([np.std(np.asarray(c), axis=0).mean() + 1e-12 for c in contests])
 
-        def sample(t: Array, x: Array) -> tuple[Array, dict[str, list[Array]]]:
-            return self._linear(x), jax.tree.map(finite_or_zero, self._candidates(t, x))
+        def sample(t: Array, x: Array) -> tuple[Array, Array, dict[str, list[Array]]]:
+            return self._linear(x), self._single(x), jax.tree.map(finite_or_zero, self._candidates(t, x))
 
         # Novelty is judged at one time, so that a factor in t alone does not count.
         both_times = np.concatenate([times, np.full(count, 0.4 * self.stepper.equation.horizon)])
-        linear, groups = jax.device_get(compiled(jax.vmap(sample))(both_times, np.concatenate([states, states])))
+        linear, single, groups = jax.device_get(
+            compiled(jax.vmap(sample))(both_times, np.concatenate([states, states]))
+        )
         candidates = [(kind, column) for kind in ("own", "foreseen", "payoffs") for column in groups[kind]]
         span = np.linalg.qr(np.column_stack([np.ones(count), linear[count:]]))[0]
         inputs = linear.shape[1]
@@ -134,7 +148,7 @@ class Features:
                 self.picks.append(pick)
                 inputs += kind != "payoffs"
         table = np.column_stack([linear, *(candidates[pick][1] for pick in self.picks)])[:count].astype(float)
-        encoding.trend, scale = trend_and_scale(times, table)
+        encoding.trend, scale = trend_and_scale(times, np.column_stack([table, single[:count]]))
         encoding.scale, encoding.inputs = np.where(scale > 0, scale, 1), np.array(inputs)
         encoding.scale[: linear.shape[1]] = np.maximum(scale[: linear.shape[1]], 0.3)
         # The points at which each feature is extreme tell the features apart even if most values are zero.

@@ -39,8 +39,9 @@ class Journal:
 
     @contextmanager
     def timed(self, phase: str) -> Iterator[None]:
-        start = time.perf_counter()
+        """A phase inside another counts for the inner one only."""
+        start, counted = time.perf_counter(), sum(self.seconds.values())
         try:
             yield
         finally:
-            self.seconds[phase] += time.perf_counter() - start
+            self.seconds[phase] += time.perf_counter() - start - (sum(self.seconds.values()) - counted)

@@ -13,6 +13,7 @@ from ..equation.errors import InputError
 from .directions import active_directions
 from .features import Encoding, Features, trend_and_scale
 from .simulation import Scatter, Simulation
+from .structure import product_bands
 
 SAMPLE = 2048
 
@@ -161,7 +162,8 @@ def look(simulation: Simulation, stated_steps: int | None) -> Pilot:
     # The terminal's slope tells of z only where the paths are at the horizon.
     steering = found["steering"][times == times.max()]
     steering = np.minimum(steering, np.quantile(steering, 0.9)).mean()
-    rate = np.quantile(found["rate"], 0.8) + steering / 2 + abs(found["jump_rate"].mean())
+    # Steering past ten standard deviations comes from states that the steered paths soon leave.
+    rate = np.quantile(found["rate"], 0.8) + min(steering, 100 / equation.horizon) / 2 + abs(found["jump_rate"].mean())
     return Pilot(
         times,
         states,
@@ -193,6 +195,9 @@ def choose_features(simulation: Simulation, pilot: Pilot, summarise: bool) -> Fe
     if summarise and d > 3:
         directions, rank = active_directions(features, pilot.times, pilot.states, pilot.scale, pilot.y_scale)
         encoding.deviation = pilot.deviation * (rank > 3)
+        if rank > 3:
+            bands = product_bands(simulation.stepper, pilot.times, pilot.states, len(directions) == rank)
+            encoding.bands = np.array(bands)
     else:
         directions = np.eye(d)
     encoding.directions = directions / pilot.scale

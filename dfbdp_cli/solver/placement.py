@@ -28,7 +28,8 @@ def place_units(
     points, free = features[:, :inputs], width // 2
     smooth = activation(points @ kernel[:, free:] + bias[free:])
     span, sizes, _ = np.linalg.svd(
-        np.column_stack([smooth, features[:, : network.skipped], np.ones(len(points))]), False
+        np.column_stack([smooth, features[:, : network.skipped], network.products(features), np.ones(len(points))]),
+        False,
     )
     span = span[:, sizes > 3e-3 * sizes[0]]
     misfit = targets - span @ (span.T @ targets)

@@ -64,7 +64,7 @@ def graded(grid: GridSettings, horizon: float, steps: int) -> np.ndarray:
 
 def network_for(features: Features, settings: Settings, width: int, depth: int) -> Network:
     skipped = features.size if settings.net.features == "auto" else 0
-    return Network(features.inputs, skipped, width, depth, settings.net.activation)
+    return Network(features.inputs, skipped, width, depth, settings.net.activation, features.pairs)
 
 
 def make_plan(equation: Equation, settings: Settings, pilot: Pilot, features: Features, scheme_order: int) -> Plan:
