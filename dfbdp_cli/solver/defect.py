@@ -69,7 +69,7 @@ def measure_defect(
 ) -> Defect:
     """Add waves of paths until the plan's precision is reached or its paths are spent. `share` scales both down."""
     batch, plan = scheme.batch, scheme.kernels.plan
-    lanes = max(2, round(min(batch.lanes / 4, share * plan.check_paths / batch.width / 2)))
+    lanes = max(2, round(min(batch.lanes / 4, share * plan.check_paths / batch.width / 8)))
     # Λ holds for Z = σᵀ∇U. With a scheme's own Z network, that network's error would go unseen.
     paths, layers = lanes * batch.width, batch.everywhere([{"u": layer["u"]} for layer in level.layers])
 
@@ -91,7 +91,7 @@ def measure_defect(
         shift, variance, shared, _, start = np.mean(rows, axis=0)
         error = float(np.sqrt(max(shared, 0) + shift**2 / 3))
         standard_error = float(np.sqrt(variance / (paths * len(rows))))
-        # Once the check has cost as much as the training, it goes on only for a result that is still rough.
+        # Past a quarter of its paths the check costs about as much as the training, so only a rough result goes on.
         patience = 1 if paths * len(rows) < share * plan.check_paths / 4 else 6
         finished = len(rows) >= least and standard_error * share <= patience * plan.precision * abs(start + shift)
         journal.progress(f"checking, {len(level.times) - 1} steps", waves if finished else index + 1, waves)

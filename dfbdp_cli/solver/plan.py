@@ -93,6 +93,8 @@ def make_plan(equation: Equation, settings: Settings, pilot: Pilot, features: Fe
         first, later = round(3000 * effort**0.5), round(200 * effort**0.5)
     else:
         first, later = round(30 * effort**0.4), max(1, round(2 * effort**0.3))
+    # As d grows the fits become a small part of the training, and the check must shrink to stay in proportion.
+    check_share = 0.25 if pathwise else 4 if d <= 24 else 3 if d <= 200 else 1
     return Plan(
         times=tuple(times.tolist()),
         paths=path_count(equation, settings),
@@ -104,8 +106,7 @@ def make_plan(equation: Equation, settings: Settings, pilot: Pilot, features: Fe
         iterations=later if train.iterations is None else train.iterations,
         first_iterations=first if train.first_iterations is None else train.first_iterations,
         learning_rate=train.learning_rate or (5e-4 if pathwise else 3e-3),
-        check_paths=train.check_paths
-        or round(path_count(equation, settings) * (0.25 if pathwise else 1 if d > 200 else 4)),
+        check_paths=train.check_paths or round(path_count(equation, settings) * check_share),
         precision=0.0 if train.check_paths else (1e-4 if train.correct else 3e-4) / effort**0.75,
         order=order,
         guided=pilot.steering > 1.5 and not pathwise,
