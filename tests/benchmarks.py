@@ -246,18 +246,23 @@ def dimension():
     report("basket_call, d = 1000", **errors(basket, y0=5e-3), **cost(basket))
 
 
+def sweep_on(cores, overrides):
+    """The wall time and each job's y0."""
+    folder, allowed = FOLDER / str(next(numbers)), sorted(os.sched_getaffinity(0))[:cores]
+    words = ["run", "-m", *overrides.split(), f"hydra.sweep.dir={folder}"]
+    wall, _ = finish(*words, preexec_fn=lambda: os.sched_setaffinity(0, allowed))
+    return wall, np.array([read(job)["y0"] for job in sorted(folder.glob("[0-9]*"))])
+
+
 def parallel():
-    sweep, cores = ["run", "-m", "problem=ambiguity", "seed=0,1,2,3,4,5"], sorted(os.sched_getaffinity(0))
-    folders = FOLDER / "serial", FOLDER / "joblib"
-    serial, _ = finish(*sweep, f"hydra.sweep.dir={folders[0]}", preexec_fn=lambda: os.sched_setaffinity(0, cores[:1]))
-    joblib, _ = finish(
-        *sweep,
-        f"hydra.sweep.dir={folders[1]}",
-        "hydra/launcher=joblib",
-        preexec_fn=lambda: os.sched_setaffinity(0, cores[:2]),
-    )
-    change = max(abs(read(folders[0] / str(job))["y0"] - read(folders[1] / str(job))["y0"]) for job in range(6))
-    report("joblib on two cores", time_over_one_core=(joblib / serial, 1 / 1.5), change_in_y0=(change, 0))
+    # The first is the hard case: its jobs are short, and each worker compiles what one process compiles only once.
+    for sweep in ("problem=ambiguity seed=0,1,2,3,4,5", "problem=wave d=2,4,6,8"):
+        ratios, change = [], 0
+        for _ in range(seeds):
+            (serial, expected), (joblib, found) = sweep_on(1, sweep), sweep_on(2, f"{sweep} hydra/launcher=joblib")
+            ratios.append(joblib / serial)
+            change = max(change, np.abs(found - expected).max())
+        report(f"joblib, {sweep}", time_over_one_core=(np.mean(ratios), 1 / 1.5), change_in_y0=(change, 0))
     one, two = runs("problem=wave", 1)[0], run("problem=wave", environment=empty_cache() | {"JAX_NUM_CPU_DEVICES": "2"})
     report("two devices", change_over_bound=(abs(one["y0"] - two["y0"]) / one["y0_error_estimate"], 1))
 

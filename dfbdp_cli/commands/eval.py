@@ -12,7 +12,7 @@ import numpy as np
 
 from ..equation.errors import InputError
 from ..runs.points import Points, read_points
-from .cache import use_compilation_cache
+from .process import use_compilation_cache
 
 CHUNK_NUMBERS = 2**18
 

@@ -19,8 +19,8 @@ from omegaconf.errors import OmegaConfBaseException
 from ..equation.errors import InputError, SolveError
 from ..runs.builtin import CONF
 from ..runs.config import Config, tidied
-from .cache import use_compilation_cache
 from .overrides import FILE_OPTION, Words, explained, register_file
+from .process import use_compilation_cache
 
 
 class SweepWatcher(Callback):

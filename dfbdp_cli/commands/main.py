@@ -1,6 +1,5 @@
 """The `dfbdp` command: pick the subcommand, and turn its outcome into an exit code."""
 
-import gc
 import importlib
 import os
 import signal
@@ -9,6 +8,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..equation.errors import InputError, SolveError, suggest
+from .process import collect_garbage_rarely
 
 COMMANDS = {
     "run": ("[FILE.yaml] [-m] [key=value ...]", "solve, or sweep with -m, and write run folders"),
@@ -75,8 +75,5 @@ def console() -> int:
     """`main`, in a process of its own."""
     # The linear algebra here is small, and OpenBLAS's idle threads would spin beside XLA's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing and tracing make many objects and little garbage: this saves most of a second.
-    gc.set_threshold(100_000)
-    code = main()
-    gc.freeze()
-    return code
+    collect_garbage_rarely()
+    return main()

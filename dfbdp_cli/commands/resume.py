@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from ..runs.folder import RunFolder
-from .cache import use_compilation_cache
+from .process import use_compilation_cache
 from .result import exit_code, resume_hint, show
 
 

@@ -20,6 +20,7 @@ from ..runs.folder import RunFolder, blank_metrics
 from ..solver.threads import core_count, limit_threads
 from .launch import Request, SweepWatcher, launch
 from .overrides import split_words
+from .process import collect_garbage_rarely
 from .result import exit_code, resume_hint, show
 
 
@@ -33,18 +34,21 @@ def _solve(request: Request, folder: RunFolder, labels: dict[str, Any]) -> dict[
         return execute(job, folder, started, labels)
 
 
-def _share_cores() -> None:
-    """Jobs that run side by side each take their share of the threads."""
+def _set_up_worker() -> None:
+    """Jobs that run side by side, in processes of their own, each take their share of the threads."""
     launcher = HydraConfig.get().launcher
     if "joblib" in launcher._target_:
         limit_threads(core_count() // (launcher.n_jobs if launcher.n_jobs > 0 else core_count()))
     elif "submitit" in launcher._target_:
         limit_threads(launcher.cpus_per_task or 1)
+    else:
+        return
+    collect_garbage_rarely()
 
 
 def _sweep_job(request: Request, folder: RunFolder, sweep: str) -> None:
     """A job's failure is recorded in its folder, and never raised: the other jobs go on."""
-    _share_cores()
+    _set_up_worker()
     labels = {"sweep": sweep, "job": HydraConfig.get().job.num}
     try:
         _solve(request, folder, labels)

@@ -1,7 +1,15 @@
-"""The compilation cache. It is a setting of the whole process, so the library leaves it to its caller."""
+"""Settings of the whole process, which the command makes and the library leaves to its caller."""
 
+import atexit
+import gc
 import os
 from pathlib import Path
+
+
+def collect_garbage_rarely() -> None:
+    """Importing and tracing make many objects and little garbage: this saves a second or so."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def use_compilation_cache() -> None:
