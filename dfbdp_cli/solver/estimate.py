@@ -10,6 +10,7 @@ from .backward import Level, train_level
 from .defect import measure_defect
 from .journal import Journal
 from .pilot import Pilot
+from .plan import stable_steps
 from .schemes.base import Scheme
 from .settings import Settings
 
@@ -70,7 +71,8 @@ def run_once(scheme: Scheme, pilot: Pilot, settings: Settings, labels: tuple[int
             return train_level(scheme, pilot, times, (*labels, index), journal, guide)
 
     if plan.guided:
-        guide = train(np.linspace(0, equation.horizon, max(4, len(plan.times) // 4) + 1), GUIDE)
+        steps = max(4, len(plan.times) // 4, stable_steps(pilot))  # a stated grid may leave no room to coarsen
+        guide = train(np.linspace(0, equation.horizon, steps + 1), GUIDE)
 
     # Three grids, finest first. A stated grid too coarse to halve twice is doubled instead.
     stated = train(np.array(plan.times), 0)

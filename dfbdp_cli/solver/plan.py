@@ -62,6 +62,11 @@ def graded(grid: GridSettings, horizon: float, steps: int) -> np.ndarray:
     return horizon * (1 - np.linspace(1, 0, steps + 1) ** grid.grading)
 
 
+def stable_steps(pilot: Pilot) -> int:
+    """The fewest steps on which the backward induction is stable, within reason."""
+    return round(min(pilot.stiffness, 250))
+
+
 def network_for(features: Features, settings: Settings, width: int, depth: int) -> Network:
     skipped = features.size if settings.net.features == "auto" else 0
     return Network(features.inputs, skipped, width, depth, settings.net.activation, features.pairs)
@@ -75,7 +80,7 @@ def make_plan(equation: Equation, settings: Settings, pilot: Pilot, features: Fe
     if times is None:
         steps = 64 if equation.obstacle else 24 if order == 2 else 40
         steps = np.clip(pilot.stiffness * (8 if order == 2 else 12), steps, 200) * effort ** (1 / 3)
-        steps = max(steps, min(4 * pilot.stiffness, 1000))  # the coarsest grid of the check must be stable too
+        steps = max(steps, 4 * stable_steps(pilot))  # the coarsest grid of the check must be stable too
         times = graded(settings.grid, equation.horizon, 4 * max(2, round(steps / 4)))
     if pathwise:
         width, depth = net.width or d + (20 if d == 1 else 10), net.depth or 1
