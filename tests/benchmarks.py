@@ -255,7 +255,7 @@ def sweep_on(cores, overrides):
 
 
 def parallel():
-    # The first is the hard case: its jobs are short, and each worker compiles what one process compiles only once.
+    # Jobs over seeds share their compiled code, and jobs over d do not.
     for sweep in ("problem=ambiguity seed=0,1,2,3,4,5", "problem=wave d=2,4,6,8"):
         ratios, change = [], 0
         for _ in range(seeds):
