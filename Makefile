@@ -24,7 +24,7 @@ lint: .venv/installed ## Run ruff and mypy
 	$(BIN)/mypy
 
 bench: .venv/installed ## Measure the targets, or some: make bench ONLY="paper speed" SEEDS=1
-	$(BIN)/python tests/benchmarks.py $(ONLY) $(if $(SEEDS),--seeds $(SEEDS))
+	$(BIN)/python -m tests.benchmarks $(ONLY) $(if $(SEEDS),--seeds $(SEEDS))
 
 clean: ## Remove the environment and the caches, but no runs
 	rm -rf .venv dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

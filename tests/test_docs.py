@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from dfbdp_cli.runs.builtin import blank_config
+from dfbdp_cli.inputs.builtin import blank_config
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..equation.errors import InputError
-from ..runs.points import Points, read_points
+from ..inputs.points import Points, read_points
 from .process import use_compilation_cache
 
 CHUNK_NUMBERS = 2**18

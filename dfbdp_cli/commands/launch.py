@@ -17,8 +17,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ..equation.errors import InputError, SolveError
-from ..runs.builtin import CONF
-from ..runs.config import Config, tidied
+from ..inputs.builtin import CONF
+from ..inputs.config import Config, tidied
 from .overrides import FILE_OPTION, Words, explained, register_file
 from .process import use_compilation_cache
 
@@ -70,8 +70,8 @@ class Request:
         return config
 
     def prepare(self) -> Any:
+        from ..inputs.python_files import PythonFiles
         from ..runs.job import prepare
-        from ..runs.python_files import PythonFiles
 
         use_compilation_cache()
         with self.naming_the_file():

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..runs.builtin import GROUPS, options
+from ..inputs.builtin import GROUPS, options
 
 
 def main(arguments: list[str]) -> int:

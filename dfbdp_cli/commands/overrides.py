@@ -12,9 +12,9 @@ from hydra.errors import HydraException
 
 from ..equation.errors import InputError, suggest
 from ..equation.values import choice
-from ..runs.builtin import GROUPS, options, preset_values
-from ..runs.config import SECTIONS, check_keys
-from ..runs.problem_file import read_yaml
+from ..inputs.builtin import GROUPS, options, preset_values
+from ..inputs.config import SECTIONS, check_keys
+from ..inputs.problem_file import read_yaml
 
 FILE_OPTION = "_file"
 FLAGS_WITH_VALUE = (

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..runs.reporting.report import write_report
+from ..reporting.report import write_report
 
 
 def main(arguments: list[str]) -> int:

@@ -15,8 +15,8 @@ def _resume(folder: RunFolder, trust: bool) -> int:
     unstarted = (folder.path / "config.yaml").exists() and not (folder.path / "metrics.json").exists()
     metrics = {"status": "running"} if unstarted else folder.read_metrics()
     if metrics["status"] != "ok":
+        from ..inputs.python_files import PythonFiles
         from ..runs.job import execute, prepare
-        from ..runs.python_files import PythonFiles
         from ..runs.storage import stored_config
 
         use_compilation_cache()

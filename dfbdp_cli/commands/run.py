@@ -15,7 +15,7 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 from ..equation.errors import InputError
-from ..runs.config import as_yaml
+from ..inputs.config import as_yaml
 from ..runs.folder import RunFolder, blank_metrics
 from ..solver.threads import core_count, limit_threads
 from .launch import Request, SweepWatcher, launch
@@ -83,7 +83,7 @@ def _task(sweep: str, codes: list[int], request: Request) -> None:
 
 
 def _summarise(sweep: str, directory: Path, published: list[Any]) -> int:
-    from ..runs.reporting.summary import summarise
+    from ..reporting.summary import summarise
 
     jobs = []
     for file in directory.rglob("metrics.json"):

@@ -1,1 +1,1 @@
-"""Files in and out: configuration, run folders, metrics, plots and reports."""
+"""A job and its folder."""

@@ -12,10 +12,10 @@ from ..equation.errors import InputError
 from ..equation.formula import parse
 from ..equation.problem import Equation
 from ..equation.residual import exact_fault
+from ..inputs.binding import Binder
+from ..inputs.config import Config
+from ..inputs.python_files import is_reference
 from ..solver.pilot import Pilot
-from .binding import Binder
-from .config import Config
-from .python_files import is_reference
 
 CHECK_POINTS = 24
 # The names by which a reference can follow a setting.

@@ -11,17 +11,17 @@ import numpy as np
 from .. import __version__
 from ..equation.errors import InputError
 from ..equation.problem import Equation
+from ..inputs.binding import Binder
+from ..inputs.config import Config, as_yaml
+from ..inputs.python_files import PythonFiles
 from ..solver.batch import numerics
 from ..solver.settings import Settings, read
 from ..solver.solution import tabulate
 from ..solver.solve import Result, Solver, solve_to_tolerance
 from .advice import cautions
 from .answers import Answers, known_answers
-from .binding import Binder
-from .config import Config, as_yaml
 from .folder import CHECKPOINTS, RunFolder, blank_metrics
 from .journal import FolderJournal
-from .python_files import PythonFiles
 from .storage import save_solution
 from .survey import Survey
 
@@ -74,7 +74,7 @@ def _finish(job: Job, result: Result, folder: RunFolder, journal: FolderJournal)
     with journal.timed("survey"), numerics(result.solver.settings):
         errors, plot_data = Survey(result, job.answers.exact).measure()
     with journal.timed("plots"):
-        from .plots import draw
+        from ..reporting.run_plots import draw
 
         for name, content in draw(job.config["problem"]["name"], plot_data).items():
             folder.write(f"plots/{name}", content)

@@ -7,17 +7,17 @@ import numpy as np
 
 from ..equation.errors import InputError
 from ..equation.problem import Equation
+from ..inputs.binding import Binder
+from ..inputs.config import Config, tidied
+from ..inputs.problem_file import read_yaml
+from ..inputs.python_files import PythonFiles
 from ..solver.features import Encoding, Features
 from ..solver.model import Model
 from ..solver.network import Network
 from ..solver.paths import Stepper
 from ..solver.settings import GridSettings, read
 from ..solver.solution import Solution
-from .binding import Binder
-from .config import Config, tidied
 from .folder import RunFolder
-from .problem_file import read_yaml
-from .python_files import PythonFiles
 
 
 def save_solution(folder: RunFolder, model: Model, table: dict) -> None:

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...equation.errors import InputError
-from ..problem_file import read_yaml
+from ..equation.errors import InputError
+from ..inputs.problem_file import read_yaml
 
 Value = str | float | None
 

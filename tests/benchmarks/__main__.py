@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 FOLDER = ROOT / "outputs" / time.strftime("bench_%Y-%m-%d_%H-%M-%S")
 CACHE = "JAX_COMPILATION_CACHE_DIR"
 WARM = {CACHE: str(FOLDER / "cache")}

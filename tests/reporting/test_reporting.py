@@ -12,12 +12,12 @@ import pytest
 import yaml
 
 from dfbdp_cli.equation.errors import InputError
-from dfbdp_cli.runs.reporting import plots
-from dfbdp_cli.runs.reporting.orders import DIFFERENCES, fit_orders
-from dfbdp_cli.runs.reporting.records import find_runs
-from dfbdp_cli.runs.reporting.report import write_report
-from dfbdp_cli.runs.reporting.settings import varying
-from dfbdp_cli.runs.reporting.summary import summarise
+from dfbdp_cli.reporting import plots
+from dfbdp_cli.reporting.orders import DIFFERENCES, fit_orders
+from dfbdp_cli.reporting.records import find_runs
+from dfbdp_cli.reporting.report import write_report
+from dfbdp_cli.reporting.settings import varying
+from dfbdp_cli.reporting.summary import summarise
 
 PNG = b"\x89PNG\r\n\x1a\n"
 
@@ -244,6 +244,6 @@ def test_a_runs_own_plots_are_embedded_while_the_runs_are_few(tmp_path):
 
 
 def test_importing_loads_neither_jax_nor_matplotlib():
-    code = "import sys, dfbdp_cli.runs.reporting.report, dfbdp_cli.runs.reporting.summary; print(*sys.modules)"
+    code = "import sys, dfbdp_cli.reporting.report, dfbdp_cli.reporting.summary; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"jax", "matplotlib"} & set(modules)

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from dfbdp_cli.equation.errors import InputError
-from dfbdp_cli.runs.problem_file import MAX_CHARACTERS, as_number, read_yaml
+from dfbdp_cli.inputs.problem_file import MAX_CHARACTERS, as_number, read_yaml
 
 FILE = """\
 d: 2

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...equation.errors import InputError
+from ..equation.errors import InputError
 from .formats import print_table, write_csv, write_latex
 from .orders import fit_orders
 from .page import render_page

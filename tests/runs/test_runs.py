@@ -19,7 +19,7 @@ from dfbdp_cli.runs.folder import RunFolder
 from dfbdp_cli.solver import threads
 
 QUICK = ["problem=sine_1d", "levy=bernoulli", "preset=smoke"]
-STORED = Path(__file__).parent / "stored_runs"
+STORED = Path(__file__).parents[1] / "stored_runs"
 
 
 def table(text):

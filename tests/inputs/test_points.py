@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from dfbdp_cli.equation.errors import InputError
-from dfbdp_cli.runs.points import read_points
+from dfbdp_cli.inputs.points import read_points
 
 CLEAN = "t,x1,x2\n0,1.234,-2\n0.5,100,3e-2\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")

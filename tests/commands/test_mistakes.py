@@ -9,7 +9,7 @@ import yaml
 
 from dfbdp_cli.equation.laws import LAWS
 from dfbdp_cli.equation.measure import law_parameters
-from dfbdp_cli.runs.builtin import blank_config, options
+from dfbdp_cli.inputs.builtin import blank_config, options
 from dfbdp_cli.solver.schemes import SCHEMES
 from dfbdp_cli.solver.settings import GridSettings, NetSettings, TrainSettings
 

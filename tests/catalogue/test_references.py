@@ -13,7 +13,7 @@ import pytest
 import yaml
 from scipy import integrate, stats
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 sys.path.insert(0, str(ROOT))  # an installed package has no top-level `problems`
 
 from problems import american, different_rates, fourier, wave  # noqa: E402

@@ -1,7 +1,7 @@
 import pytest
 
 from dfbdp_cli.equation.errors import InputError
-from dfbdp_cli.runs.encoding import open_text
+from dfbdp_cli.inputs.encoding import open_text
 
 TEXT = "# Lévy \u2013 5 €\nd: 1\n"
 UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]

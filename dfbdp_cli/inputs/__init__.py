@@ -1,0 +1,1 @@
+"""Users' files as objects: problem files, points, data and Python files."""
