@@ -30,9 +30,7 @@ def _check(request: Request) -> None:
         print(f"Warning: problem.reference is dropped: {answers.dropped['reference']}.", file=sys.stderr)
     plan = solver.plan
     print(f"{job.config['problem']['name']}: valid, d = {solver.equation.d}")
-    print(
-        f"a run would use {len(plan.times) - 1} steps, {plan.paths} paths and {plan.depth} x {plan.width} hidden units"
-    )
+    print(f"a run would use {plan.grid.steps} steps, {plan.paths} paths and {plan.depth} x {plan.width} hidden units")
     if answers.exact:
         print("problem.exact solves the equation")
 

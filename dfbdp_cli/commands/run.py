@@ -17,7 +17,7 @@ from omegaconf import OmegaConf
 from ..equation.errors import InputError
 from ..inputs.config import as_yaml
 from ..runs.folder import RunFolder, blank_metrics
-from ..solver.threads import core_count, limit_threads
+from ..solver.runtime.threads import core_count, limit_threads
 from .launch import Request, SweepWatcher, launch
 from .overrides import split_words
 from .process import collect_garbage_rarely

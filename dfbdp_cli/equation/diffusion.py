@@ -6,8 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .coefficients import Function, in_precision
 from .errors import InputError
+from .jax_internals import in_precision
+from .shapes import Function, Point, Scalar
 from .values import number, numbers
 
 KEY = "problem.correlation"
@@ -42,17 +43,17 @@ class Diffusion:
             return w @ in_precision(self.root)
         return self.own * w + self.shared * w.mean(axis=-1, keepdims=True) if self.shared else w
 
-    def apply(self, t: Array, x: Array, w: Array) -> Array:
+    def apply(self, t: Scalar, x: Point, w: Point) -> Point:
         """σ w."""
         scale, w = self.coefficient(t, x), self._correlate(w)
         return scale @ w if scale.ndim == 2 else scale * w
 
-    def transposed(self, t: Array, x: Array, v: Array) -> Array:
+    def transposed(self, t: Scalar, x: Point, v: Point) -> Point:
         """σᵀ v."""
         scale = self.coefficient(t, x)
         return self._correlate(v @ scale if scale.ndim == 2 else scale * v)
 
-    def variances(self, t: Array, x: Array) -> Array:
+    def variances(self, t: Scalar, x: Point) -> Point:
         """The diagonal of σσᵀ."""
         scale = self.coefficient(t, x)
         return jnp.sum(self._correlate(scale) ** 2, axis=1) if scale.ndim == 2 else scale**2

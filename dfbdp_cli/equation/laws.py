@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import hermite_e, laguerre, legendre
 
-from .coefficients import in_precision
 from .errors import InputError
+from .jax_internals import in_precision
 from .normal import normal_quantile
 from .quadrature import Rule, joined, two_sided_rule
 from .values import number, numbers, positive

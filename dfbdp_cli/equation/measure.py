@@ -11,9 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .coefficients import in_precision
-from .compiling import compiled
 from .errors import InputError, suggest
+from .jax_internals import compiled, in_precision, outside_any_trace
 from .laws import LAWS, Law
 from .quadrature import Rule, calibrated_weights, independent_mark_weights, low_moments, product_rule
 from .values import choice, number, numbers, vector
@@ -210,7 +209,7 @@ class Sampled(Measure):
         batch, count = 2**15, max(CLOUD_NODES, 8 * self.mark_size)
         pairs = self.mark_size <= 12
         draw = jax.jit(lambda seed: self._draw(jax.random.split(jax.random.key(seed), batch)))
-        with jax.core.eval_context():
+        with outside_any_trace():
             batches = [numbers(draw(seed), "levy.law") for seed in range(max(2, min(128, 512 // self.mark_size)))]
         if len(np.unique(batches[0], axis=0)) <= 128:
             atoms, counts = np.unique(np.concatenate(batches[:32]), axis=0, return_counts=True)

@@ -8,13 +8,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from .coefficients import Function, checked, example_arguments, inputs_read, require_indices_in_range
-from .compiling import compiled
+from .coefficients import checked, example_arguments
 from .diffusion import Diffusion
 from .errors import InputError
+from .jax_internals import Program, compiled, index_fault, outside_any_trace
 from .measure import Common, Independent, ScalarMeasure, build_measure
+from .shapes import Function, Point, Scalar
 from .values import integer, positive, vector
 
 MAX_DIMENSION = 10_000
@@ -64,7 +64,7 @@ class Equation:
         self.driver = self.checked("driver", problem.driver)
         self.terminal = self.checked("terminal", problem.terminal)
         self.obstacle = None if problem.obstacle is None else self.checked("obstacle", problem.obstacle)
-        _, _, self.reads_y, reads_z, reads_b = inputs_read(self.driver, *self._example("driver"))
+        _, _, self.reads_y, reads_z, reads_b = Program(self.driver, self._example("driver")).reads
         self.diffuses = callable(problem.diffusion) or bool(np.any(problem.diffusion))
         self.reads_z = reads_z and self.diffuses
         self.reads_b = reads_b and self.measure is not None
@@ -75,7 +75,8 @@ class Equation:
 
     def checked(self, name: str, given: Any) -> Function:
         function = checked(name, given, self.d, self.mark_size)
-        require_indices_in_range(name, function, self._example(name))
+        if fault := index_fault(function, self._example(name)):
+            raise InputError(f"problem.{name}: {fault.strip()} Indices start at 0.")
         return function
 
     def _check_jumps(self) -> None:
@@ -109,7 +110,7 @@ class Equation:
         if isinstance(measure, Independent):
             second = np.zeros_like(second)
         jump = compiled(jax.vmap(self.jump))
-        with jax.core.eval_context():
+        with outside_any_trace():
             times = rng.uniform(0, self.horizon, len(first))
             whole, other, mixed = (
                 np.asarray(jump(times, states, e)) for e in (first, second, np.where(kept, first, second))
@@ -118,7 +119,7 @@ class Equation:
             return False
         return np.allclose(mixed, np.where(kept, whole, other), rtol=1e-5, atol=0)
 
-    def compensator(self, t: Array, x: Array) -> Array:
+    def compensator(self, t: Scalar, x: Point) -> Point:
         """∫ jump(t, x, e) λ(de)."""
         if self.measure is None:
             return jnp.zeros(self.d)
@@ -127,7 +128,7 @@ class Equation:
             return self.measure.integrate(lambda e: self.jump(t, x, e), (nodes, probabilities)) * rates
         return self.measure.integrate(lambda e: self.jump(t, x, e))
 
-    def nonlocal_term(self, u: Function, t: Array, x: Array) -> Array:
+    def nonlocal_term(self, u: Function, t: Scalar, x: Point) -> Scalar:
         """B for a function u of x."""
         if self.measure is None:
             return jnp.zeros(())

@@ -7,15 +7,15 @@ import jax
 import numpy as np
 
 from ..equation import values
-from ..equation.coefficients import Function
 from ..equation.errors import InputError
 from ..equation.formula import parse
 from ..equation.problem import Equation
-from ..equation.residual import exact_fault
+from ..equation.shapes import Function
 from ..inputs.binding import Binder
 from ..inputs.config import Config
 from ..inputs.python_files import is_reference
-from ..solver.pilot import Pilot
+from ..solver.planning.pilot import Pilot
+from ..solver.step.exact import exact_fault
 
 CHECK_POINTS = 24
 # The names by which a reference can follow a setting.

@@ -8,8 +8,8 @@ from typing import Any
 
 from ..equation.problem import Equation, Problem
 from ..inputs.builtin import preset_values
-from ..solver.batch import numerics
-from ..solver.journal import Journal
+from ..solver.runtime.batch import numerics
+from ..solver.runtime.journal import Journal
 from ..solver.settings import Settings, read
 from ..solver.solution import Solution
 from ..solver.solve import Solver, solve_to_tolerance

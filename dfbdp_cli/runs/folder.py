@@ -15,7 +15,7 @@ import numpy as np
 
 from ..equation.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 CHECKPOINTS = "checkpoints"
 OWN_FILES = (
     "metrics.json",

@@ -14,9 +14,8 @@ from ..equation.problem import Equation
 from ..inputs.binding import Binder
 from ..inputs.config import Config, as_yaml
 from ..inputs.python_files import PythonFiles
-from ..solver.batch import numerics
+from ..solver.runtime.batch import numerics
 from ..solver.settings import Settings, read
-from ..solver.solution import tabulate
 from ..solver.solve import Result, Solver, solve_to_tolerance
 from .advice import cautions
 from .answers import Answers, known_answers
@@ -60,7 +59,7 @@ def open_folder(job: Job, folder: RunFolder) -> None:
 
 def _history(result: Result) -> str:
     rows = [
-        f"{repeat},{step},{outcome.level.times[step]:.9g},{record['iterations']},{record['loss']:.6g}\n"
+        f"{repeat},{step},{outcome.level.grid.times[step]:.9g},{record.iterations},{record.loss:.6g}\n"
         for repeat, outcome in enumerate(result.outcomes)
         for step, record in enumerate(outcome.level.records)
     ]
@@ -68,8 +67,9 @@ def _history(result: Result) -> str:
 
 
 def _finish(job: Job, result: Result, folder: RunFolder, journal: FolderJournal) -> dict[str, Any]:
-    metrics, reference, model = result.metrics(), job.answers.y0, result.solver.model
-    save_solution(folder, model, tabulate(result.outcomes, model))
+    metrics, reference = result.metrics(), job.answers.y0
+    with numerics(result.solver.settings):
+        save_solution(folder, result.surface(), result.solver.pilot)
     folder.write("history.csv", _history(result))
     with journal.timed("survey"), numerics(result.solver.settings):
         errors, plot_data = Survey(result, job.answers.exact).measure()

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from .. import __version__
 from ..equation.errors import InputError
-from ..solver.journal import Journal
+from ..solver.runtime.journal import Journal
 from .folder import CHECKPOINTS, RunFolder
 
 PLAIN_PROGRESS_SECONDS = 5

@@ -6,11 +6,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from ..equation.coefficients import Function
-from ..equation.compiling import compiled
-from ..solver.noise import key_for
-from ..solver.solution import evaluate_value, tabulate
+from ..equation.jax_internals import compiled
+from ..equation.shapes import Function
+from ..solver.forward.noise import key_for
 from ..solver.solve import Result
+from ..solver.surface import Table, at_grid_time, tabulate
 
 SURVEY = 2**20  # labels streams that training and the check never use
 PLOTTED_PATHS = 5
@@ -22,7 +22,7 @@ class Survey:
     def __init__(self, result: Result, exact: Function | None) -> None:
         self.result, self.exact = result, exact
         solver = result.solver
-        self.equation, self.times = solver.equation, np.array(solver.plan.times)
+        self.equation, self.times = solver.equation, solver.plan.grid.times
         self.count = solver.simulation.batch.width
         simulation, seed = solver.simulation, solver.settings.seed
         x = simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=False)[0]
@@ -34,10 +34,10 @@ class Survey:
         self.states, self.jumps = np.stack(states), np.stack(jumps)
         self._compare = compiled(self._at_grid_time)
 
-    def _at_grid_time(self, table: dict[str, Any], i: Array, x: Array) -> list[list[Array]]:
+    def _at_grid_time(self, table: Table, i: Array, x: Array) -> list[list[Array]]:
         """u, ∇u and B of the networks and, if known, of the exact solution."""
-        equation, model, t = self.equation, self.result.solver.model, table["times"][i]
-        functions = [lambda x: evaluate_value(model, table, i, x)]
+        equation, model, t = self.equation, self.result.solver.model, table.times[i]
+        functions = [lambda x: at_grid_time(self.result.solver.values, table, i, x)]
         if exact := self.exact:
             functions.append(lambda x: exact(t, x))
         columns = [[jax.vmap(u)(x), jax.vmap(lambda x, u=u: model.gradient(u, x))(x)] for u in functions]
@@ -47,14 +47,15 @@ class Survey:
                 column.append(jax.vmap(lambda x, u=u: equation.nonlocal_term(u, t, x))(few))
         return columns
 
-    def _along(self, table: dict[str, Any]) -> list[Any]:
+    def _along(self, table: Table) -> list[Any]:
         return [jax.device_get(self._compare(table, i, x)) for i, x in enumerate(self.states)]
 
     def measure(self) -> tuple[dict[str, float | None], dict[str, Any]]:
         """The errors as means over the repeats, and the data for the plots, which show the first repeat."""
         model = self.result.solver.model
         tables = [
-            jax.device_put(tabulate([outcome], model)) for outcome in self.result.outcomes[: None if self.exact else 1]
+            jax.device_put(tabulate([outcome], model.scale))
+            for outcome in self.result.outcomes[: None if self.exact else 1]
         ]
         runs = [self._along(table) for table in tables]
         errors: dict[str, float | None] = dict.fromkeys(ERRORS)
@@ -65,13 +66,13 @@ class Survey:
                 errors[name] = float(np.mean([np.linalg.norm(miss) for miss in misses]) / size) if size else None
         return errors, self._plot_data(tables[0], runs[0])
 
-    def _plot_data(self, table: dict[str, Any], run: list[Any]) -> dict[str, Any]:
+    def _plot_data(self, table: Table, run: list[Any]) -> dict[str, Any]:
         equation, times = self.equation, self.times
         # Some paths that jump, even where jumps are rare.
         shown = np.unique([*np.flatnonzero(self.jumps.any(axis=0))[:2], *range(PLOTTED_PATHS - 2)])
         slices = []
         for i in sorted({int(np.abs(times[:-1] - share * times[-1]).argmin()) for share in (0, 0.33, 0.66, 0.96)}):
-            low, high = (np.asarray(table[name])[i, 0] for name in ("low", "high"))
+            low, high = np.asarray(table.low)[i, 0], np.asarray(table.high)[i, 0]
             if i:
                 low, high = np.quantile(self.states[i, :, 0], [0.005, 0.995])
             else:
@@ -90,5 +91,5 @@ class Survey:
             "paths": np.array([[side[0][shown] for side in step] for step in run]),
             "jumps": self.jumps[:, shown],
             "slices": slices,
-            "losses": [[float(record["loss"]) for record in outcome.level.records] for outcome in self.result.outcomes],
+            "losses": [[float(record.loss) for record in outcome.level.records] for outcome in self.result.outcomes],
         }

@@ -1,1 +1,1 @@
-"""How it is solved: paths, networks, schemes and the error estimate."""
+"""How it is solved. solve.py tells the story, and each folder is a concept of docs/method.md."""

@@ -10,8 +10,8 @@ from dfbdp_cli import Problem
 from dfbdp_cli.equation.measure import build_measure
 from dfbdp_cli.equation.normal import normal_quantile
 from dfbdp_cli.equation.problem import Equation
-from dfbdp_cli.solver import noise
-from dfbdp_cli.solver.paths import Stepper
+from dfbdp_cli.solver.forward import noise
+from dfbdp_cli.solver.forward.stepper import Stepper
 
 # Each law with its first two moments.
 LAWS = {

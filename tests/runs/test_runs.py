@@ -16,7 +16,7 @@ from conftest import command, in_subprocess, metrics_of
 
 from dfbdp_cli import InputError, load
 from dfbdp_cli.runs.folder import RunFolder
-from dfbdp_cli.solver import threads
+from dfbdp_cli.solver.runtime import threads
 
 QUICK = ["problem=sine_1d", "levy=bernoulli", "preset=smoke"]
 STORED = Path(__file__).parents[1] / "stored_runs"

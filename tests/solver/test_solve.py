@@ -11,9 +11,10 @@ from scipy.special import ndtr
 
 from dfbdp_cli import InputError, Problem, SolveError, solve
 from dfbdp_cli.equation.problem import Equation
-from dfbdp_cli.solver import simulation
-from dfbdp_cli.solver.paths import Stepper
-from dfbdp_cli.solver.structure import examine
+from dfbdp_cli.solver.approximation.structure import examine
+from dfbdp_cli.solver.forward import simulation
+from dfbdp_cli.solver.forward.stepper import Stepper
+from dfbdp_cli.solver.step.rule import Rule
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large")
 QUICK = {"effort": 0.1}
@@ -249,7 +250,10 @@ def test_a_quadratic_terminal_under_coupled_dynamics():
 def test_the_structure_of_a_problem_is_recognised(change, symmetric, quadratic):
     problem = Problem(**{"d": 6, "horizon": 1, "x0": 0, "diffusion": 1, "terminal": lambda x: x @ x} | change)
     rng, stepper = np.random.default_rng(0), Stepper(Equation(problem), np.zeros(6, bool))
-    assert examine(stepper, rng.random(200), rng.normal(size=(200, 6))) == (symmetric, quadratic)
+    assert examine(stepper, Rule(stepper.equation).payoffs, rng.random(200), rng.normal(size=(200, 6))) == (
+        symmetric,
+        quadratic,
+    )
 
 
 def test_the_bound_sees_the_second_order_error_of_a_poor_z():

@@ -5,18 +5,34 @@ from typing import Any, ClassVar, NamedTuple
 import jax
 import numpy as np
 
-from ..batch import Lanes
-from ..kernels import Kernels
-from ..local import Local
-from ..model import Layer
-from ..network import Weights
-from ..noise import key_for
-from ..optimisers import START_DAMPING
-from ..placement import place_units
-from ..regression import Regression
+from ..approximation.model import Layer
+from ..approximation.network import Weights
+from ..fitting.optimisers import START_DAMPING
+from ..fitting.placement import place_units
+from ..fitting.regression import Regression
+from ..forward.noise import key_for
+from ..planning.plan import Plan
+from ..runtime.batch import Lanes
+from ..step.local import Local
+from ..step.one_step import OneStep, Shares
 
-# `layer` holds the networks that the solution keeps. The other entries pass from one step to the one before it.
-State = dict[str, Any]
+FIRST_GAIN = 4  # units start up to this sharp, so that some already suit the fine detail of u
+PLACEMENT, EXPECTATION, LOCAL, OWN = range(4)  # labels of a step's random streams
+
+
+class State(NamedTuple):
+    """What passes from one step to the one before it."""
+
+    layer: Layer  # the networks, which the solution keeps
+    damping: Any
+    own: Any = None  # what else the scheme needs
+
+
+class Fitted(NamedTuple):
+    state: State
+    loss: Any
+    iterations: Any
+    features: Lanes  # of the states trained on
 
 
 class Step(NamedTuple):
@@ -36,66 +52,63 @@ class Scheme:
     scatters: ClassVar[bool] = True  # whether training starts from a cloud around x0
     follows_paths: ClassVar[bool] = False  # whether a step uses what later steps found on the same path
 
-    def __init__(self, kernels: Kernels) -> None:
-        self.kernels, self.model, self.batch = kernels, kernels.model, kernels.batch
-        self.regression = Regression(kernels)
+    def __init__(self, one_step: OneStep, plan: Plan) -> None:
+        self.one_step, self.plan, self.model, self.batch = one_step, plan, one_step.model, one_step.batch
+        self.regression = Regression(self.model, plan, self.batch)
 
     @classmethod
-    def shares(cls, h: float, is_last: bool) -> tuple[float, float]:
-        """The weights of f_i and f_{i+1}. The last step is implicit, since the terminal may have no gradient."""
+    def shares(cls, h: float, is_last: bool) -> Shares:
+        """The last step is implicit, since the terminal may have no gradient."""
         theta = 1.0 if is_last else cls.implicit
-        return theta * h, (1 - theta) * h
+        return Shares(theta * h, (1 - theta) * h)
 
     def initial(self, rng: np.random.Generator) -> State:
-        return {"layer": {"u": self.model.network.initial(rng, gain=4)}, "damping": np.array(START_DAMPING)}
+        return State(Layer(self.model.network.initial(rng, FIRST_GAIN)), np.array(START_DAMPING))
 
     def expected(self, state: State, step: Step) -> Lanes:
-        following, explicit = state["layer"]["u"], self.shares(step.h, step.is_last)[1]
+        expect, explicit = self.one_step.expect, self.shares(step.h, step.is_last).explicit
         return self.batch.each(
-            lambda lane, x: self.kernels.expect(key_for(*step.labels, 1, lane), following, step.t, step.h, explicit, x),
+            lambda lane, x: expect(
+                key_for(*step.labels, EXPECTATION, lane), state.layer.u, step.t, step.h, explicit, x
+            ),
             step.x,
         )
 
     def local(self, layer: Layer, step: Step) -> list[Local]:
         return self.batch.each(
-            lambda lane, x: self.kernels.local(key_for(*step.labels, 2, lane), layer, step.t, 0.0, x), step.x
+            lambda lane, x: self.one_step.local(key_for(*step.labels, LOCAL, lane), layer, step.t, 0.0, x), step.x
         )
 
     def _placed(self, weights: Weights, step: Step, here: list[Local], expected: Lanes) -> Weights:
         features, targets = np.concatenate([part.features for part in here]), np.concatenate(expected).mean(axis=1)
-        rng = np.random.default_rng(key_for(*step.labels, 0))
+        rng = np.random.default_rng(key_for(*step.labels, PLACEMENT))
         return self.batch.everywhere(place_units(self.model.network, weights, features, targets, rng))
 
-    def fit(self, state: State, step: Step, expected: Lanes) -> State:
+    def fit(self, state: State, step: Step, expected: Lanes) -> Fitted:
         """Predict f_i with the next step's network, fit, and correct with the new one's."""
-        layer, damping, implicit = state["layer"], state["damping"], self.shares(step.h, step.is_last)[0]
+        layer, damping, implicit = state.layer, state.damping, self.shares(step.h, step.is_last).implicit
+        # The terminal predicts f poorly, so a third of the first fit waits for a better prediction.
         rounds = [step.iterations - step.iterations // 3, step.iterations // 3] if step.is_last else [step.iterations]
         used: list[jax.Array] = []
         for iterations in [*rounds, 0]:
             here = self.local(layer, step)
             if step.is_last and not used:
-                layer = layer | {"u": self._placed(layer["u"], step, here, expected)}
-            weights, damping, loss, count = self.regression.fit(
-                layer["u"], damping, iterations, implicit, expected, here
-            )
-            layer = layer | {"u": weights}
+                layer = layer._replace(u=self._placed(layer.u, step, here, expected))
+            weights, damping, loss, count = self.regression.fit(layer.u, damping, iterations, implicit, expected, here)
+            layer = layer._replace(u=weights)
             used.append(count)
-        report = {
-            "loss": loss,
-            "iterations": np.sum(jax.device_get(used)),
-            "features": [part.features for part in here],
-        }
-        return state | report | {"layer": layer, "damping": damping}
+        features = [part.features for part in here]
+        return Fitted(State(layer, damping, state.own), loss, np.sum(jax.device_get(used)), features)
 
-    def step(self, state: State, step: Step) -> State:
+    def step(self, state: State, step: Step) -> Fitted:
         return self.fit(state, step, self.expected(state, step))
 
     def compile_ahead(self, state: State, x: Lanes) -> None:
         """Start a step's kernels on dummy data, so that they compile side by side."""
-        kernels, layer, key = self.kernels, state["layer"], key_for()
 
         def fit() -> None:
-            here, expected = kernels.local(key, layer, 0.0, 0.0, x[0]), self.batch.rows(np.zeros((len(x[0]), 2)))
-            self.regression.fit(layer["u"], state["damping"], 0, 0.0, [expected] * len(x), [here] * len(x))
+            here = self.one_step.local(key_for(), state.layer, 0.0, 0.0, x[0])
+            expected = self.batch.rows(np.zeros((len(x[0]), 2)))
+            self.regression.fit(state.layer.u, state.damping, 0, 0.0, [expected] * len(x), [here] * len(x))
 
         self.batch.begin(fit)

@@ -6,12 +6,14 @@ import numpy as np
 from jax import Array
 
 from ...equation.normal import normal_quantile
-from .. import noise
-from ..batch import Lanes, joined
-from ..kernels import Kernels
-from ..network import Weights
-from ..noise import Key, key_for
-from .base import Scheme, State, Step
+from ...equation.shapes import Key, Point, Scalar
+from ..approximation.network import Weights
+from ..forward import noise
+from ..forward.noise import key_for
+from ..planning.plan import Plan
+from ..runtime.batch import Lanes, joined
+from ..step.one_step import OneStep
+from .base import FIRST_GAIN, OWN, Fitted, Scheme, State, Step
 
 
 class Dbdp1(Scheme):
@@ -23,28 +25,29 @@ class Dbdp1(Scheme):
     implicit = 1.0
     order = 1
 
-    def __init__(self, kernels: Kernels) -> None:
-        super().__init__(kernels)
-        self._fit_z = kernels.batch.compile(self._z_regression, returns_rows=False, hasty=True)
+    def __init__(self, one_step: OneStep, plan: Plan) -> None:
+        super().__init__(one_step, plan)
+        self._fit_z = self.batch.compile(self._z_regression, returns_rows=False, hasty=True)
 
     def initial(self, rng: np.random.Generator) -> State:
         state = super().initial(rng)
-        if self.model.equation.reads_z:  # otherwise Z would have no effect
-            state["layer"]["z"], state["z_damping"] = self.model.network.initial(rng, gain=4), state["damping"]
-        return state
+        if not self.model.equation.reads_z:  # Z would have no effect
+            return state
+        layer = state.layer._replace(z=self.model.network.initial(rng, FIRST_GAIN))
+        return state._replace(layer=layer, own=state.damping)  # Z's fit has its own damping
 
     def _z_regression(
-        self, key: Key, state: State, t: Array, h: Array, lanes: Lanes, iterations: Array
+        self, key: Key, state: State, t: Scalar, h: Scalar, lanes: Lanes, iterations: Array
     ) -> tuple[Weights, Array]:
         model, stepper, x = self.model, self.model.stepper, joined(lanes)
         normals = normal_quantile(noise.stratified(key, len(x), 2, x.shape[1], mirrored=True))
         pair = stepper.diffuse(t, h, x, jnp.sqrt(h) * normals)
         if model.equation.measure:  # both ends of the pair get the same jumps
             pair = jax.vmap(lambda end: stepper.jump(key, t, h, x, end[:, None]).states[:, 0], 1, 1)(pair)
-        values = jax.vmap(jax.vmap(lambda x: model.value(state["layer"]["u"], t + h, x)))(pair)
+        values = jax.vmap(jax.vmap(lambda x: self.one_step.values.u(state.layer.u, t + h, x)))(pair)
         slopes = (values[:, 0] - values[:, 1]) / (2 * jnp.sqrt(h) * model.scale)
 
-        def along(x: Array, w: Array) -> tuple[Array, Array]:
+        def along(x: Point, w: Point) -> tuple[Array, Array]:
             return jax.jvp(lambda x: model.features(t, x), (x,), (model.equation.sigma.apply(t, x, w),))
 
         def residual(weights: Weights, sample: tuple[Array, Array, Array]) -> Array:
@@ -53,12 +56,11 @@ class Dbdp1(Scheme):
 
         features, tangents = jax.vmap(along)(x, normals[:, 0])
         data = (features, jnp.nan_to_num(tangents), slopes)
-        weights = state["layer"]["z"] | {"terminal": jnp.zeros(())}
-        return self.regression.improve(residual, weights, data, state["z_damping"], iterations)
+        assert state.layer.z
+        return self.regression.improve(residual, state.layer.z.as_network(), data, state.own, iterations)
 
-    def step(self, state: State, step: Step) -> State:
-        if "z" not in state["layer"]:
+    def step(self, state: State, step: Step) -> Fitted:
+        if state.layer.z is None:
             return super().step(state, step)
-        own = {name: state[name] for name in ("layer", "z_damping")}
-        weights, damping = self._fit_z(key_for(*step.labels, 3), own, step.t, step.h, step.x, step.iterations)
-        return super().step(state | {"layer": state["layer"] | {"z": weights}, "z_damping": damping}, step)
+        weights, damping = self._fit_z(key_for(*step.labels, OWN), state, step.t, step.h, step.x, step.iterations)
+        return super().step(state._replace(layer=state.layer._replace(z=weights), own=damping), step)

@@ -5,19 +5,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..batch import Lanes
-from ..kernels import Kernels
-from ..local import Local
-from .base import Scheme, State, Step
+from ...equation.shapes import Scalar
+from ..planning.plan import Plan
+from ..runtime.batch import Lanes
+from ..step.local import Local
+from ..step.one_step import OneStep, residual
+from .base import Fitted, Scheme, State, Step
 
 
 @jax.jit
-def _remainder(expected: Lanes, implicit: Array, locals_: list[Local]) -> Array:
+def _remainder(expected: Lanes, implicit: Scalar, locals_: list[Local]) -> Array:
     """Each path's residuals from this step on: none, where it is exercised."""
-    residuals = [
-        mean.mean(axis=1) + implicit * here.driver - here.continuation
-        for mean, here in zip(expected, locals_, strict=True)
-    ]
+    residuals = [residual(mean.mean(axis=1), implicit, here) for mean, here in zip(expected, locals_, strict=True)]
     return jnp.where(jnp.stack([here.value > here.continuation for here in locals_]), 0, jnp.stack(residuals))
 
 
@@ -29,16 +28,16 @@ class Multistep(Scheme):
 
     follows_paths = True
 
-    def __init__(self, kernels: Kernels) -> None:
-        super().__init__(kernels)
+    def __init__(self, one_step: OneStep, plan: Plan) -> None:
+        super().__init__(one_step, plan)
         self._add = self.batch.compile(lambda expected, later: expected + later[:, None])
 
     def initial(self, rng: np.random.Generator) -> State:
-        return super().initial(rng) | {"remainder": np.zeros((self.batch.lanes, self.batch.width))}
+        return super().initial(rng)._replace(own=np.zeros((self.batch.lanes, self.batch.width)))
 
-    def step(self, state: State, step: Step) -> State:
-        later = self.batch.split(np.ravel(state["remainder"]))
+    def step(self, state: State, step: Step) -> Fitted:
+        later = self.batch.split(np.ravel(state.own))
         expected = list(map(self._add, self.expected(state, step), later))
-        state = self.fit(state, step, expected)
-        implicit = self.shares(step.h, step.is_last)[0]
-        return state | {"remainder": _remainder(expected, implicit, self.local(state["layer"], step))}
+        fitted, implicit = self.fit(state, step, expected), self.shares(step.h, step.is_last).implicit
+        remainder = _remainder(expected, implicit, self.local(fitted.state.layer, step))
+        return fitted._replace(state=fitted.state._replace(own=remainder))

@@ -1,29 +1,41 @@
 """DFBDP as published: Adam on the residual of single paths, with a second network G for the jumps."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ...equation.normal import normal_quantile
-from .. import noise
-from ..batch import Lanes, joined
-from ..kernels import Kernels
-from ..model import Layer
-from ..network import Network, Weights
-from ..noise import Key, key_for
-from ..optimisers import adam_steps
-from .base import Scheme, State, Step
+from ...equation.shapes import Key, Mark, Point, Rows, Scalar, States
+from ..approximation.model import Layer
+from ..approximation.network import Network, Weights
+from ..fitting.optimisers import adam_steps
+from ..forward import noise
+from ..forward.noise import key_for
+from ..planning.plan import Plan
+from ..runtime.batch import Lanes, joined
+from ..step.one_step import OneStep
+from .base import EXPECTATION, Fitted, Scheme, State, Step
 
 GAUSS_NODES = 6  # exact for polynomials of degree 11 in the mark
+OVERFLOW_CHANCE = 1e-10  # for a batch's jumps; a whole run has under a million batches
+# The authors' rate halves every 3,000 of the first 12,000 iterations, and after 150 of a later step's.
+FIRST_HALVINGS, LATER_HALVING = 4, 150
+
+
+class Pair(NamedTuple):
+    u: Weights
+    g: Weights | None
 
 
 def jump_slots(expected: float) -> int:
-    """The number of jumps in a batch that is exceeded less often than once in 10¹⁰ batches."""
+    """The number of jumps in a batch that is next to never exceeded."""
     from scipy.special import pdtrc
 
     counts = np.arange(1, int(expected + 10 * expected**0.5) + 20)
-    return int(counts[np.argmax(pdtrc(counts, expected) < 1e-10)])
+    return int(counts[np.argmax(pdtrc(counts, expected) < OVERFLOW_CHANCE)])
 
 
 class Pathwise(Scheme):
@@ -36,30 +48,30 @@ class Pathwise(Scheme):
     order = 1
     scatters = False
 
-    def __init__(self, kernels: Kernels) -> None:
-        super().__init__(kernels)
-        plan, measure = kernels.plan, self.model.equation.measure
-        self.minibatch = kernels.batch.settings.train.batch
-        self._train = kernels.batch.compile(self._adam, returns_rows=False)
+    def __init__(self, one_step: OneStep, plan: Plan) -> None:
+        super().__init__(one_step, plan)
+        measure, self.minibatch = self.model.equation.measure, self.batch.settings.train.batch
+        self._train = self.batch.compile(self._adam, returns_rows=False)
         if measure:
             self.rule = nodes, weights = measure.rule(GAUSS_NODES)
             self.mark_scale = np.sqrt(np.abs(weights) @ nodes**2 / measure.rate) + 1e-12
-            self.slots = jump_slots(self.minibatch * measure.rate * np.diff(plan.times).max())
+            self.slots = jump_slots(self.minibatch * measure.rate * plan.grid.longest_step)
             inputs = self.model.features.inputs + measure.mark_size
             self.jump_network = Network(inputs, 0, plan.width, plan.depth, self.model.network.activation)
 
     def initial(self, rng: np.random.Generator) -> State:
-        state = {"layer": {"u": self.model.network.initial(rng, gain=1)}}
-        return state | {"jump": self.jump_network.initial(rng, gain=1) if self.model.equation.measure else {}}
+        layer = Layer(self.model.network.initial(rng, gain=1))
+        return State(layer, None, self.jump_network.initial(rng, gain=1) if self.model.equation.measure else None)
 
-    def _g(self, weights: Layer, t: Array, x: Array, e: Array) -> Array:
+    def _g(self, weights: Pair, t: Scalar, x: Point, e: Mark) -> Scalar:
+        assert weights.g
         features = self.model.features(t, x)[: self.model.features.inputs]
-        return self.model.scale * self.jump_network(weights["jump"], jnp.concatenate([features, e / self.mark_scale]))
+        return self.model.scale * self.jump_network(weights.g, jnp.concatenate([features, e / self.mark_scale]))
 
-    def _without_jumps(self, weights: Layer, t: Array, h: Array, x: Array, w: Array) -> Array:
+    def _without_jumps(self, weights: Pair, t: Scalar, h: Scalar, x: Point, w: Point) -> Scalar:
         """U − h f + Z·ΔW − h ∫G dλ on one path."""
         model, equation = self.model, self.model.equation
-        y, z = model.continuation(weights["u"], t, x), model.z(weights, t, x)
+        y, z = model.continuation(weights.u, t, x), self.one_step.values.z(Layer(weights.u), t, x)
         compensator = b = jnp.zeros(())
         if equation.measure:
             nodes, masses = map(jnp.asarray, self.rule)
@@ -69,7 +81,7 @@ class Pathwise(Scheme):
                 b = masses @ jax.vmap(lambda e, g: equation.integrand(t, x, e, g))(nodes, g)
         return y - h * equation.driver(t, x, y, z, b) + z @ w - h * compensator
 
-    def _residuals(self, key: Key, weights: Layer, following: Weights, t: Array, h: Array, x: Array) -> Array:
+    def _residuals(self, key: Key, weights: Pair, following: Weights, t: Scalar, h: Scalar, x: States) -> Rows:
         model, equation, rows = self.model, self.model.equation, len(x)
         increments = jnp.sqrt(h) * normal_quantile(noise.uniform(noise.fold(key, 1), x.shape))
         residuals = jax.vmap(lambda x, w: self._without_jumps(weights, t, h, x, w))(x, increments)
@@ -87,35 +99,26 @@ class Pathwise(Scheme):
 
             changes = jnp.where(due[:, None], jax.vmap(change)(x[owners], marks), 0)
             x_next = jax.vmap(model.stepper.moved)(x_next, jnp.zeros_like(x).at[owners].add(changes))
-        return residuals - jax.vmap(lambda x: model.value(following, t + h, x))(x_next)
+        return residuals - jax.vmap(lambda x: self.one_step.values.u(following, t + h, x))(x_next)
 
     def _adam(
-        self, key: Key, state: State, t: Array, h: Array, lanes: Lanes, iterations: Array, halving: Array
-    ) -> State:
-        model, following, x = self.model, state["layer"]["u"], joined(lanes)
+        self, key: Key, state: State, t: Scalar, h: Scalar, lanes: Lanes, iterations: Array, halving: Array
+    ) -> Fitted:
+        model, following, x = self.model, state.layer.u, joined(lanes)
 
-        def loss(weights: Layer, iteration: Array) -> Array:
+        def loss(weights: Pair, iteration: Array) -> Array:
             own = noise.fold(key, iteration)
             states = x[(noise.uniform(own, (self.minibatch,)) * len(x)).astype(int)]
             return jnp.mean((self._residuals(own, weights, following, t, h, states) / model.scale) ** 2)
 
-        start = {"u": following | {"terminal": jnp.zeros(())}, "jump": state["jump"]}
-        rate = self.kernels.plan.learning_rate
+        start, rate = Pair(following.as_network(), state.own), self.plan.learning_rate
         weights, last = adam_steps(loss, start, iterations, lambda count: rate * 0.5 ** (count // halving))
         features = jax.vmap(lambda x: model.features(t, x))(x)
-        return {
-            "layer": {"u": weights["u"]},
-            "jump": weights["jump"],
-            "loss": last * model.scale**2,
-            "features": [features],
-            "iterations": iterations,
-        }
+        return Fitted(State(Layer(weights.u), None, weights.g), last * model.scale**2, iterations, [features])
 
     def compile_ahead(self, state: State, x: Lanes) -> None:
         pass
 
-    def step(self, state: State, step: Step) -> State:
-        # The authors' rate halves every 3,000 of the first 12,000 iterations, and after 150 of a later step's.
-        halving = max(1, step.iterations // 4) if step.is_last else 150
-        own = {name: state[name] for name in ("layer", "jump")}
-        return self._train(key_for(*step.labels, 1), own, step.t, step.h, step.x, step.iterations, halving)
+    def step(self, state: State, step: Step) -> Fitted:
+        halving = max(1, step.iterations // FIRST_HALVINGS) if step.is_last else LATER_HALVING
+        return self._train(key_for(*step.labels, EXPECTATION), state, step.t, step.h, step.x, step.iterations, halving)

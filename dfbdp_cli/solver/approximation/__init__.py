@@ -1,0 +1,1 @@
+"""u at one time: the features, and the network on them."""

@@ -1,0 +1,110 @@
+"""The network of one time step: hidden layers, and linear outputs on all of them and on the features."""
+
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+from jax import Array
+
+from ...equation.shapes import Scalar, Vector
+
+# Each takes numpy or jax.numpy, and an array.
+ACTIVATIONS: dict[str, Callable[[ModuleType, Any], Any]] = {
+    "silu": lambda xp, x: x / 2 * (1 + xp.tanh(x / 2)),  # x · sigmoid(x), without an exponential
+    "tanh": lambda xp, x: xp.tanh(x),
+    "softplus": lambda xp, x: xp.logaddexp(x, 0),
+}
+SPREAD_BIAS = 1.2  # deviation of the first layer's bends, which have to cover the standardised features
+SMALL_BIAS = 0.3  # elsewhere a bias only has to tell the units apart
+
+
+class Weights(NamedTuple):
+    biases: tuple[Any, ...]  # of each hidden layer
+    kernels: tuple[Any, ...]
+    value: Any  # the output that gives u
+    driver: Any  # the output that gives f
+    terminal: Any  # 1 where the network stands for the terminal condition itself, else 0
+
+    def trainable(self) -> "Weights":
+        """Without the entries that no optimiser moves."""
+        return self._replace(driver=None, terminal=None)
+
+    def moved_to(self, trained: "Weights") -> "Weights":
+        return trained._replace(driver=self.driver, terminal=self.terminal)
+
+    def as_network(self) -> "Weights":
+        return self._replace(terminal=jnp.zeros(()))
+
+
+class HiddenLayers(nnx.Module):
+    def __init__(self, sizes: list[int], activation: str, rngs: nnx.Rngs) -> None:
+        self.activation = activation
+        self.layers = nnx.List([nnx.Linear(a, b, rngs=rngs) for a, b in zip(sizes, sizes[1:], strict=False)])
+
+    def __call__(self, x: Vector) -> list[Array]:
+        outputs = []
+        for layer in self.layers:
+            outputs.append(x := ACTIVATIONS[self.activation](jnp, layer(x)))
+        return outputs
+
+
+class Network:
+    def __init__(
+        self, inputs: int, skipped: int, width: int, depth: int, activation: str, pairs: np.ndarray | None = None
+    ) -> None:
+        """The first `inputs` features enter the hidden layers, and the first `skipped` also enter the outputs.
+
+        So do the products of the features that each column of `pairs` names.
+        """
+        self.pairs = np.zeros((2, 0), int) if pairs is None else pairs
+        self.sizes, self.skipped, self.activation = [inputs] + [width] * depth, skipped, activation
+        self._graph, _ = nnx.split(nnx.eval_shape(lambda: HiddenLayers(self.sizes, activation, nnx.Rngs(0))))
+
+    @property
+    def parameters(self) -> int:
+        hidden = sum((a + 1) * b for a, b in zip(self.sizes, self.sizes[1:], strict=False))
+        return hidden + self.outputs
+
+    @property
+    def outputs(self) -> int:
+        """The size of the basis."""
+        return sum(self.sizes[1:]) + self.skipped + self.pairs.shape[1] + 1
+
+    def products(self, features: Any) -> Any:
+        return features[..., self.pairs[0]] * features[..., self.pairs[1]]
+
+    def _quadratic(self, coefficients: Vector, features: Vector) -> Scalar:
+        """coefficients @ products, without storing the products."""
+        if not self.pairs.size:
+            return jnp.zeros(())
+        first, second = self.pairs - self.pairs.min()
+        paired = features[self.pairs.min() : self.pairs.max() + 1]
+        if np.array_equal(first, second):
+            return coefficients @ paired**2
+        return paired @ jnp.zeros((len(paired), len(paired))).at[first, second].set(coefficients) @ paired
+
+    def _parts(self, weights: Weights, features: Vector) -> list[Array]:
+        layers = {i: {"kernel": kernel, "bias": weights.biases[i]} for i, kernel in enumerate(weights.kernels)}
+        return [*nnx.merge(self._graph, {"layers": layers})(features[: self.sizes[0]]), features[: self.skipped]]
+
+    def basis(self, weights: Weights, features: Vector) -> Vector:
+        """The functions that the outputs combine."""
+        return jnp.concatenate([*self._parts(weights, features), self.products(features), jnp.ones(1)])
+
+    def __call__(self, weights: Weights, features: Vector) -> Scalar:
+        *outputs, quadratic = jnp.split(weights.value[:-1], np.cumsum([*self.sizes[1:], self.skipped]))
+        terms = (output @ part for output, part in zip(outputs, self._parts(weights, features), strict=True))
+        return sum(terms, weights.value[-1] + self._quadratic(quadratic, features))
+
+    def initial(self, rng: np.random.Generator, gain: float) -> Weights:
+        """The first layer's units have slopes between 1 and `gain`."""
+        biases, kernels = [], []
+        for i, (fan_in, width) in enumerate(zip(self.sizes, self.sizes[1:], strict=False)):
+            kernel = rng.normal(size=(fan_in, width))
+            sharpness = gain ** rng.uniform(0, 1, width) if i == 0 else np.ones(width)
+            kernels.append(kernel / np.linalg.norm(kernel, axis=0) * sharpness)
+            biases.append(sharpness * rng.normal(size=width) * (SPREAD_BIAS if i == 0 and gain > 1 else SMALL_BIAS))
+        return Weights(tuple(biases), tuple(kernels), np.zeros(self.outputs), np.zeros(self.outputs), np.ones(()))

@@ -1,0 +1,73 @@
+"""Whether u needs terms in the single coordinates, beyond a network of a few features."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...equation.jax_internals import compiled
+from ...equation.measure import ScalarMeasure
+from ...equation.shapes import Function, HostRows, HostStates, Point, Scalar, Vector
+from ..forward.stepper import Stepper
+from .directions import CENTRAL_MARKS
+
+MOST_SQUARED, MOST_CROSSED = 200, 32  # dimensions; the fits grow with the number of terms
+SAMPLE = 64  # states; an asymmetry shows at almost any one
+AGREEMENT = 1e-3  # of the values' deviation: a smaller difference is not worth a feature
+SUM_ROUNDING = 1e-5  # of their size: what float32 loses when a sum is reordered
+PROBE = 0.5  # for y, B and U: any value off the usual kinks at 0 and 1
+
+
+class Structure(NamedTuple):
+    symmetric: bool  # the problem is the same after a rotation of the coordinates' order
+    quadratic: bool  # the terminal is a polynomial of degree 2 at most
+
+
+def _agree(first: np.ndarray, second: np.ndarray) -> bool:
+    first, second = np.nan_to_num(first), np.nan_to_num(second)
+    return bool(np.abs(first - second).max() <= AGREEMENT * first.std() + SUM_ROUNDING * np.abs(first).max())
+
+
+def examine(stepper: Stepper, payoffs: dict[str, Function], times: HostRows, states: HostStates) -> Structure:
+    equation, measure, rng = stepper.equation, stepper.equation.measure, np.random.default_rng(0)
+
+    def at(t: Scalar, x: Point, other: Point, w: Point, u: Vector) -> tuple[list[Array], Array]:
+        e = measure.mark(u) if measure else jnp.zeros(equation.d)
+
+        def rotated(turn: Array) -> list[Array]:
+            state, z, mark = (jnp.roll(vector, turn) for vector in (x, w, e))
+            scalars = [payoff(t, state) for payoff in payoffs.values()]
+            scalars += [equation.driver(t, state, PROBE, z / equation.d**0.5, PROBE)]
+            scalars += [equation.integrand(t, state, mark, PROBE)] if equation.reads_b else []
+            vectors = [equation.drift(t, state), equation.sigma.apply(t, state, z), equation.jump(t, state, mark)]
+            return scalars + [jnp.roll(vector, -turn) for vector in vectors]
+
+        line = jax.vmap(lambda share: equation.terminal(x + share * (other - x)))(jnp.linspace(0, 1, 4))
+        return jax.vmap(rotated)(jnp.arange(2)), line
+
+    first, second = rng.choice(len(times), (2, SAMPLE), replace=False)
+    probes = (
+        rng.normal(size=(SAMPLE, equation.d)),
+        rng.uniform(*CENTRAL_MARKS, (SAMPLE, measure.uniforms if measure else 1)),
+    )
+    pairs, line = jax.device_get(compiled(jax.vmap(at))(times[first], states[first], states[second], *probes))
+    same_law = measure is None or (isinstance(measure, ScalarMeasure) and not np.ptp(measure.rates))
+    return Structure(
+        symmetric=same_law and not np.ptp(equation.x0) and all(_agree(pair[:, 0], pair[:, 1]) for pair in pairs),
+        quadratic=not stepper.logarithmic.any() and _agree(line[:, 3] - line[:, 0], 3 * (line[:, 2] - line[:, 1])),
+    )
+
+
+def product_bands(
+    stepper: Stepper, payoffs: dict[str, Function], times: HostRows, states: HostStates, directions_suffice: bool
+) -> int:
+    """The products x_i x_j with 0 ≤ j − i < this number join the output layer: none, the squares, or all.
+
+    Sums over the coordinates describe a symmetric problem, but not one whose coordinates differ.
+    """
+    d = stepper.equation.d
+    if d > MOST_SQUARED or (structure := examine(stepper, payoffs, times, states)).symmetric:
+        return 0
+    return d if structure.quadratic and d <= MOST_CROSSED else int(not directions_suffice)

@@ -1,0 +1,79 @@
+"""The values through which a coefficient sees the state, read off its traced computation.
+
+max(mean(x) − K, 0) depends on x only through mean(x), and so, nearly, does u. Handing such scalars to the network
+turns many high-dimensional fits into low-dimensional ones.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from ...equation.jax_internals import Program, working_dtype
+from ...equation.shapes import Point, Scalar
+
+KINKS = {"max", "min", "abs", "sign", "gt", "ge", "lt", "le", "custom_jvp_call"}
+REDUCTIONS = {"reduce_sum", "reduce_prod", "reduce_max", "reduce_min", "dot_general", "scan"}
+EXTREMES = {"reduce_max": 1.0, "reduce_min": -1.0}
+STATE = 1  # x is the second argument
+RESULT = -1  # the place of the function's own value
+
+
+class Anatomy(NamedTuple):
+    """A program's values that depend on x and on no later argument. A place is an index into `numbers`."""
+
+    program: Program
+    numbers: list[int]
+    kinks: list[int]  # places of scalars at whose level sets the function bends or jumps
+    reductions: list[int]  # of sums, products and extremes over the coordinates
+    contests: list[tuple[int, float]]  # of vectors whose largest (+1) or smallest (−1) entry is taken
+
+    def size(self, place: int) -> int:
+        return math.prod(self.program.shapes[self.numbers[place]])
+
+
+def _dissect(program: Program) -> Anatomy:
+    found = Anatomy(program, [STATE], [], [], [])
+    places, excluded = {STATE: 0}, set(range(STATE + 1, program.arity))
+    has_others = bool(excluded)
+    for name, operands, results, _ in program.operations:
+        inputs = [number for number in operands if number in places]
+        # A driver's matrices are integrals over marks, too dear to repeat in every network call.
+        if excluded.intersection(operands) or (has_others and any(len(program.shapes[n]) > 1 for n in inputs)):
+            excluded.update(results)
+        elif inputs and name == "convert_element_type":  # these differ between precisions, and places must not
+            places[results[0]] = places[inputs[0]]
+        elif inputs:
+            for result in results:
+                places[result] = len(found.numbers)
+                found.numbers.append(result)
+            if name in KINKS:
+                found.kinks.extend(places[number] for number in inputs if found.size(places[number]) == 1)
+            elif name in REDUCTIONS and found.size(places[inputs[0]]) > 1:
+                scalars = [places[result] for result in results if found.size(places[result]) == 1]
+                found.reductions.extend(scalars)
+                if scalars and name in EXTREMES:
+                    found.contests.append((places[inputs[0]], EXTREMES[name]))
+    found.numbers.append(program.result)
+    return found
+
+
+class Summariser:
+    """The insides of function(t, x, *others), with the other arguments held at these values."""
+
+    def __init__(self, function: Callable[..., Any], d: int, *others: Any, unroll: bool = False) -> None:
+        self._others = others
+        self._for_precision = cache(lambda dtype: _dissect(Program(function, (0.0, np.ones(d), *others), unroll)))
+
+    @property
+    def anatomy(self) -> Anatomy:
+        return self._for_precision(working_dtype())
+
+    def __call__(self, places: Sequence[int], t: Scalar, x: Point) -> list[Array]:
+        """The values at these places, each as a vector."""
+        anatomy = self.anatomy
+        values = anatomy.program.values([anatomy.numbers[place] for place in places], t, x, *self._others)
+        return [value.astype(float).ravel() for value in values]

@@ -1,0 +1,1 @@
+"""The correction of y0, its extrapolation, and the bound."""

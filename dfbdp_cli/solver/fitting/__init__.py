@@ -1,0 +1,1 @@
+"""Fitting a network to targets: least squares and Adam."""

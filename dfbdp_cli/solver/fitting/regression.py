@@ -1,0 +1,106 @@
+"""Fitting one step's network to the conditional mean of the scheme's residual."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...equation.shapes import Matrix, Rows, Scalar
+from ..approximation.model import Model
+from ..approximation.network import Weights
+from ..forward import noise
+from ..planning.plan import Plan
+from ..runtime.batch import Batch, Lanes, joined
+from ..step.local import Local
+from ..step.one_step import pivot, residual
+from .optimisers import Residual, adam_steps, linear_step, marquardt_step
+
+NEGLIGIBLE_MISFIT = 3e-5  # of u's scale, at each step: not worth an iteration
+TAIL_DEVIATIONS = 3  # further out than this, values count by their relative error, or a few would rule the fit
+FULL_RATE_ITERATIONS = 2000  # a shorter run of Adam is a warm start, which needs only a nudge
+FINAL_RATE = 0.02  # of Adam's peak rate, so that its noise has died down at the end
+FADING = 0.05  # a strong driver in z would feed on a stray slope from step to step, unless that fades
+# While the hidden layers are still moving, an exact solve of the outputs would freeze them under huge weights.
+MOVING_ITERATIONS, OUTPUT_DAMPING = 3, 0.1
+
+
+class Sample(NamedTuple):
+    features: Matrix
+    targets: Rows
+    emphasis: Rows
+
+
+class Fit(NamedTuple):
+    weights: Weights
+    damping: Array
+    loss: Array  # the mean square residual, in the units of u²
+    iterations: Array
+
+
+class Regression:
+    def __init__(self, model: Model, plan: Plan, batch: Batch) -> None:
+        self.model, self.plan, self.train = model, plan, batch.settings.train
+        self.fit = batch.compile(self._fit, returns_rows=False, hasty=True)  # its time is in matrix products
+
+    def improve(
+        self, residual: Residual, weights: Weights, data: Any, damping: Array, iterations: Array
+    ) -> tuple[Weights, Array]:
+        """Move all the weights by the plan's optimiser."""
+        moving = weights.trainable()
+        if self.plan.optimizer == "lm":
+            moving, damping = jax.lax.fori_loop(
+                0, iterations, lambda _, state: marquardt_step(residual, state[0], data, state[1]), (moving, damping)
+            )
+            return weights.moved_to(moving), damping
+
+        def loss(moving: Weights, iteration: Array) -> Array:
+            rows = noise.uniform(noise.fold(noise.key_for(0), iteration), (self.train.batch,)) * len(data[0])
+            sample = jax.tree.map(lambda array: array[rows.astype(int)], data)
+            return jnp.mean(jax.vmap(residual, (None, 0))(moving, sample) ** 2)
+
+        peak = self.plan.learning_rate * jnp.minimum(1, iterations / FULL_RATE_ITERATIONS)
+        moving, _ = adam_steps(loss, moving, iterations, lambda count: peak * FINAL_RATE ** (count / iterations))
+        return weights.moved_to(moving), damping
+
+    def _fit(
+        self, weights: Weights, damping: Scalar, iterations: Array, implicit: Scalar, lanes: Lanes, locals_: list[Local]
+    ) -> Fit:
+        """Fit u to expected + implicit · f, and the second output to f, with f taken from the last iterate."""
+        model, network, expected, here = self.model, self.model.network, joined(lanes), joined(locals_)
+        # Newton's step in y keeps a stiff driver stable.
+        gap = residual(expected.mean(axis=1), implicit, here)
+        target = here.continuation + gap / pivot(implicit, here.f_y * (here.value == here.continuation))
+        spread = TAIL_DEVIATIONS * here.continuation.std() + model.scale
+        distance = (here.continuation - here.continuation.mean()) / spread
+        emphasis = jax.lax.rsqrt(1 + distance**2)
+        targets = (
+            emphasis[None] * jnp.stack([target - model.offset, here.driver * model.equation.horizon]) / model.scale
+        )
+        noise_squared = (emphasis * (expected[:, 0] - expected[:, 1]) / (2 * model.scale)) ** 2
+        data = Sample(here.features, targets[0], emphasis)
+
+        def miss(weights: Weights, sample: Sample) -> Scalar:
+            return sample.emphasis * network(weights, sample.features) - sample.targets
+
+        def iterate(carry: tuple[Array, Fit]) -> tuple[Array, Fit]:
+            count, fit = carry
+            weights, damping = self.improve(miss, fit.weights, data, fit.damping, count)
+            basis = emphasis[None] * jax.vmap(network.basis, (None, 0), 1)(weights, here.features)
+            outputs = jnp.stack([weights.value, weights.driver])
+            fading = FADING * (self.plan.guided and model.equation.reads_z)
+            held = OUTPUT_DAMPING * damping * (iterations > MOVING_ITERATIONS) * (self.plan.optimizer == "lm")
+            outputs += linear_step(basis, outputs, targets, held, fading)
+            squares = (targets[0] - outputs[0] @ basis) ** 2
+            misfit = squares - noise_squared
+            # Stop once the misfit is within a standard error of the noise of the targets.
+            chance = jnp.sqrt(jnp.mean(squares * noise_squared) * 4 / len(misfit))
+            worthwhile = misfit.mean() > chance + NEGLIGIBLE_MISFIT**2 / self.train.effort
+            weights = weights._replace(value=outputs[0], driver=outputs[1])
+            fit = Fit(weights, damping, squares.mean() * model.scale**2, fit.iterations + count)
+            return jnp.minimum(worthwhile, iterations - fit.iterations).astype(count.dtype), fit
+
+        # The first pass only solves the outputs. Adam's noise would undo that, so it goes first, all at once.
+        first = jnp.asarray(iterations * (self.plan.optimizer == "adam"), jnp.int32)
+        start = Fit(weights.as_network(), damping, jnp.array(-1.0), jnp.int32(0))
+        return jax.lax.while_loop(lambda carry: (carry[1].loss < 0) | (carry[0] > 0), iterate, (first, start))[1]

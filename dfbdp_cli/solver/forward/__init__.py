@@ -1,0 +1,1 @@
+"""The forward process: random numbers, one step of X, and whole paths."""

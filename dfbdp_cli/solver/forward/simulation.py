@@ -1,0 +1,98 @@
+"""Whole paths for training, simulated once and handed out from the horizon backwards."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...equation.errors import InputError
+from ...equation.shapes import Key, Scalar, States
+from ..grid import Grid
+from ..runtime.batch import Batch, Lanes
+from . import noise
+from .noise import key_for
+from .stepper import Stepper
+
+HELD_NUMBERS = 2**26  # 256 MB in float32
+HEAD_START = 0.6  # of a path's whole deviation: enough to fix a gradient, while the fit still centres on x0
+JITTER = 0.25  # of a coordinate's scale, which fills the directions in which paths do not spread
+JUMPED_SHARE = 0.25  # of the starts, since B reads u where jumps land, however rare they are
+JUST_AFTER_START = 1e-3  # of the horizon; a coefficient may be singular at t = 0 itself
+Advance = Callable[[tuple[int, ...], float, float, Lanes], Lanes]
+
+
+class Scatter(NamedTuple):
+    """What trial paths tell of where to train, in the stepped coordinates."""
+
+    deviations: Any  # of each path's end from the mean
+    scale: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+class Simulation:
+    def __init__(self, stepper: Stepper, batch: Batch) -> None:
+        self.stepper, self.batch = stepper, batch
+        equation = stepper.equation
+        for key, lowest in (("x0", equation.x0), ("spread", equation.x0 - equation.spread)):
+            if (lowest[stepper.logarithmic] <= 0).any():
+                raise InputError(
+                    f"problem.{key}: the state starts as low as {lowest[stepper.logarithmic].min():g}, but "
+                    "grid.stepper=log needs it positive. Use grid.stepper=euler for that coordinate."
+                )
+        self.no_tilt = batch.rows(np.zeros((batch.width, equation.d)))
+        self.tilted = batch.compile(stepper.advance)
+        self._start = batch.compile(self._scatter, hasty=True)
+
+    def advance(self, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
+        return self.batch.each(
+            lambda lane, x: self.tilted(key_for(*labels, lane), float(t), float(h), x, self.no_tilt).states, lanes
+        )
+
+    def _scatter(self, key: Key, scatter: Scatter, reach: Scalar) -> States:
+        stepper, equation, (rows, d) = self.stepper, self.stepper.equation, scatter.deviations.shape
+        box, jitter = 2 * noise.uniform(key, (2, rows, d)) - 1
+        share, luck = noise.uniform(noise.fold(key, 0), (2, rows, 1))
+        x = equation.x0[None] + equation.spread[None] * box
+        change = reach * (share * scatter.deviations + JITTER * jitter * scatter.scale[None])
+        here = jax.vmap(stepper.coordinates)(x)
+        # Only states in the range that paths visit: elsewhere the coefficients may be undefined.
+        change = change.clip(jnp.minimum(scatter.low[None] - here, 0), jnp.maximum(scatter.high[None] - here, 0))
+        x = jax.vmap(stepper.moved)(x, change)
+        if equation.measure:
+            marks = equation.measure.mark(noise.uniform(noise.fold(key, 1), (rows, equation.measure.uniforms)))
+            jumps = jax.vmap(lambda x, e: equation.jump(JUST_AFTER_START * equation.horizon, x, e))(x, marks)
+            x += jnp.where((luck < JUMPED_SHARE) & (reach > 0), jumps, 0)
+        return x
+
+    def start(self, labels: tuple[int, ...], scatter: Scatter, scattered: bool) -> Lanes:
+        """Starting states in the box around x0.
+
+        Scattered, each also moves by a share of a trial path's deviation, and some jump. That trains the first
+        networks where the gradient at x0, and B, need them.
+        """
+
+        def of_lane(lane: int, deviations: Array) -> Array:
+            return self._start(key_for(*labels, lane), scatter._replace(deviations=deviations), HEAD_START * scattered)
+
+        return self.batch.each(of_lane, self.batch.split(scatter.deviations))
+
+
+def backwards(labels: tuple[int, ...], grid: Grid, x: Lanes, advance: Advance) -> Iterator[tuple[int, Lanes]]:
+    """(i, states at times[i]) for i = N−1 down to 0. Paths too large to hold are regenerated in stretches."""
+    steps = grid.steps
+    stride = 1 if steps * len(x) * x[0].size <= HELD_NUMBERS else int(steps**0.5)
+
+    def walk(first: int, stop: int, x: Lanes) -> Iterator[tuple[int, Lanes]]:
+        for i in range(first, stop):
+            yield i, x
+            if i + 1 < stop:
+                x = advance((*labels, i), *grid.span(i), x)
+
+    held = [(i, states) for i, states in walk(0, steps, x) if i % stride == 0]
+    while held:
+        first, x = held.pop()
+        yield from reversed(list(walk(first, min(first + stride, steps), x)))

@@ -1,0 +1,142 @@
+"""One time step of the forward process, for a batch of states."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...equation.measure import Independent
+from ...equation.normal import normal_quantile
+from ...equation.problem import Equation
+from ...equation.shapes import Flags, Key, Point, Rows, Samples, Scalar, States
+from ..numerics import TINY
+from . import noise
+
+# With more jumps than this on a path, the coordinates' own clocks run side by side.
+PARALLEL_CLOCKS_FROM = 24
+
+
+class Jumped(NamedTuple):
+    states: Samples
+    total: Samples  # the sum of the jumps, each taken from the start of the step
+    weight: Array  # [rows, count]: the product of `weigh` over the jumps
+    any: Array  # [rows, count]
+
+
+class Advanced(NamedTuple):
+    states: States
+    weights: Rows
+    jumped: Flags
+
+
+class Stepper:
+    """An Euler step in x or log x, then the step's jumps one after another. Time is taken at the step's middle."""
+
+    def __init__(self, equation: Equation, logarithmic: np.ndarray) -> None:
+        self.equation, self.logarithmic = equation, logarithmic
+        measure = equation.measure
+        self.parallel_clocks = (
+            isinstance(measure, Independent)
+            and measure.rate * equation.horizon > PARALLEL_CLOCKS_FROM
+            and not equation.reads_b
+            and equation.jumps_by_coordinate
+        )
+
+    def coordinates(self, x: Point) -> Point:
+        """The state in the coordinates that are stepped."""
+        if not self.logarithmic.any():
+            return x
+        return jnp.where(self.logarithmic, jnp.log(jnp.where(self.logarithmic, jnp.maximum(x, TINY), 1)), x)
+
+    def moved(self, x: Point, change: Point) -> Point:
+        """The state after a change in the stepped coordinates."""
+        if not self.logarithmic.any():
+            return x + change
+        return jnp.where(self.logarithmic, x * jnp.exp(jnp.where(self.logarithmic, change, 0)), x + change)
+
+    def unit(self, x: Point) -> Point:
+        """The derivative of the state in its stepped coordinates."""
+        return jnp.where(self.logarithmic, x, 1)
+
+    def drift(self, t: Scalar, x: Point) -> Point:
+        """The drift of the stepped coordinates between jumps."""
+        equation, unit = self.equation, self.unit(x)
+        drift = (equation.drift(t, x) - equation.compensator(t, x)) / unit
+        if self.logarithmic.any():
+            drift -= jnp.where(self.logarithmic, equation.sigma.variances(t, x) / unit / unit / 2, 0)
+        return drift
+
+    def diffuse(self, t: Scalar, h: Scalar, x: States, increments: Samples) -> Samples:
+        """Where each Brownian increment takes its state."""
+        middle = t + h / 2
+
+        def from_state(x: Array, increments: Array) -> Array:
+            drift, unit = h * self.drift(middle, x), self.unit(x)
+            return jax.vmap(lambda w: self.moved(x, drift + self.equation.sigma.apply(middle, x, w) / unit))(increments)
+
+        return jax.vmap(from_state)(x, increments)
+
+    def jump_chance(self, h: Scalar) -> Scalar:
+        """The probability of the event on which `jump(..., forced=True)` conditions."""
+        assert self.equation.measure
+        return jnp.ones(()) if self.parallel_clocks else -jnp.expm1(-self.equation.measure.rate * h)
+
+    def jump(
+        self,
+        key: Key,
+        t: Scalar,
+        h: Scalar,
+        x: States,
+        states: Samples,
+        forced: bool = False,
+        weigh: Callable[[Array], Array] | None = None,
+    ) -> Jumped:
+        """Add a step's jumps to `states`, which began the step at x.
+
+        The loop follows the waiting times until every clock has passed h, so no jump is ever dropped.
+        """
+        measure, (rows, count, d) = self.equation.measure, states.shape
+        assert measure
+        if isinstance(measure, Independent) and self.parallel_clocks:
+            rates, uniforms, mark = measure.rates[None, None], d, measure.law.quantile
+        else:
+            rates, uniforms, mark = np.full((1, 1, 1), measure.rate), measure.uniforms, measure.mark
+        clocks = rates.shape[-1]
+
+        def size(x: Array, e: Array) -> Array:
+            return self.equation.jump(t + h / 2, x, e)
+
+        def wait(turn: int | Array, chance: float | Array = 1.0) -> Array:
+            return -jnp.log1p(-chance * noise.stratified(noise.fold(key, 2 * turn), rows, count, clocks)) / rates
+
+        def add_one(carry: tuple[Array, Array, Array, Jumped]) -> tuple[Array, Array, Array, Jumped]:
+            turn, due, arrival, so_far = carry
+            marks = mark(noise.stratified(noise.fold(key, 2 * turn + 1), rows, count, uniforms, mirrored=True))
+            so_far = so_far._replace(
+                states=so_far.states + jnp.where(due, jax.vmap(jax.vmap(size))(so_far.states, marks), 0),
+                total=so_far.total + jnp.where(due, jax.vmap(jax.vmap(size, (None, 0)))(x, marks), 0),
+                weight=so_far.weight * jnp.where(due[..., 0], weigh(marks), 1) if weigh else so_far.weight,
+            )
+            arrival += wait(turn + 1)
+            return turn + 1, arrival < h, arrival, so_far
+
+        forced = forced and not self.parallel_clocks
+        arrival = wait(0, self.jump_chance(h) if forced else 1.0)
+        due = (arrival < h) | forced
+        start = Jumped(states, jnp.zeros_like(states), jnp.ones((rows, count)), due.any(axis=-1))
+        return jax.lax.while_loop(lambda carry: carry[1].any(), add_one, (jnp.int32(0), due, arrival, start))[-1]
+
+    def advance(
+        self, key: Key, t: Scalar, h: Scalar, x: States, tilt: States, weigh: Callable[[Array], Array] | None = None
+    ) -> Advanced:
+        """One step from each state, with the drift `tilt` added to W."""
+        rows, d = x.shape
+        increments = jnp.sqrt(h) * normal_quantile(noise.uniform(key, (rows, d))) + h * tilt
+        states = self.diffuse(t, h, x, increments[:, None])
+        if self.equation.measure is None:
+            return Advanced(states[:, 0], jnp.ones(rows), jnp.zeros(rows, bool))
+        jumped = self.jump(key, t, h, x, states, weigh=weigh)
+        return Advanced(jumped.states[:, 0], jumped.weight[:, 0], jumped.any[:, 0])

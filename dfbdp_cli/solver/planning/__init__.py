@@ -1,0 +1,1 @@
+"""A first look along trial paths, and every default with its reason."""

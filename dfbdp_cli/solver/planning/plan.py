@@ -1,0 +1,158 @@
+"""The solver's choices for every setting that the user left open."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...equation.errors import InputError
+from ...equation.problem import Equation
+from ..approximation.features import Features
+from ..approximation.network import Network
+from ..grid import Grid
+from ..settings import Settings
+from ..step.rule import Rule
+from .pilot import Pilot
+from .time_steps import default_grid, guide_grid, stated_grid
+
+
+class Dial(NamedTuple):
+    """A default that grows as a power of train.effort. The powers share the work so that the errors fall together."""
+
+    usual: float
+    power: float
+    least: int = 1
+
+    def at(self, effort: float) -> int:
+        return max(self.least, round(self.usual * effort**self.power))
+
+    def power_of_two(self, effort: float) -> int:
+        return max(self.least, 2 ** round(np.log2(self.usual * effort**self.power)))
+
+
+# Some twenty states for each weight, and more where the network is small and they are cheap.
+PATHS_ON_A_LINE, PATHS = Dial(4096, 0.5, 512), Dial(8192, 0.5, 512)
+# By the largest d. An increment costs d, and stratifying gains less as d grows.
+SAMPLES = {3: Dial(32, 0.25, 4), 24: Dial(16, 0.25, 4), np.inf: Dial(8, 0.25, 4)}
+MARKS = Dial(32, 0.3, 8)  # for B, where it is sampled: the jackknife then leaves a bias far below the noise
+# A few hundred weights at most. One layer resolves a line; more inputs need depth, and past FEW_INPUTS more units.
+SHALLOW_WIDTH, NARROW_WIDTH, WIDTH, FEW_INPUTS = Dial(24, 0.15), Dial(16, 0.15), Dial(20, 0.15), 4
+# For the step next to the horizon, which starts from nothing, and for the others, which start from their neighbour.
+ITERATIONS = {"lm": (Dial(30, 0.4, 0), Dial(2, 0.3)), "adam": (Dial(3000, 0.5), Dial(200, 0.5))}
+LEARNING_RATE = 3e-3  # on standardised features and targets
+MOST_LM_PARAMETERS = 2500  # a Gauss–Newton iteration costs paths × parameters²
+LM_PARAMETER_LIMIT = 10_000  # even on request: its matrix would not fit in memory
+# Times the training paths, by the largest d. As d grows the fits become a small part of the training, and the check
+# must shrink to stay in proportion.
+CHECK_SHARES = {24: 4, 200: 3, np.inf: 1}
+# The relative standard error at which the check stops: four digits, or fewer where it only serves the bound.
+PRECISION, UNCORRECTED_PRECISION, PRECISION_POWER = 1e-4, 3e-4, 0.75
+GUIDED_FROM = 1.5  # squared deviations of steering; with less, plain paths cover the steered ones
+
+
+class Published:
+    """The paper's settings, for the pathwise loss."""
+
+    extra_width_on_a_line, extra_width = 20, 10
+    first_iterations, iterations_on_a_line, iterations = 12_000, 300, 50
+    learning_rate = 5e-4
+    # It draws fresh paths for each iteration. These stand in for them, as far as memory allows.
+    paths = {100: 2**15, np.inf: 2**13}
+    check_share = 0.25
+
+
+@dataclass(frozen=True)
+class Plan:
+    grid: Grid
+    paths: int
+    samples: int
+    marks: int
+    width: int
+    depth: int
+    optimizer: str
+    iterations: int
+    first_iterations: int
+    learning_rate: float
+    check_paths: int
+    precision: float  # the relative standard error at which the check stops early
+    order: int  # of the time-stepping error
+    guide: Grid | None  # for a rough solve that first shows where the driver steers the paths
+
+    @property
+    def guided(self) -> bool:
+        return self.guide is not None
+
+    def iterations_at(self, steps_to_kink: int) -> int:
+        if steps_to_kink == 1:
+            return self.first_iterations
+        if self.optimizer == "lm" and self.iterations:  # a kink smooths out fastest in the first steps
+            return max(self.iterations, self.first_iterations // (2 * steps_to_kink))
+        return self.iterations
+
+
+def _by_dimension(table: dict, d: int) -> Any:
+    return next(value for largest, value in table.items() if d <= largest)
+
+
+def path_count(equation: Equation, settings: Settings) -> int:
+    train = settings.train
+    if train.paths:
+        return train.paths
+    if train.loss == "pathwise":
+        return _by_dimension(Published.paths, equation.d)
+    return (PATHS_ON_A_LINE if equation.d == 1 else PATHS).power_of_two(train.effort)
+
+
+def network_for(features: Features, settings: Settings, width: int, depth: int) -> Network:
+    skipped = features.size if settings.net.features == "auto" else 0
+    return Network(features.inputs, skipped, width, depth, settings.net.activation, features.pairs)
+
+
+def _network_size(d: int, settings: Settings, features: Features) -> tuple[int, int]:
+    net = settings.net
+    if settings.train.loss == "pathwise":
+        return net.width or d + (Published.extra_width_on_a_line if d == 1 else Published.extra_width), net.depth or 1
+    depth = net.depth or (1 if d == 1 else 2)
+    width = SHALLOW_WIDTH if depth == 1 else NARROW_WIDTH if features.inputs <= FEW_INPUTS else WIDTH
+    return net.width or width.at(settings.train.effort), depth
+
+
+def _optimizer(settings: Settings, parameters: int) -> str:
+    pathwise = settings.train.loss == "pathwise"
+    optimizer = settings.train.optimizer or ("adam" if pathwise or parameters > MOST_LM_PARAMETERS else "lm")
+    if optimizer == "lm" and (pathwise or parameters > LM_PARAMETER_LIMIT):
+        reason = "train.loss=pathwise" if pathwise else f"a network of {parameters:,} parameters"
+        raise InputError(f"train.optimizer: lm cannot train {reason}. Use adam.")
+    return optimizer
+
+
+def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, scheme_order: int) -> Plan:
+    equation, train, effort = features.stepper.equation, settings.train, settings.train.effort
+    d, pathwise, paths = equation.d, train.loss == "pathwise", path_count(equation, settings)
+    order = scheme_order if pilot.exact_forward and not rule.acts else 1
+    grid = stated_grid(settings.grid, equation.horizon)
+    grid = grid or default_grid(equation.horizon, settings.grid.grading, pilot, order, rule.acts, effort)
+    width, depth = _network_size(d, settings, features)
+    optimizer = _optimizer(settings, network_for(features, settings, width, depth).parameters)
+    if pathwise:
+        first, later = Published.first_iterations, Published.iterations_on_a_line if d == 1 else Published.iterations
+    else:
+        first, later = (dial.at(effort) for dial in ITERATIONS[optimizer])
+    check_share = Published.check_share if pathwise else _by_dimension(CHECK_SHARES, d)
+    precision = (PRECISION if train.correct else UNCORRECTED_PRECISION) / effort**PRECISION_POWER
+    return Plan(
+        grid=grid,
+        paths=paths,
+        samples=train.samples or _by_dimension(SAMPLES, d).power_of_two(effort),
+        marks=MARKS.power_of_two(effort),
+        width=width,
+        depth=depth,
+        optimizer=optimizer,
+        iterations=later if train.iterations is None else train.iterations,
+        first_iterations=first if train.first_iterations is None else train.first_iterations,
+        learning_rate=train.learning_rate or (Published.learning_rate if pathwise else LEARNING_RATE),
+        check_paths=train.check_paths or round(paths * check_share),
+        precision=0.0 if train.check_paths else precision,
+        order=order,
+        guide=guide_grid(grid, pilot) if pilot.steering > GUIDED_FROM and not pathwise else None,
+    )

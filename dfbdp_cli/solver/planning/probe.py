@@ -1,0 +1,49 @@
+"""The equation's functions at a sample of (t, x)."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ...equation.jax_internals import compiled
+from ...equation.shapes import Function, HostRows, HostStates, Matrix, Point, Scalar, Vector
+from ..forward.stepper import Stepper
+
+RAREST_MARK = 1e-4  # about the rarest that a sample of this size should hold
+
+
+class Probe(NamedTuple):
+    payoffs: dict[str, Any]
+    driver: Any
+    rate: Any  # |f_y|
+    jump_rate: Any  # f_B · ∫ ∂integrand/∂U λ(de), from one mark
+    steering: Any  # the squared speed at which the driver moves the paths that matter, in standard deviations
+    coordinates: Any
+    forward: Any  # [3, d]: the drift, a diffusive move and a jump, in the stepped coordinates
+    forward_at_start: Any  # the same at x0
+
+
+def probe(stepper: Stepper, payoffs: dict[str, Function], times: HostRows, states: HostStates) -> Probe:
+    equation, measure, rng = stepper.equation, stepper.equation.measure, np.random.default_rng(1)
+
+    def at(t: Scalar, x: Point, w: Point, u: Vector) -> Probe:
+        def forward(x: Point) -> Matrix:
+            jump = equation.jump(t, x, measure.mark(u)) if measure else jnp.zeros(equation.d)
+            return jnp.stack(
+                [stepper.drift(t, x), *(v / stepper.unit(x) for v in (equation.sigma.apply(t, x, w), jump))]
+            )
+
+        y, slope = jax.value_and_grad(equation.terminal)(x)
+        z = equation.sigma.transposed(t, x, jnp.nan_to_num(slope))
+        f, (f_y, f_z, f_b) = jax.value_and_grad(equation.driver, (2, 3, 4))(t, x, y, z, 0.0)
+        # An integrand such as U·e weighs many small jumps lightly.
+        response = jax.grad(equation.integrand, 3)(t, x, measure.mark(u), 0.0) * measure.rate if measure else 0.0
+        steering = equation.reads_z * (f_z @ f_z) + ((f_b * response) ** 2 / measure.rate if measure else 0)
+        here, at_start = jax.vmap(forward)(jnp.stack([x, equation.x0]))
+        values = {name: payoff(t, x) for name, payoff in payoffs.items()}
+        return Probe(values, f, jnp.abs(f_y), f_b * response, steering, stepper.coordinates(x), here, at_start)
+
+    uniforms = rng.uniform(RAREST_MARK, 1 - RAREST_MARK, (len(times), measure.uniforms if measure else 1))
+    found = compiled(jax.vmap(at))(times, states, rng.normal(size=states.shape), uniforms)
+    return jax.tree.map(lambda values: np.asarray(values, float), found)

@@ -1,0 +1,1 @@
+"""Lanes, devices, threads and checkpoints."""

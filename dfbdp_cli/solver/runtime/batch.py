@@ -1,0 +1,101 @@
+"""Paths come in lanes: equal batches that share their compiled code.
+
+A lane is small enough for the cache. On a CPU, lanes run side by side in threads, which XLA's own threads do not
+match on such small operations. With several devices, each lane is sharded over them. No result depends on the
+number of threads.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from ...equation.errors import InputError
+from ...equation.jax_internals import compiled
+from ..settings import Settings
+from .threads import pool
+
+Lanes = list[Array]
+LEAST_LANES = 4  # so that a small solve still uses a laptop's cores; an accelerator wants no more
+MOST_LANES = 64  # the fit takes each lane as an argument, which slows its compilation
+LANE_PATHS = 1024  # with their samples, these fit in a core's cache
+NARROW_LANE_PATHS, NARROW_ABOVE = 256, 200  # the same, above that dimension
+MOST_DEVICES = 16  # a lane's width is a multiple of this, so that any power of two up to it shares a lane evenly
+
+
+def find_devices(kind: str) -> Sequence[Any]:
+    try:
+        devices = jax.local_devices(backend=None if kind == "auto" else kind)
+    except RuntimeError:
+        raise InputError(f"device: JAX finds no {kind} here. Use device=auto, or install the cuda extra.") from None
+    return devices[: 2 ** int(np.log2(min(len(devices), MOST_DEVICES)))]
+
+
+@contextmanager
+def numerics(settings: Settings) -> Iterator[None]:
+    """The run's precision and device. Normal equations need full-precision products, which GPUs skip by default."""
+    with (
+        jax.enable_x64(settings.dtype == "float64"),
+        jax.default_matmul_precision("highest"),
+        jax.default_device(find_devices(settings.device)[0]),
+    ):
+        yield
+
+
+class Batch:
+    def __init__(self, paths: int, d: int, settings: Settings) -> None:
+        self.settings, self.devices = settings, find_devices(settings.device)
+        on_cpu = self.devices[0].platform == "cpu"
+        lanes = paths // (LANE_PATHS if d <= NARROW_ABOVE else NARROW_LANE_PATHS)
+        self.lanes = int(np.clip(lanes, LEAST_LANES, MOST_LANES if on_cpu else LEAST_LANES))
+        self.width = MOST_DEVICES * -(-paths // (MOST_DEVICES * self.lanes))
+        self.paths = self.lanes * self.width
+        mesh = Mesh(np.array(self.devices), ("paths",))
+        self._split, self._shared = NamedSharding(mesh, PartitionSpec("paths")), NamedSharding(mesh, PartitionSpec())
+
+    def rows(self, values: np.ndarray) -> Array:
+        """Put an array with a row for each path of a lane on the devices."""
+        return jax.device_put(values.astype(self.settings.dtype), self._split)
+
+    def split(self, values: np.ndarray) -> Lanes:
+        return [self.rows(part) for part in np.split(values, self.lanes)]
+
+    def everywhere(self, values: Any) -> Any:
+        return jax.device_put(values, self._shared)
+
+    def compile(
+        self, function: Callable[..., Any], returns_rows: bool = True, hasty: bool = False
+    ) -> Callable[..., Any]:
+        return compiled(function, hasty, out_shardings=self._split if returns_rows else self._shared)
+
+    def begin(self, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        def in_context() -> Any:
+            with numerics(self.settings):  # JAX keeps these settings for each thread
+                return jax.block_until_ready(work(*arguments))
+
+        if len(self.devices) == 1:
+            return pool().submit(in_context)
+        # Programs that span devices must start in the same order on each.
+        done: Future[Any] = Future()
+        done.set_result(in_context())
+        return done
+
+    def each(self, work: Callable[..., Any], *columns: Iterable[Any]) -> list[Any]:
+        """[work(0, a[0], b[0]), work(1, a[1], b[1]), …] for columns a, b, …"""
+        pending = [self.begin(work, lane, *row) for lane, row in enumerate(zip(*columns, strict=True))]
+        try:
+            return [future.result() for future in pending]
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def joined(lanes: list[Any]) -> Any:
+    """All lanes as one batch, inside a compiled function. Interleaving leaves every row on its device."""
+    return jax.tree.map(lambda *parts: jnp.stack(parts, axis=1).reshape(-1, *parts[0].shape[1:]), *lanes)

@@ -1,0 +1,64 @@
+"""The one-step equation, compiled once for all steps and grids:
+
+    C_i = E[U_{i+1} + explicit · f_{i+1} | X_i] + implicit · f_i,    U_i = rule(C_i).
+
+Training makes its residual small, and the check carries what is left of it back to y0.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...equation.shapes import Key, Mark, Point, Scalar, States
+from ..approximation.model import Layer
+from ..forward.simulation import Simulation
+from ..forward.stepper import Advanced
+from .expectation import expectation
+from .local import Local, integrand_at, local
+from .values import Values
+
+LEAST_PIVOT = 0.5  # Newton's step in y is at most doubled, where a driver grows faster than the grid can follow
+
+
+class Shares(NamedTuple):
+    """The weights of f_i and f_{i+1}, which sum to the step's length."""
+
+    implicit: float
+    explicit: float
+
+
+def residual(expected: Any, implicit: Any, here: Local) -> Any:
+    return expected + implicit * here.driver - here.continuation
+
+
+def pivot(implicit: Any, f_y: Any) -> Any:
+    """How fast the residual falls as the continuation rises."""
+    return (1 - implicit * f_y).clip(LEAST_PIVOT)
+
+
+class OneStep:
+    """Each compiled piece takes one lane."""
+
+    def __init__(self, values: Values, simulation: Simulation, samples: int, marks: int) -> None:
+        self.values, self.model, self.simulation, self.batch = values, values.model, simulation, simulation.batch
+        self.expect = self.batch.compile(partial(expectation, values, samples))
+        self.local = self.batch.compile(partial(local, values, marks))
+        self._weighted = self.batch.compile(self._advance_weighted)
+
+    def _advance_weighted(self, key: Key, layer: Layer, t: Scalar, h: Scalar, x: States, here: Local) -> Advanced:
+        def weigh(x: Point, e: Mark, f_b: Scalar) -> Array:
+            return 1 + f_b * jax.grad(integrand_at(self.values, layer, t, x), 1)(e, 0.0)
+
+        moved = self.model.stepper.advance(
+            key, t, h, x, here.f_z, lambda marks: jax.vmap(weigh)(x, marks[:, 0], here.f_b)[:, None]
+        )
+        return moved._replace(weights=moved.weights * jnp.exp(-h * here.jump_response))
+
+    def advance_adjoint(self, key: Key, layer: Layer, t: float, h: float, x: States, here: Local) -> Advanced:
+        """A step of the process that carries errors back to y0: f_z tilts W, and f_B reweights the jumps."""
+        if self.model.equation.reads_b:
+            return self._weighted(key, layer, t, h, x, here)
+        return self.simulation.tilted(key, t, h, x, here.f_z)
