@@ -29,7 +29,7 @@ def _polynomial() -> Polynomial:
 
 
 def normal_quantile(u: Array) -> Array:
-    """For u between 2⁻²⁴ and 1 − 2⁻²⁴."""
+    """In float32, for u between 2⁻²⁴ and 1 − 2⁻²⁴."""
     if u.dtype == np.float64:
         return 2**0.5 * jax.lax.erf_inv(2 * u - 1)
     offset, scale = map(float, _polynomial().mapparms())

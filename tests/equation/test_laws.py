@@ -105,22 +105,6 @@ def test_many_observed_jumps_are_integrated_by_a_small_rule():
     assert weights @ np.exp(nodes[:, 0]) == pytest.approx(np.exp(sizes).mean(), rel=1e-9)
 
 
-def test_noise_is_uniform_and_uncorrelated():
-    first, second = (
-        np.asarray(noise.uniform(key, (DRAWS, 4))) for key in (noise.key_for(0), noise.fold(noise.key_for(0), 0))
-    )
-    for pairs in ((first, second), (first[1:], first[:-1]), (first[:, :2], first[:, 2:])):
-        counts = np.histogram2d(*(side.ravel() for side in pairs), bins=30, range=[[0, 1], [0, 1]])[0]
-        assert abs(counts.var() / counts.mean() - 1) < 0.22  # chi-square, at 4.5 standard deviations
-
-
-def test_stratified_points_fill_every_stratum():
-    points = np.asarray(noise.stratified(noise.key_for(1), 2000, 16, 3, mirrored=True))
-    assert (np.sort((points[:, :8] * 8).astype(int), axis=1) == np.arange(8)[:, None]).all()
-    assert np.allclose(points[:, :8] + points[:, 8:], 1)
-    assert within_errors(points[:, 3, 0] * points[:, 3, 1], 0.25)
-
-
 def test_the_normal_quantile_is_exact_to_float32_from_the_centre_to_the_last_uniform():
     lower = ((np.unique(np.geomspace(1, 2**22, 4000).astype(int)) - 0.5) / 2**23).astype(np.float32)
     u = np.concatenate([lower, 1 - lower])

@@ -1,9 +1,11 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from parts import solver_for, terminal_weights
 
 from dfbdp_cli.solver.forward.noise import key_for
+from dfbdp_cli.solver.schemes.pathwise import Pair
 
 
 def test_the_expectation_is_unbiased_and_far_quieter_than_plain_sampling():
@@ -25,3 +27,18 @@ def test_the_linearisation_has_the_drivers_slopes_and_its_bend():
     assert np.asarray(here.f_y) == pytest.approx(0.5)
     assert np.asarray(here.f_z) == pytest.approx(-4 * np.cos(x), abs=1e-5)
     assert np.asarray(here.bend) == pytest.approx(0.01, rel=1e-2)
+
+
+def test_the_published_algorithm_keeps_every_jump_on_a_coarser_grid():
+    # With G = 0 and the terminal x² on both sides, the residual's mean is minus the variance of the step's jumps.
+    settings = {"grid": {"steps": 40}, "train": {"loss": "pathwise", "paths": 256}}
+    levy = {"law": "constant", "intensity": 10, "size": 1}
+    scheme = solver_for(settings, terminal=lambda x: x @ x, diffusion=0, levy=levy).scheme
+    state, x = scheme.initial(np.random.default_rng(0)), np.zeros((1000, 1), np.float32)
+    pair = Pair(state.layer.u, state.own)
+    for h in (0.05, 0.1):
+        residuals = jax.jit(scheme._residuals, static_argnums=0)(
+            scheme.slots_for(h), key_for(0), pair, pair.u, 0.0, h, x
+        )
+        assert float(residuals.mean()) == pytest.approx(-10 * h, rel=0.2)
+        assert scheme.slots_for(h) > 1000 * 10 * h + 6 * (1000 * 10 * h) ** 0.5

@@ -1,5 +1,6 @@
 """DFBDP as published: Adam on the residual of single paths, with a second network G for the jumps."""
 
+from functools import cache, partial
 from typing import NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ from ..approximation.network import Network, Weights
 from ..fitting.optimisers import adam_steps
 from ..forward import noise
 from ..forward.noise import key_for
+from ..grid import SAME_TIME
 from ..planning.plan import Plan
 from ..runtime.batch import Lanes, joined
 from ..step.one_step import OneStep
@@ -51,11 +53,10 @@ class Pathwise(Scheme):
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         super().__init__(one_step, plan)
         measure, self.minibatch = self.model.equation.measure, self.batch.settings.train.batch
-        self._train = self.batch.compile(self._adam, returns_rows=False)
+        self._trainer = cache(lambda slots: self.batch.compile(partial(self._adam, slots), returns_rows=False))
         if measure:
             self.rule = nodes, weights = measure.rule(GAUSS_NODES)
             self.mark_scale = np.sqrt(np.abs(weights) @ nodes**2 / measure.rate) + 1e-12
-            self.slots = jump_slots(self.minibatch * measure.rate * plan.grid.longest_step)
             inputs = self.model.features.inputs + measure.mark_size
             self.jump_network = Network(inputs, 0, plan.width, plan.depth, self.model.network.activation)
 
@@ -81,16 +82,18 @@ class Pathwise(Scheme):
                 b = masses @ jax.vmap(lambda e, g: equation.integrand(t, x, e, g))(nodes, g)
         return y - h * equation.driver(t, x, y, z, b) + z @ w - h * compensator
 
-    def _residuals(self, key: Key, weights: Pair, following: Weights, t: Scalar, h: Scalar, x: States) -> Rows:
+    def _residuals(
+        self, slots: int, key: Key, weights: Pair, following: Weights, t: Scalar, h: Scalar, x: States
+    ) -> Rows:
         model, equation, rows = self.model, self.model.equation, len(x)
         increments = jnp.sqrt(h) * normal_quantile(noise.uniform(noise.fold(key, 1), x.shape))
         residuals = jax.vmap(lambda x, w: self._without_jumps(weights, t, h, x, w))(x, increments)
         x_next = model.stepper.diffuse(t, h, x, increments[:, None])[:, 0]
         if measure := equation.measure:
             # The batch's jumps are one Poisson process, each going to a random path. G never sees the padding.
-            waits, luck = noise.uniform(noise.fold(key, 2), (2, self.slots))
+            waits, luck = noise.uniform(noise.fold(key, 2), (2, slots))
             due, owners = jnp.cumsum(-jnp.log(waits)) < rows * measure.rate * h, (luck * rows).astype(int)
-            marks = measure.mark(noise.uniform(noise.fold(key, 3), (self.slots, measure.uniforms)))
+            marks = measure.mark(noise.uniform(noise.fold(key, 3), (slots, measure.uniforms)))
             g = jax.vmap(lambda x, e: self._g(weights, t, x, e))(x[owners], marks)
             residuals = residuals.at[owners].add(jnp.where(due, g, 0))
 
@@ -102,14 +105,14 @@ class Pathwise(Scheme):
         return residuals - jax.vmap(lambda x: self.one_step.values.u(following, t + h, x))(x_next)
 
     def _adam(
-        self, key: Key, state: State, t: Scalar, h: Scalar, lanes: Lanes, iterations: Array, halving: Array
+        self, slots: int, key: Key, state: State, t: Scalar, h: Scalar, lanes: Lanes, iterations: Array, halving: Array
     ) -> Fitted:
         model, following, x = self.model, state.layer.u, joined(lanes)
 
         def loss(weights: Pair, iteration: Array) -> Array:
             own = noise.fold(key, iteration)
             states = x[(noise.uniform(own, (self.minibatch,)) * len(x)).astype(int)]
-            return jnp.mean((self._residuals(own, weights, following, t, h, states) / model.scale) ** 2)
+            return jnp.mean((self._residuals(slots, own, weights, following, t, h, states) / model.scale) ** 2)
 
         start, rate = Pair(following.as_network(), state.own), self.plan.learning_rate
         weights, last = adam_steps(loss, start, iterations, lambda count: rate * 0.5 ** (count // halving))
@@ -119,6 +122,13 @@ class Pathwise(Scheme):
     def compile_ahead(self, state: State, x: Lanes) -> None:
         pass
 
+    def slots_for(self, h: float) -> int:
+        """Room for a batch's jumps in a step this long. Lengths are rounded up, so that few sizes are compiled."""
+        measure, usual = self.model.equation.measure, self.plan.grid.longest_step
+        doublings = max(0, np.ceil(np.log2(h / usual) - SAME_TIME))
+        return jump_slots(self.minibatch * measure.rate * usual * 2**doublings) if measure else 0
+
     def step(self, state: State, step: Step) -> Fitted:
         halving = max(1, step.iterations // FIRST_HALVINGS) if step.is_last else LATER_HALVING
-        return self._train(key_for(*step.labels, EXPECTATION), state, step.t, step.h, step.x, step.iterations, halving)
+        train = self._trainer(self.slots_for(step.h))
+        return train(key_for(*step.labels, EXPECTATION), state, step.t, step.h, step.x, step.iterations, halving)
