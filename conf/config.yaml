@@ -1,6 +1,7 @@
 # Every documented key is listed here, so that none needs a "+". null leaves the choice to the solver.
 defaults:
   - _self_
+  - levy/_cleared # every key of the files in levy/, set to null: see register_law_keys
   - preset: default
   - scheme: dfbdp
   - problem: sine_1d
@@ -36,28 +37,6 @@ problem:
 levy:
   law: none
   coupling: common
-  intensity: null
-  mean: null
-  std: null
-  low: null
-  high: null
-  rate: null
-  a1: null
-  a2: null
-  p: null
-  size: null
-  sizes: null
-  probabilities: null
-  p_up: null
-  rate_up: null
-  rate_down: null
-  sigma: null
-  theta: null
-  nu: null
-  C: null
-  G: null
-  M: null
-  Y: null
 
 grid:
   steps: null

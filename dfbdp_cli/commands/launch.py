@@ -19,7 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 from ..equation.errors import InputError, SolveError
 from ..inputs.builtin import CONF
 from ..inputs.config import Config, tidied
-from .overrides import FILE_OPTION, Words, explained, register_file
+from .overrides import FILE_OPTION, Words, explained, register_file, register_law_keys
 from .process import use_compilation_cache
 
 
@@ -101,6 +101,7 @@ def _known_keys(words: Words) -> list[str]:
 
 
 def launch(program: str, words: Words, task: Callable[[Request], None]) -> None:
+    register_law_keys()
     file = words.file
     if file:
         register_file(file)

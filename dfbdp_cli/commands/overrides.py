@@ -12,7 +12,7 @@ from hydra.errors import HydraException
 
 from ..equation.errors import InputError, suggest
 from ..equation.values import choice
-from ..inputs.builtin import GROUPS, options, preset_values
+from ..inputs.builtin import GROUPS, law_keys, options, preset_values
 from ..inputs.config import SECTIONS, check_keys
 from ..inputs.problem_file import read_yaml
 
@@ -80,6 +80,14 @@ def split_words(arguments: list[str]) -> Words:
                 if (own := words.config_dir / key / f"{name}.yaml").exists():
                     raise InputError(f"{own}: Hydra would ignore it for the built-in {key} '{name}'. Rename it.")
     return words
+
+
+def register_law_keys() -> None:
+    """Offer `levy/_cleared`, from which each law starts, so that none of the previous law's parameters remain.
+
+    Launchers hand Hydra's store to their workers.
+    """
+    ConfigStore.instance().store("_cleared", dict.fromkeys(law_keys()), group="levy")
 
 
 def register_file(path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Laws of a scalar jump mark. A new law is one function here, listed in LAWS, and one file in conf/levy."""
+"""Laws of a scalar jump mark. A new law is one function here, and one file in conf/levy that has all its keys."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -32,11 +32,21 @@ class Law:
     own_intensity: float | None = None  # set by the laws of infinite activity, which take none from the user
 
 
+LAWS: dict[str, Callable[..., Law]] = {}
+
+
+def law(function: Callable[..., Law]) -> Callable[..., Law]:
+    """Offer a function as `levy.law`. Its parameters are the keys; one of infinite activity ends with `horizon`."""
+    LAWS[function.__name__] = function
+    return function
+
+
 def _exponential_edges(rate: float, sign: int) -> tuple[Edge, ...]:
     far = np.array([[150.0], [300.0]])
     return (sign * far / rate, np.exp(-far)), (sign * SMALL_MARKS / rate, SMALL_MARKS)
 
 
+@law
 def normal(mean: Any, std: Any) -> Law:
     mean, std = number(mean, "levy.mean"), number(std, "levy.std", 0)
 
@@ -51,6 +61,7 @@ def normal(mean: Any, std: Any) -> Law:
     return Law(lambda u: mean + std * normal_quantile(u), rule, tuple(edges))
 
 
+@law
 def uniform(low: Any, high: Any) -> Law:
     low, high = number(low, "levy.low"), number(high, "levy.high")
     if high <= low:
@@ -69,11 +80,13 @@ def _laguerre(size: int, scale: float, mass: float) -> Rule:
     return scale * nodes, mass * weights
 
 
+@law
 def exponential(rate: Any) -> Law:
     rate = positive(rate, "levy.rate")
     return Law(lambda u: -jnp.log(1 - u) / rate, lambda size: _laguerre(size, 1 / rate, 1), _exponential_edges(rate, 1))
 
 
+@law
 def kou(p_up: Any, rate_up: Any, rate_down: Any) -> Law:
     p_up = number(p_up, "levy.p_up", 0, 1)
     up, down = positive(rate_up, "levy.rate_up"), positive(rate_down, "levy.rate_down")
@@ -91,6 +104,7 @@ def kou(p_up: Any, rate_up: Any, rate_down: Any) -> Law:
     )
 
 
+@law
 def discrete(sizes: Any, probabilities: Any = None) -> Law:
     sizes = np.atleast_1d(numbers(sizes, "levy.sizes"))
     if sizes.ndim != 1:
@@ -115,11 +129,13 @@ def discrete(sizes: Any, probabilities: Any = None) -> Law:
     return Law(quantile, lambda size: (atoms, masses) if few else two_sided_rule(atoms, masses, 2 * size // 3))
 
 
+@law
 def bernoulli(a1: Any, a2: Any, p: Any) -> Law:
     p = number(p, "levy.p", 0, 1)
     return discrete([number(a1, "levy.a1"), number(a2, "levy.a2")], [p, 1 - p])
 
 
+@law
 def constant(size: Any) -> Law:
     return discrete([number(size, "levy.size")])
 
@@ -159,6 +175,7 @@ def _tabulated(atoms: np.ndarray, masses: np.ndarray) -> Law:
     return Law(quantile, lambda size: two_sided_rule(sizes, np.diff(ends), 2 * size // 3))
 
 
+@law
 def cgmy(C: Any, G: Any, M: Any, Y: Any, *, horizon: float) -> Law:
 
     activity, down, up = positive(C, "levy.C"), positive(G, "levy.G"), positive(M, "levy.M")
@@ -182,13 +199,8 @@ def cgmy(C: Any, G: Any, M: Any, Y: Any, *, horizon: float) -> Law:
     return replace(_tabulated(atoms, masses), edges=edges, own_intensity=float(masses.sum()))
 
 
+@law
 def variance_gamma(sigma: Any, theta: Any, nu: Any, *, horizon: float) -> Law:
     sigma, theta, nu = positive(sigma, "levy.sigma"), number(theta, "levy.theta"), positive(nu, "levy.nu")
     root = np.sqrt((theta * nu) ** 2 / 4 + sigma**2 * nu / 2)
     return cgmy(1 / nu, 1 / (root - theta * nu / 2), 1 / (root + theta * nu / 2), 0, horizon=horizon)
-
-
-LAWS: dict[str, Callable[..., Law]] = {
-    law.__name__: law
-    for law in (normal, uniform, exponential, bernoulli, constant, discrete, kou, variance_gamma, cgmy)
-}

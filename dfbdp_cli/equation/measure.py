@@ -249,8 +249,10 @@ def build_measure(levy: Mapping[str, Any] | None, d: int, horizon: float) -> Mea
         if key not in parameters:
             hint = suggest(key, [*parameters, "law", "coupling"]) if parameters else " Set levy.law."
             raise InputError(f"levy.{key}: not a parameter of the law '{name}'.{hint}")
+    signature = inspect.signature(LAWS[name]).parameters if name in LAWS else {}
+    optional = [key for key, parameter in signature.items() if parameter.default is not parameter.empty]
     for key in parameters:
-        if key not in given and key != "probabilities":
+        if key not in given and key not in optional:
             raise InputError(f"levy.{key}: missing. The law '{name}' takes {', '.join(parameters)}.")
     if name == "none":
         return None

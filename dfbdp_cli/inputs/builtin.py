@@ -1,5 +1,6 @@
 """The configs and Python files that ship with the package."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,15 @@ def preset_values(name: Any) -> dict[str, dict[str, Any]]:
     return {section: values for section, values in yaml.safe_load(text).items() if section != "preset"}
 
 
+@cache
+def law_keys() -> tuple[str, ...]:
+    """The parameters of all laws. They come from the laws' files, since their functions would import JAX."""
+    files = (yaml.safe_load(path.read_text("utf-8")) for path in sorted((CONF / "levy").glob("*.yaml")))
+    return tuple(dict.fromkeys(key for file in files for key in file if key not in ("defaults", "law", "coupling")))
+
+
 def blank_config() -> dict[str, Any]:
     """Every key, with its default."""
     config = yaml.safe_load((CONF / "config.yaml").read_text("utf-8"))
+    config["levy"] |= dict.fromkeys(law_keys())
     return {key: value for key, value in config.items() if key not in ("defaults", "hydra")}
