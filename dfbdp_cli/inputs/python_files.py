@@ -1,5 +1,6 @@
 """`file.py:function` references: finding, importing and copying the files."""
 
+import hashlib
 import importlib
 import inspect
 import re
@@ -34,6 +35,7 @@ class PythonFiles:
         self.base, self.trust = base, trust
         self.copies: dict[str, bytes] = {}  # the user's files, by their path in a run folder
         self._modules: dict[Path, ModuleType] = {}
+        self._sources: dict[Path, dict[Path, bytes]] = {}  # of each module, and of those beside it which it imports
         self._folders: list[Path] = []
 
     def _locate(self, reference: str, key: str) -> tuple[Path, str]:
@@ -54,6 +56,12 @@ class PythonFiles:
         index = self._folders.index(folder)
         return (Path(f"code{index + 1}" if index else "code") / relative).as_posix()
 
+    def _keep(self, module: Path, file: Path) -> bytes:
+        relative, source = file.relative_to(module.parent), file.read_bytes()
+        self.copies[self._stored_path(module.parent, relative)] = source
+        self._sources.setdefault(module, {})[relative] = source
+        return source
+
     def _import(self, path: Path, key: str) -> ModuleType:
         """Run a user's file, and keep its text and that of the modules beside it which it imports."""
         module = ModuleType(f"dfbdp_user_{path.stem}")
@@ -63,8 +71,7 @@ class PythonFiles:
         sys.path.insert(0, str(path.parent))
         importlib.invalidate_caches()
         try:
-            source = self.copies[self._stored_path(path.parent, Path(path.name))] = path.read_bytes()
-            exec(compile(source, path, "exec"), module.__dict__)
+            exec(compile(self._keep(path, path), path, "exec"), module.__dict__)
         except (Exception, SystemExit) as error:
             raise InputError(f"{key}: importing {path} failed: {type(error).__name__}: {error}") from error
         finally:
@@ -75,7 +82,7 @@ class PythonFiles:
                 if file.suffix == ".py" and (
                     file == path.parent / f"{top}.py" or file.is_relative_to(path.parent / top)
                 ):
-                    self.copies[self._stored_path(path.parent, file.relative_to(path.parent))] = file.read_bytes()
+                    self._keep(path, file)
                     del sys.modules[name]  # another run may have its own module of this name
         return module
 
@@ -99,14 +106,25 @@ class PythonFiles:
             raise InputError(f"{key}: {path.name} has no function '{name}'.{suggest(name, offered)}")
         return offered[name]
 
-    def relocated(self, value: Any) -> Any:
-        """A piece of configuration with its references pointing at the run folder's copies."""
-        if isinstance(value, dict):
-            return {key: entry if key == "name" else self.relocated(entry) for key, entry in value.items()}
-        if isinstance(value, list):
-            return [self.relocated(entry) for entry in value]
-        if not is_reference(value):
-            return value
-        path, name = self._locate(value, "problem")
+    def _stored_reference(self, path: Path, name: str) -> str:
         stored = f"problems/{path.name}" if path.parent == PROBLEMS else self._stored_path(path.parent, Path(path.name))
         return f"{stored}:{name}"
+
+    def _fingerprint(self, path: Path, name: str) -> str:
+        sources = sorted(self._sources.get(path, {}).items())
+        return f"{path.name}:{name} {[(file.as_posix(), hashlib.sha256(text).hexdigest()) for file, text in sources]}"
+
+    def _rewritten(self, value: Any, rewrite: Callable[[Path, str], str]) -> Any:
+        if isinstance(value, dict):
+            return {key: entry if key == "name" else self._rewritten(entry, rewrite) for key, entry in value.items()}
+        if isinstance(value, list):
+            return [self._rewritten(entry, rewrite) for entry in value]
+        return rewrite(*self._locate(value, "problem")) if is_reference(value) else value
+
+    def relocated(self, config: dict[str, Any]) -> dict[str, Any]:
+        """The configuration with its references pointing at the run folder's copies."""
+        return self._rewritten(config, self._stored_reference)
+
+    def fingerprinted(self, config: dict[str, Any]) -> dict[str, Any]:
+        """The configuration with its references standing for what the files held, wherever they lie."""
+        return self._rewritten(config, self._fingerprint)

@@ -21,6 +21,7 @@ from ..solver.solve import Result, Solver, solve_to_tolerance
 from .advice import cautions
 from .answers import Answers, known_answers
 from .folder import CHECKPOINTS, RunFolder, blank_metrics
+from .identity import digest, holds_unfinished, versions
 from .journal import FolderJournal
 from .storage import save_solution
 from .survey import Survey
@@ -32,6 +33,10 @@ class Job:
     files: PythonFiles
     solver: Solver
     answers: Answers
+
+    @property
+    def digest(self) -> str:
+        return digest(self.config, self.files)
 
 
 def prepare(config: Config, files: PythonFiles, stated: Config | None = None) -> Job:
@@ -49,13 +54,14 @@ def prepare(config: Config, files: PythonFiles, stated: Config | None = None) ->
 
 
 def open_folder(job: Job, folder: RunFolder) -> None:
-    """Store what a resume needs."""
-    config = job.files.relocated(job.config)
+    """Store what a resume needs, unless the folder holds this job already."""
+    inputs = job.files.copies | {"config.yaml": as_yaml(job.files.relocated(job.config)).encode()}
+    if holds_unfinished(folder, job.digest, inputs):
+        return
     if archive := folder.set_aside():
-        FolderJournal(folder).warn(f"the folder was in use. Its earlier contents are in {archive}.")
-    for name, content in job.files.copies.items():
+        FolderJournal(folder, job.digest).warn(f"the folder was in use. Its earlier contents are in {archive}.")
+    for name, content in inputs.items():
         folder.write(name, content)
-    folder.write("config.yaml", as_yaml(config))
 
 
 def _history(result: Result) -> str:
@@ -88,8 +94,8 @@ def _finish(job: Job, result: Result, folder: RunFolder, journal: FolderJournal)
 
 def execute(job: Job, folder: RunFolder, started: float, labels: dict[str, Any]) -> dict[str, Any]:
     """Solve in an opened folder, using any checkpoints in it. However it ends, metrics.json says so."""
-    metrics = blank_metrics(job.config) | labels | {"status": "running", "version": __version__}
-    journal = FolderJournal(folder)
+    metrics = blank_metrics(job.config) | labels | {"status": "running", **versions(), "digest": job.digest}
+    journal = FolderJournal(folder, job.digest)
     journal.seconds["setup"] = time.time() - started
     try:
         folder.write_metrics(metrics)
@@ -102,7 +108,8 @@ def execute(job: Job, folder: RunFolder, started: float, labels: dict[str, Any])
         journal.log(f"y0 = {metrics['y0']:.9g} ± {metrics['y0_error_estimate']:.3g}")
         folder.write_metrics(metrics)
     except BaseException as error:
-        status = "interrupted" if isinstance(error, KeyboardInterrupt | OSError) else "failed"
+        # submitit leaves by SystemExit when it requeues a job.
+        status = "interrupted" if isinstance(error, KeyboardInterrupt | SystemExit | OSError) else "failed"
         with suppress(OSError):  # on a full disk the status stays `running`, which resumes as well
             cause = str(error) or type(error).__name__
             folder.write_metrics(metrics | {"status": status, "error": cause, "seconds": time.time() - started})

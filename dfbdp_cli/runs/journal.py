@@ -8,7 +8,6 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from .. import __version__
 from ..equation.errors import InputError
 from ..solver.journal import Journal
 from .folder import CHECKPOINTS, RunFolder
@@ -17,9 +16,9 @@ PLAIN_PROGRESS_SECONDS = 5
 
 
 class FolderJournal(Journal):
-    def __init__(self, folder: RunFolder) -> None:
+    def __init__(self, folder: RunFolder, digest: str) -> None:
         super().__init__()
-        self.folder = folder
+        self.folder, self.digest = folder, digest
         columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
         console = Console(stderr=True)
         self._bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
@@ -27,6 +26,7 @@ class FolderJournal(Journal):
         self._last_line = time.monotonic()
 
     def __enter__(self) -> "FolderJournal":
+        self._announce_checkpoints()
         self._bar.start()
         return self
 
@@ -34,9 +34,20 @@ class FolderJournal(Journal):
         if not self._bar.disable:
             self._bar.stop()
 
+    def _announce_checkpoints(self) -> None:
+        names = [file.name for file in self.folder.path.glob(f"{CHECKPOINTS}/*.npz")]
+        if usable := sum(name.startswith(f"{self.digest}-") for name in names):
+            message = f"Resuming from {usable} checkpoints."
+            print(message, file=sys.stderr)
+            self.log(message)
+        elif names:
+            self.warn(
+                "the checkpoints are not used, and the solve starts again: config.yaml, a file that it names, or the "
+                "version of dfbdp or JAX has changed since they were written."
+            )
+
     def _file(self, name: str) -> str:
-        # Another version's pieces might not fit this one's, so they are done again.
-        return f"{CHECKPOINTS}/{__version__}-{name}.npz"
+        return f"{CHECKPOINTS}/{self.digest}-{name}.npz"
 
     def load(self, name: str) -> dict[str, Any] | None:
         try:

@@ -157,20 +157,21 @@ def test_an_unmet_tolerance_exits_1_and_keeps_the_result(dfbdp):
     assert load("run").y0 == pytest.approx(np.exp(-1), rel=2e-3)
 
 
-@pytest.mark.parametrize(
-    ("scheme", "number"), [("dfbdp", signal.SIGKILL), ("multistep", signal.SIGTERM), ("dbdp1", signal.SIGINT)]
-)
-def test_a_killed_run_resumes_to_the_same_numbers(dfbdp, scheme, number):
-    settings = [*QUICK, f"scheme={scheme}", "grid.steps=60"]
+def test_a_killed_run_resumes_to_the_same_numbers(dfbdp):
+    settings = [*QUICK, "grid.steps=60"]
     assert dfbdp("run", *settings, "hydra.run.dir=whole").code == 0
-    with subprocess.Popen(
-        command("run", *settings, "hydra.run.dir=broken"),
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-    ) as process:
-        while process.poll() is None and len(list(Path("broken").glob("checkpoints/*.npz"))) < 10:
-            time.sleep(0.005)
-        process.send_signal(number)
-    assert metrics_of("broken")["status"] == ("running" if number == signal.SIGKILL else "interrupted")
+    starts = [("run", *settings, "hydra.run.dir=broken"), ("resume", "broken"), ("resume", "broken")]
+    for turn, number in enumerate([signal.SIGKILL, signal.SIGTERM, signal.SIGINT]):
+        enough = len(list(Path("broken").glob("checkpoints/*.npz"))) + 5
+        with subprocess.Popen(
+            command(*starts[turn]), preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
+        ) as process:
+            while process.poll() is None and len(list(Path("broken").glob("checkpoints/*.npz"))) < enough:
+                time.sleep(0.005)
+            process.send_signal(number)
+        killed = number == signal.SIGKILL
+        assert process.returncode == (-number if killed else 128 + number)
+        assert metrics_of("broken")["status"] == ("running" if killed else "interrupted")
     assert dfbdp("eval", "broken", "points.csv").code == 2
     assert dfbdp("resume", "broken").code == 0
     assert same_networks("whole", "broken")
