@@ -5,6 +5,13 @@ import gc
 import os
 from pathlib import Path
 
+GPU_MEMORY_VARIABLES = (
+    "XLA_PYTHON_CLIENT_PREALLOCATE",
+    "XLA_PYTHON_CLIENT_ALLOCATOR",
+    "XLA_PYTHON_CLIENT_MEM_FRACTION",
+    "XLA_CLIENT_MEM_FRACTION",
+)
+
 
 def collect_garbage_rarely() -> None:
     """Importing and tracing make many objects and little garbage: this saves a second or so."""
@@ -12,10 +19,19 @@ def collect_garbage_rarely() -> None:
     atexit.register(gc.freeze)
 
 
+def share_gpu_memory() -> None:
+    """Take memory as it is needed, where JAX would claim three quarters of the card. Call it before JAX computes."""
+    if not any(variable in os.environ for variable in GPU_MEMORY_VARIABLES):
+        os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
+
+
 def use_compilation_cache() -> None:
     """Turn on JAX's persistent cache. JAX's own environment variables win."""
     import jax
 
+    from .torn_cache import heal_torn_entries
+
+    heal_torn_entries()
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         try:
             cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dfbdp"

@@ -20,7 +20,7 @@ from ..runs.folder import RunFolder, blank_metrics
 from ..solver.threads import core_count, limit_threads
 from .launch import Request, SweepWatcher, launch
 from .overrides import split_words
-from .process import collect_garbage_rarely
+from .process import collect_garbage_rarely, share_gpu_memory
 from .result import exit_code, resume_hint, show
 
 
@@ -35,7 +35,7 @@ def _solve(request: Request, folder: RunFolder, labels: dict[str, Any]) -> dict[
 
 
 def _set_up_worker() -> None:
-    """Jobs that run side by side, in processes of their own, each take their share of the threads."""
+    """Jobs that run side by side, in processes of their own, each take their share of the threads and of a GPU."""
     launcher = HydraConfig.get().launcher
     if "joblib" in launcher._target_:
         limit_threads(core_count() // (launcher.n_jobs if launcher.n_jobs > 0 else core_count()))
@@ -43,6 +43,8 @@ def _set_up_worker() -> None:
         limit_threads(launcher.cpus_per_task or 1)
     else:
         return
+    if "Slurm" not in launcher._target_:  # Slurm gives each job cards of its own
+        share_gpu_memory()
     collect_garbage_rarely()
 
 
