@@ -11,6 +11,6 @@ problem:
   # sum(z) / vol is the money held in the assets; what exceeds y is borrowed.
   driver: -r_lend * y - (mu - r_lend) * sum(z) / vol + (r_borrow - r_lend) * maximum(sum(z) / vol - y, 0)
   terminal: maximum(max(x) - strike_low, 0) - 2 * maximum(max(x) - strike_high, 0)
-  # As published. A bracket without networks puts the solution 0.6% lower: see docs/catalogue.md.
-  reference: 21.299
+  # ± 0.003, from a bracket without networks. The published 21.299 lies outside it: see docs/catalogue.md.
+  reference: 21.175
 grid: {stepper: log}

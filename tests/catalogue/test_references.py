@@ -324,3 +324,5 @@ def test_the_different_rates_bracket():
     lower, upper, error = different_rates.bracket(r_lend=0.04, r_borrow=0.06, **market)
     assert 21.093 < lower < upper < lower + 0.02
     assert upper + 10 * error < 21.299
+    stated = yaml.safe_load((ROOT / "conf/problem/different_rates.yaml").read_text("utf-8"))["problem"]["reference"]
+    assert lower - 3 * error < stated < upper + 3 * error
