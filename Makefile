@@ -23,8 +23,8 @@ lint: .venv/installed ## Run ruff and mypy
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/installed ## Measure the targets, or some: make bench ONLY="paper speed" SEEDS=1
-	$(BIN)/python -m tests.benchmarks $(ONLY) $(if $(SEEDS),--seeds $(SEEDS))
+bench: .venv/installed ## Measure the targets, or some: make bench ONLY="paper speed" SEEDS=1. Compare with a commit: BASE=COMMIT
+	$(BIN)/python -m tests.benchmarks $(ONLY) $(if $(SEEDS),--seeds $(SEEDS)) $(if $(BASE),--base $(BASE))
 
 clean: ## Remove the environment and the caches, but no runs
 	rm -rf .venv dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -1,0 +1,1 @@
+"""Measure the targets of docs/benchmarks.md by running the command. A part is one file in parts/."""

@@ -1,0 +1,1 @@
+"""Each file is one part of `make bench`, named after it, with a function `measure`."""
