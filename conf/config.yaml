@@ -31,6 +31,9 @@ problem:
   driver: null
   terminal: null
   obstacle: null
+  events: null
+  domain: null
+  boundary: null
   exact: null
   reference: null
 

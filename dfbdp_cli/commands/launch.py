@@ -19,6 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 from ..equation.errors import InputError, SolveError
 from ..inputs.builtin import CONF
 from ..inputs.config import Config, tidied
+from ..inputs.events import adding_if_new
 from .overrides import FILE_OPTION, Words, explained, register_file, register_law_keys
 from .process import use_compilation_cache
 
@@ -115,7 +116,12 @@ def launch(program: str, words: Words, task: Callable[[Request], None]) -> None:
             faults.append(fault)  # raised below, since Hydra would add a banner of its own
 
     SweepWatcher.latest, arguments = None, sys.argv
-    sys.argv = [program, *([f"problem={FILE_OPTION}"] if file else []), *words.overrides, *words.flags]
+    sys.argv = [
+        program,
+        *([f"problem={FILE_OPTION}"] if file else []),
+        *map(adding_if_new, words.overrides),
+        *words.flags,
+    ]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # raise, rather than print and exit 1
     try:
         hydra.main(str(CONF), "config", version_base="1.3")(job)()

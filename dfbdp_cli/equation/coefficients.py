@@ -23,8 +23,11 @@ ARGUMENTS = {
     "driver": ("t", "x", "y", "z", "B"),
     "terminal": ("x",),
     "obstacle": ("t", "x"),
+    "domain": ("t", "x"),
+    "boundary": ("t", "x"),
     "exact": ("t", "x"),
 }
+EVENT_ARGUMENTS = {"value": ("t", "x", "y"), "state": ("t", "x")}
 
 
 def example_arguments(name: str, x: np.ndarray, mark_size: int) -> list[Any]:

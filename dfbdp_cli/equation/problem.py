@@ -43,6 +43,9 @@ class Problem:
     driver: Any = 0.0  # (t, x, y, z, B)
     obstacle: Any = None  # (t, x)
     spread: Any = 0.0
+    events: Mapping[str, Mapping[str, Any]] | None = None
+    domain: Any = None  # (t, x)
+    boundary: Any = 0.0  # (t, x)
 
 
 class Equation:

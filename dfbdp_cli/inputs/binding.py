@@ -11,12 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..equation import values
-from ..equation.coefficients import ARGUMENTS
+from ..equation.coefficients import ARGUMENTS, EVENT_ARGUMENTS
 from ..equation.errors import InputError, suggest
-from ..equation.formula import BUILT_IN_NAMES, parse
+from ..equation.formula import BUILT_IN_NAMES, HIDEABLE_NAMES, Calendar, parse
 from ..equation.measure import Measure, build_measure
 from ..equation.problem import MAX_DIMENSION, Problem
 from .config import Config
+from .events import require_dates
 from .python_files import PythonFiles, is_reference
 
 Evaluate = Callable[[Mapping[str, Any]], Any]  # of the arguments by name
@@ -45,7 +46,7 @@ class Binder:
             key = f"problem.params.{name}"
             if not str(name).isidentifier() or keyword.iskeyword(name):
                 raise InputError(f"{key}: a formula could not use this name. Rename it.")
-            if name in ARGUMENT_NAMES or name in BUILT_IN_NAMES:
+            if name in ARGUMENT_NAMES or name in BUILT_IN_NAMES - HIDEABLE_NAMES:
                 raise InputError(f"{key}: would hide the argument or built-in name '{name}'. Rename it.")
             if value is not None:
                 array = values.numbers(self.constant(value, key), key)
@@ -102,11 +103,11 @@ class Binder:
         self.names_used.update(named)
         return lambda given: function(*(given[name] for name in arguments), **named)
 
-    def _formula(self, text: str, key: str, arguments: tuple[str, ...]) -> Evaluate:
-        formula = parse(text, key)
+    def _formula(self, text: str, key: str, arguments: tuple[str, ...], calendar: Calendar | None) -> Evaluate:
+        formula, scope = parse(text, key), _names_of(calendar) | self.scope
         for name in sorted(formula.names & ARGUMENT_NAMES - {*arguments, "e"}):
             raise InputError(f"{key}: '{name}' is not one of its arguments, which are {', '.join(arguments)}.")
-        formula.require_names([*self.scope, *arguments])
+        formula.require_names([*scope, *arguments])
         if formula.uses_integral and (measure := self.measure):
             x = values.vector(self.constant(self.section["x0"], "problem.x0"), "problem.x0", self.d)
             probe = {"t": self.scope["T"] / 2, "x": x, "z": np.ones(self.d), "e": np.ones(measure.mark_size)}
@@ -116,18 +117,20 @@ class Binder:
                 return 0.0 * np.asarray(function(measure.fine_rule[0][0]))
 
             with np.errstate(all="ignore"):
-                formula.evaluate(self.scope | dict.fromkeys(arguments, 0.5) | probe, checking)
-        return lambda given: formula.evaluate({**self.scope, **given}, self._integrate)
+                formula.evaluate(scope | dict.fromkeys(arguments, 0.5) | probe, checking, calendar)
+        return lambda given: formula.evaluate({**scope, **given}, self._integrate, calendar)
 
-    def _evaluator(self, given: Any, key: str, arguments: tuple[str, ...]) -> Evaluate:
+    def _evaluator(
+        self, given: Any, key: str, arguments: tuple[str, ...], calendar: Calendar | None = None
+    ) -> Evaluate:
         if is_reference(given):
-            return self.python(given, key, arguments)
+            return self.python(given, key, arguments, **_names_of(calendar))
         if isinstance(given, str):
-            return self._formula(given, key, arguments)
+            return self._formula(given, key, arguments, calendar)
         if not _has_text(given):
             constant = values.numbers(given, key)
             return lambda _: constant
-        entries = [self._evaluator(entry, f"{key}[{i}]", arguments) for i, entry in enumerate(given)]
+        entries = [self._evaluator(entry, f"{key}[{i}]", arguments, calendar) for i, entry in enumerate(given)]
 
         def stacked(arguments: Mapping[str, Any]) -> Any:
             parts = [jnp.asarray(entry(arguments), float) for entry in entries]
@@ -140,12 +143,53 @@ class Binder:
 
         return stacked
 
-    def coefficient(self, name: str) -> Any:
-        given, arguments = self.section[name], ARGUMENTS[name]
+    def _function(self, given: Any, key: str, arguments: tuple[str, ...], calendar: Calendar | None = None) -> Any:
         if not _has_text(given):
             return given
-        evaluate = self._evaluator(given, f"problem.{name}", arguments)
+        evaluate = self._evaluator(given, key, arguments, calendar)
         return lambda *values: evaluate(dict(zip(arguments, values, strict=True)))
+
+    def _domain(self, given: Any) -> Callable[..., Any]:
+        """One function for all the conditions, of which a list's entry may hold several."""
+        key, arguments = "problem.domain", ARGUMENTS["domain"]
+        entries = {f"{key}[{i}]": entry for i, entry in enumerate(given)} if isinstance(given, list) else {key: given}
+        if not entries:
+            raise InputError(f"{key}: the list is empty. For no domain, write null.")
+        evaluators = {place: self._evaluator(entry, place, arguments) for place, entry in entries.items()}
+
+        def conditions(*values: Any) -> Any:
+            named = dict(zip(arguments, values, strict=True))
+            parts = {place: jnp.atleast_1d(jnp.asarray(each(named), float)) for place, each in evaluators.items()}
+            for place, part in parts.items():
+                if part.ndim > 1:
+                    raise InputError(f"{place}: must be a scalar or a vector, got shape {part.shape}.")
+            return jnp.concatenate(list(parts.values()))
+
+        return conditions
+
+    def coefficient(self, name: str) -> Any:
+        given = self.section[name]
+        return self._domain(given) if name == "domain" else self._function(given, f"problem.{name}", ARGUMENTS[name])
+
+    def _dates(self, given: Any, key: str) -> np.ndarray:
+        if not is_reference(given):
+            return values.numbers(self.constant(given, key), key)
+        listing = self.python(given, key, ())
+        try:
+            with jax.enable_x64(True):
+                dates = listing({})
+        except Exception as error:
+            raise InputError(f"{key}: {given} failed: {type(error).__name__}: {error}") from error
+        return values.numbers(dates, key)
+
+    def _event(self, given: Mapping[str, Any], key: str) -> dict[str, Any]:
+        dates = self._dates(given["dates"], f"{key}.dates")
+        calendar = Calendar(np.sort(dates, axis=None), self.scope["T"])
+        return {"dates": dates if dates.ndim else float(dates)} | {
+            name: self._function(given[name], f"{key}.{name}", arguments, calendar)
+            for name, arguments in EVENT_ARGUMENTS.items()
+            if name in given
+        }
 
     def problem(self) -> Problem:
         section = self.section
@@ -155,7 +199,14 @@ class Binder:
             if name in section
         }
         coefficients = {name: self.coefficient(name) for name in ARGUMENTS if name in section and name != "exact"}
+        if events := section.get("events"):
+            require_dates(events)
+            coefficients["events"] = {name: self._event(events[name], f"problem.events.{name}") for name in events}
         return Problem(d=self.d, horizon=self.scope["T"], levy=self.levy, **constants, **coefficients)
+
+
+def _names_of(calendar: Calendar | None) -> dict[str, Any]:
+    return {"dates": calendar.dates} if calendar else {}
 
 
 def _has_text(value: Any) -> bool:

@@ -1,6 +1,6 @@
 """A run's configuration as plain data: tidying it, checking its keys, and storing it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import yaml
@@ -8,18 +8,26 @@ import yaml
 from ..equation.errors import InputError
 from ..equation.values import known_keys, shown
 from .builtin import blank_config, preset_values
+from .events import tidied_events
 from .problem_file import as_number
 
 Config = dict[str, Any]
 SECTIONS = ("problem", "levy", "grid", "net", "train")
 
 
-def _with_numbers(value: Any) -> Any:
+def with_values(config: Any, change: Callable[[Any], Any], keys: tuple[Any, ...] = ()) -> Any:
+    """The configuration with every single value changed, except the problem's name, which is only text."""
+    if keys == ("problem", "name"):
+        return config
+    if isinstance(config, dict):
+        return {key: with_values(entry, change, (*keys, key)) for key, entry in config.items()}
+    if isinstance(config, list):
+        return [with_values(entry, change, keys) for entry in config]
+    return change(config)
+
+
+def _as_number_if_one(value: Any) -> Any:
     """Hydra leaves -.5 and 1/3 as text."""
-    if isinstance(value, dict):
-        return {key: entry if key == "name" else _with_numbers(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return [_with_numbers(entry) for entry in value]
     number = as_number(value) if isinstance(value, str) else None
     return value if number is None else number
 
@@ -44,7 +52,10 @@ def check_keys(config: Mapping[str, Any]) -> None:
 def tidied(config: Mapping[str, Any]) -> Config:
     """The configuration with numbers read and unset keys left out."""
     check_keys(config)
-    result = _with_numbers({key: value for key, value in config.items() if value is not None and key != "experiment"})
+    given = {key: value for key, value in config.items() if value is not None and key != "experiment"}
+    result = with_values(given, _as_number_if_one)
+    if result.get("problem", {}).get("events") is not None:
+        result["problem"]["events"] = tidied_events(result["problem"]["events"])
     for section in SECTIONS:
         result[section] = {key: value for key, value in result.get(section, {}).items() if value not in (None, {})}
     return result

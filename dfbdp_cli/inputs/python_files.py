@@ -12,6 +12,7 @@ from typing import Any
 
 from ..equation.errors import InputError, suggest
 from .builtin import PROBLEMS
+from .config import Config, with_values
 
 REFERENCE = re.compile(r"\s*(.+\.py)\s*:\s*(\w+)\s*")
 BUILT_IN_PACKAGE = "dfbdp_problems"
@@ -114,17 +115,13 @@ class PythonFiles:
         sources = sorted(self._sources.get(path, {}).items())
         return f"{path.name}:{name} {[(file.as_posix(), hashlib.sha256(text).hexdigest()) for file, text in sources]}"
 
-    def _rewritten(self, value: Any, rewrite: Callable[[Path, str], str]) -> Any:
-        if isinstance(value, dict):
-            return {key: entry if key == "name" else self._rewritten(entry, rewrite) for key, entry in value.items()}
-        if isinstance(value, list):
-            return [self._rewritten(entry, rewrite) for entry in value]
-        return rewrite(*self._locate(value, "problem")) if is_reference(value) else value
+    def _rewritten(self, config: Config, rewrite: Callable[[Path, str], str]) -> Config:
+        return with_values(config, lambda v: rewrite(*self._locate(v, "problem")) if is_reference(v) else v)
 
-    def relocated(self, config: dict[str, Any]) -> dict[str, Any]:
+    def relocated(self, config: Config) -> Config:
         """The configuration with its references pointing at the run folder's copies."""
         return self._rewritten(config, self._stored_reference)
 
-    def fingerprinted(self, config: dict[str, Any]) -> dict[str, Any]:
+    def fingerprinted(self, config: Config) -> Config:
         """The configuration with its references standing for what the files held, wherever they lie."""
         return self._rewritten(config, self._fingerprint)

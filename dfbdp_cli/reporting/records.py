@@ -61,7 +61,8 @@ def read_run(folder: Path, root: Path) -> Run:
     try:
         # The metrics know what ran where the configuration leaves it unset.
         ran = {"problem.name": metrics.get("problem")} | {key: metrics.get(key) for key in ("d", "scheme", "seed")}
-        settings = {"grid.grading": 1} | flatten(ran) | flatten(read_yaml(folder / "config.yaml"))
+        config = read_yaml(folder / "config.yaml")
+        settings = {"grid.grading": 1} | flatten(ran) | flatten(config) | _event_order(config)
     except (InputError, RecursionError) as cause:
         settings, error = {}, error or str(cause).replace(f"{folder}{os.sep}", "")
     met = metrics.get("tolerance_met")
@@ -74,6 +75,14 @@ def read_run(folder: Path, root: Path) -> Run:
         error=str(error) if error else None,
         tolerance_met=met if isinstance(met, bool) else None,
     )
+
+
+def _event_order(config: Mapping) -> dict[str, Value]:
+    """The same events in another order are another problem."""
+    problem = config.get("problem")
+    events = problem.get("events") if isinstance(problem, Mapping) else None
+    names = [name for name, event in events.items() if event] if isinstance(events, Mapping) else []
+    return {"problem.events": ", ".join(names)} if names else {}
 
 
 def _read_metrics(path: Path) -> dict:

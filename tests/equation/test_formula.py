@@ -68,6 +68,7 @@ def test_every_function_agrees_with_numpy():
     texts += [f"{name}(A * x)" for name in ("array", "transpose", "ones_like", "zeros_like", "inv", "det", "trace")]
     texts += [f"{name}(A * x, k=-1)" for name in ("diag", "tril", "triu")]
     texts += [
+        "interp(x, sort(w), x) + searchsorted(sort(x), w)",
         "cholesky(eye(d) + outer(x, x))",
         "std(x, ddof=1) + norm(x, 1) + norm(x, ord=inf) + sum(A * x, axis=(0, 1), keepdims=True)",
         "roll(x, -1) + round(x / 7, 2) + clip(x, 0, None) + clip(x, max=0.5) + where(x > 0, x, w)",
@@ -75,7 +76,7 @@ def test_every_function_agrees_with_numpy():
         "arange(d) + arange(1, 2 * d, 2) + linspace(0, 1, d, endpoint=False) + ones((d, d)) + zeros(d) + eye(d, k=1)",
     ]
     called = {name for text in texts for name in re.findall(r"(\w+)\(", text)}
-    assert BUILT_IN_NAMES - called == {"pi", "inf", "d", "T", "integral"}
+    assert BUILT_IN_NAMES - called == {"pi", "inf", "d", "T", "integral", "interp2"}  # which NumPy lacks
     assert_like_numpy(texts)
 
 
@@ -205,7 +206,7 @@ def test_mistakes_name_the_setting_and_the_fix(text, advice):
             evaluate(text)
 
 
-@pytest.mark.parametrize("text", ["w[floor(x[0])]", "x[x > 0]", "x[: x[0]]", "arange(x[0])"])
+@pytest.mark.parametrize("text", ["w[:floor(x[0])]", "x[x > 0]", "x[: x[0]]", "arange(x[0])"])
 def test_shapes_and_indices_cannot_depend_on_traced_values(text):
     with pytest.raises(InputError, match="may depend only on d and the params"):
         traced(text)

@@ -12,11 +12,12 @@ from typing import Any
 
 from ..errors import InputError, suggest
 from .evaluation import Evaluation
+from .lookups import Calendar
 from .operations import as_real
 from .syntax import TYPOGRAPHY, SyntaxCheck, syntax_tree
-from .vocabulary import BUILT_IN_NAMES, MAX_LENGTH, Integrate
+from .vocabulary import BUILT_IN_NAMES, HIDEABLE_NAMES, MAX_LENGTH, Integrate
 
-__all__ = ["BUILT_IN_NAMES", "Formula", "parse"]
+__all__ = ["BUILT_IN_NAMES", "HIDEABLE_NAMES", "Calendar", "Formula", "parse"]
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,17 @@ class Formula:
         for name in sorted(self.names - allowed):
             if name == "e":
                 hint = " The jump mark e exists here only inside integral(...). For Euler's number write exp(1)."
+            elif name in HIDEABLE_NAMES:
+                hint = f" {name} is a function: write {name}(...)."
             else:
                 hint = suggest(name, allowed | {"pi"})
             raise InputError(f"{self.key}: unknown name '{name}'.{hint}")
 
-    def evaluate(self, scope: Mapping[str, Any], integrate: Integrate | None = None) -> Any:
-        """The value, in floating point. `integral(f)` is `integrate(lambda e: f)`."""
-        return as_real(Evaluation(self, scope, integrate).value(self.tree))
+    def evaluate(
+        self, scope: Mapping[str, Any], integrate: Integrate | None = None, calendar: Calendar | None = None
+    ) -> Any:
+        """The value, in floating point. `integral(f)` is `integrate(lambda e: f)`. With a calendar, t is on it."""
+        return as_real(Evaluation(self, scope, integrate, calendar).value(self.tree))
 
 
 def parse(text: str, key: str) -> Formula:

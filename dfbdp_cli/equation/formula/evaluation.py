@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import InputError, suggest
+from .lookups import Calendar, guarded
 from .operations import as_real, broadcast_shape, compute, is_boolean, match_precision, result_size
 from .syntax import bound_arguments, formula_error, index_items, is_literal, unrolled
 from .vocabulary import (
@@ -35,6 +36,7 @@ class Evaluation:
     formula: "Formula"
     scope: Mapping[str, Any]
     integrate: Integrate | None
+    calendar: Calendar | None = None
     elements: int = 0
 
     def error(self, node: ast.AST, message: str) -> InputError:
@@ -74,7 +76,7 @@ class Evaluation:
                     raise self.error(node, "integral(...) is not available in this setting")
                 body = bound_arguments("integral", node).args[0]
                 return self.integrate(
-                    lambda e: as_real(Evaluation(self.formula, {**self.scope, "e": e}, None).value(body))
+                    lambda e: as_real(Evaluation(self.formula, {**self.scope, "e": e}, None, self.calendar).value(body))
                 )
             case ast.Call(func=ast.Name(id=name)):
                 return self.call(name, node)
@@ -93,10 +95,18 @@ class Evaluation:
                 options[parameter] = self.option(node, parameter)
             else:
                 operands += map(self.value, node.elts if parameter == "arrays" else [node])
+        if name == "searchsorted" and self.calendar and getattr(given["v"], "id", None) == "t":
+            return self.date_index(call, self.calendar, *map(as_real, operands))
         return self.apply(call, name, *operands, **options)
 
-    def fixed(self, node: ast.expr, what: str) -> np.ndarray:
-        value = self.value(node)
+    def date_index(self, call: ast.Call, calendar: Calendar, table: Any, t: Any) -> Any:
+        try:
+            with jax.numpy_rank_promotion("allow"):
+                return calendar.searchsorted(table, t)
+        except ValueError as error:
+            raise self.error(call, str(error)) from None
+
+    def known(self, node: ast.expr, what: str, value: Any) -> np.ndarray:
         if isinstance(value, jax.core.Tracer):
             raise self.error(
                 node, f"{what} may depend only on d and the params: to choose by value write where(condition, a, b)"
@@ -110,7 +120,7 @@ class Evaluation:
         return value.astype(np.int64)
 
     def option(self, node: ast.expr, name: str) -> Any:
-        value = self.fixed(node, name).astype(float)
+        value = self.known(node, name, self.value(node)).astype(float)
         if value.ndim == 1 and value.size <= 8 and name in ("shape", "axis"):
             return tuple(self.whole(node, name, value).tolist())
         if value.size != 1:
@@ -136,12 +146,16 @@ class Evaluation:
             elif is_literal(item, ...):
                 index += [slice(0, lengths.pop(0)) for _ in range(spare)]
             else:
-                index.append(self.index(node, item, lengths.pop(0)))
+                axis, position = array.ndim - len(lengths), self.index(node, item, lengths.pop(0))
+                if isinstance(position, jax.core.Tracer):
+                    array, position = guarded(match_precision([as_real(array), position])[0], axis, position)
+                index.append(position)
         sliced = [n for i, n in zip((i for i in index if i is not None), array.shape, strict=False) if type(i) is slice]
         try:
-            picked = broadcast_shape([np.shape(i) for i in index if isinstance(i, np.ndarray)])
+            picked = broadcast_shape([np.shape(i) for i in index if isinstance(i, np.ndarray | jax.Array)])
             self.reserve(math.prod([*picked, *sliced, *lengths]))
-            return array[tuple(index)]
+            with jax.numpy_rank_promotion("allow"):
+                return (jnp.asarray(array) if any(isinstance(i, jax.Array) for i in index) else array)[tuple(index)]
         except (ValueError, IndexError) as error:
             raise self.error(node, str(error)) from None
 
@@ -155,7 +169,10 @@ class Evaluation:
                 if bound is not None and abs(bound) > length:
                     raise self.error(node, f"the slice bound {bound} {rule}")
             return slice(*bounds)
-        value = self.fixed(item, "an index")
+        value = self.value(item)
+        if isinstance(value, jax.core.Tracer) and not is_boolean(value):
+            return as_real(value)
+        value = self.known(item, "a mask", value)
         if value.dtype == bool:
             if value.shape != (length,):
                 raise self.error(node, f"the mask has shape {value.shape}, but the length is {length}")

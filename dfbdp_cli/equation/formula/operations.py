@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .lookups import LOOKUPS
 from .vocabulary import ELEMENTWISE, LINALG, SPECIAL
 
 
@@ -52,6 +53,8 @@ def result_size(name: str, shapes: list[tuple[int, ...]], options: dict[str, Any
 
     if name in ELEMENTWISE:
         return count(*broadcast_shape(shapes))
+    if name == "interp2":
+        return count(*broadcast_shape(shapes[:2]))
     if name == "matmul" or (name == "dot" and all(shapes)):
         a, b = shapes
         if not a or not b or a[-1] != b[-min(2, len(b))]:
@@ -97,6 +100,8 @@ def compute(xp: Any, name: str, operands: list[Any], options: dict[str, Any]) ->
             return np.arange(start, stop, options.get("step", 1.0))
         case "ones_like" | "zeros_like", [a]:
             return np.full(np.shape(a), float(name == "ones_like"))
+    if name in LOOKUPS:
+        return LOOKUPS[name](*operands)
     if name in SPECIAL:
         xp = importlib.import_module("scipy.special" if xp is np else "jax.scipy.special")
     return attrgetter(f"linalg.{name}" if name in LINALG else name)(xp)(*operands, **options)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from inspect import BoundArguments
 
 from ..errors import InputError, suggest
-from .vocabulary import CONSTANTS, FUNCTIONS, MAX_CHAIN, MAX_DEPTH, OPERATORS
+from .vocabulary import CONSTANTS, FUNCTIONS, HIDEABLE_NAMES, MAX_CHAIN, MAX_DEPTH, OPERATORS
 
 _REFUSED: dict[type | tuple[type, ...], str] = {
     ast.BitXor: "'^' is not a power here: write **, as in x**2",
@@ -119,7 +119,7 @@ class SyntaxCheck:
             case ast.Constant(value=str() | bytes()) | ast.JoinedStr():
                 raise self.error(node, "a formula cannot hold a string: remove the inner quotes")
             case ast.Name(id=name):
-                if name in FUNCTIONS:
+                if name in FUNCTIONS and name not in HIDEABLE_NAMES:
                     raise self.error(node, f"{name} is a function: write {name}(...)")
                 if name not in CONSTANTS and not (name == "e" and self.in_integral):
                     self.names.add(name)

@@ -58,10 +58,15 @@ FUNCTIONS = _signatures(
         "N M? k?": "eye",
         "shape": "ones zeros",
         "shape fill_value": "full",
+        "a v": "searchsorted",
+        "x xp fp": "interp",
+        "x y xp yp table": "interp2",
     }
 )
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
 BUILT_IN_NAMES = frozenset({*FUNCTIONS, *CONSTANTS, "d", "T"})
+# Release 0.2.0 let params have these names. Any new function belongs here, so that old files keep their meaning.
+HIDEABLE_NAMES = frozenset({"searchsorted", "interp", "interp2"})
 
 # These decide the shape of a result, so they must be known before x is.
 WHOLE_PARAMETERS = {"axis", "ddof", "shift", "k", "offset", "decimals", "num", "N", "M", "shape"}

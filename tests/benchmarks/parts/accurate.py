@@ -1,7 +1,5 @@
 """The old catalogue with preset=accurate."""
 
-
-
 from ..problems import OLD_CATALOGUE
 from ..reporting import mean, report
 from ..running import runs

@@ -1,6 +1,5 @@
 """How often the error bound holds, and how wide it is."""
 
-
 import numpy as np
 
 from ..problems import OLD_CATALOGUE, REFERENCE_UNCERTAINTY

@@ -1,6 +1,5 @@
 """The old catalogue with the default settings."""
 
-
 import numpy as np
 
 from ..problems import OLD_CATALOGUE

@@ -1,7 +1,5 @@
 """The catalogue against the base, with empty compilation caches."""
 
-
-
 from ..problems import catalogue_shared_with
 from ..running import runs, session
 

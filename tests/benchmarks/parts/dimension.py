@@ -1,7 +1,5 @@
 """A thousand dimensions."""
 
-
-
 from ..reporting import cost, errors, mean, report
 from ..running import runs
 

@@ -1,7 +1,5 @@
 """The paper's example with preset=accurate."""
 
-
-
 from ..problems import PAPER_LAWS
 from ..reporting import cost, errors, report
 from ..running import run, runs

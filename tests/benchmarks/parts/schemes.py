@@ -1,7 +1,5 @@
 """The schemes side by side."""
 
-
-
 from ..reporting import cost, errors, mean, report
 from ..running import runs
 

@@ -1,7 +1,5 @@
 """The default against the published algorithm, and a warm cache."""
 
-
-
 from ..reporting import cost, errors, mean, report
 from ..running import WARM, run, runs
 

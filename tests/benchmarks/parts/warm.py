@@ -1,7 +1,5 @@
 """The catalogue against the base, each run repeated with the compilation cache that it left."""
 
-
-
 from ..problems import catalogue_shared_with
 from ..running import run, runs, session
 
