@@ -29,7 +29,7 @@ def _check(request: Request) -> None:
     if "reference" in answers.dropped:
         print(f"Warning: problem.reference is dropped: {answers.dropped['reference']}.", file=sys.stderr)
     plan = solver.plan
-    print(f"{job.config['problem']['name']}: valid, d = {solver.equation.d}")
+    print(f"{job.config['problem']['name']}: valid, d = {solver.equation.d}", *job.files.data.descriptions, sep="\n")
     print(
         f"a run would use {len(plan.times) - 1} steps, {plan.paths} paths and {plan.depth} x {plan.width} hidden units"
     )

@@ -80,7 +80,7 @@ class Request:
             if {"exact", "reference"} & set(config["problem"]):
                 choice = HydraConfig.get().runtime.choices["problem"]
                 stated = tidied(OmegaConf.to_container(hydra.compose("config", [f"problem={choice}"])))  # type: ignore[arg-type]
-            return prepare(config, PythonFiles(self.file and self.file.resolve().parent), stated)
+            return prepare(config, PythonFiles(self.file and self.file.resolve().parent, confined=False), stated)
 
 
 def _known_keys(words: Words) -> list[str]:

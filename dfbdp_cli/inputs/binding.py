@@ -13,10 +13,11 @@ import numpy as np
 from ..equation import values
 from ..equation.coefficients import ARGUMENTS, EVENT_ARGUMENTS
 from ..equation.errors import InputError, suggest
-from ..equation.formula import BUILT_IN_NAMES, HIDEABLE_NAMES, Calendar, parse
+from ..equation.formula import BUILT_IN_NAMES, HIDEABLE_NAMES, Calendar, Formula, parse
 from ..equation.measure import Measure, build_measure
 from ..equation.problem import MAX_DIMENSION, Problem
 from .config import Config
+from .data_files import is_data_file
 from .events import require_dates
 from .python_files import PythonFiles, is_reference
 
@@ -49,7 +50,7 @@ class Binder:
             if name in ARGUMENT_NAMES or name in BUILT_IN_NAMES - HIDEABLE_NAMES:
                 raise InputError(f"{key}: would hide the argument or built-in name '{name}'. Rename it.")
             if value is not None:
-                array = values.numbers(self.constant(value, key), key)
+                array = self.files.data.array(value, key) if is_data_file(value) else self._numbers(value, key)
                 self.scope[name] = array if array.ndim else value if isinstance(value, int) else float(array)
 
     @cached_property
@@ -64,9 +65,12 @@ class Binder:
             return given
         if given.replace(",", "", 1).strip("-").isdigit():
             raise InputError(f"{key}: got '{given}'. Write decimals with a point.")
-        formula = parse(given, key)
+        formula = _parsed(given, key)
         formula.require_names(self.scope)
         return formula.evaluate(self.scope)
+
+    def _numbers(self, given: Any, key: str) -> np.ndarray:
+        return values.numbers(self.constant(given, key), key)
 
     def _integrate(self, function: Callable[[Any], Any]) -> Any:
         if self.measure is None:
@@ -104,7 +108,7 @@ class Binder:
         return lambda given: function(*(given[name] for name in arguments), **named)
 
     def _formula(self, text: str, key: str, arguments: tuple[str, ...], calendar: Calendar | None) -> Evaluate:
-        formula, scope = parse(text, key), _names_of(calendar) | self.scope
+        formula, scope = _parsed(text, key), _names_of(calendar) | self.scope
         for name in sorted(formula.names & ARGUMENT_NAMES - {*arguments, "e"}):
             raise InputError(f"{key}: '{name}' is not one of its arguments, which are {', '.join(arguments)}.")
         formula.require_names([*scope, *arguments])
@@ -173,7 +177,7 @@ class Binder:
 
     def _dates(self, given: Any, key: str) -> np.ndarray:
         if not is_reference(given):
-            return values.numbers(self.constant(given, key), key)
+            return self._numbers(given, key)
         listing = self.python(given, key, ())
         try:
             with jax.enable_x64(True):
@@ -203,6 +207,14 @@ class Binder:
             require_dates(events)
             coefficients["events"] = {name: self._event(events[name], f"problem.events.{name}") for name in events}
         return Problem(d=self.d, horizon=self.scope["T"], levy=self.levy, **constants, **coefficients)
+
+
+def _parsed(text: str, key: str) -> Formula:
+    if is_data_file(text):
+        raise InputError(
+            f"{key}: a file can only be the whole value of a param. Write params: {{table: {text}}}, and table here."
+        )
+    return parse(text, key)
 
 
 def _names_of(calendar: Calendar | None) -> dict[str, Any]:

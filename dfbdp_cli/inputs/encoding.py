@@ -45,13 +45,14 @@ def _detect(head: bytes) -> str | None:
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[TextIO]:
+def open_text(path: Path, content: bytes | None = None) -> Iterator[TextIO]:
     """Open UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; every line then ends in a plain newline.
 
     Bytes that are not UTF-8 are read as Windows-1252. Digits and ASCII names are the same in every code page.
+    `content` is the file's bytes, if they have been read already.
     """
     try:
-        with path.open("rb") as raw:
+        with path.open("rb") if content is None else io.BufferedReader(io.BytesIO(content)) as raw:
             encoding = _detect(raw.peek(4096)[:4096])
             if encoding is None:
                 raise InputError(f"{path}: this is a workbook or another binary file. Save it as CSV or plain text.")

@@ -13,6 +13,7 @@ from typing import Any
 from ..equation.errors import InputError, suggest
 from .builtin import PROBLEMS
 from .config import Config, with_values
+from .data_files import DataFiles, is_data_file
 
 REFERENCE = re.compile(r"\s*(.+\.py)\s*:\s*(\w+)\s*")
 BUILT_IN_PACKAGE = "dfbdp_problems"
@@ -30,14 +31,24 @@ def _import_built_in(path: Path) -> ModuleType:
 
 
 class PythonFiles:
-    """The Python behind one configuration. Paths are relative to `base`, the folder of its file if it has one."""
+    """The Python behind one configuration, and its `data`.
 
-    def __init__(self, base: Path | None, trust: bool = True) -> None:
+    Paths are relative to `base`, the folder of its file if it has one. `confined` is for a run folder, which may be a
+    stranger's: its data must lie inside.
+    """
+
+    def __init__(self, base: Path | None, trust: bool = True, confined: bool = True) -> None:
         self.base, self.trust = base, trust
-        self.copies: dict[str, bytes] = {}  # the user's files, by their path in a run folder
+        self.data = DataFiles(base or Path(), confined and base is not None)
+        self._copies: dict[str, bytes] = {}
         self._modules: dict[Path, ModuleType] = {}
         self._sources: dict[Path, dict[Path, bytes]] = {}  # of each module, and of those beside it which it imports
         self._folders: list[Path] = []
+
+    @property
+    def copies(self) -> dict[str, bytes]:
+        """The user's files, by their path in a run folder."""
+        return self._copies | self.data.copies
 
     def _locate(self, reference: str, key: str) -> tuple[Path, str]:
         match = REFERENCE.fullmatch(reference)
@@ -59,7 +70,7 @@ class PythonFiles:
 
     def _keep(self, module: Path, file: Path) -> bytes:
         relative, source = file.relative_to(module.parent), file.read_bytes()
-        self.copies[self._stored_path(module.parent, relative)] = source
+        self._copies[self._stored_path(module.parent, relative)] = source
         self._sources.setdefault(module, {})[relative] = source
         return source
 
@@ -115,13 +126,18 @@ class PythonFiles:
         sources = sorted(self._sources.get(path, {}).items())
         return f"{path.name}:{name} {[(file.as_posix(), hashlib.sha256(text).hexdigest()) for file, text in sources]}"
 
-    def _rewritten(self, config: Config, rewrite: Callable[[Path, str], str]) -> Config:
-        return with_values(config, lambda v: rewrite(*self._locate(v, "problem")) if is_reference(v) else v)
+    def _rewritten(self, config: Config, function: Callable[[Path, str], str], data: Callable[[str], str]) -> Config:
+        def rewrite(value: Any) -> Any:
+            if is_reference(value):
+                return function(*self._locate(value, "problem"))
+            return data(value) if is_data_file(value) else value
+
+        return with_values(config, rewrite)
 
     def relocated(self, config: Config) -> Config:
         """The configuration with its references pointing at the run folder's copies."""
-        return self._rewritten(config, self._stored_reference)
+        return self._rewritten(config, self._stored_reference, self.data.stored_path)
 
     def fingerprinted(self, config: Config) -> Config:
         """The configuration with its references standing for what the files held, wherever they lie."""
-        return self._rewritten(config, self._fingerprint)
+        return self._rewritten(config, self._fingerprint, self.data.checksum)

@@ -5,14 +5,18 @@ import os
 import statistics
 import sys
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..equation.errors import InputError
+from ..inputs.data_files import DataFiles, is_data_file
 from ..inputs.problem_file import read_yaml
 
 Value = str | float | None
 
+# Enough to tell tables apart, and short enough for a column.
+CHECKSUM_LENGTH = 8
 FIGURES = (
     "y0",
     "y0_error_estimate",
@@ -63,6 +67,7 @@ def read_run(folder: Path, root: Path) -> Run:
         ran = {"problem.name": metrics.get("problem")} | {key: metrics.get(key) for key in ("d", "scheme", "seed")}
         config = read_yaml(folder / "config.yaml")
         settings = {"grid.grading": 1} | flatten(ran) | flatten(config) | _event_order(config)
+        settings |= _checksums(settings, folder)
     except (InputError, RecursionError) as cause:
         settings, error = {}, error or str(cause).replace(f"{folder}{os.sep}", "")
     met = metrics.get("tolerance_met")
@@ -83,6 +88,17 @@ def _event_order(config: Mapping) -> dict[str, Value]:
     events = problem.get("events") if isinstance(problem, Mapping) else None
     names = [name for name, event in events.items() if event] if isinstance(events, Mapping) else []
     return {"problem.events": ", ".join(names)} if names else {}
+
+
+def _checksums(settings: Mapping[str, Value], folder: Path) -> dict[str, Value]:
+    """Two days' tables may have one name, and their runs must not be pooled."""
+    files = DataFiles(folder, confined=True)
+    checksums: dict[str, Value] = {}
+    for key, value in settings.items():
+        if key.startswith("problem.params.") and is_data_file(value):
+            with suppress(InputError):  # a refused job has no copies
+                checksums[f"{key}.sha256"] = files.checksum(str(value))[:CHECKSUM_LENGTH]
+    return checksums
 
 
 def _read_metrics(path: Path) -> dict:

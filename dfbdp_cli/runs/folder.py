@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..equation.errors import InputError
+from ..inputs.data_files import COPIES
 
 FORMAT = 1
 CHECKPOINTS = "checkpoints"
@@ -25,6 +26,7 @@ OWN_FILES = (
     "run.log",
     "plots",
     CHECKPOINTS,
+    COPIES,
     "code",
     "code[2-9]",
     "code[1-9][0-9]",
