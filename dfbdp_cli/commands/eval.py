@@ -49,6 +49,9 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("points", metavar="POINTS.csv", type=Path, help="a table with the columns t, x1, ..., xd")
     parser.add_argument("--z", action="store_true", help="add the columns z1, ..., zd")
     parser.add_argument("--B", action="store_true", help="add the column B")
+    parser.add_argument(
+        "--continuation", action="store_true", help="add the column continuation: the value of going on"
+    )
     parser.add_argument("--trust", action="store_true", help="allow the Python files stored with the run to execute")
     options = parser.parse_args(arguments)
     from ..runs.api import load
@@ -65,6 +68,8 @@ def main(arguments: list[str]) -> int:
         (numbered("du_dx"), solution.gradient),
     ]
     outputs += [(numbered("z"), solution.z)] * options.z + [(["B"], solution.B)] * options.B
+    if options.continuation:
+        outputs.append((["continuation"], solution.continuation))
     names = [name for group, _ in outputs for name in group]
     line = ",".join(["%r"] * (1 + d) + ["%.9g" if solution.metrics["dtype"] == "float32" else "%r"] * len(names)) + "\n"
     size = total = uncovered = first_uncovered = 0
