@@ -1,0 +1,6 @@
+# @package _global_
+# bermudan_max_call on 50 assets
+defaults:
+  - /problem/bermudan_max_call
+  - _self_
+d: 50
