@@ -24,10 +24,11 @@ def roll_back(
     terminal: Callable[[Array], Array],
     events: Sequence[Event],
     points: int,
+    stretch: float = 1.0,
 ) -> float:
-    """The value at (0, start). Events come in the order in which they happen."""
+    """The value at (0, start). Events come in the order in which they happen. `stretch` widens the grid."""
     discount = transition(0, T, np.zeros(1))
-    spacing = 2 * reach(lambda u: transition(0, T, u) - discount) / points
+    spacing = 2 * stretch * reach(lambda u: transition(0, T, u) - discount) / points
     nodes = start + spacing * (np.arange(points) - points // 2)
     frequencies = 2 * np.pi * np.fft.rfftfreq(points, spacing)
     values, now = terminal(nodes), T

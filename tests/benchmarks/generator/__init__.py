@@ -1,0 +1,1 @@
+"""Random problems with known answers. `python -m tests.benchmarks.generator --help` says how to run them."""
