@@ -26,14 +26,17 @@ ARGUMENTS = {
 EVENT_ARGUMENTS = {"value": ("t", "x", "y"), "state": ("t", "x")}
 
 
+def arguments_of(name: str) -> tuple[str, ...]:
+    return (ARGUMENTS | EVENT_ARGUMENTS)[name]
+
+
 def example_arguments(name: str, x: np.ndarray, mark_size: int) -> list[Any]:
     examples = {"x": x, "z": np.zeros(len(x)), "e": np.zeros(mark_size)}
-    return [examples.get(argument, 0.0) for argument in ARGUMENTS[name]]
+    return [examples.get(argument, 0.0) for argument in arguments_of(name)]
 
 
-def checked(name: str, given: Any, d: int, mark_size: int) -> Function:
-    """Wrap a constant or a function so that it returns a scalar, a vector of length d or (diffusion) a matrix."""
-    key = f"problem.{name}"
+def checked(name: str, given: Any, d: int, mark_size: int, key: str) -> Function:
+    """Wrap a constant or a function so that it returns a scalar, a vector or (diffusion) a matrix."""
     constant = None if callable(given) else numbers(given, key)
 
     examples = example_arguments(name, np.ones(d), mark_size)
@@ -45,11 +48,15 @@ def checked(name: str, given: Any, d: int, mark_size: int) -> Function:
     except Exception as error:
         cause = str(error).partition("\n")[0]
         raise InputError(
-            f"{key}: failed when called as f({', '.join(ARGUMENTS[name])}) with JAX arrays: {type(error).__name__}: "
+            f"{key}: failed when called as f({', '.join(arguments_of(name))}) with JAX arrays: {type(error).__name__}: "
             f"{cause} (Use jax.numpy, and jnp.where in place of if.)"
         ) from error
     single = shape in ((), (1,)) or (d == 1 and shape == (1, 1))
-    if name not in ("drift", "diffusion", "jump"):
+    if name == "domain":
+        if len(shape) > 1 or 0 in shape:
+            raise InputError(f"{key}: must be a scalar or a vector, got shape {shape}.")
+        return lambda *arguments: raw(*arguments).reshape(-1)
+    if name not in ("drift", "diffusion", "jump", "state"):
         if not single:
             raise InputError(f"{key}: must be a scalar, got shape {shape}. Reduce it with sum or mean, or index it.")
         return lambda *arguments: raw(*arguments).reshape(())

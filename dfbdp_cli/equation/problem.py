@@ -8,14 +8,17 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from .coefficients import checked, example_arguments
+from .coefficients import EVENT_ARGUMENTS, arguments_of, checked, example_arguments
 from .diffusion import Diffusion
 from .errors import InputError
+from .events import SAME_TIME, checked_events
 from .jax_internals import Program, compiled, index_fault, outside_any_trace
 from .measure import Common, Independent, ScalarMeasure, build_measure
+from .params import checked_params, evaluated, with_params
 from .shapes import Function, Point, Scalar
-from .values import integer, positive, vector
+from .values import integer, numbers, positive, vector
 
 MAX_DIMENSION = 10_000
 MAX_JUMPS_PER_PATH = 100_000
@@ -28,6 +31,10 @@ class Problem:
     L generates dX = drift dt + σ dW + ∫ jump(t, X, e) (μ − λ)(de, dt), with σ = diffusion · correlation^½, and
     B = ∫ integrand(t, x, e, u(t, x + jump) − u(t, x)) λ(de). A coefficient is a constant, or a JAX function of one
     point. `levy` is a mapping like a problem file's; its `law` may also be a function from a JAX key to a vector mark.
+
+    `events` maps names to {"dates": ..., "value": f(t, x, y), "state": f(t, x)}: on a date, u(t⁻, x) = value(t, x, y)
+    with y = u(t⁺, state(t, x)). u = boundary unless every entry of `domain` is positive. A function may take any of
+    the `params` by name, after its usual arguments.
     """
 
     d: int
@@ -45,7 +52,8 @@ class Problem:
     spread: Any = 0.0
     events: Mapping[str, Mapping[str, Any]] | None = None
     domain: Any = None  # (t, x)
-    boundary: Any = 0.0  # (t, x)
+    boundary: Any = None  # (t, x); 0 by default
+    params: Mapping[str, Any] | None = None
 
 
 class Equation:
@@ -53,13 +61,18 @@ class Equation:
 
     def __init__(self, problem: Problem) -> None:
         self.d = d = integer(problem.d, "d", high=MAX_DIMENSION)
-        self.horizon = positive(problem.horizon, "problem.horizon")
-        self.x0 = vector(problem.x0, "problem.x0", d)
-        self.spread = vector(problem.spread, "problem.spread", d, low=0)
+        self._params = params = checked_params({} if problem.params is None else problem.params, d)
+        horizon = evaluated(problem.horizon, params, "problem.horizon")
+        self.horizon = params["T"] = positive(horizon, "problem.horizon")
+        # Far enough from a date to be clearly on one side of it.
+        self.instant = 2 * SAME_TIME * self.horizon
+        self.x0 = vector(evaluated(problem.x0, params, "problem.x0"), "problem.x0", d)
+        self.spread = vector(evaluated(problem.spread, params, "problem.spread"), "problem.spread", d, low=0)
         self.measure = build_measure(problem.levy, d, self.horizon)
         self.mark_size = self.measure.mark_size if self.measure else d
         self.drift = self.checked("drift", problem.drift)
-        self.sigma = Diffusion(self.checked("diffusion", problem.diffusion), problem.correlation, d)
+        correlation = evaluated(problem.correlation, params, "problem.correlation")
+        self.sigma = Diffusion(self.checked("diffusion", problem.diffusion), correlation, d)
         self.jump = self.checked("jump", (lambda t, x, e: e) if problem.jump is None else problem.jump)
         self.integrand = self.checked(
             "integrand", (lambda t, x, e, U: U) if problem.integrand is None else problem.integrand
@@ -67,7 +80,12 @@ class Equation:
         self.driver = self.checked("driver", problem.driver)
         self.terminal = self.checked("terminal", problem.terminal)
         self.obstacle = None if problem.obstacle is None else self.checked("obstacle", problem.obstacle)
-        _, _, self.reads_y, reads_z, reads_b = Program(self.driver, self._example("driver")).reads
+        self.events = checked_events(self._bound_events(problem.events), self.horizon, self.checked)
+        self.domain = None if problem.domain is None else self.checked("domain", self._joined(problem.domain))
+        if self.domain is None and problem.boundary is not None:
+            raise InputError("problem.boundary: has no effect without problem.domain. Give both, or neither.")
+        self.boundary = self.checked("boundary", 0.0 if problem.boundary is None else problem.boundary)
+        _, _, self.reads_y, reads_z, reads_b = self.reads("driver", self.driver)
         self.diffuses = callable(problem.diffusion) or bool(np.any(problem.diffusion))
         self.reads_z = reads_z and self.diffuses
         self.reads_b = reads_b and self.measure is not None
@@ -76,11 +94,50 @@ class Equation:
     def _example(self, name: str) -> list[Any]:
         return example_arguments(name, self.x0, self.mark_size)
 
-    def checked(self, name: str, given: Any) -> Function:
-        function = checked(name, given, self.d, self.mark_size)
+    def reads(self, name: str, function: Function) -> list[bool]:
+        """For each argument of this kind of coefficient, whether the function depends on it."""
+        return Program(function, self._example(name)).reads
+
+    def checked(self, name: str, given: Any, key: str | None = None) -> Function:
+        key = f"problem.{key or name}"
+        given = with_params(given, len(arguments_of(name)), self._params, key)
+        function = checked(name, given, self.d, self.mark_size, key)
         if fault := index_fault(function, self._example(name)):
-            raise InputError(f"problem.{name}: {fault.strip()} Indices start at 0.")
+            raise InputError(f"{key}: {fault.strip()} Indices start at 0.")
         return function
+
+    def _bound_events(self, events: Any) -> Any:
+        """With the dates worked out, and offered to the event's functions. Checking comes later."""
+
+        def bound(event: Any, key: str) -> Any:
+            if not isinstance(event, Mapping) or event.get("dates") is None:
+                return event
+            with jax.enable_x64(True):
+                dates = numbers(evaluated(event["dates"], self._params, f"{key}.dates"), f"{key}.dates")
+            offered = {"dates": np.sort(dates, axis=None)} | self._params
+            parts = {part: event[part] for part in EVENT_ARGUMENTS if part in event}
+            for part, given in parts.items():
+                parts[part] = with_params(given, len(arguments_of(part)), offered, f"{key}.{part}")
+            return {**event, **parts, "dates": dates}
+
+        if not isinstance(events, Mapping):
+            return {} if events is None else events
+        return {name: bound(event, f"problem.events.{name}") for name, event in events.items()}
+
+    def _joined(self, domain: Any) -> Any:
+        if not isinstance(domain, list | tuple) or not domain:
+            return domain
+        parts = [self.checked("domain", entry, f"domain[{i}]") for i, entry in enumerate(domain)]
+        return lambda t, x: jnp.concatenate([part(t, x) for part in parts])
+
+    def before(self, t: Scalar) -> Scalar:
+        return jnp.maximum(t - self.instant, 0)
+
+    def after(self, t: Scalar) -> Scalar:
+        return jnp.minimum(t + self.instant, self.horizon)
+
+    def inside(self, t: Scalar, x: Point) -> Array:
+        return jnp.all(self.domain(t, x) > 0) if self.domain else jnp.array(True)
 
     def _check_jumps(self) -> None:
         if self.measure is None:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..equation.errors import InputError, suggest
+from ..equation.events import EVENT_KEYS
 from ..equation.values import known_keys, shown
 
 EVENTS = "problem.events"
-EVENT_KEYS = ("dates", "value", "state")
 _EXAMPLE = "{dates: [0.5, 1], value: y + 1}"
 
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 LARGE_BOUND = 0.01
+WELL_OUTSIDE = 2  # times the bound, which is four standard errors
+REFERENCE_ROUNDING = 1e-5  # of a value typed to five or six digits
 
 
 def remedy(metrics: Mapping[str, Any]) -> str:
@@ -22,11 +24,28 @@ def remedy(metrics: Mapping[str, Any]) -> str:
 def cautions(metrics: Mapping[str, Any], tolerance: float | None) -> list[str]:
     bound, y0 = metrics["y0_error_estimate"], abs(metrics["y0"])
     relative = f"{bound / y0:.2g} of |y0|" if y0 else f"{bound:.2g}, and y0 is 0"
+    found = []
+    if not metrics["chosen"]["settled"]:
+        found.append(
+            "y0 changes more between the finer grids than between the coarser ones, so the time step's part of the "
+            f"bound is a guess. Try grid.steps={4 * metrics['steps']}."
+        )
     if metrics["tolerance_met"] is False:
-        return [
+        found.append(
             f"tolerance={tolerance:g} was not met before the budget ended: the bound is {relative}, {remedy(metrics)}. "
             f"This is the best of {metrics['attempts']} attempts; raise train.budget to allow more."
-        ]
-    if bound > LARGE_BOUND * y0:
-        return [f"the error bound is large ({relative}), {remedy(metrics)}."]
-    return []
+        )
+    elif bound > LARGE_BOUND * y0:
+        found.append(f"the error bound is large ({relative}), {remedy(metrics)}.")
+    return found
+
+
+def contradictions(metrics: Mapping[str, Any], known: float | None, key: str) -> list[str]:
+    """`known` is the u(0, x0) that the problem's `key` states."""
+    y0, bound = metrics["y0"], metrics["y0_error_estimate"]
+    if known is None or abs(y0 - known) <= WELL_OUTSIDE * bound + REFERENCE_ROUNDING * abs(known):
+        return []
+    return [
+        f"problem.{key} gives {known:.7g}, well outside y0 = {y0:.7g} ± {bound:.2g}. Either it is rough or belongs to "
+        "another equation, or the bound fails here: compare with preset=accurate."
+    ]

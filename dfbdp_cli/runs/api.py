@@ -3,11 +3,13 @@
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..equation.problem import Equation, Problem
 from ..inputs.builtin import preset_values
+from ..inputs.data_files import DataFiles, is_data_file
 from ..solver.runtime.batch import numerics
 from ..solver.runtime.journal import Journal
 from ..solver.settings import Settings, read
@@ -15,6 +17,17 @@ from ..solver.solution import Solution
 from ..solver.solve import Solver, solve_to_tolerance
 from .advice import cautions
 from .storage import load_solution
+
+
+def _with_tables(problem: Problem) -> Problem:
+    """With each param that names a data file read from the working folder."""
+    if not isinstance(problem.params, Mapping):
+        return problem
+    files, params = DataFiles(Path(), confined=False), dict(problem.params)
+    for name, value in params.items():
+        if is_data_file(written := os.fspath(value) if isinstance(value, os.PathLike) else value):
+            params[name] = files.array(written, f"problem.params.{name}")
+    return replace(problem, params=params)
 
 
 def solve(
@@ -33,8 +46,8 @@ def solve(
 ) -> Solution:
     """Solve a problem, writing no file. The keywords are the configuration's keys: grid={"steps": 40}.
 
-    Raises InputError before any training, and SolveError if the solve breaks down. Warns of a large error bound
-    and of an unmet tolerance.
+    Raises InputError before any training, and SolveError if the solve breaks down. Warns of a large or doubtful
+    error bound, of an unmet tolerance, and of a plan or a stated grid that had to change.
     """
     given: dict[str, Any] = {"scheme": scheme, "seed": seed, "repeats": repeats, "dtype": dtype, "device": device}
     presets = preset_values(preset)
@@ -42,9 +55,10 @@ def solve(
         given[name] = {**presets.get(name, {}), **(section or {})} if isinstance(section or {}, Mapping) else section
     settings = read(Settings, given | {"tolerance": tolerance})
     with numerics(settings):
-        solver = Solver(Equation(problem), settings)
-    solution = solve_to_tolerance(solver, Journal()).solution()
-    for caution in cautions(solution.metrics, tolerance):
+        solver = Solver(Equation(_with_tables(problem)), settings)
+    result = solve_to_tolerance(solver, Journal())
+    solution = result.solution()
+    for caution in [*result.notes, *cautions(solution.metrics, tolerance)]:
         warnings.warn(caution, stacklevel=2)
     return solution
 

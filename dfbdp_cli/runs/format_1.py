@@ -37,9 +37,14 @@ class Format1Surface:
         self._table, self._encoding, self._model = arrays["table"], arrays["encoding"], arrays["model"]
         self._logarithmic = np.broadcast_to(np.array(config["grid"].get("stepper", "euler")) == "log", (equation.d,))
         self.times = self._table["times"]
-        weights = sum(array[0].size for array in self._table["networks"].values())
-        self.numbers_per_point = 2 * self._table["picks"].shape[1] * (equation.d + weights)
         self._picks = self._recognised(problem) if len(self._encoding["fingerprints"]) else []
+
+    def near_date(self, t: np.ndarray) -> np.ndarray:
+        return np.zeros(t.shape, bool)
+
+    def numbers_per_point(self, near_date: bool) -> int:
+        weights = sum(array[0].size for array in self._table["networks"].values())
+        return 2 * self._table["picks"].shape[1] * (self.equation.d + weights)
 
     def _candidates(self, sources: list[Summariser], every_value: bool) -> list[Candidate]:
         """Those that the release listed or, in case JAX now traces differently, all that it could have."""
@@ -144,8 +149,11 @@ class Format1Surface:
         before, after = jax.vmap(at_grid_time)(i + jnp.arange(2))
         return reflect(t, x, before + fraction * (after - before))
 
-    def value(self, t: Array, x: Array) -> Array:
+    def value(self, t: Array, x: Array, near_date: bool) -> Array:
         return self._interpolated(t, x, self._reflected)
+
+    def continuation(self, t: Array, x: Array, near_date: bool) -> Array:
+        return self._interpolated(t, x, lambda t, x, value: value)
 
     def gradient(self, function: Callable[[Array], Array], x: Array) -> Array:
         if "differences" not in self._model:

@@ -17,7 +17,7 @@ from ..inputs.python_files import PythonFiles
 from ..solver.runtime.batch import numerics
 from ..solver.settings import Settings, read
 from ..solver.solve import Result, Solver, solve_to_tolerance
-from .advice import cautions
+from .advice import cautions, contradictions
 from .answers import Answers, known_answers
 from .folder import CHECKPOINTS, RunFolder, blank_metrics
 from .identity import digest, holds_unfinished, versions
@@ -87,7 +87,12 @@ def _finish(job: Job, result: Result, folder: RunFolder, journal: FolderJournal)
     if reference:
         for name, field in (("y0_rel_error", "y0"), ("y0_uncorrected_rel_error", "y0_uncorrected")):
             errors[name] = float(np.mean([abs(getattr(outcome, field) / reference - 1) for outcome in result.outcomes]))
-    for caution in cautions(metrics, job.solver.settings.tolerance):
+    known_key = "reference" if "reference" in job.config["problem"] else "exact"
+    for caution in [
+        *result.notes,
+        *cautions(metrics, job.solver.settings.tolerance),
+        *contradictions(metrics, reference, known_key),
+    ]:
         journal.warn(caution)
     return metrics | errors | {"y0_reference": reference}
 

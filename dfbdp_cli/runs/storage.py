@@ -16,12 +16,14 @@ from ..solver.approximation.features import Features, Frame, Recipe, Sources
 from ..solver.approximation.model import Model
 from ..solver.approximation.network import Network, Weights
 from ..solver.approximation.selection import sources_of
+from ..solver.forward.edges import Edges
 from ..solver.forward.stepper import Stepper
 from ..solver.planning.pilot import Pilot
 from ..solver.solution import Solution, Surface
 from ..solver.step.rule import Rule
 from ..solver.step.values import Values
-from ..solver.surface import NetworkSurface, Table
+from ..solver.surface.network_surface import NetworkSurface
+from ..solver.surface.table import Table
 from .fingerprints import best_match, unrecognised, values_at
 from .folder import RunFolder
 
@@ -69,14 +71,14 @@ def _in_order(numbered: Arrays) -> tuple[Any, ...]:
 
 def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> None:
     model, networks = surface.values.model, surface.table.networks
-    network, features = model.network, model.features
+    network, features, edges = model.network, model.features, model.stepper.edges
     layers = {"biases": _numbered(networks.biases), "kernels": _numbered(networks.kernels)}
     shape = {"sizes": np.array(network.sizes), "skipped": network.skipped, "activation": network.activation}
     differences = {} if model.differences is None else {"differences": model.differences}
     arrays = {
         "table": surface.table._asdict() | {"networks": networks._asdict() | layers},
         "model": shape | differences | {"offset": model.offset, "scale": model.scale},
-        "stepper": {"logarithmic": model.stepper.logarithmic},
+        "stepper": {"logarithmic": model.stepper.logarithmic, "edges": edges._asdict() if edges else {}},
         "features": {"frame": features.frame._asdict(), "trend": features.trend, "scale": features.scale},
         "recipes": _stored_recipes(features, pilot),
     }
@@ -84,8 +86,9 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
 
 
 def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
-    stepper, rule = Stepper(equation, **arrays["stepper"]), Rule(equation)
-    sources, stored, shape = sources_of(equation, rule.payoffs), arrays["features"], arrays["model"]
+    edges = Edges(**arrays["stepper"]["edges"]) if "edges" in arrays["stepper"] else None
+    stepper, rule = Stepper(equation, arrays["stepper"]["logarithmic"], edges), Rule(equation)
+    sources, stored, shape = sources_of(equation, rule.payoffs, rule.shapes), arrays["features"], arrays["model"]
     recipes = tuple(_read_recipe(recipe, sources) for recipe in _in_order(arrays.get("recipes", {})))
     frame = Frame(**stored["frame"] | {"bands": int(stored["frame"]["bands"])})
     inputs, *hidden = shape["sizes"].tolist()

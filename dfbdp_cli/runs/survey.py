@@ -3,14 +3,17 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..equation.jax_internals import compiled
 from ..equation.shapes import Function
+from ..solver.forward.dates import each_moment
 from ..solver.forward.noise import key_for
+from ..solver.grid import Anchor
 from ..solver.solve import Result
-from ..solver.surface import Table, at_grid_time, tabulate
+from ..solver.surface.table import Table, at_grid_time, tabulate
 
 SURVEY = 2**20  # labels streams that training and the check never use
 PLOTTED_PATHS = 5
@@ -22,14 +25,15 @@ class Survey:
     def __init__(self, result: Result, exact: Function | None) -> None:
         self.result, self.exact = result, exact
         solver = result.solver
-        self.equation, self.times = solver.equation, solver.plan.grid.times
+        self.equation, self.times = solver.equation, result.plan.grid.times
         self.count = solver.simulation.batch.width
         simulation, seed = solver.simulation, solver.settings.seed
         x = simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=False)[0]
-        states, jumps = [x], []
+        moments = each_moment(self.equation, self.times)
+        states, jumps = [x := simulation.land(moments[0], x)], []
         for i, (t, h) in enumerate(zip(self.times.tolist(), np.diff(self.times).tolist(), strict=False)):
             x, _, jumped = simulation.tilted(key_for(seed, SURVEY, i), t, h, x, simulation.no_tilt)
-            states.append(x)
+            states.append(x := simulation.land(moments[i + 1], x))
             jumps.append(jumped)
         self.states, self.jumps = np.stack(states), np.stack(jumps)
         self._compare = compiled(self._at_grid_time)
@@ -39,7 +43,9 @@ class Survey:
         equation, model, t = self.equation, self.result.solver.model, table.times[i]
         functions = [lambda x: at_grid_time(self.result.solver.values, table, i, x)]
         if exact := self.exact:
-            functions.append(lambda x: exact(t, x))
+            # On a date, the side after it.
+            later = jnp.where(table.kinds[i] >= Anchor.BREAK, equation.after(t), t)
+            functions.append(lambda x: self.result.solver.values.rule.bounded(later, x, exact(later, x)))
         columns = [[jax.vmap(u)(x), jax.vmap(lambda x, u=u: model.gradient(u, x))(x)] for u in functions]
         if self.exact and equation.measure:
             few = x[: np.clip(B_NUMBERS // len(self.times) // equation.measure.working_rule[0].size, 2, 256)]

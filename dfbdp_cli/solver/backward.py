@@ -77,8 +77,15 @@ def _guided(scheme: Scheme, guide: Level, labels: tuple[int, ...], t: float, h: 
 
 
 def train_level(
-    scheme: Scheme, scatter: Scatter, grid: Grid, labels: tuple[int, ...], journal: Journal, guide: Level | None = None
+    scheme: Scheme,
+    scatter: Scatter,
+    grid: Grid,
+    labels: tuple[int, ...],
+    journal: Journal,
+    guide: Level | None = None,
+    template: Level | None = None,
 ) -> Level:
+    """A template holds networks of a finer solve at these times, from which the fits start."""
     simulation, steps = scheme.one_step.simulation, grid.steps
     state = scheme.initial(np.random.default_rng(key_for(*labels, WEIGHTS)))
     state = jax.tree.map(lambda array: array.astype(working_dtype()), state)
@@ -86,11 +93,13 @@ def train_level(
     start = simulation.start((*labels, START), scatter, scheme.scatters)
     scheme.compile_ahead(scheme.batch.everywhere(state), start)
     advance = journal.timed("simulation")(partial(_guided, scheme, guide) if guide else simulation.advance)
-    for i, x in backwards((*labels, PATHS), grid, start, advance):
-        step = Step((*labels, STEPS, i), *grid.span(i), x, i == steps - 1, scheme.plan.iterations_at(steps - i))
+    intervals, restarts = scheme.intervals(grid), scheme.plan.restarts(grid)
+    for i, x in backwards(simulation, (*labels, PATHS), grid, start, advance):
+        step = Step((*labels, STEPS, i), intervals[i], x, i in restarts, scheme.plan.iterations_at(i, restarts))
+        step = step._replace(template=template.layers[i].u) if template else step
         result = journal.once(step.labels, partial(_train_step, scheme, state, step), like=(state, Record()))
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(result)):
-            raise breakdown(scheme, state, step, i, steps)
+            raise breakdown(scheme, state, step)
         state, record = result
         layers.append(state.layer)
         records.append(record)

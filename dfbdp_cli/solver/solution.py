@@ -10,11 +10,12 @@ import numpy as np
 from jax import Array
 
 from ..equation.errors import InputError
+from ..equation.events import SAME_TIME
 from ..equation.problem import Equation
-from .grid import SAME_TIME
 
 Given = Any  # a number, a list or an array
 POINT_NUMBERS = 2**22  # held at once, which bounds the memory
+NEAR_CHUNK = 64  # points; each is hundreds of network calls, so a launch is well filled
 
 
 @runtime_checkable
@@ -23,11 +24,17 @@ class Surface(Protocol):
 
     equation: Equation
     times: np.ndarray
-    numbers_per_point: int
+
+    def near_date(self, t: np.ndarray) -> np.ndarray:
+        """The times at which u is dear to compute. Code for other times alone is quicker to compile and to run."""
+
+    def numbers_per_point(self, near_date: bool) -> int: ...
 
     def gradient(self, function: Callable[[Array], Array], x: Array) -> Array: ...
 
-    def value(self, t: Array, x: Array) -> Array: ...
+    def value(self, t: Array, x: Array, near_date: bool) -> Array: ...
+
+    def continuation(self, t: Array, x: Array, near_date: bool) -> Array: ...
 
     def covers(self, t: Array, x: Array) -> Array: ...
 
@@ -41,7 +48,7 @@ class Solution:
 
     def __init__(self, surface: Surface, metrics: dict[str, Any]) -> None:
         self._surface, self._equation = surface, surface.equation
-        self._compiled: dict[str, Callable[..., Array]] = {}
+        self._compiled: dict[tuple[str, bool], Callable[..., Array]] = {}
         self.metrics = metrics
 
     @property
@@ -62,8 +69,12 @@ class Solution:
         return f"Solution(y0={self.y0:.7g} ± {self.y0_error_estimate:.2g}, d={self._equation.d})"
 
     def value(self, t: Given, x: Given) -> Array:
-        """u, with shape [...]."""
+        """u, with shape [...]. On a date, it is the value before the date's events."""
         return self._batched(self._value, t, x)
+
+    def continuation(self, t: Given, x: Given) -> Array:
+        """The value of going on, with shape [...]: u just after t, with no obstacle applied at t."""
+        return self._batched(self._continuation, t, x)
 
     def gradient(self, t: Given, x: Given) -> Array:
         """∇u, with shape [..., d]."""
@@ -86,22 +97,56 @@ class Solution:
         """NaN if the time is, and otherwise 0."""
         return jnp.where((t >= 0) & (t <= self._equation.horizon * (1 + SAME_TIME)), 0, jnp.nan)
 
-    def _value(self, t: Array, x: Array) -> Array:
-        return self._surface.value(t, x) * (1 + self._out_of_range(t))
+    def _value(self, t: Array, x: Array, near_date: bool) -> Array:
+        return self._surface.value(t, x, near_date) * (1 + self._out_of_range(t))
 
-    def _gradient(self, t: Array, x: Array) -> Array:
-        return self._surface.gradient(lambda x: self._surface.value(t, x), x) * (1 + self._out_of_range(t))
+    def _continuation(self, t: Array, x: Array, near_date: bool) -> Array:
+        return self._surface.continuation(t, x, near_date) * (1 + self._out_of_range(t))
 
-    def _z(self, t: Array, x: Array) -> Array:
-        return self._equation.sigma.transposed(t, x, self._gradient(t, x))
+    def _gradient(self, t: Array, x: Array, near_date: bool) -> Array:
+        return self._surface.gradient(lambda x: self._surface.value(t, x, near_date), x) * (1 + self._out_of_range(t))
 
-    def _nonlocal(self, t: Array, x: Array) -> Array:
-        return self._equation.nonlocal_term(lambda x: self._value(t, x), t, x)
+    def _z(self, t: Array, x: Array, near_date: bool) -> Array:
+        return self._equation.sigma.transposed(t, x, self._gradient(t, x, near_date))
 
-    def _covers(self, t: Array, x: Array) -> Array:
+    def _nonlocal(self, t: Array, x: Array, near_date: bool) -> Array:
+        return self._equation.nonlocal_term(lambda x: self._value(t, x, near_date), t, x)
+
+    def _covers(self, t: Array, x: Array, near_date: bool) -> Array:
         return self._surface.covers(t, x)
 
-    def _batched(self, method: Callable[[Array, Array], Array], t: Any, x: Any, nodes: int = 1) -> Array:
+    def _on_all(self, method: Callable[..., Array], nodes: int, near_date: bool) -> Callable[..., Array]:
+        d, numbers = self._equation.d, nodes * self._surface.numbers_per_point(near_date)
+        at_once = 2 ** int(np.log2(max(1, POINT_NUMBERS // numbers)))
+
+        def on_all(t: Any, x: Any) -> Array:
+            shape = np.broadcast_shapes(t.shape, x.shape[:-1])
+            points = (
+                jnp.broadcast_to(t, shape).ravel() if t.ndim else None,
+                jnp.broadcast_to(x, (*shape, d)).reshape(-1, d),
+            )
+
+            def on_one(point: tuple[Array | None, Array]) -> Array:
+                return method(t if point[0] is None else point[0], point[1], near_date)
+
+            few = len(points[1]) <= at_once
+            values = jax.vmap(on_one)(points) if few else jax.lax.map(on_one, points, batch_size=at_once)
+            return values.reshape(shape + values.shape[1:])
+
+        return self._compiled.setdefault((method.__name__, near_date), jax.jit(on_all))
+
+    def _in_two_parts(self, method: Callable[..., Array], nodes: int, t: np.ndarray, x: np.ndarray) -> Array:
+        """The few points near a date apart from the others, in chunks of one size."""
+        values = np.array(self._on_all(method, nodes, False)(t, x))
+        shape = np.broadcast_shapes(t.shape, x.shape[:-1])
+        t, x = np.broadcast_to(t, shape), np.broadcast_to(x, (*shape, x.shape[-1]))
+        near = np.argwhere(self._surface.near_date(t))
+        for start in range(0, len(near), NEAR_CHUNK):
+            rows = tuple(np.resize(near[start : start + NEAR_CHUNK], (NEAR_CHUNK, len(shape))).T)
+            values[rows] = self._on_all(method, nodes, True)(t[rows], x[rows])
+        return jnp.asarray(values)
+
+    def _batched(self, method: Callable[..., Array], t: Any, x: Any, nodes: int = 1) -> Array:
         d, horizon = self._equation.d, self._equation.horizon
         traced = [any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)) for value in (t, x)]
         t, x = (
@@ -118,23 +163,10 @@ class Solution:
         except ValueError:
             raise InputError(f"t: shape {t.shape} does not broadcast against the points' {x.shape[:-1]}.") from None
 
-        def on_all(t: Any, x: Any) -> Array:
-            shape = np.broadcast_shapes(t.shape, x.shape[:-1])
-            x = jnp.broadcast_to(x, (*shape, d)).reshape(-1, d)
-            times = jnp.broadcast_to(t, shape).ravel() if t.ndim else None
-            at_once = 2 ** int(np.log2(max(1, POINT_NUMBERS // (nodes * self._surface.numbers_per_point))))
-
-            def on_one(point: tuple[Array | None, Array]) -> Array:
-                return method(t if point[0] is None else point[0], point[1])
-
-            values = (
-                jax.vmap(on_one)((times, x))
-                if len(x) <= at_once
-                else jax.lax.map(on_one, (times, x), batch_size=at_once)
-            )
-            return values.reshape(shape + values.shape[1:])
-
+        near_date = method != self._covers and (traced[0] or bool(self._surface.near_date(t).any()))
         # Under a caller's transformation, the caller's precision holds.
         precision = nullcontext() if any(traced) else jax.enable_x64(self.metrics["dtype"] == "float64")
         with precision, jax.default_matmul_precision("highest"):
-            return self._compiled.setdefault(method.__name__, jax.jit(on_all))(t, x)
+            if near_date and t.ndim and not any(traced):
+                return self._in_two_parts(method, nodes, t, x)
+            return self._on_all(method, nodes, near_date)(t, x)

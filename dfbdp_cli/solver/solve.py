@@ -5,24 +5,30 @@ from typing import Any
 
 import numpy as np
 
+from ..equation.errors import SolveError
 from ..equation.problem import Equation
 from .approximation.model import Model
+from .error.breakdown import Breakdown
 from .error.estimate import ErrorParts, Outcome, run_once
 from .forward.simulation import Simulation
 from .forward.stepper import Stepper
+from .planning.notes import notes_on
 from .planning.pilot import choose_features, look
-from .planning.plan import make_plan, network_for, path_count
+from .planning.plan import Plan, make_plan, network_for, path_count
+from .planning.retreat import safer_plans
 from .planning.spending import spending_more, work
-from .planning.time_steps import stated_grid
+from .planning.time_steps import stated_times
 from .runtime.batch import Batch, numerics
 from .runtime.journal import Journal
 from .schemes import scheme_for
+from .schemes.base import Scheme
 from .settings import Settings
 from .solution import Solution
 from .step.one_step import OneStep
 from .step.rule import Rule
 from .step.values import Values
-from .surface import NetworkSurface, tabulate
+from .surface.network_surface import NetworkSurface
+from .surface.table import tabulate
 
 
 class Solver:
@@ -30,10 +36,12 @@ class Solver:
 
     def __init__(self, equation: Equation, settings: Settings) -> None:
         self.equation, self.settings, net = equation, settings, settings.net
-        kind, stated, rule = scheme_for(settings), stated_grid(settings.grid, equation.horizon), Rule(equation)
-        stepper = Stepper(equation, settings.grid.logarithmic(equation.d))
-        self.simulation = Simulation(stepper, Batch(path_count(equation, settings), equation.d, settings))
-        self.pilot = pilot = look(self.simulation, rule, stated.steps if stated else None)
+        kind, rule = scheme_for(settings, equation), Rule(equation)
+        stated = stated_times(settings.grid, equation.horizon)
+        batch = Batch(path_count(equation, settings), equation.d, settings)
+        plain = Simulation(Stepper(equation, settings.grid.logarithmic(equation.d)), batch)
+        self.pilot = pilot = look(plain, rule, None if stated is None else len(stated) - 1)
+        self.simulation, stepper = pilot.simulation, pilot.simulation.stepper
         features = choose_features(stepper, rule, pilot, summarise=net.features == "auto")
         self.plan = plan = make_plan(settings, rule, pilot, features, kind.order)
         # The cube root of the rounding error balances it against the truncation error.
@@ -44,23 +52,52 @@ class Solver:
         self.model = Model(features, network, pilot.y_offset, pilot.y_scale, differences)
         self.values = Values(self.model, rule)
         self.scheme = kind(OneStep(self.values, self.simulation, plan.samples, plan.marks), plan)
+        self.notes = notes_on(pilot, plan, stated)
+
+    def _repeats(self, scheme: Scheme, labels: tuple[int, ...], journal: Journal) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        for repeat in range(self.settings.repeats):
+            grid = outcomes[0].level.grid if outcomes else None
+            outcomes.append(run_once(scheme, self.pilot, self.settings, (*labels, repeat), journal, grid))
+        return outcomes
 
     def run(self, attempt: int, journal: Journal) -> "Result":
-        settings = self.settings
-        outcomes = [
-            run_once(self.scheme, self.pilot.scatter, settings, (settings.seed, attempt, repeat), journal)
-            for repeat in range(settings.repeats)
-        ]
-        parts = ErrorParts(*np.mean([outcome.parts for outcome in outcomes], axis=0).tolist())
-        return Result(self, outcomes, parts._replace(sampling=parts.sampling / settings.repeats**0.5))
+        """By the plan or, if that breaks down, by the first safer one that does not."""
+        settings, scheme, first = self.settings, self.scheme, None
+        for retreat, (plan, words) in enumerate([(self.plan, ""), *safer_plans(self.plan)]):
+            scheme = type(scheme)(scheme.one_step, plan) if retreat else scheme
+            try:
+                outcomes = self._repeats(scheme, (settings.seed, attempt, retreat), journal)
+            except Breakdown as error:
+                first = first or error
+                if not error.curable:
+                    raise SolveError(str(error)) from None
+                continue
+            notes = [f"the first plan broke down, so this result comes from a safer one, {words}."] * bool(retreat)
+            return Result(self, replace(plan, grid=outcomes[0].level.grid), outcomes, notes)
+        raise SolveError(f"{first} {retreat} safer plans broke down too.")
 
 
 @dataclass
 class Result:
     solver: Solver
+    plan: Plan  # as it was carried out
     outcomes: list[Outcome]
-    parts: ErrorParts
+    notes: list[str]
     attempts: int = 1
+
+    @property
+    def settled(self) -> bool:
+        """Whether the bound rests on a convergence that was seen."""
+        return all(outcome.limit.settled for outcome in self.outcomes)
+
+    def meets(self, tolerance: float) -> bool:
+        return self.settled and self.bound <= tolerance * abs(self.y0)
+
+    @property
+    def parts(self) -> ErrorParts:
+        parts = ErrorParts(*np.mean([outcome.parts for outcome in self.outcomes], axis=0).tolist())
+        return parts._replace(sampling=parts.sampling / len(self.outcomes) ** 0.5)
 
     @property
     def y0(self) -> float:
@@ -75,10 +112,11 @@ class Result:
         return self.parts._fields[int(np.argmax(self.parts))]
 
     def metrics(self) -> dict[str, Any]:
-        settings, plan, devices = self.solver.settings, self.solver.plan, self.solver.simulation.batch.devices
+        settings, plan, devices = self.solver.settings, self.plan, self.solver.simulation.batch.devices
         values = [outcome.y0 for outcome in self.outcomes]
-        hidden = ("grid", "guide", "precision", "marks")
+        hidden = ("grid", "guide", "precision", "marks", "free_grid", "goal", "check_work")
         chosen = {name: value for name, value in vars(plan).items() if name not in hidden}
+        chosen |= {"order": self.outcomes[0].limit.order, "settled": self.settled}
         chosen |= {"guided": plan.guided, "effort": settings.train.effort, "loss": settings.train.loss}
         return {
             "y0": self.y0,
@@ -88,7 +126,7 @@ class Result:
             "y0_error_estimate": self.bound,
             "error_parts": self.parts._asdict(),
             "error_dominant": self.dominant,
-            "tolerance_met": settings.tolerance and self.bound <= settings.tolerance * abs(self.y0),
+            "tolerance_met": settings.tolerance and self.meets(settings.tolerance),
             "attempts": self.attempts,
             "steps": plan.grid.steps,
             "max_step": plan.grid.longest_step,
@@ -111,15 +149,18 @@ def solve_to_tolerance(solver: Solver, journal: Journal) -> Result:
     tolerance = solver.settings.tolerance
     with numerics(solver.settings):
         best = latest = solver.run(0, journal)
-    spent = work(solver.plan, latest.outcomes[0].check_paths)
+    spent = work(latest.plan, latest.outcomes[0].check_paths)
     budget, attempts = solver.settings.train.budget * spent, 1
-    while tolerance and best.bound > tolerance * abs(best.y0):
-        used, checked, allowed = latest.solver, latest.outcomes[0].check_paths, tolerance * abs(latest.y0) + 1e-300
-        settings, cost = spending_more(used.settings, used.plan, latest.parts, checked, allowed)
+    while tolerance and not best.meets(tolerance):
+        checked, allowed = latest.outcomes[0].check_paths, tolerance * abs(latest.y0) + 1e-300
+        parts = (
+            latest.parts if latest.settled else latest.parts._replace(time_step=max(latest.parts.time_step, allowed))
+        )
+        settings, cost = spending_more(latest.solver.settings, latest.plan, parts, checked, allowed)
         if (spent := spent + cost) > budget:
             break
         with numerics(settings):
             latest = Solver(solver.equation, settings).run(attempts, journal)
         attempts += 1
-        best = min(best, latest, key=lambda result: result.bound)
-    return replace(best, attempts=attempts)
+        best = min(best, latest, key=lambda result: (not result.settled, result.bound))
+    return replace(best, attempts=attempts, notes=solver.notes + best.notes)

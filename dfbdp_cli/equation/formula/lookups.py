@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..events import SAME_TIME
+
 # Up to here, comparing with every knot is one vectorised pass. A bisection would be a chain of gathers, each of which
 # waits for the last, and is slow to compile.
 MAX_KNOTS_COMPARED = 32
 # A longer axis is searched in blocks, each a cache line of float32.
 BLOCK = 16
-# Times closer than this share of the horizon are one date.
-SAME_DATE = 1e-6
 
 
 def _require_axis(knots: Any, name: str) -> None:
@@ -117,6 +117,6 @@ class Calendar:
     def searchsorted(self, a: Any, t: Any) -> Any:
         """Decided for the unrounded date, and with an entry of `a` that is the same date counting as equal."""
         _require_axis(a, "a")
-        ranks = _rank(_module(a), a, self.dates - SAME_DATE * self.horizon, "left")
+        ranks = _rank(_module(a), a, self.dates - SAME_TIME * self.horizon, "left")
         nearest = _rank(_module(t), (self.dates[1:] + self.dates[:-1]) / 2, t, "left")
         return _pick(ranks, nearest).astype(_module(t).result_type(t))

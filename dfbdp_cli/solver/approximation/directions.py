@@ -52,7 +52,9 @@ def _gradient_blocks(
             unit = stepper.unit(x)
             exposure = equation.sigma.transposed(t, x, v / unit)
             jump = v @ (equation.jump(t, x, e) / unit) if equation.measure else 0.0
-            return jnp.stack([v @ stepper.drift(t, x), exposure @ exposure, jump])
+            moves = [event.state(event.typical_date, x) - x for event in equation.events if event.state]
+            moves = [v @ (move / unit) / equation.horizon for move in moves]
+            return jnp.stack([v @ stepper.drift(t, x), exposure @ exposure, jump, *moves])
 
         rows = finite_or_zero(jax.jacrev(data)(x)) * stepper.unit(x)[None]
         result = list(rows)

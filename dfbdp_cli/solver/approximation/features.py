@@ -86,7 +86,7 @@ class Features(NamedTuple):
         return np.array(pairs, int).reshape(-1, 2).T + self.size - d
 
     def __call__(self, t: Scalar, x: Point) -> Vector:
-        raw = raw_features(self.stepper, self.sources, self.frame, self.recipes, t, x)
+        raw = raw_features(self.stepper, self.sources, self.frame, self.recipes, self.stepper.equation.after(t), x)
         values = jnp.concatenate([raw.linear, *(value[None] for value in raw.cooked), raw.coordinates])
         # Features travel with the paths, as u mostly does, so one step's network is a good start for the next.
         powers = jnp.stack([(t / self.stepper.equation.horizon) ** power for power in range(len(self.trend))])

@@ -33,13 +33,15 @@ def trend_and_scale(times: HostRows, table: np.ndarray) -> tuple[np.ndarray, np.
     return trend, np.where(scale > ROUNDING * np.abs(table).mean(axis=0), scale, 0)
 
 
-def sources_of(equation: Equation, payoffs: dict[str, Function]) -> Sources:
+def sources_of(equation: Equation, payoffs: dict[str, Function], shapes: dict[str, Function]) -> Sources:
+    """Payoffs are functions of (t, x), and shapes of (t, x, y)."""
     sources = {name: Summariser(payoff, equation.d) for name, payoff in payoffs.items()}
+    sources |= {name: Summariser(shape, equation.d, 0.0) for name, shape in shapes.items()}
     return sources | {"driver": Summariser(equation.driver, equation.d, 0.0, np.zeros(equation.d), 0.0)}
 
 
 def _telling(sources: Sources, d: int) -> Sources:
-    return {name: source for name, source in sources.items() if name != "driver" or d > FEW_COORDINATES}
+    return {name: source for name, source in sources.items() if source.is_whole or d > FEW_COORDINATES}
 
 
 def scalar_recipes(sources: Sources, d: int) -> list[Recipe]:
@@ -74,7 +76,7 @@ def _candidates(sources: Sources, frame: Frame, times: HostRows, states: HostSta
         *scalar_recipes(sources, states.shape[1]),
         *_softened_recipes(sources, times, states),
         *(Recipe("terminal", place, lookahead=lookahead) for lookahead in LOOKAHEADS for place in sums),
-        *(Recipe(name, RESULT) for name in sources if name != "driver"),
+        *(Recipe(name, RESULT) for name, source in sources.items() if source.is_whole),
     ]
 
 

@@ -9,9 +9,11 @@ from jax import Array
 
 from ...equation.jax_internals import compiled
 from ...equation.measure import ScalarMeasure
-from ...equation.shapes import Function, HostRows, HostStates, Point, Scalar, Vector
+from ...equation.shapes import HostRows, HostStates, Point, Scalar, Vector
 from ..forward.stepper import Stepper
 from .directions import CENTRAL_MARKS
+from .features import Sources
+from .summaries import RESULT
 
 MOST_SQUARED, MOST_CROSSED = 200, 32  # dimensions; the fits grow with the number of terms
 SAMPLE = 64  # states; an asymmetry shows at almost any one
@@ -30,7 +32,7 @@ def _agree(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(np.abs(first - second).max() <= AGREEMENT * first.std() + SUM_ROUNDING * np.abs(first).max())
 
 
-def examine(stepper: Stepper, payoffs: dict[str, Function], times: HostRows, states: HostStates) -> Structure:
+def examine(stepper: Stepper, sources: Sources, times: HostRows, states: HostStates) -> Structure:
     equation, measure, rng = stepper.equation, stepper.equation.measure, np.random.default_rng(0)
 
     def at(t: Scalar, x: Point, other: Point, w: Point, u: Vector) -> tuple[list[Array], Array]:
@@ -38,10 +40,11 @@ def examine(stepper: Stepper, payoffs: dict[str, Function], times: HostRows, sta
 
         def rotated(turn: Array) -> list[Array]:
             state, z, mark = (jnp.roll(vector, turn) for vector in (x, w, e))
-            scalars = [payoff(t, state) for payoff in payoffs.values()]
+            scalars = [source([RESULT], t, state)[0] for name, source in sources.items() if name != "driver"]
             scalars += [equation.driver(t, state, PROBE, z / equation.d**0.5, PROBE)]
             scalars += [equation.integrand(t, state, mark, PROBE)] if equation.reads_b else []
             vectors = [equation.drift(t, state), equation.sigma.apply(t, state, z), equation.jump(t, state, mark)]
+            vectors += [event.state(event.typical_date, state) for event in equation.events if event.state]
             return scalars + [jnp.roll(vector, -turn) for vector in vectors]
 
         line = jax.vmap(lambda share: equation.terminal(x + share * (other - x)))(jnp.linspace(0, 1, 4))
@@ -61,13 +64,13 @@ def examine(stepper: Stepper, payoffs: dict[str, Function], times: HostRows, sta
 
 
 def product_bands(
-    stepper: Stepper, payoffs: dict[str, Function], times: HostRows, states: HostStates, directions_suffice: bool
+    stepper: Stepper, sources: Sources, times: HostRows, states: HostStates, directions_suffice: bool
 ) -> int:
     """The products x_i x_j with 0 ≤ j − i < this number join the output layer: none, the squares, or all.
 
     Sums over the coordinates describe a symmetric problem, but not one whose coordinates differ.
     """
     d = stepper.equation.d
-    if d > MOST_SQUARED or (structure := examine(stepper, payoffs, times, states)).symmetric:
+    if d > MOST_SQUARED or (structure := examine(stepper, sources, times, states)).symmetric:
         return 0
     return d if structure.quadratic and d <= MOST_CROSSED else int(not directions_suffice)

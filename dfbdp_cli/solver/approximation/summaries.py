@@ -38,11 +38,11 @@ class Anatomy(NamedTuple):
 def _dissect(program: Program) -> Anatomy:
     found = Anatomy(program, [STATE], [], [], [])
     places, excluded = {STATE: 0}, set(range(STATE + 1, program.arity))
-    has_others = bool(excluded)
+    is_driver = len(excluded) > 1
     for name, operands, results, _ in program.operations:
         inputs = [number for number in operands if number in places]
         # A driver's matrices are integrals over marks, too dear to repeat in every network call.
-        if excluded.intersection(operands) or (has_others and any(len(program.shapes[n]) > 1 for n in inputs)):
+        if excluded.intersection(operands) or (is_driver and any(len(program.shapes[n]) > 1 for n in inputs)):
             excluded.update(results)
         elif inputs and name == "convert_element_type":  # these differ between precisions, and places must not
             places[results[0]] = places[inputs[0]]
@@ -67,6 +67,11 @@ class Summariser:
     def __init__(self, function: Callable[..., Any], d: int, *others: Any, unroll: bool = False) -> None:
         self._others = others
         self._for_precision = cache(lambda dtype: _dissect(Program(function, (0.0, np.ones(d), *others), unroll)))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has no other arguments, so that its result means something."""
+        return not self._others
 
     @property
     def anatomy(self) -> Anatomy:

@@ -1,29 +1,26 @@
-"""How far the trained networks are from solving their own discrete scheme, measured on fresh paths.
+"""How far the trained networks are from solving their own discrete scheme, along one lane of fresh paths.
 
 To first order, the scheme's exact y0 is U_0(x0) + E Σ Λ_i r_i, where r_i is the conditional mean of step i's residual
-and Λ follows the linearised driver. The variance of that sum is the mean square error of the martingale part (Z and
-the jumps), which the driver's curvature turns into the second-order term.
+and Λ follows the linearised driver and rule. The variance of that sum is the mean square error of the martingale part
+(Z and the jumps), which the driver's curvature turns into the second-order term.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 
-from ...equation.errors import SolveError
 from ..approximation.model import Layer
-from ..backward import CHECK, Level
+from ..forward.dates import each_moment
 from ..forward.noise import key_for
-from ..grid import Grid
-from ..runtime.journal import Journal
 from ..schemes.base import Scheme
-from ..step.one_step import pivot, residual
+from ..step.expectation import Expected, Interval
+from ..step.local import Local
+from ..step.one_step import OneStep, pivot, residuals
 
 LOCAL, EXPECTATION, ADVANCE = range(3)  # labels of a step's random streams
-LEAST_WAVES = 8  # of a full check, so that it can stop early
-# Past a quarter of its paths the check costs about as much as the training, so only a rough result goes on.
-CHEAP_SHARE, ROUGH = 0.25, 6
 
 
 class Moments(NamedTuple):
@@ -31,86 +28,79 @@ class Moments(NamedTuple):
 
     mean: float = 0
     variance: float = 0
-    from_networks: float = 0  # the share of the variance that is not the expectation's sampling noise
+    from_networks: float = 0  # the mean square error of the martingale part
     second_order: float = 0
     start: float = 0
 
 
-def _pooled(parts: list[Moments]) -> Moments:
-    return Moments(*np.mean(parts, axis=0))
+class Visit(NamedTuple):
+    """What the paths found at one step."""
+
+    arrived: Array | None  # the states before the events, if the rule needs them
+    here: Local
+    expected: Expected
+    onward: np.ndarray  # the weight of going on to the next step
 
 
-class Defect(NamedTuple):
-    start: float  # the networks' continuation value at (0, x0)
-    shift: float  # the first-order correction to it
-    standard_error: float
-    second_order: float  # the size of what the correction cannot see
-    paths: int
+def _times(weights: Any, values: Any) -> np.ndarray:
+    """Whatever a path meets after it has ended does not count, even if that is not finite."""
+    weights = weights.reshape(-1, *[1] * (values.ndim - 1))
+    return np.where(weights == 0, 0, weights * values)
+
+
+def _walk(
+    one_step: OneStep, intervals: list[Interval], layers: list[Layer], labels: tuple[int, ...], error: float
+) -> tuple[list[Visit], float]:
+    """The visits, and the roughness of Z: ∫ E|δZ|² dt for the errors that do not outlast a step.
+
+    A kink in a network spoils Z but hardly the values, so the variance of the residuals misses it.
+    """
+    equation, batch, rule = one_step.model.equation, one_step.batch, one_step.values.rule
+    x, moment = batch.rows(np.tile(equation.x0, (batch.width, 1))), each_moment(equation, np.zeros(1))[0]
+    visits, roughness, earlier = [], 0.0, 0.0
+    for i, interval in enumerate(intervals):
+        t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(moment, x)
+        here = one_step.local(key_for(*labels, i, LOCAL), layers[i], t, error, x)
+        expected = one_step.expect(key_for(*labels, i, EXPECTATION), layers[i + 1].u, interval, x)
+        x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
+        if equation.reads_z:
+            first, second = np.asarray(expected.z).swapaxes(0, 1) - np.asarray(here.z)
+            miss = (first + second) * h**0.5 / 2
+            roughness += float(h * np.vdot(first, second) - np.sum(miss * earlier)) / batch.width
+            earlier = miss
+        found = (here._replace(features=None, f_z=None, z=None), expected._replace(z=None), onward)  # type: ignore[arg-type]
+        visits.append(Visit(arrived if rule.acts else None, *jax.device_get(found)))
+        moment = interval.end
+    return visits, roughness
 
 
 @np.errstate(all="ignore")
-def _one_lane(scheme: Scheme, grid: Grid, layers: list[Layer], labels: tuple[int, ...], error: float) -> Moments:
+def along_lane(
+    scheme: Scheme, intervals: list[Interval], layers: list[Layer], labels: tuple[int, ...], error: float
+) -> Moments:
+    """From the horizon backwards, each path sums the error of the continuation, and the size of its second order."""
     one_step, rule, paths = scheme.one_step, scheme.one_step.values.rule, scheme.batch.width
-    x = scheme.batch.rows(np.tile(scheme.model.equation.x0, (paths, 1)))
-    sums, carried, second_order = np.zeros((paths, 2)), np.ones(paths), 0.0
-    owed = np.zeros(paths)  # the weight of this step's driver in the previous step's residual
-    for i in range(grid.steps):
-        t, h = grid.span(i)
-        implicit, explicit = scheme.shares(h, i == grid.steps - 1)
-        here = one_step.local(key_for(*labels, i, LOCAL), layers[i], t, error, x)
-        expected = one_step.expect(key_for(*labels, i, EXPECTATION), layers[i + 1].u, t, h, explicit, x)
-        x, jump_weight, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
-        here = jax.tree.map(lambda part: np.asarray(part, float), here._replace(features=None, f_z=None))
-        sums += (owed * (here.driver - here.fitted_driver))[:, None]
-        residuals = residual(np.asarray(expected, float).T, implicit, here).T
-        weight = (carried + owed * here.f_y) / pivot(implicit, here.f_y)
-        if i == 0:
-            start = here.continuation[0]
-        elif rule.acts:
-            second_order += np.mean(np.abs(weight) * rule.regret(here.continuation, here.floor, residuals.mean(axis=1)))
-            weight = np.where(here.value > here.continuation, 0, weight)
-        sums += weight[:, None] * residuals
-        second_order += h * np.mean(np.abs(weight) * here.bend)
-        carried = weight * np.asarray(jump_weight, float)
-        owed = carried * explicit
-    totals = sums.mean(axis=1)
+    visits, roughness = _walk(one_step, intervals, layers, labels, error)
+    sums, second_order = np.zeros((paths, 2)), np.zeros(paths)
+    recent = np.zeros(paths)  # the part of the sums up to the next decision, which is the error that a decision meets
+    for i in reversed(range(len(intervals))):
+        (_, here, expected, onward), (_, h, explicit, end) = visits[i], intervals[i]
+        if i + 1 < len(intervals):
+            arrived, there, *_ = visits[i + 1]
+            slope, regret = np.ones(paths), 0.0
+            if rule.watches or rule.decides(end):
+                continuation, change = scheme.batch.rows(np.asarray(there.continuation)), scheme.batch.rows(recent)
+                slope, regret = np.asarray(one_step.respond(end, arrived, continuation, change), float)
+            slope *= 1 + explicit * np.asarray(there.f_y, float)
+            # The expectation took f from the network's second output.
+            misfit = explicit * np.asarray(there.driver - there.fitted_driver, float)
+            sums, second_order = _times(slope, sums) + misfit[:, None], _times(np.abs(slope), second_order) + regret
+            recent = np.zeros(paths) if rule.decides(end) else _times(slope, recent) + misfit
+        expected, here = jax.tree.map(partial(np.asarray, dtype=float), (expected, here))
+        own, gain = residuals(expected, here), 1 / pivot(expected.implicit, here.f_y)
+        sums = _times(gain, own + _times(onward, sums))
+        recent = _times(gain, own.mean(axis=1) + _times(onward, recent))
+        second_order = _times(gain, h * here.bend + _times(np.abs(onward), second_order))
+    totals, start = sums.mean(axis=1), float(visits[0].here.continuation[0])
     # The two halves' sampling noise is independent, so their covariance is the networks' share of the variance.
-    return Moments(totals.mean(), totals.var(ddof=1), np.cov(sums.T)[0, 1], second_order, start)
-
-
-def measure_defect(
-    scheme: Scheme, level: Level, labels: tuple[int, ...], journal: Journal, share: float, finest: bool
-) -> Defect:
-    """Add waves of paths until the plan's precision is reached or its paths are spent. `share` scales both down."""
-    batch, plan, steps = scheme.batch, scheme.plan, level.grid.steps
-    budget = share * plan.check_paths
-    lanes = max(2, round(min(batch.lanes * CHEAP_SHARE, budget / batch.width / LEAST_WAVES)))
-    # Λ holds for Z = σᵀ∇U. With a scheme's own Z network, that network's error would go unseen.
-    paths, layers = lanes * batch.width, batch.everywhere([Layer(layer.u) for layer in level.layers])
-
-    def wave(own: tuple[int, ...], error: float) -> Moments:
-        parts = batch.each(lambda _, lane: _one_lane(scheme, level.grid, layers, (*own, lane), error), range(lanes))
-        return _pooled(parts)
-
-    # A first wave has to size the errors before a second can measure the driver's response to them.
-    least = 2 if finest else 1
-    most, waves, error = max(least, round(budget / paths)), [], 0.0
-    for index in range(most):
-        own = (*labels, CHECK, index)
-        waves.append(journal.once(own, partial(wave, own, error), like=Moments()))
-        if not np.isfinite(waves[-1]).all():
-            raise SolveError(
-                f"The residuals are not finite on fresh paths of {steps} time steps. Likely cause: "
-                "problem.driver explodes where the networks were not trained. Raise grid.steps or train.effort."
-            )
-        found, spent = _pooled(waves), paths * len(waves)
-        # The mean error fades linearly to the horizon, which leaves a third of its square.
-        error = float(np.sqrt(max(found.from_networks, 0) + found.mean**2 / 3))
-        standard_error = float(np.sqrt(found.variance / spent))
-        wanted = (1 if spent < CHEAP_SHARE * budget else ROUGH) * plan.precision * abs(found.start + found.mean)
-        finished = len(waves) >= least and standard_error * share <= wanted
-        journal.progress(f"checking, {steps} steps", most if finished else index + 1, most)
-        if finished:
-            break
-    second_order = _pooled(waves[least - 1 :]).second_order
-    return Defect(float(found.start), float(found.mean), standard_error, float(second_order), spent)
+    return Moments(totals.mean(), totals.var(ddof=1), np.cov(sums.T)[0, 1] + roughness, second_order.mean(), start)

@@ -1,24 +1,25 @@
-"""One independent run: train, check on three grids, correct and extrapolate, and bound the error."""
+"""One independent run: from its three checked levels to y0, u and the bound."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ...equation.jax_internals import working_dtype
-from ..backward import Level, train_level
-from ..forward.simulation import Scatter
+from ...equation.jax_internals import compiled, in_precision
+from ...equation.shapes import Scalar
+from ..backward import Level
+from ..forward.dates import each_moment, landing
 from ..grid import Grid
+from ..planning.pilot import Pilot
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import Settings
-from .correction import measure_defect
-from .extrapolation import extrapolate
-
-GUIDE = 3  # labels the rough first solve, after the three grids
-# Paths go where they count: a coarse grid's noise enters y0 only through Richardson's factor. By the order.
-CHECK_SHARES = {1: (1.0, 1.0, 0.5), 2: (1.0, 0.5, 0.25)}
+from ..step.rule import Rule
+from .extrapolation import Limit
+from .ladder import Ladder
 
 
 class ErrorParts(NamedTuple):
@@ -41,53 +42,56 @@ class Term(NamedTuple):
 @dataclass
 class Outcome:
     terms: list[Term]
-    level: Level  # on the stated grid
+    level: Level  # on the stated grid, or on the finest where none is stated
     y0: float
     y0_uncorrected: float
     parts: ErrorParts
     check_paths: int
+    limit: Limit
 
 
-def _train_levels(
-    scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: Journal, retrain: bool
-) -> tuple[Level, list[Level]]:
-    """The level on the stated grid, and three that halve each other, finest first."""
-    plan, guide = scheme.plan, None
+def _rule_at_start(rule: Rule) -> Callable[[float], tuple[float, float]]:
+    """From the continuation at (0, x0) to u(0⁺) and to u(0⁻). A value that the rule leaves alone keeps its digits."""
+    if not rule.acts:
+        return lambda value: (value, value)
+    equation, moment = rule.equation, each_moment(rule.equation, np.zeros(1))[0]
 
-    def train(grid: Grid, index: int) -> Level:
-        with journal.timed("training"):
-            return train_level(scheme, scatter, grid, (*labels, index), journal, guide)
+    @compiled
+    def apply(value: Scalar) -> Array:
+        x0 = in_precision(equation.x0)
+        return jnp.stack([value, rule.standing(0.0, landing(equation, moment, x0), value), rule(moment, x0, value)])
 
-    if plan.guide:
-        guide = train(plan.guide, GUIDE)
-    levels = [stated := train(plan.grid, 0)]
-    while not levels[0].grid.coarsens_twice:
-        levels.insert(0, train(levels[0].grid.refined(), len(levels)))
-    while len(levels) < 3:
-        levels.append(train(levels[-1].grid.coarsened(), len(levels)) if retrain else levels[-1].thinned())
-    return stated, levels
+    def both(value: float) -> tuple[float, float]:
+        rounded, after, before = np.asarray(apply(float(value)), float).tolist()
+        return value if after == rounded else after, value if before == rounded else before
+
+    return both
 
 
 def run_once(
-    scheme: Scheme, scatter: Scatter, settings: Settings, labels: tuple[int, ...], journal: Journal
+    scheme: Scheme, pilot: Pilot, settings: Settings, labels: tuple[int, ...], journal: Journal, grid: Grid | None
 ) -> Outcome:
-    plan, model, rule = scheme.plan, scheme.model, scheme.one_step.values.rule
-    correct, extrapolating = settings.train.correct, settings.grid.extrapolate
-    # Networks of the fine grid serve a coarse one too, up to the square of their difference. That is no good for an
-    # exercise rule, or for extrapolating u away from x0.
-    retrain = rule.acts or (plan.order == 1 and extrapolating)
-    stated, levels = _train_levels(scheme, scatter, labels, journal, retrain)
-    shares = CHECK_SHARES[plan.order]
-    with journal.timed("estimate"):
-        defects = [measure_defect(scheme, levels[i], (*labels, i), journal, shares[i], i == 0) for i in range(3)]
-    floor = float(jax.jit(rule.floor)(0.0, model.equation.x0)) if rule.acts else -np.inf
-    values = [max(defect.start + defect.shift, floor) for defect in defects]
-    noise = [defect.standard_error for defect in defects]
-    best, factor, sampling, time_step = extrapolate([level.grid for level in levels], values, noise, plan.order)
+    """A repeat is given the grid that the first run settled on."""
+    plan, rule, correct, extrapolating = (
+        scheme.plan,
+        scheme.one_step.values.rule,
+        settings.train.correct,
+        settings.grid.extrapolate,
+    )
+    # Networks of the fine grid serve a coarse one too, up to the square of their difference. That is no good for a
+    # rule between dates, or for extrapolating u away from x0.
+    retrain, at_start = rule.watches or (plan.order < 2 and extrapolating), _rule_at_start(rule)
+
+    def standing(value: float) -> float:
+        return at_start(value)[0]
+
+    ladder = Ladder(scheme, pilot, grid or plan.grid, labels, journal, retrain, standing)
+    ladder.polish(may_refine=plan.free_grid and grid is None)
+    limit, own, stated = ladder.limit, ladder.main.defect, ladder.main.level
+    levels, defects = [check.level for check in ladder.checks], [check.defect for check in ladder.checks]
+    best, factor, shift = limit.value, limit.factor, own.shift * correct
     training = defects[0].second_order + retrain * factor * (defects[0].second_order + defects[1].second_order)
-    own = defects[next(index for index, level in enumerate(levels) if level is stated)]
-    shift = own.shift * correct
-    step_error = best - max(own.start + own.shift, floor)
+    step_error = best - standing(own.start + own.shift)
     if extrapolating and retrain and stated is levels[0]:
         coarse_shift = defects[1].shift * correct
         terms = [
@@ -95,16 +99,19 @@ def run_once(
             Term(factor, stated.thinned(), shift),
             Term(-factor, levels[1], coarse_shift),
         ]
-        y0 = max(
-            (1 + factor) * max(own.start + shift, floor) - factor * max(defects[1].start + coarse_shift, floor), floor
-        )
+        found = (1 + factor) * standing(own.start + shift) - factor * standing(defects[1].start + coarse_shift)
     else:
         terms = [Term(1.0, stated, shift + step_error * extrapolating)]
-        y0 = max(own.start + terms[0].shift, floor)
+        found = own.start + terms[0].shift
     # Whatever was measured and not applied is a known error, shared between its two causes.
     causes = np.abs([own.shift * (not correct), step_error * (not extrapolating)])
-    unapplied = abs(best - y0) * causes / (causes.sum() or 1)
-    size = abs(y0) + abs(model.offset) + model.scale
-    rounding = float(np.finfo(working_dtype()).eps) * len(stated.grid.times) ** 0.5 * size
-    parts = ErrorParts(sampling, float(training + unapplied[0]), float(time_step + unapplied[1]), rounding)
-    return Outcome(terms, stated, y0, max(own.start, floor), parts, defects[0].paths)
+    unapplied = abs(standing(best) - standing(found)) * causes / (causes.sum() or 1)
+    parts = np.array(
+        [limit.sampling, training + unapplied[0], limit.time_step + unapplied[1] + pilot.unresolved, ladder.rounding]
+    )
+    # Events at 0 pass the error on as far as they pass on a change of that size.
+    y0, bound = at_start(found)[1], float(parts.sum())
+    parts[:3] *= max(abs(at_start(found + change)[1] - y0) for change in (bound, -bound)) / bound
+    return Outcome(
+        terms, stated, y0, at_start(own.start)[1], ErrorParts(*parts.tolist()), ladder.checks[0].paths, limit
+    )

@@ -1,4 +1,4 @@
-"""From y0 on three grids to its limit as the step goes to zero."""
+"""From y0 on three grids to its limit as the step goes to zero, at the order that they show."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +8,9 @@ import numpy as np
 from ..grid import Grid
 
 NORMAL_95 = 1.96
-SIGNIFICANT = 2  # standard errors; a smaller difference is better left alone
+SIGNIFICANT = 2  # standard errors; a smaller difference may be noise
+LOWEST_ORDER = 0.5  # of watching a boundary on a grid; anything slower has not begun to converge
+UNSETTLED_REACH = 4  # times the differences seen: what an error of order ¼ would still have to go
 
 
 class Limit(NamedTuple):
@@ -16,6 +18,9 @@ class Limit(NamedTuple):
     factor: float  # κ in y_fine + κ (y_fine − y_middle)
     sampling: float
     time_step: float
+    order: float
+    measured: bool  # whether `time_step` stands out of the noise
+    settled: bool  # false if the grids show no convergence, which makes `time_step` a guess
 
 
 def richardson_factor(fine: Grid, coarse: Grid, order: float) -> float:
@@ -23,12 +28,54 @@ def richardson_factor(fine: Grid, coarse: Grid, order: float) -> float:
     return fine.error_size(order) / (coarse.error_size(order) - fine.error_size(order))
 
 
-def extrapolate(grids: Sequence[Grid], values: Sequence[float], noise: Sequence[float], order: int) -> Limit:
-    """The finest grid comes first. `noise` holds the values' standard errors."""
-    fine, middle, coarse = values
-    factor, coarse_factor = (richardson_factor(grids[i], grids[i + 1], order) for i in (0, 1))
-    time_step = abs(fine + factor * (fine - middle) - middle - coarse_factor * (middle - coarse)) / order
-    if order == 2:
-        factor *= max(0.0, 1 - SIGNIFICANT**2 * (noise[0] ** 2 + noise[1] ** 2) / ((fine - middle) ** 2 + 1e-300))
-    sampling = NORMAL_95 * np.hypot((1 + factor) * noise[0], factor * noise[1])
-    return Limit(fine + factor * (fine - middle), factor, float(sampling), time_step)
+def _weights(grids: Sequence[Grid], order: float, level: int = 0) -> np.ndarray:
+    """Of the three values, in the extrapolation from the grid `level` and the next."""
+    factor = richardson_factor(grids[level], grids[level + 1], order)
+    return np.roll([1 + factor, -factor, 0], level)
+
+
+def extrapolate(
+    grids: Sequence[Grid], values: Sequence[float], noise: Sequence[float], doubt: Sequence[float], order: float
+) -> Limit:
+    """The finest grid comes first. `noise` holds the values' standard errors, and `doubt` bounds their other errors.
+
+    `order` is the highest that the scheme can have. It is halved while the two extrapolations agree better for that.
+    """
+    y, errors = np.array(values), np.array(noise) + 1e-14 * np.abs(values).max() + 1e-100  # never exactly zero
+
+    def gap(order: float) -> tuple[float, float, float]:
+        """Between the two extrapolations, positive if the values converge more slowly than assumed.
+
+        With it come its standard error, and how much of it neither noise nor doubt explains.
+        """
+        weights = _weights(grids, order) - _weights(grids, order, 1)
+        size, deviation = float(weights @ y * np.sign(y[0] - y[1])), float(np.linalg.norm(weights * errors))
+        return size, deviation, max(size - SIGNIFICANT * deviation - np.abs(weights) @ doubt, 0)
+
+    def misfit(order: float) -> float:
+        size, deviation, _ = gap(order)
+        return (size / deviation) ** 2
+
+    while order > LOWEST_ORDER and gap(order)[2] and misfit(order / 2) < misfit(order):
+        order /= 2
+    size, deviation, too_slow = gap(order)
+    factor = richardson_factor(grids[0], grids[1], order)
+    # If the rest is of a higher order it is at most the gap. If it is of half the order, it is 1 + √2 times that.
+    time_step = np.sqrt(max(size**2 - deviation**2, 0)) / max(order, 1) + 2**0.5 * too_slow
+    if order > LOWEST_ORDER and not too_slow:
+        # The order is not earned while half of it explains a clear trend as well.
+        trend = max(abs(y[0] - y[2]) - SIGNIFICANT * np.hypot(errors[0], errors[2]) - doubt[0] - doubt[2], 0)
+        reach = richardson_factor(grids[0], grids[2], order / 2) - richardson_factor(grids[0], grids[2], order)
+        time_step += np.exp(min(misfit(order) - misfit(order / 2), 0) / 2) * reach * trend
+    first, second = np.abs(np.diff(y))
+    first_noise = SIGNIFICANT * np.hypot(*errors[:2]) + doubt[0] + doubt[1]
+    settled = not bool(too_slow and first - first_noise > second)
+    measured = bool(abs(size) > SIGNIFICANT * deviation)
+    if not settled:
+        time_step = max(time_step, UNSETTLED_REACH * (first + second))
+    if order == 2:  # a small difference that noise could explain is better left alone
+        factor *= max(0.0, 1 - SIGNIFICANT**2 * (errors[0] ** 2 + errors[1] ** 2) / (first**2 + 1e-300))
+    sampling = NORMAL_95 * np.hypot((1 + factor) * errors[0], factor * errors[1])
+    return Limit(
+        float(y[0] + factor * (y[0] - y[1])), float(factor), float(sampling), float(time_step), order, measured, settled
+    )

@@ -25,7 +25,7 @@ def place_units(
 ) -> Weights:
     """Replace up to half of the first layer by the random candidates that most reduce the misfit, one by one."""
     features, targets = features[:SAMPLE].astype(float), targets[:SAMPLE].astype(float)
-    if not (np.isfinite(features).all() and np.isfinite(targets).all()):
+    if len(targets) < NOISE_GAIN or not (np.isfinite(features).all() and np.isfinite(targets).all()):
         return weights
     kernel, bias = np.array(weights.kernels[0]), np.array(weights.biases[0])
     (inputs, width), activation = kernel.shape, partial(ACTIVATIONS[network.activation], np)

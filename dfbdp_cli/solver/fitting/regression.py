@@ -11,15 +11,17 @@ from ..approximation.model import Model
 from ..approximation.network import Weights
 from ..forward import noise
 from ..planning.plan import Plan
-from ..runtime.batch import Batch, Lanes, joined
+from ..runtime.batch import Batch, joined
+from ..step.expectation import Expected
 from ..step.local import Local
-from ..step.one_step import pivot, residual
+from ..step.one_step import pivot, residuals
 from .optimisers import Residual, adam_steps, linear_step, marquardt_step
 
 NEGLIGIBLE_MISFIT = 3e-5  # of u's scale, at each step: not worth an iteration
 TAIL_DEVIATIONS = 3  # further out than this, values count by their relative error, or a few would rule the fit
 FULL_RATE_ITERATIONS = 2000  # a shorter run of Adam is a warm start, which needs only a nudge
 FINAL_RATE = 0.02  # of Adam's peak rate, so that its noise has died down at the end
+TRUSTED_DRIVERS = (0.005, 0.995)  # quantiles; a blow-up starts at the few outermost states, where the slope is a guess
 FADING = 0.05  # a strong driver in z would feed on a stray slope from step to step, unless that fades
 # While the hidden layers are still moving, an exact solve of the outputs would freeze them under huge weights.
 MOVING_ITERATIONS, OUTPUT_DAMPING = 3, 0.1
@@ -64,20 +66,22 @@ class Regression:
         return weights.moved_to(moving), damping
 
     def _fit(
-        self, weights: Weights, damping: Scalar, iterations: Array, implicit: Scalar, lanes: Lanes, locals_: list[Local]
+        self, weights: Weights, damping: Scalar, iterations: Array, lanes: list[Expected], locals_: list[Local]
     ) -> Fit:
         """Fit u to expected + implicit · f, and the second output to f, with f taken from the last iterate."""
         model, network, expected, here = self.model, self.model.network, joined(lanes), joined(locals_)
         # Newton's step in y keeps a stiff driver stable.
-        gap = residual(expected.mean(axis=1), implicit, here)
-        target = here.continuation + gap / pivot(implicit, here.f_y * (here.value == here.continuation))
+        if self.plan.cautious:
+            here = here._replace(driver=here.driver.clip(*jnp.quantile(here.driver, jnp.array(TRUSTED_DRIVERS))))
+        gap = residuals(expected, here).mean(axis=1)
+        target = here.continuation + gap / pivot(expected.implicit, here.f_y * here.free)
         spread = TAIL_DEVIATIONS * here.continuation.std() + model.scale
         distance = (here.continuation - here.continuation.mean()) / spread
-        emphasis = jax.lax.rsqrt(1 + distance**2)
+        emphasis = here.inside * jax.lax.rsqrt(1 + distance**2)
         targets = (
             emphasis[None] * jnp.stack([target - model.offset, here.driver * model.equation.horizon]) / model.scale
         )
-        noise_squared = (emphasis * (expected[:, 0] - expected[:, 1]) / (2 * model.scale)) ** 2
+        noise_squared = (emphasis * (expected.halves[:, 0] - expected.halves[:, 1]) / (2 * model.scale)) ** 2
         data = Sample(here.features, targets[0], emphasis)
 
         def miss(weights: Weights, sample: Sample) -> Scalar:

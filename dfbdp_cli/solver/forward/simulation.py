@@ -1,6 +1,7 @@
 """Whole paths for training, simulated once and handed out from the horizon backwards."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ from ...equation.shapes import Key, Scalar, States
 from ..grid import Grid
 from ..runtime.batch import Batch, Lanes
 from . import noise
+from .dates import Moment, each_moment, landing
 from .noise import key_for
 from .stepper import Stepper
 
@@ -45,6 +47,7 @@ class Simulation:
                 )
         self.no_tilt = batch.rows(np.zeros((batch.width, equation.d)))
         self.tilted = batch.compile(stepper.advance)
+        self._land = batch.compile(jax.vmap(partial(landing, equation), (None, 0)), hasty=True)
         self._start = batch.compile(self._scatter, hasty=True)
 
     def advance(self, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
@@ -52,20 +55,31 @@ class Simulation:
             lambda lane, x: self.tilted(key_for(*labels, lane), float(t), float(h), x, self.no_tilt).states, lanes
         )
 
+    def land(self, moment: Moment, x: States) -> States:
+        """After the events that are due."""
+        events = self.stepper.equation.events
+        return self._land(moment, x) if any(event.state and moment.due[k] for k, event in enumerate(events)) else x
+
     def _scatter(self, key: Key, scatter: Scatter, reach: Scalar) -> States:
         stepper, equation, (rows, d) = self.stepper, self.stepper.equation, scatter.deviations.shape
         box, jitter = 2 * noise.uniform(key, (2, rows, d)) - 1
         share, luck = noise.uniform(noise.fold(key, 0), (2, rows, 1))
-        x = equation.x0[None] + equation.spread[None] * box
+        plain = equation.x0[None] + equation.spread[None] * box
         change = reach * (share * scatter.deviations + JITTER * jitter * scatter.scale[None])
-        here = jax.vmap(stepper.coordinates)(x)
-        # Only states in the range that paths visit: elsewhere the coefficients may be undefined.
-        change = change.clip(jnp.minimum(scatter.low[None] - here, 0), jnp.maximum(scatter.high[None] - here, 0))
-        x = jax.vmap(stepper.moved)(x, change)
+        here = jax.vmap(stepper.coordinates)(plain)
+
+        def moved(change: States) -> States:
+            # Only states in the range that paths visit: elsewhere the coefficients may be undefined.
+            low, high = jnp.minimum(scatter.low[None] - here, 0), jnp.maximum(scatter.high[None] - here, 0)
+            return jax.vmap(stepper.moved)(plain, change.clip(low, high))
+
+        x = moved(change)
         if equation.measure:
             marks = equation.measure.mark(noise.uniform(noise.fold(key, 1), (rows, equation.measure.uniforms)))
             jumps = jax.vmap(lambda x, e: equation.jump(JUST_AFTER_START * equation.horizon, x, e))(x, marks)
             x += jnp.where((luck < JUMPED_SHARE) & (reach > 0), jumps, 0)
+        for other in (moved(-change), plain) if equation.domain else ():
+            x = jnp.where(stepper.inside(equation.instant, x)[:, None], x, other)
         return x
 
     def start(self, labels: tuple[int, ...], scatter: Scatter, scattered: bool) -> Lanes:
@@ -81,18 +95,23 @@ class Simulation:
         return self.batch.each(of_lane, self.batch.split(scatter.deviations))
 
 
-def backwards(labels: tuple[int, ...], grid: Grid, x: Lanes, advance: Advance) -> Iterator[tuple[int, Lanes]]:
-    """(i, states at times[i]) for i = N−1 down to 0. Paths too large to hold are regenerated in stretches."""
-    steps = grid.steps
+def backwards(
+    simulation: Simulation, labels: tuple[int, ...], grid: Grid, x: Lanes, advance: Advance
+) -> Iterator[tuple[int, Lanes]]:
+    """(i, states just after times[i]) for i = N−1 down to 0. Paths too large to hold are regenerated in stretches."""
+    steps, moments = grid.steps, each_moment(simulation.stepper.equation, grid.times)
     stride = 1 if steps * len(x) * x[0].size <= HELD_NUMBERS else int(steps**0.5)
+
+    def landed(i: int, x: Lanes) -> Lanes:
+        return [simulation.land(moments[i], lane) for lane in x]
 
     def walk(first: int, stop: int, x: Lanes) -> Iterator[tuple[int, Lanes]]:
         for i in range(first, stop):
             yield i, x
             if i + 1 < stop:
-                x = advance((*labels, i), *grid.span(i), x)
+                x = landed(i + 1, advance((*labels, i), *grid.span(i), x))
 
-    held = [(i, states) for i, states in walk(0, steps, x) if i % stride == 0]
+    held = [(i, states) for i, states in walk(0, steps, landed(0, x)) if i % stride == 0]
     while held:
         first, x = held.pop()
         yield from reversed(list(walk(first, min(first + stride, steps), x)))

@@ -14,6 +14,8 @@ from ...equation.problem import Equation
 from ...equation.shapes import Flags, Key, Point, Rows, Samples, Scalar, States
 from ..numerics import TINY
 from . import noise
+from .edges import Edges, EdgeStep
+from .exits import Exit, Walls
 
 # With more jumps than this on a path, the coordinates' own clocks run side by side.
 PARALLEL_CLOCKS_FROM = 24
@@ -28,20 +30,23 @@ class Jumped(NamedTuple):
 
 class Advanced(NamedTuple):
     states: States
-    weights: Rows
+    weights: Rows  # times the chance of still being inside the domain
     jumped: Flags
 
 
 class Stepper:
     """An Euler step in x or log x, then the step's jumps one after another. Time is taken at the step's middle."""
 
-    def __init__(self, equation: Equation, logarithmic: np.ndarray) -> None:
-        self.equation, self.logarithmic = equation, logarithmic
+    def __init__(self, equation: Equation, logarithmic: np.ndarray, edges: Edges | None = None) -> None:
+        self.equation, self.logarithmic, self.edges = equation, logarithmic.copy(), edges
+        if edges:  # the logarithm of such a coordinate would have infinite coefficients
+            self.logarithmic[edges.coordinates] = False
         measure = equation.measure
         self.parallel_clocks = (
             isinstance(measure, Independent)
             and measure.rate * equation.horizon > PARALLEL_CLOCKS_FROM
             and not equation.reads_b
+            and not equation.domain
             and equation.jumps_by_coordinate
         )
 
@@ -74,10 +79,19 @@ class Stepper:
         middle = t + h / 2
 
         def from_state(x: Array, increments: Array) -> Array:
+            if self.edges:
+                return jax.vmap(EdgeStep(self, self.edges, t, h, x))(increments)
             drift, unit = h * self.drift(middle, x), self.unit(x)
             return jax.vmap(lambda w: self.moved(x, drift + self.equation.sigma.apply(middle, x, w) / unit))(increments)
 
         return jax.vmap(from_state)(x, increments)
+
+    def exits(self, t: Scalar, h: Scalar, x: States, ends: Samples) -> Exit:
+        """For each end of a diffusion from x, how it may have left the domain on the way."""
+        return jax.vmap(lambda x, ends: jax.vmap(Walls(self, t, h, x).exit)(ends))(x, ends)
+
+    def inside(self, t: Scalar, states: Array) -> Array:
+        return jnp.vectorize(lambda x: self.equation.inside(t, x), signature="(d)->()")(states)
 
     def jump_chance(self, h: Scalar) -> Scalar:
         """The probability of the event on which `jump(..., forced=True)` conditions."""
@@ -93,10 +107,12 @@ class Stepper:
         states: Samples,
         forced: bool = False,
         weigh: Callable[[Array], Array] | None = None,
+        most: int | None = None,
     ) -> Jumped:
         """Add a step's jumps to `states`, which began the step at x.
 
-        The loop follows the waiting times until every clock has passed h, so no jump is ever dropped.
+        The loop follows the waiting times until every clock has passed h, so no jump is ever dropped. Stopped
+        after `most` jumps instead, it has a derivative. A state outside the domain jumps no more.
         """
         measure, (rows, count, d) = self.equation.measure, states.shape
         assert measure
@@ -115,8 +131,9 @@ class Stepper:
         def add_one(carry: tuple[Array, Array, Array, Jumped]) -> tuple[Array, Array, Array, Jumped]:
             turn, due, arrival, so_far = carry
             marks = mark(noise.stratified(noise.fold(key, 2 * turn + 1), rows, count, uniforms, mirrored=True))
+            moves = due & self.inside(self.equation.before(t + h), so_far.states)[..., None]
             so_far = so_far._replace(
-                states=so_far.states + jnp.where(due, jax.vmap(jax.vmap(size))(so_far.states, marks), 0),
+                states=so_far.states + jnp.where(moves, jax.vmap(jax.vmap(size))(so_far.states, marks), 0),
                 total=so_far.total + jnp.where(due, jax.vmap(jax.vmap(size, (None, 0)))(x, marks), 0),
                 weight=so_far.weight * jnp.where(due[..., 0], weigh(marks), 1) if weigh else so_far.weight,
             )
@@ -127,16 +144,29 @@ class Stepper:
         arrival = wait(0, self.jump_chance(h) if forced else 1.0)
         due = (arrival < h) | forced
         start = Jumped(states, jnp.zeros_like(states), jnp.ones((rows, count)), due.any(axis=-1))
-        return jax.lax.while_loop(lambda carry: carry[1].any(), add_one, (jnp.int32(0), due, arrival, start))[-1]
+        carry = (jnp.int32(0), due, arrival, start)
+        if most:
+            return jax.lax.fori_loop(0, most, lambda _, carry: add_one(carry), carry)[-1]
+        return jax.lax.while_loop(lambda carry: carry[1].any(), add_one, carry)[-1]
 
     def advance(
         self, key: Key, t: Scalar, h: Scalar, x: States, tilt: States, weigh: Callable[[Array], Array] | None = None
     ) -> Advanced:
-        """One step from each state, with the drift `tilt` added to W."""
-        rows, d = x.shape
+        """One step from each state, with the drift `tilt` added to W.
+
+        A step that would leave the domain is not taken and has no weight, so that training keeps its states inside.
+        """
+        equation, (rows, d) = self.equation, x.shape
         increments = jnp.sqrt(h) * normal_quantile(noise.uniform(key, (rows, d))) + h * tilt
-        states = self.diffuse(t, h, x, increments[:, None])
-        if self.equation.measure is None:
-            return Advanced(states[:, 0], jnp.ones(rows), jnp.zeros(rows, bool))
-        jumped = self.jump(key, t, h, x, states, weigh=weigh)
-        return Advanced(jumped.states[:, 0], jumped.weight[:, 0], jumped.any[:, 0])
+        diffused = self.diffuse(t, h, x, increments[:, None])
+        moved = Advanced(diffused[:, 0], jnp.ones(rows), jnp.zeros(rows, bool))
+        if equation.measure:
+            jumped = self.jump(key, t, h, x, diffused, weigh=weigh)
+            moved = Advanced(jumped.states[:, 0], jumped.weight[:, 0], jumped.any[:, 0])
+        if not equation.domain:
+            return moved
+        began, ended = self.inside(equation.after(t), x), self.inside(equation.before(t + h), moved.states)
+        weights = jnp.where(began & ended, moved.weights * (1 - self.exits(t, h, x, diffused).chance[:, 0]), 0)
+        # Outside, a state wanders in search of the domain, as far as the coefficients are defined.
+        taken = jnp.where(began, ended | jnp.isnan(moved.states).any(axis=1), jnp.isfinite(moved.states).all(axis=1))
+        return Advanced(jnp.where(taken[:, None], moved.states, x), weights, moved.jumped & taken)

@@ -2,23 +2,23 @@
 
 from dataclasses import dataclass
 
-import jax
 import numpy as np
 
-from ...equation.errors import InputError
 from ...equation.shapes import HostPoint
 from ..approximation.directions import active_directions
 from ..approximation.features import Features, Frame
 from ..approximation.selection import FEW_COORDINATES, ROUNDING, select_features, sources_of, trend_and_scale
-from ..approximation.structure import SUM_ROUNDING, product_bands
+from ..approximation.structure import product_bands
+from ..forward.dates import event_anchors
 from ..forward.simulation import Scatter, Simulation
 from ..forward.stepper import Stepper
+from ..grid import Anchor, Anchors
 from ..step.rule import Rule
-from .probe import Probe, probe
-from .trial import Trial, describe, trial_paths
+from .opening import opening_knots
+from .probe import Probe
+from .soundness import fault, require_defined, sound_trial, tried
+from .time_scan import Scales, scan_in_time
 
-TRIAL_STEPS = 24  # as many as the cheapest default grid
-STIFF_TRIAL_STEPS = 400  # where those are unstable, that is where the drift's rate passes half their number
 STILL_SCALE = 0.1  # of its own size: the width given to a coordinate that never moves
 FLAT_SLOPE = 1e-4  # over the horizon; a drift's slope below this is rounding
 STEEPEST_GROWTH = 3  # over the horizon; a line fitted to a faster drift would look far past the paths
@@ -30,6 +30,10 @@ MOST_STEERING = 100  # steering past ten standard deviations comes from states t
 
 @dataclass
 class Pilot:
+    simulation: Simulation  # with the stepper that suits the equation
+    anchors: Anchors  # the events' dates, and what the scan in time found
+    unresolved: float  # the error of u from what happens in time faster than any grid of the solve sees
+    frozen: bool  # the diffusion is switched off in a part of space, which a grid sees only to order √h
     times: np.ndarray  # a sample of (t, x), half of it at the horizon
     states: np.ndarray
     scatter: Scatter
@@ -52,36 +56,18 @@ def _scatter(stepper: Stepper, visited: np.ndarray, ends: np.ndarray, scale: Hos
     return Scatter(ends - ends.mean(axis=0), scale, low, high + still * scale)
 
 
-def _drift_change(found: Probe) -> np.ndarray:
-    return np.nan_to_num(found.forward[:, 0]) - np.nan_to_num(found.forward_at_start[:, 0])
+def _scales_of_u(found: Probe, horizon: float) -> tuple[float, float]:
+    payoff = np.max(list(found.payoffs.values()), axis=0)
+    changes = [np.sqrt(np.mean((shape - payoff) ** 2)) for name, shape in found.shapes.items() if name != "domain"]
+    spread = max([payoff.std(), *changes])
+    source = min(horizon * np.median(np.abs(found.driver)), MOST_SOURCE * spread or np.inf)
+    return float(payoff.mean()), float(max(spread, source, LEAST_Y_SCALE * abs(payoff.mean())) or 1)
 
 
-def _drift_stiffness(found: Probe) -> float:
-    spread = found.coordinates.std(axis=0)
-    moving = spread > ROUNDING * np.abs(found.coordinates).mean(axis=0)
-    return float(np.max(_drift_change(found).std(axis=0)[moving] / spread[moving], initial=0))
-
-
-def _stable_trial(simulation: Simulation, rule: Rule, stated_steps: int | None) -> tuple[Trial, Probe]:
-    def attempt(steps: int) -> tuple[Trial, Probe]:
-        trial = trial_paths(simulation, steps)
-        return trial, probe(simulation.stepper, rule.payoffs, trial.times, trial.states)
-
-    try:
-        trial, found = attempt(TRIAL_STEPS)
-        if _drift_stiffness(found) * simulation.stepper.equation.horizon <= TRIAL_STEPS / 2:
-            return trial, found
-    except InputError:
-        pass
-    return attempt(max(stated_steps or 0, STIFF_TRIAL_STEPS))
-
-
-def _fault(name: str, values: np.ndarray, trial: Trial) -> str | None:
-    broken = ~np.isfinite(values) & ((trial.times > 0) if name == "terminal" else (trial.times < trial.times.max()))
-    if not broken.any():
-        return None
-    where = describe(trial.times[broken][-1], trial.states[broken][-1])
-    return f"problem.{name}: not finite at {where}, which the paths reach."
+def _step_shares(times: np.ndarray, usual: float) -> np.ndarray:
+    """A rate that holds only in a short step counts for what it does in that step."""
+    distinct, place = np.unique(times, return_inverse=True)
+    return np.minimum(np.append(np.diff(distinct) / usual, 1), 1)[place]
 
 
 def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, HostPoint]:
@@ -89,7 +75,7 @@ def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, Ho
     centre, scale = coordinates.mean(axis=0), trend_and_scale(times, coordinates)[1]
     scale = np.where(scale > 0, scale, STILL_SCALE * np.where(stepper.logarithmic | (centre == 0), 1, np.abs(centre)))
     variance = coordinates.var(axis=0) + ROUNDING * scale**2
-    slope = np.mean(_drift_change(found) * (coordinates - centre), axis=0) / variance
+    slope = np.mean(found.change[:, 0] * (coordinates - centre), axis=0) / variance
     # Not zero, since the features divide by it.
     slope = np.where(np.abs(slope) * horizon < FLAT_SLOPE, 1e-9, slope).clip(max=STEEPEST_GROWTH / horizon)
     deviation, intercept = coordinates[times == times.max()].std(axis=0), found.forward[:, 0].mean(axis=0)
@@ -98,30 +84,35 @@ def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, Ho
 
 def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
     """The pilot ignores the seed, so that repeats and reruns share their compiled code."""
-    stepper, horizon = simulation.stepper, simulation.stepper.equation.horizon
-    trial, found = _stable_trial(simulation, rule, stated_steps)
-    for name in rule.payoffs:
-        if fault := _fault(name, found.payoffs[name], trial):
-            raise InputError(fault)
-    driver_fault = _fault("driver", found.driver, trial)
-    found = jax.tree.map(lambda values: np.nan_to_num(values, posinf=0, neginf=0), found)
+    horizon, anchors = simulation.stepper.equation.horizon, event_anchors(simulation.stepper.equation)
+    simulation, steps, trial, found, frozen = sound_trial(simulation, rule, anchors, stated_steps)
+    stepper, finite = simulation.stepper, found.finite()
+    scales = Scales(_frame(stepper, trial.times, finite)[1], *_scales_of_u(finite, horizon))
+    ranked = trial.states[np.argsort(finite.payoffs["terminal"], kind="stable")]
+    scan = scan_in_time(stepper, rule, ranked, scales, anchors)
+    if added := scan.anchors + [(time, Anchor.KNOT) for time in opening_knots(simulation, rule)]:
+        anchors = anchors + added
+        trial, found = tried(simulation, rule, anchors, steps)
+    require_defined(trial, found)
+    driver_fault, found = fault("driver", found.driver, trial, found.inside), found.finite()
     frame, scale = _frame(stepper, trial.times, found)
-    change = np.abs(found.forward - found.forward_at_start).max(axis=0)
-    payoff = np.max(list(found.payoffs.values()), axis=0)
-    source = min(horizon * np.median(np.abs(found.driver)), MOST_SOURCE * payoff.std() or np.inf)
+    shares = _step_shares(trial.times, horizon / steps)
     # The terminal's slope tells of z only where the paths are at the horizon.
     steering = found.steering[trial.times == trial.times.max()]
     steering = np.minimum(steering, np.quantile(steering, TYPICAL_STEERING)).mean()
-    rate = np.quantile(found.rate, TYPICAL_RATE) + min(steering, MOST_STEERING / horizon) / 2
+    rate = np.quantile(found.rate * shares, TYPICAL_RATE) + min(steering, MOST_STEERING / horizon) / 2
     return Pilot(
+        simulation,
+        anchors,
+        scan.unresolved * scales.y,
+        frozen,
         trial.times,
         trial.states,
         _scatter(stepper, found.coordinates, trial.ends, scale),
         frame,
-        y_offset=float(payoff.mean()),
-        y_scale=float(max(payoff.std(), source, LEAST_Y_SCALE * abs(payoff.mean())) or 1),
-        exact_forward=bool((change <= SUM_ROUNDING * (np.abs(found.forward).max(axis=0) + scale)).all()),
-        stiffness=float(horizon * max(rate + abs(found.jump_rate.mean()), _drift_stiffness(found))),
+        *_scales_of_u(found, horizon),
+        exact_forward=found.exact_forward,
+        stiffness=float(horizon * max(rate + abs(np.mean(found.jump_rate * shares)), found.drift_stiffness)),
         steering=float(horizon * steering),
         driver_fault=driver_fault,
     )
@@ -129,7 +120,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
 
 def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool) -> Features:
     sources, sample, scale = (
-        sources_of(stepper.equation, rule.payoffs),
+        sources_of(stepper.equation, rule.payoffs, rule.shapes),
         (pilot.times, pilot.states),
         pilot.scatter.scale,
     )
@@ -138,7 +129,7 @@ def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool)
         directions, rank = active_directions(stepper, sources, *sample, scale, pilot.y_scale)
         frame = frame._replace(directions=directions / scale)
     if rank > FEW_COORDINATES:
-        frame = frame._replace(bands=product_bands(stepper, rule.payoffs, *sample, len(frame.directions) == rank))
+        frame = frame._replace(bands=product_bands(stepper, sources, *sample, len(frame.directions) == rank))
     else:  # the network sees all that matters, and needs no look ahead
         frame = frame._replace(deviation=0 * frame.deviation)
     return select_features(stepper, sources, frame, *sample, summarise)

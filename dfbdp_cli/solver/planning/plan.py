@@ -13,7 +13,7 @@ from ..grid import Grid
 from ..settings import Settings
 from ..step.rule import Rule
 from .pilot import Pilot
-from .time_steps import default_grid, guide_grid, stated_grid
+from .time_steps import default_grid, guide_grid, stated_times
 
 
 class Dial(NamedTuple):
@@ -47,6 +47,9 @@ LM_PARAMETER_LIMIT = 10_000  # even on request: its matrix would not fit in memo
 CHECK_SHARES = {24: 4, 200: 3, np.inf: 1}
 # The relative standard error at which the check stops: four digits, or fewer where it only serves the bound.
 PRECISION, UNCORRECTED_PRECISION, PRECISION_POWER = 1e-4, 3e-4, 0.75
+GOAL = 1.2e-3  # with the noise's share, this keeps a bound under 0.3%
+CHECK_WORK, FULL_WORK_UP_TO = 16e6, 10  # under a minute on two cores, up to that dimension
+RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's units are still sharp enough
 GUIDED_FROM = 1.5  # squared deviations of steering; with less, plain paths cover the steered ones
 
 
@@ -75,18 +78,32 @@ class Plan:
     learning_rate: float
     check_paths: int
     precision: float  # the relative standard error at which the check stops early
-    order: int  # of the time-stepping error
+    order: float  # that the time-stepping error should have; the three grids may show a lower one
     guide: Grid | None  # for a rough solve that first shows where the driver steers the paths
+    free_grid: bool  # whether the user left the grid to the solver
+    goal: float  # the relative error from the time step above which it is worth more work
+    check_work: float  # the most steps of paths that the checks of a rough result may take
+    cautious: bool = False
 
     @property
     def guided(self) -> bool:
         return self.guide is not None
 
-    def iterations_at(self, steps_to_kink: int) -> int:
-        if steps_to_kink == 1:
+    def restarts(self, grid: Grid) -> set[int]:
+        """The steps before those dates whose kinks get sharp units of their own."""
+        steps, latest = set(), np.inf
+        for date in np.unique(grid.next_dates)[::-1].tolist():
+            if latest - grid.times[date] >= RESTART_SPACING * grid.times[-1]:
+                steps.add(date - 1)
+                latest = grid.times[date]
+        return steps
+
+    def iterations_at(self, i: int, restarts: set[int]) -> int:
+        if i in restarts:
             return self.first_iterations
         if self.optimizer == "lm" and self.iterations:  # a kink smooths out fastest in the first steps
-            return max(self.iterations, self.first_iterations // (2 * steps_to_kink))
+            since = min(restart for restart in restarts if restart > i) - i + 1
+            return max(self.iterations, self.first_iterations // (2 * since))
         return self.iterations
 
 
@@ -129,9 +146,11 @@ def _optimizer(settings: Settings, parameters: int) -> str:
 def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, scheme_order: int) -> Plan:
     equation, train, effort = features.stepper.equation, settings.train, settings.train.effort
     d, pathwise, paths = equation.d, train.loss == "pathwise", path_count(equation, settings)
-    order = scheme_order if pilot.exact_forward and not rule.acts else 1
-    grid = stated_grid(settings.grid, equation.horizon)
-    grid = grid or default_grid(equation.horizon, settings.grid.grading, pilot, order, rule.acts, effort)
+    order = scheme_order if pilot.exact_forward and not rule.watches else 1
+    if (times := stated_times(settings.grid, equation.horizon)) is None:
+        grid = default_grid(rule, settings.grid.grading, pilot, order, effort)
+    else:
+        grid = Grid.through(times, pilot.anchors)
     width, depth = _network_size(d, settings, features)
     optimizer = _optimizer(settings, network_for(features, settings, width, depth).parameters)
     if pathwise:
@@ -153,6 +172,9 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         learning_rate=train.learning_rate or (Published.learning_rate if pathwise else LEARNING_RATE),
         check_paths=train.check_paths or round(paths * check_share),
         precision=0.0 if train.check_paths else precision,
-        order=order,
+        order=0.5 if pilot.frozen else order,
         guide=guide_grid(grid, pilot) if pilot.steering > GUIDED_FROM and not pathwise else None,
+        free_grid=times is None,
+        goal=GOAL / effort**PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf,
+        check_work=0 if train.check_paths else CHECK_WORK * effort / max(1, d / FULL_WORK_UP_TO),
     )

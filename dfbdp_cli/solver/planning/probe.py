@@ -1,5 +1,6 @@
 """The equation's functions at a sample of (t, x)."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -7,14 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 
 from ...equation.jax_internals import compiled
-from ...equation.shapes import Function, HostRows, HostStates, Matrix, Point, Scalar, Vector
+from ...equation.problem import Equation
+from ...equation.shapes import HostRows, HostStates, Matrix, Point, Scalar, Vector
+from ..approximation.selection import ROUNDING
+from ..approximation.structure import SUM_ROUNDING
 from ..forward.stepper import Stepper
+from ..step.rule import Rule
 
 RAREST_MARK = 1e-4  # about the rarest that a sample of this size should hold
 
 
 class Probe(NamedTuple):
     payoffs: dict[str, Any]
+    shapes: dict[str, Any]  # with the terminal value as y
+    inside: Any
+    walls: Any  # [2, k]: the domain's conditions, and their slopes in a random direction
     driver: Any
     rate: Any  # |f_y|
     jump_rate: Any  # f_B · ∫ ∂integrand/∂U λ(de), from one mark
@@ -23,8 +31,34 @@ class Probe(NamedTuple):
     forward: Any  # [3, d]: the drift, a diffusive move and a jump, in the stepped coordinates
     forward_at_start: Any  # the same at x0
 
+    def finite(self) -> "Probe":
+        return jax.tree.map(lambda values: np.nan_to_num(values, posinf=0, neginf=0), self)
 
-def probe(stepper: Stepper, payoffs: dict[str, Function], times: HostRows, states: HostStates) -> Probe:
+    @property
+    def change(self) -> np.ndarray:
+        """Of `forward`, from x0."""
+        return np.nan_to_num(self.forward) - np.nan_to_num(self.forward_at_start)
+
+    @property
+    def exact_forward(self) -> bool:
+        """Whether the stepped coordinates' coefficients are the same everywhere, which makes a step exact."""
+        size = np.abs(np.nan_to_num(self.forward)).max(axis=0) + self.coordinates.std(axis=0)
+        return bool((np.abs(self.change).max(axis=0) <= SUM_ROUNDING * size).all())
+
+    @property
+    def drift_stiffness(self) -> float:
+        spread = self.coordinates.std(axis=0)
+        moving = spread > ROUNDING * np.abs(self.coordinates).mean(axis=0)
+        return float(np.max(self.change[:, 0].std(axis=0)[moving] / spread[moving], initial=0))
+
+
+def _walls(equation: Equation, t: Scalar, x: Point, direction: Point) -> Matrix:
+    if not equation.domain:
+        return jnp.zeros((2, 0))
+    return jnp.stack(jax.jvp(partial(equation.domain, t), (x,), (direction,)))
+
+
+def probe(stepper: Stepper, rule: Rule, times: HostRows, states: HostStates) -> Probe:
     equation, measure, rng = stepper.equation, stepper.equation.measure, np.random.default_rng(1)
 
     def at(t: Scalar, x: Point, w: Point, u: Vector) -> Probe:
@@ -41,8 +75,11 @@ def probe(stepper: Stepper, payoffs: dict[str, Function], times: HostRows, state
         response = jax.grad(equation.integrand, 3)(t, x, measure.mark(u), 0.0) * measure.rate if measure else 0.0
         steering = equation.reads_z * (f_z @ f_z) + ((f_b * response) ** 2 / measure.rate if measure else 0)
         here, at_start = jax.vmap(forward)(jnp.stack([x, equation.x0]))
-        values = {name: payoff(t, x) for name, payoff in payoffs.items()}
-        return Probe(values, f, jnp.abs(f_y), f_b * response, steering, stepper.coordinates(x), here, at_start)
+        payoffs = {name: payoff(t, x) for name, payoff in rule.payoffs.items()}
+        shapes = {name: shape(t, x, y) for name, shape in rule.shapes.items()}
+        inside = equation.inside(t, x), _walls(equation, t, x, w)
+        rates = jnp.abs(f_y), f_b * response, steering
+        return Probe(payoffs, shapes, *inside, f, *rates, stepper.coordinates(x), here, at_start)
 
     uniforms = rng.uniform(RAREST_MARK, 1 - RAREST_MARK, (len(times), measure.uniforms if measure else 1))
     found = compiled(jax.vmap(at))(times, states, rng.normal(size=states.shape), uniforms)

@@ -3,28 +3,30 @@
 import numpy as np
 
 from ...equation.errors import InputError
-from ..grid import SAME_TIME, Grid
+from ...equation.events import SAME_TIME
+from ..grid import NESTING, Grid
 from ..settings import GridSettings
+from ..step.rule import Rule
 from .pilot import Pilot
 
 # Each leaves a time-step error of about 1e-4 on the catalogue, after extrapolation.
-STEPS_BY_ORDER, STEPS_WITH_A_RULE = {1: 40, 2: 24}, 64
+STEPS_BY_ORDER, STEPS_WITH_CHOICE = {1: 40, 2: 24}, 64
 STEPS_PER_STIFFNESS = {1: 12, 2: 8}  # the same, for each e-folding of the fastest rate
+STEPS_PER_JUMP = 8  # in a domain, where it matters whether a jump comes before the diffusion's exit or after it
 MOST_ACCURATE_STEPS = 200  # beyond this the run is no longer quick, and only stability adds steps
 MOST_STABLE_STEPS = 250
-NESTING = 4  # steps of the finest grid in one of the coarsest
 
 
-def stated_grid(grid: GridSettings, horizon: float) -> Grid | None:
+def stated_times(grid: GridSettings, horizon: float) -> np.ndarray | None:
     if grid.times is None:
-        return None if grid.steps is None else Grid.graded(horizon, grid.steps, grid.grading)
+        return None if grid.steps is None else Grid.spanning(horizon, [], grid.steps, grid.grading).times
     if abs(grid.times[-1] - horizon) > SAME_TIME * horizon:
         raise InputError(f"grid.times: must end at the horizon {horizon:g}, but ends at {grid.times[-1]:g}.")
     if grid.steps not in (None, len(grid.times) - 1):
         raise InputError(
             f"grid.steps: is {grid.steps}, but grid.times has {len(grid.times) - 1} steps. Give one of them."
         )
-    return Grid(np.array([*grid.times[:-1], horizon]))
+    return np.array([*grid.times[:-1], horizon])
 
 
 def stable_steps(pilot: Pilot) -> int:
@@ -32,14 +34,17 @@ def stable_steps(pilot: Pilot) -> int:
     return round(min(pilot.stiffness, MOST_STABLE_STEPS))
 
 
-def default_grid(horizon: float, grading: float, pilot: Pilot, order: int, has_rule: bool, effort: float) -> Grid:
-    least = STEPS_WITH_A_RULE if has_rule else STEPS_BY_ORDER[order]
-    steps = np.clip(pilot.stiffness * STEPS_PER_STIFFNESS[order], least, MOST_ACCURATE_STEPS) * effort ** (1 / 3)
+def default_grid(rule: Rule, grading: float, pilot: Pilot, order: int, effort: float) -> Grid:
+    equation, stiffness = rule.equation, pilot.stiffness * STEPS_PER_STIFFNESS[order]
+    least = STEPS_WITH_CHOICE if rule.always_decides else STEPS_BY_ORDER[order]
+    if equation.domain and equation.measure:
+        stiffness = max(stiffness, STEPS_PER_JUMP * equation.measure.rate * equation.horizon)
+    steps = np.clip(stiffness, least, MOST_ACCURATE_STEPS) * effort ** (1 / 3)
     steps = max(steps, NESTING * stable_steps(pilot))  # the coarsest grid of the check must be stable too
-    return Grid.graded(horizon, NESTING * max(2, round(steps / NESTING)), grading)
+    return Grid.spanning(equation.horizon, pilot.anchors, NESTING * max(2, round(steps / NESTING)), grading, NESTING)
 
 
 def guide_grid(grid: Grid, pilot: Pilot) -> Grid:
     """For the rough first solve. A stated grid may leave no room to coarsen."""
     steps = max(NESTING, len(grid.times) // NESTING, stable_steps(pilot))
-    return Grid(np.linspace(0, grid.times[-1], steps + 1))
+    return Grid.spanning(float(grid.times[-1]), pilot.anchors, steps)

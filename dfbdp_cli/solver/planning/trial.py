@@ -8,7 +8,10 @@ import numpy as np
 
 from ...equation.errors import InputError
 from ...equation.shapes import HostPoint
+from ..forward.dates import Moment, each_moment
 from ..forward.simulation import Simulation
+from ..grid import Grid
+from ..runtime.batch import Lanes
 
 SAMPLE = 2048  # gives the scales to a few per cent
 OVERFLOWING = 1e15  # its square is near the end of float32, so no coefficient is to blame
@@ -49,21 +52,41 @@ def _blame(simulation: Simulation, t: float, x: HostPoint) -> InputError:
     )
 
 
-def trial_paths(simulation: Simulation, steps: int) -> Trial:
-    stepper, equation, paths = simulation.stepper, simulation.stepper.equation, simulation.batch.paths
-    rng, h = np.random.default_rng(0), equation.horizon / steps
-    after = equation.x0 + equation.spread * rng.uniform(-1, 1, (paths, equation.d))
-    x = simulation.batch.split(after)
+def _first_broken(simulation: Simulation, after: np.ndarray) -> int | None:
+    """The first path whose state the stepper cannot hold."""
+    broken = ~(np.isfinite(after) & ((after > 0) | ~simulation.stepper.logarithmic)).all(axis=1)
+    return int(broken.argmax()) if broken.any() else None
+
+
+def _landed(simulation: Simulation, moment: Moment, x: Lanes) -> Lanes:
+    landed, stepper = [simulation.land(moment, lane) for lane in x], simulation.stepper
+    if landed[0] is x[0] or (path := _first_broken(simulation, np.concatenate(landed))) is None:
+        return landed
+    before, after = np.concatenate(x)[path], np.concatenate(landed)[path]
+    if np.isfinite(after).all() and not stepper.equation.inside(moment.t, after):
+        return landed
+    keys = [f"problem.{e.key}.state" for k, e in enumerate(stepper.equation.events) if e.state and moment.due[k]]
+    fault = "zero or below, but grid.stepper=log needs it positive" if np.isfinite(after).all() else "no finite value"
+    raise InputError(
+        f"{' or '.join(keys)}: takes the state from {describe(moment.t, before)} to {fault}. Guard it, as in "
+        "maximum(x - 2, x / 2), or use grid.stepper=euler for that coordinate."
+    )
+
+
+def trial_paths(simulation: Simulation, grid: Grid) -> Trial:
+    equation, paths, steps = simulation.stepper.equation, simulation.batch.paths, grid.steps
+    rng, moments = np.random.default_rng(0), each_moment(equation, grid.times)
+    x = simulation.batch.split(equation.x0 + equation.spread * rng.uniform(-1, 1, (paths, equation.d)))
     visit = np.sort(np.where(np.arange(SAMPLE) % 2, steps, rng.integers(0, steps, SAMPLE)))
     owner = rng.permutation(max(paths, SAMPLE))[:SAMPLE] % paths
     sample = np.empty((SAMPLE, equation.d))
     for step in range(steps):
-        before = after
+        before, (t, h) = np.concatenate(x := _landed(simulation, moments[step], x)), grid.span(step)
         sample[visit == step] = before[owner[visit == step]]
-        x = simulation.advance((step,), step * h, h, x)
+        x = simulation.advance((step,), t, h, x)
         after = np.concatenate(x)
-        broken = ~(np.isfinite(after) & ((after > 0) | ~stepper.logarithmic)).all(axis=1)
-        if broken.any():
-            raise _blame(simulation, (step + 0.5) * h, before[broken.argmax()])
-    sample[visit == steps] = after[owner[visit == steps]]
-    return Trial(visit * h, sample, after)
+        if (path := _first_broken(simulation, np.where((after == before).all(axis=1)[:, None], 1, after))) is not None:
+            raise _blame(simulation, t + h / 2, before[path])
+    ends = np.concatenate(_landed(simulation, moments[-1], x))
+    sample[visit == steps] = ends[owner[visit == steps]]
+    return Trial(grid.times[visit], sample, ends)

@@ -10,11 +10,14 @@ from ..approximation.network import Weights
 from ..fitting.optimisers import START_DAMPING
 from ..fitting.placement import place_units
 from ..fitting.regression import Regression
+from ..forward.dates import each_moment
 from ..forward.noise import key_for
+from ..grid import Grid
 from ..planning.plan import Plan
 from ..runtime.batch import Lanes
+from ..step.expectation import Expected, Interval
 from ..step.local import Local
-from ..step.one_step import OneStep, Shares
+from ..step.one_step import OneStep
 
 FIRST_GAIN = 4  # units start up to this sharp, so that some already suit the fine detail of u
 PLACEMENT, EXPECTATION, LOCAL, OWN = range(4)  # labels of a step's random streams
@@ -37,11 +40,11 @@ class Fitted(NamedTuple):
 
 class Step(NamedTuple):
     labels: tuple[int, ...]  # name this step's random streams
-    t: float
-    h: float
+    interval: Interval
     x: Lanes
-    is_last: bool
+    afresh: bool  # whether u is unlike the next step's network, as it is before the horizon
     iterations: int
+    template: Weights | None = None  # a better start than the next step's network
 
 
 class Scheme:
@@ -50,51 +53,57 @@ class Scheme:
     implicit: ClassVar[float] = 0.5
     order: ClassVar[int] = 2
     scatters: ClassVar[bool] = True  # whether training starts from a cloud around x0
+    takes_dates_and_domains: ClassVar[bool] = True
     follows_paths: ClassVar[bool] = False  # whether a step uses what later steps found on the same path
 
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         self.one_step, self.plan, self.model, self.batch = one_step, plan, one_step.model, one_step.batch
         self.regression = Regression(self.model, plan, self.batch)
 
-    @classmethod
-    def shares(cls, h: float, is_last: bool) -> Shares:
-        """The last step is implicit, since the terminal may have no gradient."""
-        theta = 1.0 if is_last else cls.implicit
-        return Shares(theta * h, (1 - theta) * h)
+    def intervals(self, grid: Grid) -> list[Interval]:
+        """A step that ends on a break is implicit, since there f has two values and u may have no gradient."""
+        spans, ends = map(grid.span, range(grid.steps)), each_moment(self.model.equation, grid.times)[1:]
+        return [
+            Interval(t, h, 0.0 if grid.ends_on_break(i) else (1 - self.implicit) * h, ends[i])
+            for i, (t, h) in enumerate(spans)
+        ]
 
     def initial(self, rng: np.random.Generator) -> State:
         return State(Layer(self.model.network.initial(rng, FIRST_GAIN)), np.array(START_DAMPING))
 
-    def expected(self, state: State, step: Step) -> Lanes:
-        expect, explicit = self.one_step.expect, self.shares(step.h, step.is_last).explicit
+    def expected(self, state: State, step: Step) -> list[Expected]:
+        expect, following = self.one_step.expect, state.layer.u
         return self.batch.each(
-            lambda lane, x: expect(
-                key_for(*step.labels, EXPECTATION, lane), state.layer.u, step.t, step.h, explicit, x
-            ),
-            step.x,
+            lambda lane, x: expect(key_for(*step.labels, EXPECTATION, lane), following, step.interval, x), step.x
         )
 
     def local(self, layer: Layer, step: Step) -> list[Local]:
         return self.batch.each(
-            lambda lane, x: self.one_step.local(key_for(*step.labels, LOCAL, lane), layer, step.t, 0.0, x), step.x
+            lambda lane, x: self.one_step.local(key_for(*step.labels, LOCAL, lane), layer, step.interval.t, 0.0, x),
+            step.x,
         )
 
-    def _placed(self, weights: Weights, step: Step, here: list[Local], expected: Lanes) -> Weights:
-        features, targets = np.concatenate([part.features for part in here]), np.concatenate(expected).mean(axis=1)
+    def _placed(self, weights: Weights, step: Step, here: list[Local], expected: list[Expected]) -> Weights:
+        inside = np.concatenate([part.inside for part in here]) > 0
+        features = np.concatenate([part.features for part in here])[inside]
+        targets = np.concatenate([part.halves for part in expected]).mean(axis=1)[inside]
         rng = np.random.default_rng(key_for(*step.labels, PLACEMENT))
         return self.batch.everywhere(place_units(self.model.network, weights, features, targets, rng))
 
-    def fit(self, state: State, step: Step, expected: Lanes) -> Fitted:
+    def fit(self, state: State, step: Step, expected: list[Expected]) -> Fitted:
         """Predict f_i with the next step's network, fit, and correct with the new one's."""
-        layer, damping, implicit = state.layer, state.damping, self.shares(step.h, step.is_last).implicit
+        layer, damping = state.layer, state.damping
+        if step.template:
+            layer = layer._replace(u=self.batch.everywhere(step.template))
+            step = step._replace(afresh=False, iterations=self.plan.iterations)
         # The terminal predicts f poorly, so a third of the first fit waits for a better prediction.
-        rounds = [step.iterations - step.iterations // 3, step.iterations // 3] if step.is_last else [step.iterations]
+        rounds = [step.iterations - step.iterations // 3, step.iterations // 3] if step.afresh else [step.iterations]
         used: list[jax.Array] = []
         for iterations in [*rounds, 0]:
             here = self.local(layer, step)
-            if step.is_last and not used:
+            if step.afresh and not used:
                 layer = layer._replace(u=self._placed(layer.u, step, here, expected))
-            weights, damping, loss, count = self.regression.fit(layer.u, damping, iterations, implicit, expected, here)
+            weights, damping, loss, count = self.regression.fit(layer.u, damping, iterations, expected, here)
             layer = layer._replace(u=weights)
             used.append(count)
         features = [part.features for part in here]
@@ -108,7 +117,8 @@ class Scheme:
 
         def fit() -> None:
             here = self.one_step.local(key_for(), state.layer, 0.0, 0.0, x[0])
-            expected = self.batch.rows(np.zeros((len(x[0]), 2)))
-            self.regression.fit(state.layer.u, state.damping, 0, 0.0, [expected] * len(x), [here] * len(x))
+            z = self.batch.rows(np.zeros((len(x[0]), 2, x[0].shape[1]))) if self.model.equation.reads_z else None
+            expected = Expected(self.batch.rows(np.zeros((len(x[0]), 2))), self.batch.rows(np.zeros(len(x[0]))), z)
+            self.regression.fit(state.layer.u, state.damping, 0, [expected] * len(x), [here] * len(x))
 
         self.batch.begin(fit)

@@ -6,12 +6,13 @@ import numpy as np
 from jax import Array
 
 from ...equation.normal import normal_quantile
-from ...equation.shapes import Key, Point, Scalar
+from ...equation.shapes import Key, Point
 from ..approximation.network import Weights
 from ..forward import noise
 from ..forward.noise import key_for
 from ..planning.plan import Plan
 from ..runtime.batch import Lanes, joined
+from ..step.expectation import Interval
 from ..step.one_step import OneStep
 from .base import FIRST_GAIN, OWN, Fitted, Scheme, State, Step
 
@@ -24,6 +25,7 @@ class Dbdp1(Scheme):
 
     implicit = 1.0
     order = 1
+    takes_dates_and_domains = False
 
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         super().__init__(one_step, plan)
@@ -37,18 +39,21 @@ class Dbdp1(Scheme):
         return state._replace(layer=layer, own=state.damping)  # Z's fit has its own damping
 
     def _z_regression(
-        self, key: Key, state: State, t: Scalar, h: Scalar, lanes: Lanes, iterations: Array
+        self, key: Key, state: State, interval: Interval, lanes: Lanes, iterations: Array
     ) -> tuple[Weights, Array]:
         model, stepper, x = self.model, self.model.stepper, joined(lanes)
+        t, h = interval.t, interval.h
         normals = normal_quantile(noise.stratified(key, len(x), 2, x.shape[1], mirrored=True))
         pair = stepper.diffuse(t, h, x, jnp.sqrt(h) * normals)
         if model.equation.measure:  # both ends of the pair get the same jumps
             pair = jax.vmap(lambda end: stepper.jump(key, t, h, x, end[:, None]).states[:, 0], 1, 1)(pair)
-        values = jax.vmap(jax.vmap(lambda x: self.one_step.values.u(state.layer.u, t + h, x)))(pair)
+        values = jax.vmap(jax.vmap(lambda x: self.one_step.values.arriving(state.layer.u, interval.end, x)))(pair)
         slopes = (values[:, 0] - values[:, 1]) / (2 * jnp.sqrt(h) * model.scale)
 
         def along(x: Point, w: Point) -> tuple[Array, Array]:
-            return jax.jvp(lambda x: model.features(t, x), (x,), (model.equation.sigma.apply(t, x, w),))
+            return jax.jvp(
+                lambda x: model.features(t, x), (x,), (model.equation.sigma.apply(model.equation.after(t), x, w),)
+            )
 
         def residual(weights: Weights, sample: tuple[Array, Array, Array]) -> Array:
             features, tangent, slope = sample
@@ -62,5 +67,5 @@ class Dbdp1(Scheme):
     def step(self, state: State, step: Step) -> Fitted:
         if state.layer.z is None:
             return super().step(state, step)
-        weights, damping = self._fit_z(key_for(*step.labels, OWN), state, step.t, step.h, step.x, step.iterations)
+        weights, damping = self._fit_z(key_for(*step.labels, OWN), state, step.interval, step.x, step.iterations)
         return super().step(state._replace(layer=state.layer._replace(z=weights), own=damping), step)

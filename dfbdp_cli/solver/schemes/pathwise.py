@@ -8,14 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...equation.events import SAME_TIME
 from ...equation.normal import normal_quantile
 from ...equation.shapes import Key, Mark, Point, Rows, Scalar, States
 from ..approximation.model import Layer
 from ..approximation.network import Network, Weights
 from ..fitting.optimisers import adam_steps
 from ..forward import noise
+from ..forward.dates import Moment
 from ..forward.noise import key_for
-from ..grid import SAME_TIME
 from ..planning.plan import Plan
 from ..runtime.batch import Lanes, joined
 from ..step.one_step import OneStep
@@ -49,6 +50,7 @@ class Pathwise(Scheme):
     implicit = 1.0
     order = 1
     scatters = False
+    takes_dates_and_domains = False
 
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         super().__init__(one_step, plan)
@@ -80,7 +82,7 @@ class Pathwise(Scheme):
             compensator = masses @ g
             if equation.reads_b:
                 b = masses @ jax.vmap(lambda e, g: equation.integrand(t, x, e, g))(nodes, g)
-        return y - h * equation.driver(t, x, y, z, b) + z @ w - h * compensator
+        return y - h * equation.driver(equation.after(t), x, y, z, b) + z @ w - h * compensator
 
     def _residuals(
         self, slots: int, key: Key, weights: Pair, following: Weights, t: Scalar, h: Scalar, x: States
@@ -102,7 +104,7 @@ class Pathwise(Scheme):
 
             changes = jnp.where(due[:, None], jax.vmap(change)(x[owners], marks), 0)
             x_next = jax.vmap(model.stepper.moved)(x_next, jnp.zeros_like(x).at[owners].add(changes))
-        return residuals - jax.vmap(lambda x: self.one_step.values.u(following, t + h, x))(x_next)
+        return residuals - jax.vmap(lambda x: self.one_step.values.arriving(following, Moment(t + h), x))(x_next)
 
     def _adam(
         self, slots: int, key: Key, state: State, t: Scalar, h: Scalar, lanes: Lanes, iterations: Array, halving: Array
@@ -129,6 +131,6 @@ class Pathwise(Scheme):
         return jump_slots(self.minibatch * measure.rate * usual * 2**doublings) if measure else 0
 
     def step(self, state: State, step: Step) -> Fitted:
-        halving = max(1, step.iterations // FIRST_HALVINGS) if step.is_last else LATER_HALVING
-        train = self._trainer(self.slots_for(step.h))
-        return train(key_for(*step.labels, EXPECTATION), state, step.t, step.h, step.x, step.iterations, halving)
+        halving = max(1, step.iterations // FIRST_HALVINGS) if step.afresh else LATER_HALVING
+        train = self._trainer(self.slots_for(step.interval.h))
+        return train(key_for(*step.labels, EXPECTATION), state, *step.interval[:2], step.x, step.iterations, halving)

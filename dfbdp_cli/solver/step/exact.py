@@ -42,7 +42,7 @@ def exact_fault(equation: Equation, exact: Function, times: np.ndarray, states: 
                 doubt = measure.rate * remainders.std() / CLOUD_NODES**0.5
         driver = equation.driver(t, x, y, equation.sigma.transposed(t, x, slope), b)
         terms = jnp.stack([rate, equation.drift(t, x) @ slope, jax.vmap(curvature)(jnp.arange(d)).sum(), jumps, driver])
-        residual, final = rule.imbalance(t, x, y, terms.sum()), rule(equation.horizon, x, equation.terminal(x))
+        residual, final = rule.imbalance(t, x, y, terms.sum()), equation.terminal(x)
         size = jnp.abs(terms).sum() + LEAST_TERMS * jnp.abs(y) / equation.horizon
         return residual, size, doubt, exact(equation.horizon * BEFORE_HORIZON, x), final
 

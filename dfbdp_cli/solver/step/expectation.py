@@ -1,53 +1,102 @@
 """E[U(t + h, X_{t+h}) | X_t = x] for a trained U, by an unbiased rule with very little noise."""
 
+import os
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
+from jax import Array
 
 from ...equation.normal import normal_quantile
-from ...equation.shapes import Halves, Key, Point, Scalar, States
+from ...equation.shapes import Halves, Key, Point, Rows, Samples, Scalar, States
 from ..approximation.network import Weights
 from ..forward import noise
+from ..forward.dates import Moment
+from ..forward.edges import EdgeStep
 from ..numerics import TINY, finite_or_zero
 from .values import Values
 
+TURN = os.environ.get("TURN", "1") == "1"
 PROBES = (0, 3**0.5, -(3**0.5))  # Gauss and Hermite's three nodes, which give the curvature along a direction
 
 
-def expectation(
-    at: Values, samples: int, key: Key, following: Weights, t: Scalar, h: Scalar, explicit: Scalar, x: States
-) -> Halves:
-    """Two independent estimates of E[U + explicit · f] at the next time.
+class Interval(NamedTuple):
+    """A step in time."""
 
-    Each has mirrored, stratified increments, and weighs the outcomes with and without a jump by their chances.
+    t: float
+    h: float
+    explicit: float  # the weight of f at its end; f at its start has the rest of h
+    end: Moment
+
+
+class Expected(NamedTuple):
+    halves: Halves  # two independent estimates of E[U + explicit · f] at the next time
+    implicit: Rows  # the weight of f at the start, which is less for a path that may leave the domain
+    z: Samples | None  # two estimates of E[U ΔW] / h, if the driver reads z
+
+
+def turned(normals: Array, direction: Point) -> Array:
+    """Normal vectors reflected so that their first coordinate lies along a direction, of length 1 or 0."""
+    mirror = direction.at[0].add(jnp.where(direction[0] < 0, -1, 1))
+    return normals - (normals @ mirror)[:, None] * (2 * mirror / (mirror @ mirror))[None]
+
+
+def expectation(at: Values, samples: int, key: Key, following: Weights, interval: Interval, x: States) -> Expected:
+    """Each half has mirrored, stratified increments, and weighs outcomes with and without a jump by their chances.
+
     The residual's martingale terms become control variates, with the slope and curvature of the next step's U.
     """
     model, stepper, equation, (rows, d) = at.model, at.model.stepper, at.model.equation, x.shape
-    count = samples // 2
+    (t, h, explicit, end), count, probes = interval, samples // 2, len(PROBES)
 
     def worth(x: Point) -> Scalar:
-        return at.u_and_driver(following, t + h, x, explicit)
+        return at.arriving(following, end, x, explicit)
 
-    slope = jax.vmap(lambda x: model.gradient(worth, x))(x) if d > 1 or equation.measure else jnp.ones_like(x)
-    slope = finite_or_zero(slope)
+    needs_slope = d > 1 or equation.measure or stepper.edges or equation.reads_z
+    slope = finite_or_zero(jax.vmap(lambda x: model.gradient(worth, x))(x)) if needs_slope else jnp.ones_like(x)
+    exposure = jax.vmap(lambda x, v: equation.sigma.transposed(t + h / 2, x, v))(x, slope)
+    steepest = exposure / (jnp.linalg.norm(exposure, axis=1, keepdims=True) + TINY)
     normals = normal_quantile(noise.stratified(key, 2 * rows, count, d, mirrored=True)).reshape(rows, samples, d)
-    steepest = jax.vmap(lambda x, v: equation.sigma.transposed(t + h / 2, x, v))(x, slope)
-    steepest /= jnp.linalg.norm(steepest, axis=1, keepdims=True) + TINY
-    probes = jnp.array(PROBES)[None, :, None] * steepest[:, None]
-    states = stepper.diffuse(t, h, x, jnp.sqrt(h) * jnp.concatenate([probes, normals], axis=1))
+    if d > 1 and not stepper.edges and TURN:  # the strata then lie across any kink
+        normals = jax.vmap(turned)(normals, steepest)
+    increments = jnp.sqrt(h) * jnp.concatenate([jnp.array(PROBES)[None, :, None] * steepest[:, None], normals], axis=1)
+    states = diffused = stepper.diffuse(t, h, x, increments)
     if equation.measure:
-        starts = states[:, 3:].reshape(2 * rows, count, d)
+        starts = diffused[:, probes:].reshape(2 * rows, count, d)
         jumped = stepper.jump(key, t, h, jnp.repeat(x, 2, axis=0), starts, forced=True)
-        landed = jumped.states.reshape(rows, samples, d)
-        states = jnp.concatenate([states[:, : 3 if stepper.parallel_clocks else None], landed], axis=1)
-    values = jax.vmap(worth)(states.reshape(-1, d)).reshape(rows, -1)
+        unjumped = diffused[:, : probes if stepper.parallel_clocks else None]
+        states = jnp.concatenate([unjumped, jumped.states.reshape(rows, samples, d)], axis=1)
+    values, implicit = jax.vmap(worth)(states.reshape(-1, d)).reshape(rows, -1), jnp.full(rows, h - explicit)
+
+    def as_states(values: Array) -> Array:
+        """What belongs to each increment, repeated for its outcome with a jump."""
+        return jnp.concatenate([values[:, : states.shape[1] - samples], values[:, probes:]], axis=1)
+
+    if equation.domain:
+        exits = stepper.exits(t, h, x, diffused)
+        left, paid = as_states(exits.chance), as_states(jax.vmap(jax.vmap(equation.boundary))(exits.time, exits.state))
+        values = jnp.where(left < 1, (1 - left) * values, 0) + jnp.where(left > 0, left * paid, 0)
+        implicit += jnp.mean((exits.chance * (exits.share * h - (h - explicit)))[:, probes:], axis=1)
+    if edges := stepper.edges:
+
+        def surprises(x: Point, slope: Point, increments: Array) -> Array:
+            return jax.vmap(EdgeStep(stepper, edges, t, h, x).surprise)(increments) @ slope
+
+        values -= as_states(jax.vmap(surprises)(x, slope, increments))
     # Differences from the central value keep float32 rounding out of the sums.
     centre, values = values[:, :1], values - values[:, :1]
     curvature = (values[:, 1:2] + values[:, 2:3]) / 6
     squares = jnp.sum(normals * steepest[:, None], axis=2) ** 2 - jnp.sum(steepest**2, axis=1, keepdims=True)
-    estimates = values[:, 3 : 3 + samples] - curvature * squares
+    estimates = values[:, probes : probes + samples] - curvature * squares
     if equation.measure:
-        chance = stepper.jump_chance(h)
         linear = jnp.sum(jumped.total.reshape(rows, samples, d) * slope[:, None], axis=2)
         linear_mean = h * jnp.sum(jax.vmap(lambda x: equation.compensator(t + h / 2, x))(x) * slope, axis=1)
-        estimates += chance * (values[:, -samples:] - values[:, 3 : 3 + samples] - linear) + linear_mean[:, None]
-    return centre + estimates.reshape(rows, 2, count).mean(axis=2)
+        gain = values[:, -samples:] - values[:, probes : probes + samples] - linear
+        estimates += stepper.jump_chance(h) * gain + linear_mean[:, None]
+    halves, inside = centre + estimates.reshape(rows, 2, count).mean(axis=2), stepper.inside(equation.after(t), x)
+    z = None
+    if equation.reads_z:
+        unexplained = estimates / jnp.sqrt(h) - jnp.sum(normals * exposure[:, None], axis=2)
+        z = exposure[:, None] + (unexplained[..., None] * normals).reshape(rows, 2, count, d).mean(axis=2)
+        z = jnp.where(inside[:, None, None], z, 0)
+    return Expected(jnp.where(inside[:, None], halves, 0), jnp.where(inside, implicit, 0), z)

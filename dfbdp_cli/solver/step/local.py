@@ -19,8 +19,9 @@ from .values import Values
 class Local(NamedTuple):
     features: Matrix
     continuation: Rows
-    value: Rows  # after the rule
-    floor: Rows
+    free: Rows  # 1 where u is the continuation, and 0 where the rule overrides it
+    inside: Rows  # 1 or 0
+    z: States
     driver: Rows
     fitted_driver: Rows
     f_y: Rows
@@ -33,7 +34,10 @@ class Local(NamedTuple):
 def integrand_at(values: Values, layer: Layer, t: Scalar, x: Point) -> Callable[[Array, Array], Array]:
     """The integrand at the state x, as a function of the mark and of an error added to U."""
     equation, here = values.model.equation, values.u(layer.u, t, x)
-    return lambda e, error: equation.integrand(t, x, e, values.u(layer.u, t, x + equation.jump(t, x, e)) - here + error)
+    now = equation.after(t)
+    return lambda e, error: equation.integrand(
+        now, x, e, values.u(layer.u, t, x + equation.jump(now, x, e)) - here + error
+    )
 
 
 def local(values: Values, marks: int, key: Key, layer: Layer, t: Scalar, error: Scalar, x: States) -> Local:
@@ -61,12 +65,12 @@ def local(values: Values, marks: int, key: Key, layer: Layer, t: Scalar, error: 
 
     def at(x: Point, direction: Point, uniforms: Array | None) -> Local:
         continuation, fitted = model.continuation(layer.u, t, x), model.fitted_driver(layer.u, t, x)
-        y = values.rule(t, x, continuation)
+        y = values.rule.standing(t, x, continuation)
         z = values.z(layer, t, x) if equation.reads_z else jnp.zeros(d)
         b, gap, response, wrong_b = nonlocal_terms(x, uniforms) if equation.reads_b else (0.0, 0.0, 0.0, jnp.zeros(2))
 
         def driver(y: Array, z: Array, b: Array | float) -> Array:
-            return equation.driver(t, x, y, z, b)
+            return equation.driver(equation.after(t), x, y, z, b)
 
         f, slopes = jax.value_and_grad(driver, (0, 1, 2))(y, z, b)
         f_y, f_z, f_b = jax.tree.map(finite_or_zero, slopes)
@@ -86,8 +90,12 @@ def local(values: Values, marks: int, key: Key, layer: Layer, t: Scalar, error: 
             bend += bent(jax.vmap(lambda b: driver(y, z, b))(wrong_b))
         if sampled:  # the jackknife removes the bias that noise in B gives a nonlinear driver
             f = 2 * f - jax.vmap(lambda s: driver(y, z, b + s * gap))(signs).mean()
-        floor = values.rule.floor(t, x)
-        return Local(model.features(t, x), continuation, y, floor, f, fitted, f_y, f_z, f_b, f_b * response, bend)
+        free, inside = (y == continuation).astype(float), jnp.ones(())
+        found = Local(
+            model.features(t, x), continuation, free, inside, z, f, fitted, f_y, f_z, f_b, f_b * response, bend
+        )
+        # Outside the domain the problem's functions need not be defined.
+        return jax.tree.map(lambda part: jnp.where(equation.inside(equation.after(t), x), part, 0), found)
 
     uniforms = None
     if sampled and measure:

@@ -12,26 +12,28 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.shapes import Key, Mark, Point, Scalar, States
+from ...equation.shapes import Halves, Key, Mark, Point, Rows, Scalar, States
 from ..approximation.model import Layer
+from ..forward.dates import Moment
 from ..forward.simulation import Simulation
 from ..forward.stepper import Advanced
-from .expectation import expectation
+from ..numerics import finite_or_zero
+from .expectation import Expected, expectation
 from .local import Local, integrand_at, local
 from .values import Values
 
 LEAST_PIVOT = 0.5  # Newton's step in y is at most doubled, where a driver grows faster than the grid can follow
 
 
-class Shares(NamedTuple):
-    """The weights of f_i and f_{i+1}, which sum to the step's length."""
+class Response(NamedTuple):
+    """Of u(t⁻) to a change in the continuation."""
 
-    implicit: float
-    explicit: float
+    slope: Rows
+    regret: Rows  # the size of what the slope misses: the loss from a wrong decision
 
 
-def residual(expected: Any, implicit: Any, here: Local) -> Any:
-    return expected + implicit * here.driver - here.continuation
+def residuals(expected: Expected, here: Local) -> Halves:
+    return expected.halves + (expected.implicit * here.driver - here.continuation)[:, None]
 
 
 def pivot(implicit: Any, f_y: Any) -> Any:
@@ -47,6 +49,15 @@ class OneStep:
         self.expect = self.batch.compile(partial(expectation, values, samples))
         self.local = self.batch.compile(partial(local, values, marks))
         self._weighted = self.batch.compile(self._advance_weighted)
+        self.respond = self.batch.compile(jax.vmap(self._respond, (None, 0, 0, 0)), hasty=True)
+
+    def _respond(self, moment: Moment, x: Point, continuation: Scalar, change: Scalar) -> Response:
+        rule = partial(self.values.rule, moment, x)
+        value, slope = jax.value_and_grad(rule)(continuation)
+        change = continuation + change - continuation  # as it is rounded
+        return Response(
+            finite_or_zero(slope), finite_or_zero(jnp.abs(rule(continuation + change) - value - slope * change))
+        )
 
     def _advance_weighted(self, key: Key, layer: Layer, t: Scalar, h: Scalar, x: States, here: Local) -> Advanced:
         def weigh(x: Point, e: Mark, f_b: Scalar) -> Array:

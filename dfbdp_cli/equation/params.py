@@ -1,0 +1,55 @@
+"""A Problem's params, which reach its functions by name."""
+
+import inspect
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError, suggest
+from .values import numbers, shown
+
+
+def with_params(given: Any, arguments: int, offered: Mapping[str, Any], key: str) -> Any:
+    """The function with what it names after its usual arguments filled in. Anything else stays as it is."""
+    try:
+        parameters = list(inspect.signature(given).parameters.values())
+    except (TypeError, ValueError):  # a constant, or a built-in function
+        return given
+    named: dict[str, Any] = {}
+    for index, parameter in enumerate(parameters):
+        is_param = parameter.name in offered and parameter.name not in ("d", "T", "dates")
+        if parameter.kind is parameter.VAR_KEYWORD:
+            named |= {name: value for name, value in offered.items() if name not in ("d", "T", "dates")}
+        elif parameter.kind is parameter.VAR_POSITIONAL or (
+            index < arguments and parameter.kind is not parameter.KEYWORD_ONLY
+        ):
+            continue
+        elif is_param or (parameter.name in offered and parameter.default is parameter.empty):
+            named[parameter.name] = offered[parameter.name]
+        elif parameter.default is parameter.empty:
+            raise InputError(
+                f"{key}: takes '{parameter.name}', which is not in problem.params.{suggest(parameter.name, offered)}"
+            )
+    return partial(given, **named) if named else given
+
+
+def evaluated(given: Any, offered: Mapping[str, Any], key: str) -> Any:
+    """A constant, or the value of a function of the params."""
+    return with_params(given, 0, offered, key)() if callable(given) else given
+
+
+def checked_params(given: Any, d: int) -> dict[str, Any]:
+    """With d. A param may be a function of the earlier ones."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"problem.params: expected a mapping of names to numbers, got {shown(given)}.")
+    params: dict[str, Any] = {"d": d}
+    for name, value in given.items():
+        key = f"problem.params.{name}"
+        if name in ("d", "T"):
+            raise InputError(f"{key}: would hide the built-in name '{name}'. Rename it.")
+        value = evaluated(value, params, key)
+        array = numbers(value, key)
+        params[name] = array if array.ndim else value if isinstance(value, int | np.integer) else float(array)
+    return params

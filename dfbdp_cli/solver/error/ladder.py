@@ -1,0 +1,108 @@
+"""Three levels that halve each other, their checks, and more of either while the result is rough."""
+
+from collections.abc import Callable
+from itertools import count
+
+import numpy as np
+
+from ..backward import Level, train_level
+from ..grid import Grid
+from ..planning.pilot import Pilot
+from ..runtime.journal import Journal
+from ..schemes.base import Scheme
+from .check import Check
+from .extrapolation import Limit, extrapolate
+
+# Paths go where they count: a coarse grid's noise enters y0 only through Richardson's factor.
+CHECK_SHARES, SECOND_ORDER_CHECK_SHARES = (1.0, 1.0, 0.5), (1.0, 0.5, 0.25)
+LEAST_Y0 = 0.03  # of u's scale: a y0 that happens to be near zero is no reason to work without end
+NOISE_GOAL = 1.5  # times the plan's goal, which is for the time step's error alone
+MOST_REFINEMENTS, MOST_REFINED_STEPS = 2, 512  # four times the work, and a minute or so
+MOST_CHECK_GROWTH = 4  # times the plan's paths
+
+
+class Ladder:
+    def __init__(
+        self,
+        scheme: Scheme,
+        pilot: Pilot,
+        grid: Grid,
+        labels: tuple[int, ...],
+        journal: Journal,
+        retrain: bool,
+        standing: Callable[[float], float],
+    ) -> None:
+        """`standing` turns the continuation at the start into u. Unless `retrain`, coarser grids borrow the networks."""
+        self._scheme, self._pilot, self._labels, self._journal = scheme, pilot, labels, journal
+        self._standing, self._numbers, self._guide = standing, count(), None
+        if scheme.plan.guide:
+            self._guide = self._trained(scheme.plan.guide)
+        self.main = self._checkable(self._trained(grid))  # the level that the solution keeps
+        self.checks = [self.main]
+        while not self.checks[0].level.grid.coarsens_twice:
+            self.checks.insert(0, self._checkable(self._trained(self.checks[0].level.grid.refined())))
+        while len(self.checks) < 3:
+            borrowed = self.checks[-1].level.thinned()
+            self.checks.append(self._checkable(self._trained(borrowed.grid, borrowed) if retrain else borrowed))
+        shares = SECOND_ORDER_CHECK_SHARES if scheme.plan.order == 2 else CHECK_SHARES
+        with journal.timed("estimate"):
+            for check, share in zip(self.checks, shares, strict=True):
+                check.run(share, least=2 if check is self.checks[0] else 1)
+
+    def _trained(self, grid: Grid, template: Level | None = None) -> Level:
+        labels = (*self._labels, next(self._numbers))
+        with self._journal.timed("training"):
+            return train_level(self._scheme, self._pilot.scatter, grid, labels, self._journal, self._guide, template)
+
+    def _checkable(self, level: Level) -> Check:
+        return Check(self._scheme, level, (*self._labels, next(self._numbers)), self._journal)
+
+    @property
+    def rounding(self) -> float:
+        model, dtype = self._scheme.model, self._scheme.batch.settings.dtype
+        size = abs(self.main.defect.start) + abs(model.offset) + model.scale
+        return float(np.finfo(dtype).eps) * len(self.main.level.grid.times) ** 0.5 * size
+
+    @property
+    def limit(self) -> Limit:
+        defects = [check.defect for check in self.checks]
+        return extrapolate(
+            [check.level.grid for check in self.checks],
+            [self._standing(defect.start + defect.shift) for defect in defects],
+            [defect.standard_error for defect in defects],
+            [defect.second_order + self.rounding for defect in defects],
+            self._scheme.plan.order,
+        )
+
+    def _refine(self) -> None:
+        self.main = self._checkable(self._trained(self.main.level.grid.refined()))
+        self.checks = [self.main, *self.checks[:2]]
+        with self._journal.timed("estimate"):
+            self.main.run(1.0, least=2)
+
+    def polish(self, may_refine: bool) -> None:
+        """While the bound is rough and the plan allows it, halve the steps or double the checks' paths."""
+        plan, refinements = self._scheme.plan, MOST_REFINEMENTS * may_refine
+        while True:
+            limit, finest = self.limit, self.checks[0]
+            import os
+
+            if os.environ.get("DBG"):
+                print(*[(c.level.grid.steps, c.paths, c.defect) for c in self.checks], limit, sep="\n")
+            goal = plan.goal * max(abs(limit.value), LEAST_Y0 * self._scheme.model.scale)
+            noise = limit.sampling + (0 if limit.measured else limit.time_step)
+            spent = sum(check.paths * check.level.grid.steps for check in self.checks)
+            can_refine = refinements and 2 * finest.level.grid.steps <= MOST_REFINED_STEPS
+            if can_refine and limit.measured and limit.time_step > goal:
+                refinements -= 1
+                self._refine()
+            elif (
+                noise > NOISE_GOAL * goal
+                and 2 * spent <= plan.check_work
+                and finest.paths < MOST_CHECK_GROWTH * plan.check_paths
+            ):
+                with self._journal.timed("estimate"):
+                    for check in self.checks:
+                        check.double()
+            else:
+                return

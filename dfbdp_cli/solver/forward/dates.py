@@ -1,0 +1,67 @@
+"""Which events are due at a time, and where they take the state."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...equation.events import SAME_TIME
+from ...equation.problem import Equation
+from ...equation.shapes import Point
+from ..grid import Anchor, Anchors
+
+
+class Moment(NamedTuple):
+    t: Any
+    due: Any = None  # for each event; None where none is
+    dates: Any = None  # each event's own date nearest to t, which is what its functions get
+
+
+def event_anchors(equation: Equation) -> Anchors:
+    return [
+        (date, Anchor.DATE if event.value or event.state else Anchor.BREAK)
+        for event in equation.events
+        for date in event.dates.tolist()
+    ]
+
+
+def moments(equation: Equation, times: np.ndarray) -> Moment:
+    """With a row for each time of a grid. A date is due at the time nearest to it."""
+    if not equation.events:
+        return Moment(times)
+    due, dates = np.zeros((2, len(times), len(equation.events)))
+    for column, event in enumerate(equation.events):
+        dates[:, column] = event.dates[_nearest(event.dates, times)]
+        places = _nearest(times, event.dates)
+        due[places[np.abs(times[places] - event.dates) <= 2 * SAME_TIME * equation.horizon], column] = 1
+    return Moment(times, due > 0, dates)
+
+
+def _nearest(table: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.searchsorted((table[1:] + table[:-1]) / 2, values)
+
+
+def each_moment(equation: Equation, times: np.ndarray) -> list[Moment]:
+    rows = moments(equation, times)
+    return [jax.tree.map(lambda column, i=i: column[i], rows)._replace(t=t) for i, t in enumerate(times.tolist())]
+
+
+def only_if(due: Array | np.ndarray | np.bool_, value: Any) -> Array:
+    """The value, through which no derivative passes unless it is due: an idle branch may have none that is finite."""
+    return jnp.where(due, value, jax.lax.stop_gradient(value))
+
+
+def itinerary(equation: Equation, moment: Moment, x: Point) -> list[Point]:
+    """The state before each event, and after the last."""
+    states = [x]
+    for k, event in enumerate(equation.events):
+        if event.state and moment.due is not None:
+            x = jnp.where(moment.due[k], event.state(moment.dates[k], only_if(moment.due[k], x)), x)
+        states.append(x)
+    return states
+
+
+def landing(equation: Equation, moment: Moment, x: Point) -> Point:
+    return itinerary(equation, moment, x)[-1]

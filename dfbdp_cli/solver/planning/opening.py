@@ -1,0 +1,43 @@
+"""Whether all that matters happens within the first step, as when x0 sits on a kink of the obstacle or by a wall."""
+
+import jax
+import numpy as np
+
+from ...equation.jax_internals import compiled
+from ..forward.dates import each_moment
+from ..forward.noise import key_for
+from ..forward.simulation import Simulation
+from ..step.rule import Rule
+
+OCTAVES = 17  # down to about 1e-5 of the horizon, just above the times that count as one
+SIGNIFICANT = 5  # standard errors, since the largest of many means is taken
+USUAL_STEP = 1 / 48  # of the horizon: what the default grids follow without help
+GROWTH = 3  # from one knot to the next; each gap has four steps, so a step is at most half of the time so far
+LAST_KNOT = 1 / 16  # of the horizon: one step of the coarsest grid
+
+
+def _half_time(times: np.ndarray, gains: np.ndarray) -> float:
+    """When the mean of the gains [times, paths] first gets halfway to its largest."""
+    mean = gains.mean(axis=1)
+    mean = np.where(mean > SIGNIFICANT * gains.std(axis=1) / gains.shape[1] ** 0.5, mean, 0)
+    return float(times[np.argmax(mean >= mean.max() / 2)]) if mean.any() else np.inf
+
+
+def opening_knots(simulation: Simulation, rule: Rule) -> list[float]:
+    """Times that grade the grid towards 0, from paths on a logarithmic clock."""
+    if not rule.watches:
+        return []
+    equation, times = rule.equation, rule.equation.horizon * 2.0 ** np.arange(1 - OCTAVES, 1)
+    x = simulation.batch.rows(np.tile(equation.x0, (simulation.batch.width, 1)))
+    x, floor = simulation.land(each_moment(equation, np.zeros(1))[0], x), compiled(jax.vmap(rule.floor, (None, 0)))
+    floors, alive = [np.asarray(floor(0.0, x), float)], [np.ones(len(x))]
+    for i, (t, end) in enumerate(zip([0.0, *times.tolist()], times.tolist(), strict=False)):
+        x, weights, _ = simulation.tilted(key_for(i), t, end - t, x, simulation.no_tilt)
+        floors.append(np.asarray(floor(end, x), float))
+        alive.append(alive[-1] * np.asarray(weights))
+    with np.errstate(invalid="ignore"):
+        gains = np.nan_to_num(np.array(floors[1:]) - floors[0], posinf=0, neginf=0)
+    first = min(_half_time(times, gains), _half_time(times, 1 - np.array(alive[1:])))
+    if first >= USUAL_STEP * equation.horizon or not alive[1].any():
+        return []
+    return [time for time in (first * GROWTH ** np.arange(OCTAVES)).tolist() if time < LAST_KNOT * equation.horizon]

@@ -1,0 +1,72 @@
+"""Trial paths that come to no harm: with the stepper that suits the equation, and on enough steps."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ...equation.errors import InputError
+from ..forward.simulation import Simulation
+from ..forward.stepper import Stepper
+from ..grid import Anchors, Grid
+from ..step.rule import Rule
+from .edge_search import find_edges
+from .probe import Probe, probe
+from .trial import Trial, describe, trial_paths
+
+TRIAL_STEPS = 24  # as many as the cheapest default grid
+STIFF_TRIAL_STEPS = 400  # where those are unstable, that is where the drift's rate passes half their number
+
+
+class Sound(NamedTuple):
+    simulation: Simulation
+    steps: int
+    trial: Trial
+    found: Probe
+    frozen: bool
+
+
+def tried(simulation: Simulation, rule: Rule, anchors: Anchors, steps: int) -> tuple[Trial, Probe]:
+    trial = trial_paths(simulation, Grid.spanning(simulation.stepper.equation.horizon, anchors, steps))
+    return trial, probe(simulation.stepper, rule, trial.times, trial.states)
+
+
+def sound_trial(simulation: Simulation, rule: Rule, anchors: Anchors, stated_steps: int | None) -> Sound:
+    def attempt() -> tuple[Trial, Probe] | None:
+        with suppress(InputError):
+            return tried(simulation, rule, anchors, TRIAL_STEPS)
+        return None
+
+    first, frozen, stepper = attempt(), False, simulation.stepper
+    if not (first and first[1].exact_forward):
+        edges, frozen = find_edges(stepper, first[0].states if first else None)
+        if edges:
+            simulation = Simulation(Stepper(stepper.equation, stepper.logarithmic, edges), simulation.batch)
+            first = attempt()
+    if first and first[1].drift_stiffness * stepper.equation.horizon <= TRIAL_STEPS / 2:
+        return Sound(simulation, TRIAL_STEPS, *first, frozen)
+    steps = max(stated_steps or 0, STIFF_TRIAL_STEPS)
+    return Sound(simulation, steps, *tried(simulation, rule, anchors, steps), frozen)
+
+
+def fault(name: str, values: np.ndarray, trial: Trial, counts: np.ndarray) -> str | None:
+    """Where one of the problem's functions is not finite, among the points that count."""
+    broken = ~np.isfinite(values) & (counts > 0)
+    broken &= (trial.times > 0) if name == "terminal" else (trial.times < trial.times.max())
+    if not broken.any():
+        return None
+    where = describe(trial.times[broken][-1], trial.states[broken][-1])
+    return f"problem.{name}: not finite at {where}, which the paths reach."
+
+
+def require_defined(trial: Trial, found: Probe) -> None:
+    levels, slopes = found.walls.swapaxes(0, 1)
+    for name, values in {**found.payoffs, **found.shapes}.items():
+        counts = {"domain": np.ones(len(values)), "boundary": 1 - found.inside}.get(name, found.inside)
+        if message := fault(name, values, trial, counts):
+            raise InputError(message)
+    if (np.isin(levels, (0, 1)) & (slopes == 0)).all(axis=0).any():
+        raise InputError(
+            "problem.domain: a condition is only ever 0 or 1, which tells nothing of the distance to the boundary. "
+            "Write what is positive inside, as x - 80 and not x > 80."
+        )

@@ -1,0 +1,1 @@
+"""u over time and space, from the networks of a solve."""

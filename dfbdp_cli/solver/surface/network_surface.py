@@ -1,0 +1,124 @@
+"""u at any time.
+
+Away from a date, u is a cubic in the square root of the time left to the next one, since that is how a kink spreads.
+In the last step before a date it is one short step of the scheme.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...equation.events import SAME_TIME
+from ...equation.jax_internals import in_precision
+from ...equation.shapes import Point, Scalar
+from ..forward.dates import Moment, landing, moments
+from ..grid import Anchor, Grid
+from ..step.values import Values
+from .short_step import NODES, ShortStep
+from .table import Table, at_grid_time
+
+STENCIL = 4
+COVER_MARGIN = 0.05  # of the trained range: a network stays good a little past its last states
+COVER_ROUNDING = 1e-5  # for a coordinate that has no range at all
+
+
+def _stencils(grid: Grid) -> np.ndarray:
+    """For the time from each grid time on, the nearest ones that no anchor parts from it, padded with −1."""
+    stencils, anchors = np.full((grid.steps + 1, STENCIL), -1), np.flatnonzero(grid.kinds)
+    for first, last in zip(anchors, anchors[1:], strict=False):
+        usable = np.arange(first, last + (grid.kinds[last] < Anchor.DATE))
+        for i in range(first, last):
+            start = np.clip(i - first - 1, 0, max(len(usable) - STENCIL, 0))
+            stencils[i, : len(usable)] = usable[start : start + STENCIL]
+    stencils[-1, :2] = grid.steps, grid.steps - 1
+    return stencils
+
+
+class NetworkSurface:
+    def __init__(self, values: Values, table: Table) -> None:
+        self.values, self.table, self.equation, self.times = values, table, values.model.equation, table.times
+        grid, self._tolerance = Grid(table.times, table.kinds), SAME_TIME * self.equation.horizon
+        self._moments, self._stencils = moments(self.equation, self.times), _stencils(grid)
+        self._next_date = np.append(self.times[grid.next_dates], 2 * self.equation.horizon)
+        self._before_date = np.append(table.kinds[1:] == Anchor.DATE, False)
+        self._short_step = ShortStep(values.model.stepper, grid.longest_step)
+
+    def numbers_per_point(self, near_date: bool) -> int:
+        networks = self.table.picks.shape[1] * (self.equation.d + self.values.model.network.parameters)
+        return STENCIL * networks + near_date * 2 * NODES * (self.equation.d + self.values.model.network.outputs)
+
+    def near_date(self, t: np.ndarray) -> np.ndarray:
+        i = np.searchsorted(self.times, t + self._tolerance / 2, side="right") - 1
+        return self._before_date[i] & (t > self.times[i] + self._tolerance / 2)
+
+    def _locate(self, t: Scalar) -> tuple[Array, Array, Array]:
+        """The last grid time so far, whether t counts as that one, and t moved onto it if so."""
+        times = in_precision(self.times)
+        i = jnp.sum(t >= times[1:] - self._tolerance)
+        offset = jax.lax.stop_gradient(t - times[i])
+        on_grid = offset <= self._tolerance
+        return i, on_grid, jnp.where(on_grid, t - offset, t)
+
+    def _moment(self, i: Array, t: Scalar, on_grid: Array | bool) -> Moment:
+        if self._moments.due is None:
+            return Moment(t)
+        return Moment(t, jnp.asarray(self._moments.due)[i] & on_grid, in_precision(self._moments.dates)[i])
+
+    def _going_on(self, i: Array, on_grid: Array, t: Scalar, x: Point, held: bool, near_date: bool) -> Scalar:
+        table = jax.tree.map(lambda array: jnp.asarray(array.view()), self.table)  # views: see in_precision
+        date, nodes = in_precision(self._next_date)[i], jnp.asarray(self._stencils)[i]
+
+        def at(node: Array, x: Point) -> Scalar:
+            return at_grid_time(self.values, table, node, x, held)
+
+        def interpolated() -> Scalar:
+            used = nodes >= 0
+            places = jnp.where(used, nodes, i)
+            roots, root = jnp.sqrt(date - table.times[places]), jnp.sqrt(date - t)
+            others = used[None] & (places[:, None] != places[None])
+            factors = (root - roots[None]) / jnp.where(others, roots[:, None] - roots[None], 1)
+            weights, found = used * jnp.where(others, factors, 1).prod(axis=1), jax.vmap(at, (0, None))(places, x)
+            here = jnp.sum(jnp.where(used & (places == i), found, 0))
+            return here + weights @ (found - here)
+
+        def stepped() -> Scalar:
+            def arriving(x: Point) -> Scalar:
+                moment = self._moment(i + 1, date, True)
+                there = landing(self.equation, moment, x)
+                return self.values.rule(moment, x, at_grid_time(self.values, table, i + 1, there))
+
+            slope = jax.lax.stop_gradient(self.gradient(lambda x: at(i, x), x))
+            starts = jnp.stack([t, table.times[i]])
+            lengths = jnp.maximum(date - starts, self._tolerance)  # under vmap this branch runs at other times too
+            short, whole = jax.vmap(lambda t, h: self._short_step(arriving, t, h, x, slope))(starts, lengths)
+            # What the whole step lacks of the network is the driver's part, which is about linear in time.
+            return short + lengths[0] / lengths[1] * (at(i, x) - whole)
+
+        if not near_date:
+            return interpolated()
+        return jax.lax.cond(jnp.asarray(self._before_date)[i] & ~on_grid, stepped, interpolated)
+
+    def value(self, t: Scalar, x: Point, near_date: bool) -> Scalar:
+        i, on_grid, t = self._locate(t)
+        moment = self._moment(i, t, on_grid)
+        going_on = self._going_on(i, on_grid, t, landing(self.equation, moment, x), True, near_date)
+        return self.values.rule(moment, x, going_on)
+
+    def continuation(self, t: Scalar, x: Point, near_date: bool) -> Scalar:
+        i, on_grid, t = self._locate(t)
+        return self.values.rule.bounded(t, x, self._going_on(i, on_grid, t, x, False, near_date))
+
+    def gradient(self, function: Callable[[Array], Array], x: Point) -> Point:
+        return self.values.model.gradient(function, x)
+
+    def covers(self, t: Scalar, x: Point) -> Array:
+        i, on_grid, t = self._locate(t)
+        there, step = landing(self.equation, self._moment(i, t, on_grid), x), jnp.minimum(i, len(self.table.low) - 1)
+        low, high = in_precision(self.table.low)[step], in_precision(self.table.high)[step]
+        point = jnp.concatenate([there, self.values.model.features(in_precision(self.times)[step], there)])
+        slack = COVER_MARGIN * (high - low) + COVER_ROUNDING * (jnp.abs(point) + 0.1)
+        needs_no_network = (i > step) | ~self.equation.inside(t, x) | ~self.equation.inside(t, there)
+        return jnp.all((low - slack <= point) & (point <= high + slack)) | needs_no_network

@@ -1,0 +1,64 @@
+"""E[u(date⁻, X) | X_t = x] by a fixed rule, for the times just before a date, where no interpolation follows a kink."""
+
+from collections.abc import Callable
+from functools import cached_property
+from statistics import NormalDist
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...equation.jax_internals import in_precision
+from ...equation.shapes import Point, Scalar
+from ..forward.noise import key_for
+from ..forward.stepper import Stepper
+from ..numerics import TINY, finite_or_zero
+from ..step.expectation import turned
+
+NODES = 256  # places a jump of the payoff to 0.3% of its height
+WIDENING = 1.5  # the nodes are quantiles of a normal this much wider, so that they reach the tails that gamma weighs
+JUMP_DEVIATIONS = 4  # above their mean number, beyond which a step's jumps are dropped
+
+
+class ShortStep:
+    def __init__(self, stepper: Stepper, longest: float) -> None:
+        self.stepper, measure = stepper, stepper.equation.measure
+        expected = measure.rate * longest if measure else 0
+        self._most_jumps = int(np.ceil(expected + JUMP_DEVIATIONS * expected**0.5 + 1))
+
+    @cached_property
+    def _rule(self) -> tuple[np.ndarray, np.ndarray]:
+        """Normal vectors and their weights. The first coordinate is exact, and the others are stratified and mirrored."""
+        d, rng = self.stepper.equation.d, np.random.default_rng(0)
+        quantiles = np.vectorize(NormalDist().inv_cdf)((np.arange(NODES) + 0.5) / NODES)
+        others = rng.permuted(np.tile(quantiles[NODES // 2 :], (d - 1, 1)), axis=1).T * rng.choice(
+            [-1, 1], (NODES // 2, d - 1)
+        )
+        weights = np.exp(-(WIDENING**2 - 1) * quantiles**2 / 2)
+        weights /= weights.sum()
+        # Neighbouring nodes take opposite values, which cancels the odd terms.
+        nodes = np.column_stack([quantiles, np.stack([others, -others], axis=1).reshape(NODES, d - 1)])
+        return nodes / np.sqrt(weights @ nodes**2), weights
+
+    def __call__(self, u: Callable[[Array], Array], t: Scalar, h: Scalar, x: Point, slope: Point) -> Scalar:
+        """`slope` is about that of u near x, and has no derivative itself."""
+        stepper, equation, fixed = self.stepper, self.stepper.equation, jax.lax.stop_gradient(x)
+        nodes, weights = map(in_precision, self._rule)
+        exposure = finite_or_zero(equation.sigma.transposed(jax.lax.stop_gradient(t), fixed, slope))
+        speed = jnp.linalg.norm(exposure)
+        direction = exposure / (speed + TINY)
+        normals = turned(nodes, direction)
+        # As x moves, the outcomes stay where they are along the slope, and their weights change instead. The mean is
+        # the same, but its derivatives see the payoff's kinks and jumps.
+        shift = jnp.where(speed > 0, slope @ (x - fixed) / (jnp.where(speed > 0, speed, 1) * jnp.sqrt(h)), 0)
+        weights *= jnp.exp(shift * (normals @ direction) - shift**2 / 2)
+        ends = stepper.diffuse(t, h, x[None], jnp.sqrt(h) * (normals - shift * direction[None])[None])
+        values = jax.vmap(u)(ends[0])
+        if equation.measure:
+            jumped = stepper.jump(key_for(), t, h, x[None], ends, forced=True, most=self._most_jumps)
+            values += stepper.jump_chance(h) * (jax.vmap(u)(jumped.states[0]) - values)
+        if equation.domain:
+            exits = stepper.exits(t, h, x[None], ends)
+            values += exits.chance[0] * (jax.vmap(equation.boundary)(exits.time[0], exits.state[0]) - values)
+        return weights @ values / weights.sum()
