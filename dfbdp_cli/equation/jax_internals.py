@@ -11,8 +11,12 @@ import numpy as np
 from jax import Array
 from jax.extend import core
 
-# The higher levels make these kernels no faster.
-LIGHT: dict[str, Any] = {"xla_backend_optimization_level": 1}
+LIGHT: dict[str, Any] = {
+    # The higher levels make these kernels no faster.
+    "xla_backend_optimization_level": 1,
+    # Matrix products only. In jaxlib 0.10.2, that library's sums are silently wrong in the last rows of some batches.
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+}
 # The older emitters compile in half the time, into elementwise loops that run up to twice as long.
 HASTY: dict[str, Any] = LIGHT | {"xla_cpu_use_fusion_emitters": False}
 
@@ -59,8 +63,21 @@ class Operation(NamedTuple):
     apply: Callable[..., Sequence[Any]]
 
 
+def _product_in_pairs(values: Array, axes: Sequence[int]) -> Array:
+    """XLA's own product may turn prod(x**p) into prod(x)**p, which overflows for a geometric mean of prices."""
+    for axis in sorted(axes, reverse=True):
+        values = jnp.moveaxis(values, axis, 0)
+        while len(values) > 1:
+            half = len(values) // 2
+            values = jnp.concatenate([values[:half] * values[half : 2 * half], values[2 * half :]])
+        values = values[0] if len(values) else jnp.ones(values.shape[1:], values.dtype)
+    return values
+
+
 def _applier(equation: Any) -> Callable[..., Sequence[Any]]:
     primitive = equation.primitive
+    if primitive.name == "reduce_prod":
+        return lambda values: [_product_in_pairs(values, equation.params["axes"])]
 
     def apply(*operands: Any) -> Sequence[Any]:
         result = primitive.bind(*operands, **primitive.get_bind_params(equation.params))

@@ -208,7 +208,7 @@ class Sampled(Measure):
         """A few draws, weighted so that their low moments are those of very many."""
         batch, count = 2**15, max(CLOUD_NODES, 8 * self.mark_size)
         pairs = self.mark_size <= 12
-        draw = jax.jit(lambda seed: self._draw(jax.random.split(jax.random.key(seed), batch)))
+        draw = compiled(lambda seed: self._draw(jax.random.split(jax.random.key(seed), batch)))
         with outside_any_trace():
             batches = [numbers(draw(seed), "levy.law") for seed in range(max(2, min(128, 512 // self.mark_size)))]
         if len(np.unique(batches[0], axis=0)) <= 128:

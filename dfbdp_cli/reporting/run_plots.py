@@ -4,9 +4,11 @@ import io
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-NETWORK, EXACT, JUMP = "#c2272d", "#1f66b3", "#f2a900"
+NETWORK, EXACT, JUMP, HELD = "#c2272d", "#1f66b3", "#f2a900", "#dddddd"
+DATE_WIDTH = 0.012  # of the horizon
 
 
 def _figure(title: str, size: tuple[float, float], **margins: float) -> Figure:
@@ -61,9 +63,44 @@ def _losses(name: str, data: dict[str, Any]) -> Figure:
     return figure
 
 
+def _exercise(name: str, data: dict[str, Any]) -> Figure:
+    times, axes, exercised, continuous = data["exercise"]
+    size = (7.5, 4.2) if data["d"] == 1 else (12, 3.8)
+    figure = _figure(
+        f"{name}: where it is exercised (red) and held (grey)",
+        size,
+        left=0.09,
+        right=0.97,
+        bottom=0.14,
+        top=0.84,
+        wspace=0.25,
+    )
+    colours = {"cmap": ListedColormap([HELD, NETWORK]), "vmin": 0, "vmax": 1}
+    if data["d"] == 1:
+        plot = figure.add_subplot(xlabel="t", ylabel="x")
+        # A band for each time: up to the next one, or narrow where exercise is on dates only.
+        widths = (
+            np.diff(np.append(times, data["times"][-1]))
+            if continuous
+            else np.full(len(times), DATE_WIDTH * data["times"][-1])
+        )
+        for t, width, (x,), region in zip(times, widths, axes, exercised, strict=True):
+            start = t if continuous else t - width / 2
+            plot.pcolorfast((start, start + width), (x[0], x[-1]), 1.0 * region[:, None], **colours)
+        plot.set(xlim=(0, data["times"][-1]), ylim=(axes.min(), axes.max()))
+        return figure
+    for plot, t, (x1, x2), region in zip(
+        figure.subplots(1, len(times), squeeze=False)[0], times, axes, exercised, strict=True
+    ):
+        plot.pcolorfast((x1[0], x1[-1]), (x2[0], x2[-1]), 1.0 * region, **colours)
+        plot.set(xlabel="x1", title=f"t = {t:.3g}")
+    figure.axes[0].set_ylabel("x2")
+    return figure
+
+
 def draw(name: str, data: dict[str, Any]) -> dict[str, bytes]:
     files = {}
-    for plot in (_paths, _solution, _losses):
+    for plot in (_paths, _solution, _losses, *[_exercise] * bool(data["exercise"])):
         buffer = io.BytesIO()
         plot(name, data).savefig(buffer, format="png", pil_kwargs={"compress_level": 3})
         files[f"{plot.__name__.lstrip('_')}.png"] = buffer.getvalue()

@@ -14,8 +14,8 @@ from ..equation.shapes import Function
 from ..inputs.binding import Binder
 from ..inputs.config import Config
 from ..inputs.python_files import is_reference
+from ..solver.error.exact import exact_fault
 from ..solver.planning.pilot import Pilot
-from ..solver.step.exact import exact_fault
 
 CHECK_POINTS = 24
 # The names by which a reference can follow a setting.

@@ -14,6 +14,7 @@ from ..solver.forward.noise import key_for
 from ..solver.grid import Anchor
 from ..solver.solve import Result
 from ..solver.surface.table import Table, at_grid_time, tabulate
+from .exercise import exercise_regions
 
 SURVEY = 2**20  # labels streams that training and the check never use
 PLOTTED_PATHS = 5
@@ -97,5 +98,6 @@ class Survey:
             "paths": np.array([[side[0][shown] for side in step] for step in run]),
             "jumps": self.jumps[:, shown],
             "slices": slices,
+            "exercise": exercise_regions(self.result.solver.values, jax.device_get(table), self.states),
             "losses": [[float(record.loss) for record in outcome.level.records] for outcome in self.result.outcomes],
         }

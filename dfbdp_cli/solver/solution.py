@@ -1,7 +1,7 @@
 """The result of a solve: u and its derivatives as JAX functions."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import ExitStack
 from typing import Any, Protocol, runtime_checkable
 
 import jax
@@ -11,6 +11,7 @@ from jax import Array
 
 from ..equation.errors import InputError
 from ..equation.events import SAME_TIME
+from ..equation.jax_internals import compiled, outside_any_trace
 from ..equation.problem import Equation
 
 Given = Any  # a number, a list or an array
@@ -48,7 +49,7 @@ class Solution:
 
     def __init__(self, surface: Surface, metrics: dict[str, Any]) -> None:
         self._surface, self._equation = surface, surface.equation
-        self._compiled: dict[tuple[str, bool], Callable[..., Array]] = {}
+        self._compiled: dict[tuple[str, bool, bool], Callable[..., Array]] = {}
         self.metrics = metrics
 
     @property
@@ -115,7 +116,9 @@ class Solution:
     def _covers(self, t: Array, x: Array, near_date: bool) -> Array:
         return self._surface.covers(t, x)
 
-    def _on_all(self, method: Callable[..., Array], nodes: int, near_date: bool) -> Callable[..., Array]:
+    def _on_all(
+        self, method: Callable[..., Array], nodes: int, near_date: bool, traced: bool = False
+    ) -> Callable[..., Array]:
         d, numbers = self._equation.d, nodes * self._surface.numbers_per_point(near_date)
         at_once = 2 ** int(np.log2(max(1, POINT_NUMBERS // numbers)))
 
@@ -133,7 +136,9 @@ class Solution:
             values = jax.vmap(on_one)(points) if few else jax.lax.map(on_one, points, batch_size=at_once)
             return values.reshape(shape + values.shape[1:])
 
-        return self._compiled.setdefault((method.__name__, near_date), jax.jit(on_all))
+        return self._compiled.setdefault(
+            (method.__name__, near_date, traced), jax.jit(on_all) if traced else compiled(on_all, hasty=False)
+        )
 
     def _in_two_parts(self, method: Callable[..., Array], nodes: int, t: np.ndarray, x: np.ndarray) -> Array:
         """The few points near a date apart from the others, in chunks of one size."""
@@ -165,8 +170,11 @@ class Solution:
 
         near_date = method != self._covers and (traced[0] or bool(self._surface.near_date(t).any()))
         # Under a caller's transformation, the caller's precision holds.
-        precision = nullcontext() if any(traced) else jax.enable_x64(self.metrics["dtype"] == "float64")
-        with precision, jax.default_matmul_precision("highest"):
+        with ExitStack() as stack:
+            stack.enter_context(jax.default_matmul_precision("highest"))
+            if not any(traced):
+                stack.enter_context(outside_any_trace())
+                stack.enter_context(jax.enable_x64(self.metrics["dtype"] == "float64"))
             if near_date and t.ndim and not any(traced):
                 return self._in_two_parts(method, nodes, t, x)
-            return self._on_all(method, nodes, near_date)(t, x)
+            return self._on_all(method, nodes, near_date, any(traced))(t, x)

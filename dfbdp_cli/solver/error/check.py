@@ -71,12 +71,14 @@ class Check:
         plan = self._scheme.plan
         budget = share * plan.check_paths
         most = max(least, round(budget / self._lanes / self._scheme.batch.width))
-        while len(self._waves) < most:
+        while len(self._waves) < least:
             self._add_wave(most)
+        while len(self._waves) < most:
             start, shift, standard_error, _ = self.defect
             wanted = (1 if self.paths < CHEAP_SHARE * budget else ROUGH) * plan.precision * abs(start + shift)
-            if len(self._waves) >= least and standard_error * share <= wanted:
+            if standard_error * share <= wanted:
                 break
+            self._add_wave(most)
 
     def double(self) -> None:
         for _ in range(count := len(self._waves)):

@@ -21,6 +21,8 @@ from ..step.local import Local
 from ..step.one_step import OneStep, pivot, residuals
 
 LOCAL, EXPECTATION, ADVANCE = range(3)  # labels of a step's random streams
+WITHOUT_NOISE = np.array([2, -0.5, -0.5])  # a half has twice the mean's noise, and the regret is about linear in that
+BEND_MARGIN = 1.5  # the bend is an estimate of an error that is really there, and a bound has to lie above it
 
 
 class Moments(NamedTuple):
@@ -82,25 +84,31 @@ def along_lane(
     one_step, rule, paths = scheme.one_step, scheme.one_step.values.rule, scheme.batch.width
     visits, roughness = _walk(one_step, intervals, layers, labels, error)
     sums, second_order = np.zeros((paths, 2)), np.zeros(paths)
-    recent = np.zeros(paths)  # the part of the sums up to the next decision, which is the error that a decision meets
+    # What the continuation would gain if every decision up to the next date were taken with hindsight, by the mean
+    # of the two halves and by each.
+    gains = np.zeros((paths, 3))
     for i in reversed(range(len(intervals))):
         (_, here, expected, onward), (_, h, explicit, end) = visits[i], intervals[i]
         if i + 1 < len(intervals):
             arrived, there, *_ = visits[i + 1]
-            slope, regret = np.ones(paths), 0.0
+            slope, regret = np.ones(paths), np.zeros((paths, 3))
             if rule.watches or rule.decides(end):
-                continuation, change = scheme.batch.rows(np.asarray(there.continuation)), scheme.batch.rows(recent)
-                slope, regret = np.asarray(one_step.respond(end, arrived, continuation, change), float)
+                continuation, changes = scheme.batch.rows(np.asarray(there.continuation)), scheme.batch.rows(gains)
+                response = one_step.respond(end, arrived, continuation, changes)
+                slope, regret = np.array(response.slope, float), np.asarray(response.regret, float)
             slope *= 1 + explicit * np.asarray(there.f_y, float)
             # The expectation took f from the network's second output.
-            misfit = explicit * np.asarray(there.driver - there.fitted_driver, float)
-            sums, second_order = _times(slope, sums) + misfit[:, None], _times(np.abs(slope), second_order) + regret
-            recent = np.zeros(paths) if rule.decides(end) else _times(slope, recent) + misfit
+            misfit = explicit * np.asarray(there.driver - there.fitted_driver, float)[:, None]
+            sums = _times(slope, sums) + misfit
+            second_order = _times(np.abs(slope), second_order) + np.abs(regret) @ WITHOUT_NOISE
+            gains = np.zeros((paths, 3)) if rule.decides(end) else _times(slope, gains) + regret + misfit
         expected, here = jax.tree.map(partial(np.asarray, dtype=float), (expected, here))
-        own, gain = residuals(expected, here), 1 / pivot(expected.implicit, here.f_y)
-        sums = _times(gain, own + _times(onward, sums))
-        recent = _times(gain, own.mean(axis=1) + _times(onward, recent))
-        second_order = _times(gain, h * here.bend + _times(np.abs(onward), second_order))
+        own, newton = residuals(expected, here), 1 / pivot(expected.implicit, here.f_y)
+        sums = _times(newton, own + _times(onward, sums))
+        gains = _times(newton, np.column_stack([own.mean(axis=1), own]) + _times(onward, gains))
+        second_order = _times(newton, BEND_MARGIN * h * here.bend + _times(np.abs(onward), second_order))
     totals, start = sums.mean(axis=1), float(visits[0].here.continuation[0])
     # The two halves' sampling noise is independent, so their covariance is the networks' share of the variance.
-    return Moments(totals.mean(), totals.var(ddof=1), np.cov(sums.T)[0, 1] + roughness, second_order.mean(), start)
+    return Moments(
+        totals.mean(), totals.var(ddof=1), np.cov(sums.T)[0, 1] + roughness, max(second_order.mean(), 0), start
+    )

@@ -90,7 +90,9 @@ def run_once(
     limit, own, stated = ladder.limit, ladder.main.defect, ladder.main.level
     levels, defects = [check.level for check in ladder.checks], [check.defect for check in ladder.checks]
     best, factor, shift = limit.value, limit.factor, own.shift * correct
-    training = defects[0].second_order + retrain * factor * (defects[0].second_order + defects[1].second_order)
+    # A wrong decision or a driver's curvature errs the same way on both grids, and the extrapolation subtracts them.
+    errors = (1 + retrain * factor) * defects[0].second_order, retrain * factor * defects[1].second_order
+    training = max(errors)
     step_error = best - standing(own.start + own.shift)
     if extrapolating and retrain and stated is levels[0]:
         coarse_shift = defects[1].shift * correct

@@ -10,6 +10,7 @@ from ..grid import Grid
 NORMAL_95 = 1.96
 SIGNIFICANT = 2  # standard errors; a smaller difference may be noise
 LOWEST_ORDER = 0.5  # of watching a boundary on a grid; anything slower has not begun to converge
+MOST_REST = 0.25  # of what the extrapolation adds: the most that the next order leaves, once convergence has begun
 UNSETTLED_REACH = 4  # times the differences seen: what an error of order ¼ would still have to go
 
 
@@ -62,9 +63,12 @@ def extrapolate(
     factor = richardson_factor(grids[0], grids[1], order)
     # If the rest is of a higher order it is at most the gap. If it is of half the order, it is 1 + √2 times that.
     time_step = np.sqrt(max(size**2 - deviation**2, 0)) / max(order, 1) + 2**0.5 * too_slow
+    trend = max(abs(y[0] - y[2]) - SIGNIFICANT * np.hypot(errors[0], errors[2]) - doubt[0] - doubt[2], 0)
+    # Under a clear trend, a rest of about the gap's noise may hide.
+    rest = min(deviation / max(order, 1), MOST_REST * richardson_factor(grids[0], grids[2], order) * trend)
+    time_step = np.hypot(time_step, rest)
     if order > LOWEST_ORDER and not too_slow:
         # The order is not earned while half of it explains a clear trend as well.
-        trend = max(abs(y[0] - y[2]) - SIGNIFICANT * np.hypot(errors[0], errors[2]) - doubt[0] - doubt[2], 0)
         reach = richardson_factor(grids[0], grids[2], order / 2) - richardson_factor(grids[0], grids[2], order)
         time_step += np.exp(min(misfit(order) - misfit(order / 2), 0) / 2) * reach * trend
     first, second = np.abs(np.diff(y))

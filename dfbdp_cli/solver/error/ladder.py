@@ -18,6 +18,7 @@ CHECK_SHARES, SECOND_ORDER_CHECK_SHARES = (1.0, 1.0, 0.5), (1.0, 0.5, 0.25)
 LEAST_Y0 = 0.03  # of u's scale: a y0 that happens to be near zero is no reason to work without end
 NOISE_GOAL = 1.5  # times the plan's goal, which is for the time step's error alone
 MOST_REFINEMENTS, MOST_REFINED_STEPS = 2, 512  # four times the work, and a minute or so
+MOST_REGUIDINGS = 2  # each about doubles how far the guide can be trusted
 MOST_CHECK_GROWTH = 4  # times the plan's paths
 
 
@@ -32,12 +33,13 @@ class Ladder:
         retrain: bool,
         standing: Callable[[float], float],
     ) -> None:
-        """`standing` turns the continuation at the start into u. Unless `retrain`, coarser grids borrow the networks."""
+        """`standing` turns the continuation at the start into u. Unless `retrain`, coarser grids borrow networks."""
         self._scheme, self._pilot, self._labels, self._journal = scheme, pilot, labels, journal
+        self._retrain = retrain
         self._standing, self._numbers, self._guide = standing, count(), None
         if scheme.plan.guide:
             self._guide = self._trained(scheme.plan.guide)
-        self.main = self._checkable(self._trained(grid))  # the level that the solution keeps
+        self.main = self._sound_main(grid)  # the level that the solution keeps
         self.checks = [self.main]
         while not self.checks[0].level.grid.coarsens_twice:
             self.checks.insert(0, self._checkable(self._trained(self.checks[0].level.grid.refined())))
@@ -53,6 +55,24 @@ class Ladder:
         labels = (*self._labels, next(self._numbers))
         with self._journal.timed("training"):
             return train_level(self._scheme, self._pilot.scatter, grid, labels, self._journal, self._guide, template)
+
+    def _sound_main(self, grid: Grid) -> Check:
+        """A rough guide leads the paths astray, which shows as a second-order error. Its result guides better."""
+        plan, tries = self._scheme.plan, [self._checkable(self._trained(grid))]
+        while self._guide and len(tries) <= MOST_REGUIDINGS:
+            with self._journal.timed("estimate"):
+                tries[-1].run(0.0, least=2)
+            errors = [check.defect.second_order for check in tries]
+            if errors[-1] <= self._goal(tries[-1].defect.start) or errors[-1] > min(errors[:-1], default=np.inf) / 2:
+                break
+            self._guide = tries[-1].level
+            tries.append(self._checkable(self._trained(grid)))
+        with self._journal.timed("estimate"):
+            tries[-1].run(0.0, least=2)
+        return min(tries, key=lambda check: check.defect.second_order)
+
+    def _goal(self, y0: float) -> float:
+        return self._scheme.plan.goal * max(abs(y0), LEAST_Y0 * self._scheme.model.scale)
 
     def _checkable(self, level: Level) -> Check:
         return Check(self._scheme, level, (*self._labels, next(self._numbers)), self._journal)
@@ -70,7 +90,8 @@ class Ladder:
             [check.level.grid for check in self.checks],
             [self._standing(defect.start + defect.shift) for defect in defects],
             [defect.standard_error for defect in defects],
-            [defect.second_order + self.rounding for defect in defects],
+            # Borrowed networks have the same second-order error on each grid, which leaves the differences alone.
+            [self._retrain * defect.second_order + self.rounding for defect in defects],
             self._scheme.plan.order,
         )
 
@@ -85,11 +106,7 @@ class Ladder:
         plan, refinements = self._scheme.plan, MOST_REFINEMENTS * may_refine
         while True:
             limit, finest = self.limit, self.checks[0]
-            import os
-
-            if os.environ.get("DBG"):
-                print(*[(c.level.grid.steps, c.paths, c.defect) for c in self.checks], limit, sep="\n")
-            goal = plan.goal * max(abs(limit.value), LEAST_Y0 * self._scheme.model.scale)
+            goal = self._goal(limit.value)
             noise = limit.sampling + (0 if limit.measured else limit.time_step)
             spent = sum(check.paths * check.level.grid.steps for check in self.checks)
             can_refine = refinements and 2 * finest.level.grid.steps <= MOST_REFINED_STEPS

@@ -57,6 +57,7 @@ class Walls:
             return speed, jax.jvp(rise, (jnp.zeros(()),), (jnp.ones(()),))[1], normal
 
         walls = jnp.arange(len(self._levels))
+        self._normals: Array
         speed, curvature, self._normals = (
             jax.vmap(wall)(walls) if len(walls) <= WALLS_AT_ONCE else jax.lax.map(wall, walls, batch_size=WALLS_AT_ONCE)
         )

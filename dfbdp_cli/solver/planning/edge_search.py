@@ -31,7 +31,7 @@ def _decoupling(stepper: Stepper, x: np.ndarray, coordinates: np.ndarray) -> np.
 
 
 def find_edges(stepper: Stepper, visited: np.ndarray | None) -> tuple[Edges | None, bool]:
-    """The edges that paths reach but do not cross, and whether some visited states have their diffusion switched off."""
+    """The edges that paths reach but do not cross, and whether the diffusion is off at some visited states."""
     equation, t, d = stepper.equation, stepper.equation.horizon / 2, stepper.equation.d
 
     def at(start: Point, j: Array, value: Scalar) -> tuple[Scalar, Scalar]:

@@ -9,7 +9,7 @@ from ...equation.events import SAME_TIME
 from ..grid import NESTING, Anchors, Grid
 
 CELLS = 6  # of the coarsest default grid
-# For one such cell, in natural units. An error that the three grids show can be extrapolated away, and a hidden one not.
+# For one such cell, in natural units. An error that the grids show can be extrapolated away, and a hidden one not.
 MOST_SHOWN, MOST_HIDDEN = 3e-4, 3e-5
 MOST_LEVEL_MISS = 3e-3
 MOST_KNOTS = 120  # each costs four steps

@@ -12,13 +12,13 @@ def notes_on(pilot: Pilot, plan: Plan, stated: np.ndarray | None) -> list[str]:
     notes = []
     if stated is not None and plan.grid.steps >= len(stated):
         notes.append(
-            f"the stated grid of {len(stated) - 1} steps has become one of {plan.grid.steps}, so as to hold the events' "
-            "dates and the times at which a coefficient breaks or changes fast."
+            f"the stated grid of {len(stated) - 1} steps has become one of {plan.grid.steps}, so as to hold the "
+            "events' dates and the times at which a coefficient breaks or changes fast."
         )
     if pilot.frozen:
         notes.append(
-            "problem.diffusion is switched off in a region that the paths reach. A grid sees that late, so y0 converges "
-            "slowly and its bound is wide. For a barrier, use problem.domain and problem.boundary instead."
+            "problem.diffusion is switched off in a region that the paths reach. A grid sees that late, so y0 "
+            "converges slowly and its bound is wide. For a barrier, use problem.domain and problem.boundary instead."
         )
     if pilot.unresolved > NOTABLE * pilot.y_scale:
         notes.append(

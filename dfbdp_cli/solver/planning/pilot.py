@@ -19,6 +19,7 @@ from .probe import Probe
 from .soundness import fault, require_defined, sound_trial, tried
 from .time_scan import Scales, scan_in_time
 
+LEAST_ROUGHNESS = 0.03  # of u's scale; a smooth obstacle's curvature gives less, and a cap several times more
 STILL_SCALE = 0.1  # of its own size: the width given to a coordinate that never moves
 FLAT_SLOPE = 1e-4  # over the horizon; a drift's slope below this is rounding
 STEEPEST_GROWTH = 3  # over the horizon; a line fitted to a faster drift would look far past the paths
@@ -34,6 +35,7 @@ class Pilot:
     anchors: Anchors  # the events' dates, and what the scan in time found
     unresolved: float  # the error of u from what happens in time faster than any grid of the solve sees
     frozen: bool  # the diffusion is switched off in a part of space, which a grid sees only to order √h
+    rough_obstacle: bool
     times: np.ndarray  # a sample of (t, x), half of it at the horizon
     states: np.ndarray
     scatter: Scatter
@@ -106,6 +108,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
         anchors,
         scan.unresolved * scales.y,
         frozen,
+        bool(found.roughness.max() > LEAST_ROUGHNESS * scales.y),
         trial.times,
         trial.states,
         _scatter(stepper, found.coordinates, trial.ends, scale),

@@ -80,6 +80,7 @@ class Plan:
     precision: float  # the relative standard error at which the check stops early
     order: float  # that the time-stepping error should have; the three grids may show a lower one
     guide: Grid | None  # for a rough solve that first shows where the driver steers the paths
+    rough_obstacle: bool
     free_grid: bool  # whether the user left the grid to the solver
     goal: float  # the relative error from the time step above which it is worth more work
     check_work: float  # the most steps of paths that the checks of a rough result may take
@@ -174,6 +175,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         precision=0.0 if train.check_paths else precision,
         order=0.5 if pilot.frozen else order,
         guide=guide_grid(grid, pilot) if pilot.steering > GUIDED_FROM and not pathwise else None,
+        rough_obstacle=pilot.rough_obstacle,
         free_grid=times is None,
         goal=GOAL / effort**PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf,
         check_work=0 if train.check_paths else CHECK_WORK * effort / max(1, d / FULL_WORK_UP_TO),

@@ -15,6 +15,7 @@ from ..approximation.structure import SUM_ROUNDING
 from ..forward.stepper import Stepper
 from ..step.rule import Rule
 
+NEARBY = 0.15  # of a whole path's deviation: some states of the sample are this near any edge that matters
 RAREST_MARK = 1e-4  # about the rarest that a sample of this size should hold
 
 
@@ -23,6 +24,7 @@ class Probe(NamedTuple):
     shapes: dict[str, Any]  # with the terminal value as y
     inside: Any
     walls: Any  # [2, k]: the domain's conditions, and their slopes in a random direction
+    roughness: Any  # what the obstacle gains from its jumps and concave kinks nearby
     driver: Any
     rate: Any  # |f_y|
     jump_rate: Any  # f_B · ∫ ∂integrand/∂U λ(de), from one mark
@@ -78,8 +80,9 @@ def probe(stepper: Stepper, rule: Rule, times: HostRows, states: HostStates) -> 
         payoffs = {name: payoff(t, x) for name, payoff in rule.payoffs.items()}
         shapes = {name: shape(t, x, y) for name, shape in rule.shapes.items()}
         inside = equation.inside(t, x), _walls(equation, t, x, w)
+        roughness = rule.within_reach(t, x, NEARBY * equation.horizon**0.5) - rule.floor(t, x)
         rates = jnp.abs(f_y), f_b * response, steering
-        return Probe(payoffs, shapes, *inside, f, *rates, stepper.coordinates(x), here, at_start)
+        return Probe(payoffs, shapes, *inside, roughness, f, *rates, stepper.coordinates(x), here, at_start)
 
     uniforms = rng.uniform(RAREST_MARK, 1 - RAREST_MARK, (len(times), measure.uniforms if measure else 1))
     found = compiled(jax.vmap(at))(times, states, rng.normal(size=states.shape), uniforms)

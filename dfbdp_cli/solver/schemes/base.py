@@ -18,6 +18,7 @@ from ..runtime.batch import Lanes
 from ..step.expectation import Expected, Interval
 from ..step.local import Local
 from ..step.one_step import OneStep
+from ..step.rule import OVERSHOOT
 
 FIRST_GAIN = 4  # units start up to this sharp, so that some already suit the fine detail of u
 PLACEMENT, EXPECTATION, LOCAL, OWN = range(4)  # labels of a step's random streams
@@ -63,6 +64,10 @@ class Scheme:
     def intervals(self, grid: Grid) -> list[Interval]:
         """A step that ends on a break is implicit, since there f has two values and u may have no gradient."""
         spans, ends = map(grid.span, range(grid.steps)), each_moment(self.model.equation, grid.times)[1:]
+        if self.plan.rough_obstacle:
+            lengths = np.diff(grid.times)
+            reaches = OVERSHOOT * np.sqrt((lengths + np.append(lengths[1:], lengths[-1])) / 2)
+            ends = [end._replace(reach=reach) for end, reach in zip(ends, reaches.tolist(), strict=True)]
         return [
             Interval(t, h, 0.0 if grid.ends_on_break(i) else (1 - self.implicit) * h, ends[i])
             for i, (t, h) in enumerate(spans)

@@ -1,10 +1,10 @@
 """The multistep scheme (Germain, Pham and Warin)."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...equation.jax_internals import compiled
 from ..planning.plan import Plan
 from ..step.expectation import Expected
 from ..step.local import Local
@@ -12,7 +12,6 @@ from ..step.one_step import OneStep, residuals
 from .base import Fitted, Scheme, State, Step
 
 
-@jax.jit
 def _remainder(expected: list[Expected], locals_: list[Local]) -> Array:
     """Each path's residuals from this step on: none, where it is exercised."""
     return jnp.stack(
@@ -31,6 +30,7 @@ class Multistep(Scheme):
 
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         super().__init__(one_step, plan)
+        self._remainder = compiled(_remainder)
         self._add = self.batch.compile(lambda mean, later: mean._replace(halves=mean.halves + later[:, None]))
 
     def initial(self, rng: np.random.Generator) -> State:
@@ -40,5 +40,5 @@ class Multistep(Scheme):
         later = self.batch.split(np.ravel(state.own))
         expected = list(map(self._add, self.expected(state, step), later))
         fitted = self.fit(state, step, expected)
-        remainder = _remainder(expected, self.local(fitted.state.layer, step))
+        remainder = self._remainder(expected, self.local(fitted.state.layer, step))
         return fitted._replace(state=fitted.state._replace(own=remainder))

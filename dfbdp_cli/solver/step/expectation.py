@@ -1,6 +1,5 @@
 """E[U(t + h, X_{t+h}) | X_t = x] for a trained U, by an unbiased rule with very little noise."""
 
-import os
 from typing import NamedTuple
 
 import jax
@@ -16,7 +15,6 @@ from ..forward.edges import EdgeStep
 from ..numerics import TINY, finite_or_zero
 from .values import Values
 
-TURN = os.environ.get("TURN", "1") == "1"
 PROBES = (0, 3**0.5, -(3**0.5))  # Gauss and Hermite's three nodes, which give the curvature along a direction
 
 
@@ -57,7 +55,7 @@ def expectation(at: Values, samples: int, key: Key, following: Weights, interval
     exposure = jax.vmap(lambda x, v: equation.sigma.transposed(t + h / 2, x, v))(x, slope)
     steepest = exposure / (jnp.linalg.norm(exposure, axis=1, keepdims=True) + TINY)
     normals = normal_quantile(noise.stratified(key, 2 * rows, count, d, mirrored=True)).reshape(rows, samples, d)
-    if d > 1 and not stepper.edges and TURN:  # the strata then lie across any kink
+    if d > 1 and not stepper.edges:  # the strata then lie across any kink
         normals = jax.vmap(turned)(normals, steepest)
     increments = jnp.sqrt(h) * jnp.concatenate([jnp.array(PROBES)[None, :, None] * steepest[:, None], normals], axis=1)
     states = diffused = stepper.diffuse(t, h, x, increments)

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.shapes import Halves, Key, Mark, Point, Rows, Scalar, States
+from ...equation.shapes import Halves, Key, Mark, Matrix, Point, Rows, Scalar, States, Vector
 from ..approximation.model import Layer
 from ..forward.dates import Moment
 from ..forward.simulation import Simulation
@@ -29,7 +29,7 @@ class Response(NamedTuple):
     """Of u(t⁻) to a change in the continuation."""
 
     slope: Rows
-    regret: Rows  # the size of what the slope misses: the loss from a wrong decision
+    regret: Matrix  # for each change, what the slope misses: the loss from a wrong decision
 
 
 def residuals(expected: Expected, here: Local) -> Halves:
@@ -51,13 +51,12 @@ class OneStep:
         self._weighted = self.batch.compile(self._advance_weighted)
         self.respond = self.batch.compile(jax.vmap(self._respond, (None, 0, 0, 0)), hasty=True)
 
-    def _respond(self, moment: Moment, x: Point, continuation: Scalar, change: Scalar) -> Response:
+    def _respond(self, moment: Moment, x: Point, continuation: Scalar, changes: Vector) -> Response:
         rule = partial(self.values.rule, moment, x)
         value, slope = jax.value_and_grad(rule)(continuation)
-        change = continuation + change - continuation  # as it is rounded
-        return Response(
-            finite_or_zero(slope), finite_or_zero(jnp.abs(rule(continuation + change) - value - slope * change))
-        )
+        changed = continuation + changes
+        regret = jax.vmap(rule)(changed) - value - slope * (changed - continuation)
+        return Response(finite_or_zero(slope), finite_or_zero(regret))
 
     def _advance_weighted(self, key: Key, layer: Layer, t: Scalar, h: Scalar, x: States, here: Local) -> Advanced:
         def weigh(x: Point, e: Mark, f_b: Scalar) -> Array:

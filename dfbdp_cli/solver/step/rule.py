@@ -3,13 +3,22 @@
 Nothing else in the solver knows of the obstacle.
 """
 
-from functools import partial
+from functools import cached_property, partial
 
+import jax
 import jax.numpy as jnp
+from jax import Array
 
 from ...equation.problem import Equation
 from ...equation.shapes import Function, Point, Scalar
+from ..approximation.summaries import Summariser
 from ..forward.dates import Moment, itinerary, only_if
+from ..numerics import TINY, finite_or_zero
+
+# A path that is seen only at steps of h has, on average, been this many √h further (Broadie, Glasserman and Kou).
+OVERSHOOT = 0.5826
+FAR = 1e3  # times u's scale: a continuation that would settle any choice
+MOST_KINKS = 4  # each costs two more evaluations of the obstacle
 
 
 class Rule:
@@ -43,7 +52,8 @@ class Rule:
         return self.watches or any(event.value or event.state for event in self.equation.events)
 
     def decides(self, moment: Moment) -> bool:
-        return self.always_decides or any(e.value and moment.due[k] for k, e in enumerate(self.equation.events))
+        """Whether an event's value applies."""
+        return any(e.value and moment.due[k] for k, e in enumerate(self.equation.events))
 
     def watched(self) -> dict[str, Function]:
         """The functions of (t, x) whose every value in time counts."""
@@ -53,6 +63,27 @@ class Rule:
 
     def floor(self, t: Scalar, x: Point) -> Scalar:
         return self._obstacle(t, x) if self._obstacle else -jnp.inf
+
+    @cached_property
+    def _insides(self) -> Summariser:
+        assert self._obstacle
+        return Summariser(self._obstacle, self.equation.d)
+
+    def within_reach(self, t: Scalar, x: Point, reach: Scalar) -> Scalar:
+        """The obstacle with its jumps and concave kinks moved towards x, by as far as a path strays between two steps.
+
+        Where u meets the obstacle at such an edge, this raises the order of the grid's error from ½ to 1.
+        """
+        best, sigma = self.floor(t, x), self.equation.sigma
+        for place in list(dict.fromkeys(self._insides.anatomy.kinks))[:MOST_KINKS] if self._obstacle else []:
+            exposure = sigma.transposed(t, x, jax.grad(lambda x, place=place: self._insides([place], t, x)[0][0])(x))
+            move = sigma.apply(t, x, reach * exposure / (jnp.linalg.norm(exposure) + TINY))
+            for side in (1, -1):
+                step = side * jax.lax.stop_gradient(finite_or_zero(move))
+                beyond, rise = jax.jvp(partial(self.floor, t), (x + step,), (step,))
+                # The far side's own branch, continued back to x. For a smooth or convex obstacle this adds nothing.
+                best = jnp.fmax(best, beyond - jnp.maximum(rise, 0))
+        return best
 
     def bounded(self, t: Scalar, x: Point, y: Scalar) -> Scalar:
         """y inside the domain, and the boundary value outside."""
@@ -81,7 +112,15 @@ class Rule:
                 due = moment.due[k]
                 y = jnp.where(due, event.value(moment.dates[k], only_if(due, states[k]), only_if(due, y)), y)
             y = self.bounded(t, states[k], y)
+        if moment.reach is not None:
+            y = jnp.maximum(y, self.within_reach(before, x, moment.reach))
         return self.bounded(before, x, self.bounded(t, x, self._held(t, before, x, y)))
+
+    def exercises(self, moment: Moment, x: Point, continuation: Scalar, scale: float) -> Array:
+        """Whether u ignores the continuation by a choice that another one would change, and for something."""
+        others = continuation + scale * jnp.array([0, -FAR, FAR])
+        values, slopes = jax.vmap(jax.value_and_grad(partial(self, moment, x)))(others)
+        return (slopes[0] == 0) & (slopes != 0).any() & (values[0] != 0)
 
     def imbalance(self, t: Scalar, x: Point, u: Scalar, residual: Scalar) -> Scalar:
         """What is zero for the true u, given its ∂t u + L u + f."""

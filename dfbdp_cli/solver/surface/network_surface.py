@@ -21,6 +21,7 @@ from .short_step import NODES, ShortStep
 from .table import Table, at_grid_time
 
 STENCIL = 4
+FADING = 4  # the power by which a fit's error leaves a short step: it is kept only so that u is continuous in t
 COVER_MARGIN = 0.05  # of the trained range: a network stays good a little past its last states
 COVER_ROUNDING = 1e-5  # for a coordinate that has no range at all
 
@@ -94,8 +95,10 @@ class NetworkSurface:
             starts = jnp.stack([t, table.times[i]])
             lengths = jnp.maximum(date - starts, self._tolerance)  # under vmap this branch runs at other times too
             short, whole = jax.vmap(lambda t, h: self._short_step(arriving, t, h, x, slope))(starts, lengths)
-            # What the whole step lacks of the network is the driver's part, which is about linear in time.
-            return short + lengths[0] / lengths[1] * (at(i, x) - whole)
+            # Beyond the driver's part, the network differs from the whole step by the error of its fit.
+            weights = jax.tree.map(lambda stacked: stacked[table.picks[i, 0]], table.networks)
+            driver, left = self.values.model.fitted_driver(weights, starts[1], x), lengths[0] / lengths[1]
+            return short + lengths[0] * driver + left**FADING * (at(i, x) - whole - lengths[1] * driver)
 
         if not near_date:
             return interpolated()

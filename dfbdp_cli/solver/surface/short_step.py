@@ -29,7 +29,7 @@ class ShortStep:
 
     @cached_property
     def _rule(self) -> tuple[np.ndarray, np.ndarray]:
-        """Normal vectors and their weights. The first coordinate is exact, and the others are stratified and mirrored."""
+        """Normal vectors and their weights. The first coordinate is exact, and the others are stratified."""
         d, rng = self.stepper.equation.d, np.random.default_rng(0)
         quantiles = np.vectorize(NormalDist().inv_cdf)((np.arange(NODES) + 0.5) / NODES)
         others = rng.permuted(np.tile(quantiles[NODES // 2 :], (d - 1, 1)), axis=1).T * rng.choice(
