@@ -75,7 +75,7 @@ def _exercise(name: str, data: dict[str, Any]) -> Figure:
         top=0.84,
         wspace=0.25,
     )
-    colours = {"cmap": ListedColormap([HELD, NETWORK]), "vmin": 0, "vmax": 1}
+    colours: dict[str, Any] = {"cmap": ListedColormap([HELD, NETWORK]), "vmin": 0, "vmax": 1}
     if data["d"] == 1:
         plot = figure.add_subplot(xlabel="t", ylabel="x")
         # A band for each time: up to the next one, or narrow where exercise is on dates only.

@@ -29,3 +29,16 @@ def errors(results, **limits):
 
 def cost(results, time_limit=None, memory_limit=None):
     return {"P": (mean(results, "wall") / unit(), time_limit), "GB": (max(r["memory"] for r in results), memory_limit)}
+
+
+def judged(results, uncertainty, error_limit=None, bound_limit=None):
+    """The mean relative error and bound, and the worst error over its bound and the reference's own uncertainty."""
+    reference = results[0]["y0_reference"]
+    ratios = [abs(result["y0"] - reference) / (result["y0_error_estimate"] + uncertainty) for result in results]
+    return {
+        "y0": (mean(results, "y0_rel_error"), error_limit),
+        "bound": (mean(results, "y0_error_estimate") / abs(reference), bound_limit),
+        "outside": sum(ratio > 1 for ratio in ratios),
+        "worst_over_bound": (max(ratios), 2),
+        "seconds": mean(results, "wall"),
+    }

@@ -38,7 +38,20 @@ def write(problem=(), **top):
         ({"terminal": "log(x[0] - 1)"}, {}, "problem.terminal: not finite"),
         ({"terminal": "absent.py:g"}, {}, "problem.terminal: no such file"),
         ({"drift": ["x", 0, 0]}, {}, "problem.drift: each entry must be a scalar"),
-        ({"diffusion": "sqrt(x)"}, {}, "problem.diffusion: not finite"),
+        ({"diffusion": "sqrt(x)", "drift": -3}, {}, "problem.diffusion: not finite"),
+        ({"domain": "x > 0.8"}, {}, "x - 80 and not x > 80"),
+        ({"boundary": 1}, {}, "problem.boundary: has no effect without problem.domain"),
+        ({"domain": "x"}, {"scheme": "multistep"}, "scheme=multistep does not take problem.domain"),
+        ({"events": {"pay": {"dates": 1, "value": "y + 1"}}}, {"preset": "paper"}, "does not take problem.events"),
+        ({"events": {"pay": {"dates": [0.5, 1.5]}}}, {}, "problem.events.pay.dates: 1.5 is not between 0 and"),
+        ({"events": {"pay": {"dates": [0.5, 0.5]}}}, {}, "0.5 is listed twice"),
+        ({"events": {"pay": {"dates": 0.5, "value": "x"}}}, {}, "problem.events.pay.value: must be a scalar"),
+        ({"events": {"pay": {"dates": 0.5, "value": "log(x[0] - 1)"}}}, {}, "problem.events.pay.value: not finite"),
+        (
+            {"events": {"pay": {"dates": 0.5, "state": "x - 1"}}, "diffusion": "0.2 * x"},
+            {"grid": {"stepper": "log"}},
+            "problem.events.pay.state: takes the state",
+        ),
         ({"x0": [1, 2]}, {}, "problem.x0: expected one number or a list of d = 3"),
         ({"horizon": "0,5"}, {}, "decimals with a point"),
         ({"params": {"z": 1}}, {}, "problem.params.z: would hide"),
@@ -113,6 +126,21 @@ def test_check_catches_the_papers_normal_driver(dfbdp):
     assert "does not solve the equation" in result.err
     assert dfbdp("check", write({"exact": "sum(x) + 1"})).code == 2
     assert dfbdp("check", write({"exact": "sum(x)"})).code == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        ({}, None),
+        ({"boundary": "x[0] + 3"}, "where problem.boundary is"),
+        ({"events": {"pay": {"dates": 0.5, "value": "y + 2"}}}, "where problem.events give"),
+    ],
+)
+def test_check_holds_an_exact_to_the_dates_and_the_walls(dfbdp, change, fault):
+    exact = "x[0] + (t < 0.5)"
+    problem = {"terminal": "x[0]", "exact": exact, "domain": "4 - x @ x", "boundary": exact}
+    result = dfbdp("check", write(problem | {"events": {"pay": {"dates": 0.5, "value": "y + 1"}}} | change))
+    assert (fault or "solves the equation") in (result.err if fault else result.out)
 
 
 def test_a_reference_is_dropped_only_when_it_cannot_follow(dfbdp):

@@ -1,11 +1,20 @@
-"""The solver's inner parts for a problem, on a tiny budget."""
+"""The solver's inner parts for a problem, on a tiny budget, and the test of a result."""
 
 import numpy as np
+import pytest
 
 from dfbdp_cli import Problem
 from dfbdp_cli.equation.problem import Equation
 from dfbdp_cli.solver.settings import Settings, read
 from dfbdp_cli.solver.solve import Solver
+
+QUICK = {"effort": 0.1}
+
+
+def close(solution, truth, tolerance):
+    """Within the tolerance, and within twice its own bound."""
+    assert solution.y0 == pytest.approx(truth, rel=tolerance)
+    assert abs(solution.y0 - truth) <= 2 * solution.y0_error_estimate + 2e-5 * abs(truth)
 
 
 def solver_for(settings=(), **problem):

@@ -4,9 +4,9 @@ import pytest
 from parts import solver_for
 
 from dfbdp_cli.solver.backward import train_level
-from dfbdp_cli.solver.error.correction import measure_defect
+from dfbdp_cli.solver.error.check import Check
 from dfbdp_cli.solver.error.extrapolation import extrapolate
-from dfbdp_cli.solver.grid import Grid
+from dfbdp_cli.solver.grid import Anchor, Grid
 from dfbdp_cli.solver.runtime.journal import Journal
 
 
@@ -15,7 +15,9 @@ def test_the_correction_mends_spoilt_networks_through_the_drivers_slopes():
     solver = solver_for(settings, x0=0.3, terminal=jnp.cos, driver=lambda t, x, y, z, B: z[0] / 2 - y)
     level = train_level(solver.scheme, solver.pilot.scatter, solver.plan.grid, (0, 0), Journal())
     level.layers[:-1] = [layer._replace(u=layer.u._replace(value=1.3 * layer.u.value)) for layer in level.layers[:-1]]
-    defect, exact = measure_defect(solver.scheme, level, (0, 0), Journal(), 1.0, True), np.exp(-1.5) * np.cos(0.8)
+    check = Check(solver.scheme, level, (0, 0), Journal())
+    check.run(1.0, least=2)
+    defect, exact = check.defect, np.exp(-1.5) * np.cos(0.8)
     assert abs(defect.start - exact) > 0.05
     assert defect.start + defect.shift == pytest.approx(exact, abs=1e-3 + 3 * defect.standard_error)
     assert defect.standard_error < 4e-3
@@ -25,15 +27,35 @@ def nested(grid):
     return [grid, grid.coarsened(), grid.coarsened().coarsened()]
 
 
-@pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.parametrize("grid", [Grid.graded(2, 16), Grid.graded(2, 13, 1.5)])
-def test_extrapolation_removes_an_error_of_its_order(order, grid):
-    values = [3 - 5 * np.sum(np.diff(each.times) ** (order + 1)) for each in nested(grid)]
-    limit = extrapolate(nested(grid), values, [0, 0, 0], order)
-    assert (limit.value, limit.time_step) == pytest.approx((3, 0), abs=1e-12)
+def limit_of(error, order, grid=None, noise=0.0, rng=None):
+    """Of values 3 + error(grid), with that standard error."""
+    grids = nested(grid or Grid.spanning(1, [], 32))
+    values = [3 + error(each) + (noise * rng.normal() if rng else 0) for each in grids]
+    return extrapolate(grids, values, [noise] * 3, [0.0] * 3, order)
 
 
-def test_refining_and_coarsening_undo_each_other():
-    grid = Grid(np.append(0, np.cumsum(np.random.default_rng(0).random(7))))
-    assert np.array_equal(grid.refined().coarsened().times, grid.times)
-    assert np.array_equal(grid.places_in(grid.refined()), 2 * np.arange(8))
+@pytest.mark.parametrize(("true", "assumed"), [(2, 2), (1, 2), (1, 1), (0.5, 1), (0.5, 2)])
+@pytest.mark.parametrize("grid", [Grid.spanning(2, [], 16), Grid.spanning(2, [(0.3, Anchor.DATE)], 24, 1.5, 4)])
+def test_extrapolation_finds_the_order_and_removes_its_error(true, assumed, grid):
+    limit = limit_of(lambda each: -5 * np.sum(np.diff(each.times) ** (true + 1)), assumed, grid)
+    assert (limit.value, limit.time_step, limit.order, limit.settled) == pytest.approx((3, 0, true, True), abs=1e-9)
+
+
+def test_differences_that_grow_are_no_convergence():
+    limit = limit_of(lambda grid: -1 / (1 + grid.steps / 500), 1)
+    assert not limit.settled
+    assert limit.time_step > 4 * 0.04
+
+
+@pytest.mark.parametrize("assumed", [1, 2])
+def test_the_bound_covers_mixed_orders_in_noise(assumed):
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(300):
+        order, size, rest = assumed / rng.choice([1, 2]), 10 ** rng.uniform(-4, -1), rng.uniform(-1, 1)
+
+        def error(grid, order=order, size=size, rest=rest):
+            return size * (32 / grid.steps) ** order * (1 + rest / grid.steps)
+
+        limit = limit_of(error, assumed, noise=3e-4, rng=rng)
+        covered.append(abs(limit.value - 3) <= limit.sampling + limit.time_step)
+    assert np.mean(covered) > 0.92

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from parts import QUICK, close
 from scipy.linalg import expm
 from scipy.special import ndtr
 
@@ -14,10 +15,10 @@ from dfbdp_cli.equation.problem import Equation
 from dfbdp_cli.solver.approximation.structure import examine
 from dfbdp_cli.solver.forward import simulation
 from dfbdp_cli.solver.forward.stepper import Stepper
+from dfbdp_cli.solver.approximation.selection import sources_of
 from dfbdp_cli.solver.step.rule import Rule
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large")
-QUICK = {"effort": 0.1}
 BERNOULLI = {"law": "bernoulli", "intensity": 2, "a1": -0.4, "a2": 0.8, "p": 0.5}
 AMBIGUITY = Problem(
     d=1, horizon=1, x0=0.5, diffusion=0.5, levy=BERNOULLI, terminal=jnp.cos,
@@ -37,12 +38,6 @@ MERTON_PUT = Problem(
     jump=lambda t, x, e: x * jnp.expm1(e), levy={"law": "normal", "intensity": 0.1, "mean": -0.9, "std": 0.45},
     driver=lambda t, x, y, z, B: -0.05 * y, terminal=lambda x: put(0, x), obstacle=put,
 )  # fmt: skip
-
-
-def close(solution, truth, tolerance):
-    """Within the tolerance, and within twice its own bound."""
-    assert solution.y0 == pytest.approx(truth, rel=tolerance)
-    assert abs(solution.y0 - truth) <= 2 * solution.y0_error_estimate + 2e-5 * abs(truth)
 
 
 @pytest.mark.parametrize("scheme", ["dfbdp", "dbdp1", "splitting", "multistep"])
@@ -250,7 +245,8 @@ def test_a_quadratic_terminal_under_coupled_dynamics():
 def test_the_structure_of_a_problem_is_recognised(change, symmetric, quadratic):
     problem = Problem(**{"d": 6, "horizon": 1, "x0": 0, "diffusion": 1, "terminal": lambda x: x @ x} | change)
     rng, stepper = np.random.default_rng(0), Stepper(Equation(problem), np.zeros(6, bool))
-    assert examine(stepper, Rule(stepper.equation).payoffs, rng.random(200), rng.normal(size=(200, 6))) == (
+    sources = sources_of(stepper.equation, Rule(stepper.equation).payoffs, {})
+    assert examine(stepper, sources, rng.random(200), rng.normal(size=(200, 6))) == (
         symmetric,
         quadratic,
     )

@@ -97,7 +97,7 @@ def _on_walls(equation: Equation, exact: Function, times: np.ndarray, states: np
 def _interior(equation: Equation, exact: Function, times: np.ndarray, states: np.ndarray) -> str | None:
     measure, d, rule = equation.measure, equation.d, Rule(equation)
 
-    def at(t: Array, x: Array) -> tuple[Array, Array, Array]:
+    def at(t: Array, x: Array) -> tuple[Array, ...]:
         def u(x: Array) -> Array:
             return rule.bounded(t, x, exact(t, x))
 

@@ -58,7 +58,7 @@ class Ladder:
 
     def _sound_main(self, grid: Grid) -> Check:
         """A rough guide leads the paths astray, which shows as a second-order error. Its result guides better."""
-        plan, tries = self._scheme.plan, [self._checkable(self._trained(grid))]
+        tries = [self._checkable(self._trained(grid))]
         while self._guide and len(tries) <= MOST_REGUIDINGS:
             with self._journal.timed("estimate"):
                 tries[-1].run(0.0, least=2)

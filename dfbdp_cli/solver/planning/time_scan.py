@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...equation.events import SAME_TIME
 from ...equation.jax_internals import compiled
 from ...equation.shapes import Point, Scalar, Vector
 from ..approximation.directions import CENTRAL_MARKS
@@ -19,7 +20,7 @@ from ..grid import Anchor, Anchors
 from ..step.rule import Rule
 from .knots import Curves, place_knots
 
-CELLS = 24576  # so that anything T / 20,000 wide holds a point
+CELLS = 25200  # anything T / 20,000 wide holds a point, and so does a single date such as T / 12 or T / 252
 ZOOM, ZOOMS = 32, 4  # a break is then placed to 1e-10 of the horizon, so that even the narrowest pulse keeps its mass
 STATES = 8  # spread over the payoff's range, since a coefficient may vanish on a part of it
 FEWEST_STATES, MOST_NUMBERS = 3, 2**25  # in a high dimension, fewer states keep the scan quick
@@ -117,6 +118,12 @@ def _breaks(read: Callable[..., np.ndarray], starts: np.ndarray, width: float) -
     return starts, width
 
 
+def _centred(breaks: Anchors, horizon: float) -> Anchors:
+    """The two ends of a window too short to tell them apart become its middle, so that the grid lands within it."""
+    times = np.array([time for time, _ in breaks])
+    return [(float(times[np.abs(times - time) <= SAME_TIME * horizon].mean()), kind) for time, kind in breaks]
+
+
 def scan_in_time(stepper: Stepper, rule: Rule, ranked: np.ndarray, scales: Scales, dates: Anchors) -> Scan:
     """`ranked` holds states of the trial paths, in the order of their payoffs."""
     (rates, levels), equation, rng = _readers(stepper, rule, scales), stepper.equation, np.random.default_rng(2)
@@ -170,4 +177,4 @@ def scan_in_time(stepper: Stepper, rule: Rule, ranked: np.ndarray, scales: Scale
             np.add.at(steps, np.searchsorted(times, starts[dealt_with] + width), jumps[dealt_with])
             values -= np.cumsum(steps, axis=0)
     knots, unresolved = place_knots(Curves(times, *np.split(values, [len(rates) * count], axis=1)), dates + anchors)
-    return Scan(anchors + [(time, Anchor.KNOT) for time in knots], unresolved)
+    return Scan(_centred(anchors, horizon) + [(time, Anchor.KNOT) for time in knots], unresolved)

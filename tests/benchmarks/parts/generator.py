@@ -1,0 +1,19 @@
+"""Random problems with known answers, from a seed whose references are stored and on which nothing was tuned."""
+
+from ..generator.judging import benchmark
+from ..reporting import report
+from ..running import new_folder
+
+SEED, COUNT = 1, 120
+
+
+def measure():
+    found = benchmark(SEED, COUNT, new_folder("random_"), jobs=2)
+    report(
+        f"{COUNT} random problems",
+        uncovered=(1 - found["covered"], 0.05),
+        worst_error_over_bound=(found["worst_error_over_bound"], 3),
+        breakdowns=(found["breakdowns"], 0),
+        median_bound_over_error=(found["median_bound_over_error"], 5),
+        median_error=(found["median_error"], 5e-4),
+    )

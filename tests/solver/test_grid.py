@@ -1,0 +1,23 @@
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dfbdp_cli.solver.grid import Anchor, Grid
+
+DATES = st.lists(st.floats(0, 1), max_size=12)
+
+
+@settings(derandomize=True, deadline=None)
+@given(DATES, st.integers(1, 50), st.floats(0.25, 2), st.floats(1e-3, 30))
+def test_every_grid_of_a_solve_holds_the_dates(shares, steps, grading, horizon):
+    anchors = [(share * horizon, Anchor.DATE) for share in shares]
+    stated = Grid.through(np.linspace(0, horizon, steps + 1), anchors).refined().refined()
+    for grid in (stated, Grid.spanning(horizon, anchors, steps, grading, unit=4)):
+        coarse = grid.coarsened().coarsened()
+        assert (coarse.times[0], coarse.times[-1]) == (0, horizon)
+        assert (np.diff(grid.times) > 0).all()
+        assert grid.coarsens_twice
+        dates = coarse.times[coarse.kinds == Anchor.DATE]
+        assert all(np.abs(dates - date).min() <= 2e-6 * horizon for date, _ in anchors)
+        assert np.array_equal(grid.times[coarse.places_in(grid)], coarse.times)
+        assert np.array_equal(grid.refined().coarsened().times, grid.times)

@@ -1,0 +1,74 @@
+"""Results that would be wrong with a tight bound, or lost, if the solver took its own plan on trust."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from parts import QUICK, close
+
+from dfbdp_cli import Problem, SolveError, solve
+from dfbdp_cli.equation.jax_internals import compiled, traced_once
+from dfbdp_cli.runs.advice import contradictions
+from dfbdp_cli.solver import solve as solving
+from dfbdp_cli.solver.error import ladder
+from dfbdp_cli.solver.error.breakdown import Breakdown
+
+pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large")
+HEAT = Problem(d=1, horizon=1, x0=0, diffusion=1, terminal=jnp.cos)
+TINY = {"effort": 0.01}
+
+
+def test_a_geometric_mean_of_prices_does_not_overflow():
+    prices = np.random.default_rng(0).uniform(1e4, 2e4, (64, 21)).astype(np.float32)
+    mean = traced_once(lambda x: jnp.prod(x ** (1 / 21)), [prices[0]])
+    assert np.asarray(compiled(jax.vmap(mean))(prices)) == pytest.approx(np.exp(np.log(prices).mean(axis=1)), rel=1e-5)
+
+
+def test_sums_are_right_in_the_last_rows_of_a_large_batch():
+    x = np.random.default_rng(0).normal(size=(35 * 1024, 3)).astype(np.float32)
+    sums = compiled(jax.vmap(lambda x: jnp.sum(jnp.array([0.6, 0.8, 0.5]) * x) + jnp.sum((jnp.eye(3) @ x) ** 2)), False)
+    assert np.asarray(sums(x)) == pytest.approx(x @ [0.6, 0.8, 0.5] + (x * x).sum(axis=1), abs=1e-4)
+
+
+def test_the_bound_sees_a_kink_that_spoils_z_but_not_the_values():
+    problem = Problem(
+        d=20, horizon=1, x0=0, diffusion=1, terminal=lambda x: jnp.sort(x)[-1], driver=lambda t, x, y, z, B: -z @ z / 2
+    )
+    solution = solve(problem, preset="smoke")
+    assert abs(solution.y0 - 1.74037) < solution.y0_error_estimate  # by Cole and Hopf's transform
+
+
+def test_a_breakdown_is_followed_by_a_safer_plan_that_keeps_the_users_grid(monkeypatch):
+    run_once, plans = solving.run_once, []
+
+    def fragile(scheme, *arguments):
+        plans.append(scheme.plan)
+        if len(plans) == 1:
+            raise Breakdown("first", curable=True)
+        return run_once(scheme, *arguments)
+
+    monkeypatch.setattr(solving, "run_once", fragile)
+    with pytest.warns(UserWarning, match="comes from a safer one"):
+        close(solve(HEAT, grid={"steps": 4}, train=QUICK), np.exp(-0.5), 5e-3)
+    assert [(plan.cautious, plan.grid.steps) for plan in plans] == [(False, 4), (True, 4)]
+
+
+def test_a_true_blow_up_is_named_after_the_safer_plans():
+    problem = Problem(d=1, horizon=3, x0=0, diffusion=1, terminal=lambda x: 2 + jnp.cos(x), driver=lambda t, x, y, z, B: y**3)
+    with pytest.raises(SolveError, match="of 24 .*may blow up.*safer plan"):
+        solve(problem, grid={"steps": 24}, train=TINY)
+
+
+def test_a_tolerance_is_not_met_on_a_guess(monkeypatch):
+    extrapolate = ladder.extrapolate
+    monkeypatch.setattr(ladder, "extrapolate", lambda *arguments: extrapolate(*arguments)._replace(settled=False))
+    with pytest.warns(UserWarning) as caught:
+        solution = solve(HEAT, tolerance=0.5, grid={"steps": 4}, train=TINY | {"budget": 1})
+    assert solution.y0_error_estimate < 0.1
+    assert solution.metrics["tolerance_met"] is False
+    assert "is a guess" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(("known", "warned"), [(None, False), (1.015, False), (1.03, True), (0.9, True)])
+def test_a_stated_answer_well_outside_the_bound_is_pointed_out(known, warned):
+    assert bool(contradictions({"y0": 1.0, "y0_error_estimate": 0.01}, known, "reference")) == warned
