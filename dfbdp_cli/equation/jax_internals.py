@@ -117,7 +117,8 @@ class Program:
 
     def _constant(self, variable: Any, value: Any) -> int:
         number = self._new_value(variable)
-        self._constants[number] = np.array(value) if type(value) is np.ndarray else value  # see in_precision
+        # While JAX's own conversion of a user's array lives, JAX reuses it in the other precision too, and fails.
+        self._constants[number] = np.array(value) if isinstance(value, np.ndarray) and value.ndim else value
         return number
 
     def _inline(self, traced: Any, arguments: Iterable[int]) -> list[int]:

@@ -30,6 +30,7 @@ class Law:
     rule: Callable[[int], Rule]  # about that many nodes, with their probabilities
     edges: tuple[Edge, ...] = ()
     own_intensity: float | None = None  # set by the laws of infinite activity, which take none from the user
+    merged_size: float = 0.0  # of the jumps that stand in for their small ones
 
 
 LAWS: dict[str, Callable[..., Law]] = {}
@@ -196,7 +197,12 @@ def cgmy(C: Any, G: Any, M: Any, Y: Any, *, horizon: float) -> Law:
     # Shells of both signs together: near zero, these integrals are principal values.
     origin = (SMALL_MARKS * [[-1, 1]], SMALL_MARKS ** (-index) * np.ones((1, 2)))
     edges = (_exponential_edges(down, -1)[0], _exponential_edges(up, 1)[0], origin)
-    return replace(_tabulated(atoms, masses), edges=edges, own_intensity=float(masses.sum()))
+    return replace(
+        _tabulated(atoms, masses),
+        edges=edges,
+        own_intensity=float(masses.sum()),
+        merged_size=float(np.ptp(atoms[merged]) / 2),
+    )
 
 
 @law

@@ -68,7 +68,8 @@ class Equation:
         self.instant = 2 * SAME_TIME * self.horizon
         self.x0 = vector(evaluated(problem.x0, params, "problem.x0"), "problem.x0", d)
         self.spread = vector(evaluated(problem.spread, params, "problem.spread"), "problem.spread", d, low=0)
-        self.measure = build_measure(problem.levy, d, self.horizon)
+        self.levy = problem.levy
+        self.measure = build_measure(self.levy, d, self.horizon)
         self.mark_size = self.measure.mark_size if self.measure else d
         self.drift = self.checked("drift", problem.drift)
         correlation = evaluated(problem.correlation, params, "problem.correlation")

@@ -39,8 +39,9 @@ def _read_npy(path: Path, content: bytes) -> np.ndarray:
 class DataFiles:
     """The data behind one configuration. Paths are relative to `base` and, if `confined`, cannot lead out of it."""
 
-    def __init__(self, base: Path, confined: bool) -> None:
-        self.base, self.confined = base, confined
+    def __init__(self, base: Path, confined: bool, built_in: Path | None = None) -> None:
+        """A file that is not at `base` may be one of those in the folder `built_in`."""
+        self.base, self.confined, self.built_in = base, confined, built_in
         self.copies: dict[str, bytes] = {}  # by their path in a run folder
         self.descriptions: list[str] = []  # a line for each param read
         self._stored: dict[str, str] = {}  # that path, by the name as written
@@ -48,6 +49,8 @@ class DataFiles:
     def _read(self, written: str) -> tuple[Path, bytes]:
         path = self.base / written.strip().replace("\\", "/")
         try:
+            if self.built_in and not path.exists() and (self.built_in / written).is_file():
+                path = self.built_in / written
             if self.confined and not path.resolve().is_relative_to(self.base.resolve()):
                 raise InputError(f"{written} lies outside the run folder, which may read only its own copies.")
             if not path.is_file():

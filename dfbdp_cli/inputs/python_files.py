@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from ..equation.errors import InputError, suggest
-from .builtin import PROBLEMS
+from .builtin import CONF, PROBLEMS
 from .config import Config, with_values
 from .data_files import DataFiles, is_data_file
 
@@ -39,7 +39,7 @@ class PythonFiles:
 
     def __init__(self, base: Path | None, trust: bool = True, confined: bool = True) -> None:
         self.base, self.trust = base, trust
-        self.data = DataFiles(base or Path(), confined and base is not None)
+        self.data = DataFiles(base or Path(), confined and base is not None, None if base else CONF / "problem")
         self._copies: dict[str, bytes] = {}
         self._modules: dict[Path, ModuleType] = {}
         self._sources: dict[Path, dict[Path, bytes]] = {}  # of each module, and of those beside it which it imports

@@ -17,6 +17,7 @@ def remedy(metrics: Mapping[str, Any]) -> str:
         if chosen["loss"] == "conditional"
         else "mostly training: try train.correct=true, or preset=default",
         "time_step": f"mostly the time step: try grid.steps={2 * metrics['steps']}",
+        "small_jumps": "mostly from merging the law's small jumps, which no setting changes",
         "rounding": "mostly rounding: try dtype=float64",
     }[metrics["error_dominant"]]
 

@@ -58,7 +58,7 @@ def solve(
         solver = Solver(Equation(_with_tables(problem)), settings)
     result = solve_to_tolerance(solver, Journal())
     solution = result.solution()
-    for caution in [*result.notes, *cautions(solution.metrics, tolerance)]:
+    for caution in [*solver.notes, *result.notes, *cautions(solution.metrics, tolerance)]:
         warnings.warn(caution, stacklevel=2)
     return solution
 

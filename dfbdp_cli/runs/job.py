@@ -107,6 +107,8 @@ def execute(job: Job, folder: RunFolder, started: float, labels: dict[str, Any])
         journal.log(f"dfbdp {__version__}: {job.solver.plan}")
         for key, reason in job.answers.dropped.items():
             journal.warn(f"problem.{key} is dropped: {reason}.")
+        for note in job.solver.notes:
+            journal.warn(note)
         with journal:
             metrics |= _finish(job, solve_to_tolerance(job.solver, journal), folder, journal)
         metrics |= {"status": "ok", "seconds": time.time() - started, "phase_seconds": dict(journal.seconds)}

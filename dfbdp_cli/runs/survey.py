@@ -29,7 +29,7 @@ class Survey:
         self.equation, self.times = solver.equation, result.plan.grid.times
         self.count = solver.simulation.batch.width
         simulation, seed = solver.simulation, solver.settings.seed
-        x = simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=False)[0]
+        x = simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=0.0)[0]
         moments = each_moment(self.equation, self.times)
         states, jumps = [x := simulation.land(moments[0], x)], []
         for i, (t, h) in enumerate(zip(self.times.tolist(), np.diff(self.times).tolist(), strict=False)):

@@ -19,6 +19,7 @@ from .runtime.journal import Journal
 from .schemes.base import Scheme, State, Step
 
 START, PATHS, STEPS, WEIGHTS, CHECK = range(5)  # labels of a level's random streams
+FAST_OPENING = 0.01  # of the horizon: by then paths have spread a tenth, well inside the scattered starts
 OUTLIER_ODDS = 2000  # one state in this many, at each end of a feature's range, is too lonely to count as trained on
 RESAMPLING_WEIGHTS = (1e-3, 10)  # a rough solution's weights must neither end a path for good nor clone one into all
 
@@ -90,7 +91,9 @@ def train_level(
     state = scheme.initial(np.random.default_rng(key_for(*labels, WEIGHTS)))
     state = jax.tree.map(lambda array: array.astype(working_dtype()), state)
     layers, records = [state.layer], []
-    start = simulation.start((*labels, START), scatter, scheme.scatters)
+    # Where the first steps are far shorter than the horizon, half of the paths stay at their scale.
+    opens_fast = grid.times[grid.kinds > 0][1] < FAST_OPENING * grid.times[-1]
+    start = simulation.start((*labels, START), scatter, scheme.scatters / (1 + opens_fast))
     scheme.compile_ahead(scheme.batch.everywhere(state), start)
     advance = journal.timed("simulation")(partial(_guided, scheme, guide) if guide else simulation.advance)
     intervals, restarts = scheme.intervals(grid), scheme.plan.restarts(grid)

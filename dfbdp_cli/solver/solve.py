@@ -163,4 +163,4 @@ def solve_to_tolerance(solver: Solver, journal: Journal) -> Result:
             latest = Solver(solver.equation, settings).run(attempts, journal)
         attempts += 1
         best = min(best, latest, key=lambda result: (not result.settled, result.bound))
-    return replace(best, attempts=attempts, notes=solver.notes + best.notes)
+    return replace(best, attempts=attempts)

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from dfbdp_cli.equation.coefficients import checked, require_indices_in_range
+from dfbdp_cli.equation.coefficients import checked
 from dfbdp_cli.equation.errors import InputError
 from dfbdp_cli.equation.formula import parse
+from dfbdp_cli.equation.jax_internals import index_fault
 
 RNG = np.random.default_rng(0)
 AXES = {
@@ -68,10 +69,10 @@ def test_a_traced_index_gives_nan_and_never_a_neighbour():
 
 @pytest.mark.parametrize("text", ["a[x[0] + 999]", "interp(x[0], a, a)"])
 def test_look_ups_pass_the_index_check_in_both_precisions(text):
-    terminal = checked("terminal", function(text, a=AXES["long"]), 1, 1)
+    terminal = checked("terminal", function(text, a=AXES["long"]), 1, 1, "problem.terminal")
     for wide in (False, True):
         with jax.enable_x64(wide):
-            require_indices_in_range("terminal", terminal, [np.array([5.0])])
+            assert index_fault(terminal, [np.array([5.0])]) is None
             assert terminal(np.zeros(1)).dtype == (np.float64 if wide else np.float32)
 
 

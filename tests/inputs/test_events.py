@@ -10,8 +10,8 @@ import pytest
 
 from dfbdp_cli.commands.launch import launch
 from dfbdp_cli.commands.overrides import split_words
-from dfbdp_cli.equation.coefficients import require_indices_in_range
 from dfbdp_cli.equation.errors import InputError
+from dfbdp_cli.equation.jax_internals import index_fault
 from dfbdp_cli.inputs.binding import Binder
 from dfbdp_cli.inputs.config import as_yaml
 from dfbdp_cli.inputs.python_files import PythonFiles
@@ -98,7 +98,7 @@ def test_rounding_never_shifts_a_dates_index(count, wide):
     event = problem_with(f"problem.events.a.dates='flip({dates})'", f"problem.events.a.state='[{indices}]'").events["a"]
     with jax.enable_x64(wide):
         found = jax.jit(jax.vmap(event["state"], (0, None)))(np.sort(event["dates"]).astype(np.float32), X)
-        require_indices_in_range("state", event["state"], [0.0, X])
+        assert index_fault(event["state"], [0.0, X]) is None
     assert np.asarray(found).T.tolist() == [list(range(count))] * 3
 
 

@@ -144,7 +144,8 @@ def test_a_failed_solve_exits_1_and_says_so_in_its_folder(dfbdp):
     result = dfbdp("run", *QUICK, "problem.driver='log(t - 0.5)'", "hydra.run.dir=run")
     assert result.code == 1
     assert "problem.exact is dropped" in result.err
-    assert "time step 15 of 30" in result.err
+    assert "time step 14 of" in result.err
+    assert "problem.driver is not finite at t = 0.4667" in result.err
     assert "Error executing job" not in result.err
     assert metrics_of("run")["status"] == "failed"
     assert "time step" in Path("run/run.log").read_text()

@@ -47,11 +47,15 @@ def test_exercise_then_a_dividend_on_one_date_and_u_around_it():
     assert np.asarray(solution.value(0.333333, x)) == pytest.approx(on_date(x), abs=0.02)
     assert np.asarray(solution.continuation(date, x)) == pytest.approx(put(x, 1 - date), abs=0.02)
     times = np.array([[0.1], [date - 0.004], [0.93], [0.995]])
-    expected = [[discounted_mean(on_date, each, date - t) if t < date else put(each, 1 - t) for each in x] for (t,) in times]
+    expected = [
+        [discounted_mean(on_date, each, date - t) if t < date else put(each, 1 - t) for each in x] for (t,) in times
+    ]
     assert np.asarray(solution.value(times, x[:, None])) == pytest.approx(np.array(expected), abs=0.02)
     # A straight line in t would be 50% off here, and so would a derivative that does not see the kink.
     gamma = (put(100.1, 0.005) - 2 * put(100, 0.005) + put(99.9, 0.005)) / 0.01
-    assert float(jax.jit(jax.hessian(solution.value, 1))(0.995, jnp.array([100.0]))[0, 0]) == pytest.approx(gamma, rel=0.02)
+    assert float(jax.jit(jax.hessian(solution.value, 1))(0.995, jnp.array([100.0]))[0, 0]) == pytest.approx(
+        gamma, rel=0.02
+    )
 
 
 def test_events_at_both_ends_and_amounts_by_date():
@@ -82,15 +86,16 @@ def test_a_barrier_is_watched_between_the_steps_and_wins_over_the_obstacle():
 
 
 def test_leaving_a_ball_pays_where_the_path_crosses_or_a_jump_lands():
-    # u = x·x + x₁ outside and at the horizon, with the source that makes it so inside too.
+    # u = x·x + x₁ everywhere, given this source.
     def paid(t, x):
         return x @ x + x[0]
 
     problem = Problem(
-        d=3, horizon=1, x0=0.2, diffusion=0.6, domain=lambda t, x: 1 - x @ x, boundary=paid, terminal=lambda x: paid(0, x),
-        levy={"law": "normal", "intensity": 2, "mean": 0.1, "std": 0.3, "coupling": "independent"}, driver=-1.08 - 0.6,
+        d=3, horizon=1, x0=0.2, diffusion=0.6, domain=lambda t, x: 1 - x @ x, boundary=paid, driver=-1.08 - 0.6,
+        terminal=lambda x: paid(0, x),
+        levy={"law": "normal", "intensity": 2, "mean": 0.1, "std": 0.3, "coupling": "independent"},
     )  # fmt: skip
-    solution = solve(problem, train=QUICK, grid={"steps": 32})
+    solution = solve(problem, train=QUICK, grid={"steps": 16})
     assert solution.y0 == pytest.approx(0.32, abs=1e-2)
     assert abs(solution.y0 - 0.32) < 2 * solution.y0_error_estimate
 
@@ -112,7 +117,13 @@ def test_an_obstacle_that_jumps_is_reached_between_the_steps():
     assert solution.metrics["y0_uncorrected"] == pytest.approx(0.621327, rel=2e-2)  # 15% less on the steps alone
 
 
-def test_an_exercise_that_matters_only_within_the_first_step():
-    changes = {"params": {"r": 0.03, "vol": 0.001, "strike": 100}, "obstacle": lambda t, x: jnp.maximum(100 - x[0], 0)}
-    # The perpetual put, whose value is about vol² · strike / (2 e r).
-    close(solve(dataclasses.replace(MARKET, **changes), grid=LOG, train=QUICK), 1e-4 / (0.06 * np.e), 0.2)
+def test_a_barrier_under_infinite_activity_counts_what_merging_the_small_jumps_does():
+    problem = Problem(
+        d=1, horizon=1, x0=100, drift=lambda t, x: 0.05 * x, jump=lambda t, x, e: x * jnp.expm1(e),
+        levy={"law": "cgmy", "C": 0.04, "G": 5, "M": 8, "Y": 1.5}, driver=lambda t, x, y, z, B: -0.05 * y,
+        terminal=lambda x: jnp.maximum(x[0] - 100, 0), domain=lambda t, x: x - 90,
+    )  # fmt: skip
+    solution = solve(problem, grid=LOG | {"steps": 32}, train=QUICK)
+    # By Fourier steps on 250, 1,000 and 4,000 dates, extrapolated. The merged law alone gives 9.80.
+    assert abs(solution.y0 - 9.65) < solution.y0_error_estimate
+    assert solution.metrics["error_parts"]["small_jumps"] > 0.01

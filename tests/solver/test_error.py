@@ -41,6 +41,11 @@ def test_extrapolation_finds_the_order_and_removes_its_error(true, assumed, grid
     assert (limit.value, limit.time_step, limit.order, limit.settled) == pytest.approx((3, 0, true, True), abs=1e-9)
 
 
+def test_an_unlucky_draw_of_the_noise_does_not_lower_the_order():
+    limit = extrapolate(nested(Grid.spanning(1, [], 32)), [3, 3 + 8e-4, 3 + 1e-4], [1e-4, 2.7e-4, 5e-4], [0, 0, 0], 2)
+    assert (limit.value, limit.order) == pytest.approx((3, 2), abs=2e-4)
+
+
 def test_differences_that_grow_are_no_convergence():
     limit = limit_of(lambda grid: -1 / (1 + grid.steps / 500), 1)
     assert not limit.settled

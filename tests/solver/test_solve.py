@@ -12,10 +12,10 @@ from scipy.special import ndtr
 
 from dfbdp_cli import InputError, Problem, SolveError, solve
 from dfbdp_cli.equation.problem import Equation
+from dfbdp_cli.solver.approximation.selection import sources_of
 from dfbdp_cli.solver.approximation.structure import examine
 from dfbdp_cli.solver.forward import simulation
 from dfbdp_cli.solver.forward.stepper import Stepper
-from dfbdp_cli.solver.approximation.selection import sources_of
 from dfbdp_cli.solver.step.rule import Rule
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large")

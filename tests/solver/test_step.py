@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from parts import solver_for, terminal_weights
 
-from dfbdp_cli.solver.forward.noise import key_for
 from dfbdp_cli.solver.forward.dates import Moment
-from dfbdp_cli.solver.step.expectation import Interval
+from dfbdp_cli.solver.forward.noise import key_for
 from dfbdp_cli.solver.schemes.pathwise import Pair
+from dfbdp_cli.solver.step.expectation import Interval
 
 
 def test_the_expectation_is_unbiased_and_far_quieter_than_plain_sampling():
@@ -15,7 +15,9 @@ def test_the_expectation_is_unbiased_and_far_quieter_than_plain_sampling():
     solver = solver_for(terminal=jnp.cos, drift=0.4, diffusion=0.5, levy=levy)
     x = np.full((2000, 1), 0.7, np.float32)
     interval = Interval(0.8, 0.2, 0.0, Moment(1.0))
-    halves = np.asarray(solver.scheme.one_step.expect(key_for(1), terminal_weights(solver), interval, x).halves, float)
+    halves = np.asarray(
+        solver.scheme.one_step.expect(key_for(1), terminal_weights(solver), interval, x, False).halves, float
+    )
     exact = np.exp(0.7j + 0.2 * (0.4j - 0.125 + 3 * (2 / (2 - 1j) - 1 - 0.5j))).real
     assert halves.mean() == pytest.approx(exact, abs=4 * halves.std() / halves.size**0.5)
     assert halves.std() < 0.05  # sixteen plain samples would give 0.1
@@ -27,7 +29,7 @@ def test_the_linearisation_has_the_drivers_slopes_and_its_bend():
     x, layer = np.linspace(-1, 1, 8, dtype=np.float32)[:, None], solver.scheme.initial(np.random.default_rng(0)).layer
     here = solver.scheme.one_step.local(key_for(1), layer, 0.5, 0.1, x)
     assert np.asarray(here.driver) == pytest.approx(0.5 * np.sin(x[:, 0]) - 4 * np.cos(x[:, 0]) ** 2, abs=1e-5)
-    assert np.asarray(here.f_y) == pytest.approx(0.5)
+    assert np.asarray(here.f_y) == pytest.approx(0.5, abs=1e-5)  # taken an instant after t
     assert np.asarray(here.f_z) == pytest.approx(-4 * np.cos(x), abs=1e-5)
     assert np.asarray(here.bend) == pytest.approx(0.01, rel=1e-2)
 

@@ -51,6 +51,15 @@ def test_an_obstacle_on_single_dates_is_met_on_them():
     assert anchors(grid, Anchor.DATE) == pytest.approx([0.7], abs=1e-9)
 
 
+@pytest.mark.parametrize(("drift", "graded"), [(0.0, False), (30.0, True)])
+def test_the_grid_is_graded_where_exercise_matters_only_within_the_first_step(drift, graded):
+    def put(t, x):
+        return jnp.maximum(-x[0], 0)
+
+    times = solver_for(FREE, drift=drift, terminal=lambda x: put(0, x), obstacle=put).plan.grid.times
+    assert times[1] < 0.1 / 30**2 if graded else times[1] == pytest.approx(1 / 64)
+
+
 def test_slow_changes_and_moving_edges_in_space_add_nothing():
     problem = {"drift": lambda t, x: jnp.sin(t), "driver": lambda t, x, y, z, B: 0.3 * (x[0] > 4 * t - 2)}
     assert solver_for(FREE, terminal=jnp.tanh, **problem).pilot.anchors == []

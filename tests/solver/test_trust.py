@@ -54,7 +54,9 @@ def test_a_breakdown_is_followed_by_a_safer_plan_that_keeps_the_users_grid(monke
 
 
 def test_a_true_blow_up_is_named_after_the_safer_plans():
-    problem = Problem(d=1, horizon=3, x0=0, diffusion=1, terminal=lambda x: 2 + jnp.cos(x), driver=lambda t, x, y, z, B: y**3)
+    problem = Problem(
+        d=1, horizon=3, x0=0, diffusion=1, terminal=lambda x: 2 + jnp.cos(x), driver=lambda t, x, y, z, B: y**3
+    )
     with pytest.raises(SolveError, match="of 24 .*may blow up.*safer plan"):
         solve(problem, grid={"steps": 24}, train=TINY)
 

@@ -49,9 +49,9 @@ class Check:
         return Defect(found.start, found.mean, (found.variance / self.paths) ** 0.5, later.second_order)
 
     def _wave(self, labels: tuple[int, ...]) -> Moments:
-        found = _pooled(self._waves or [Moments()])
+        found, first = _pooled(self._waves or [Moments()]), (self._waves or [Moments()])[0]
         # The mean error fades linearly to the horizon, which leaves a third of its square.
-        error = float(np.sqrt(max(found.from_networks, 0) + found.mean**2 / 3))
+        error = float(np.sqrt(max(found.from_networks + first.roughness, 0) + found.mean**2 / 3))
         lane = partial(along_lane, self._scheme, self._intervals, self._layers)
         return _pooled(self._scheme.batch.each(lambda _, index: lane((*labels, index), error), range(self._lanes)))
 

@@ -30,7 +30,8 @@ class Moments(NamedTuple):
 
     mean: float = 0
     variance: float = 0
-    from_networks: float = 0  # the mean square error of the martingale part
+    from_networks: float = 0  # the share of the variance that is not the expectation's sampling noise
+    roughness: float = 0
     second_order: float = 0
     start: float = 0
 
@@ -55,7 +56,8 @@ def _walk(
 ) -> tuple[list[Visit], float]:
     """The visits, and the roughness of Z: ∫ E|δZ|² dt for the errors that do not outlast a step.
 
-    A kink in a network spoils Z but hardly the values, so the variance of the residuals misses it.
+    A kink in a network spoils Z but hardly the values, so the variance of the residuals misses it. It is measured
+    while the `error` is not yet known.
     """
     equation, batch, rule = one_step.model.equation, one_step.batch, one_step.values.rule
     x, moment = batch.rows(np.tile(equation.x0, (batch.width, 1))), each_moment(equation, np.zeros(1))[0]
@@ -63,9 +65,9 @@ def _walk(
     for i, interval in enumerate(intervals):
         t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(moment, x)
         here = one_step.local(key_for(*labels, i, LOCAL), layers[i], t, error, x)
-        expected = one_step.expect(key_for(*labels, i, EXPECTATION), layers[i + 1].u, interval, x)
+        expected = one_step.expect(key_for(*labels, i, EXPECTATION), layers[i + 1].u, interval, x, not error)
         x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
-        if equation.reads_z:
+        if equation.reads_z and not error:
             first, second = np.asarray(expected.z).swapaxes(0, 1) - np.asarray(here.z)
             miss = (first + second) * h**0.5 / 2
             roughness += float(h * np.vdot(first, second) - np.sum(miss * earlier)) / batch.width
@@ -110,5 +112,5 @@ def along_lane(
     totals, start = sums.mean(axis=1), float(visits[0].here.continuation[0])
     # The two halves' sampling noise is independent, so their covariance is the networks' share of the variance.
     return Moments(
-        totals.mean(), totals.var(ddof=1), np.cov(sums.T)[0, 1] + roughness, max(second_order.mean(), 0), start
+        totals.mean(), totals.var(ddof=1), np.cov(sums.T)[0, 1], roughness, max(second_order.mean(), 0), start
     )

@@ -20,6 +20,7 @@ from ..settings import Settings
 from ..step.rule import Rule
 from .extrapolation import Limit
 from .ladder import Ladder
+from .small_jumps import small_jumps_error
 
 
 class ErrorParts(NamedTuple):
@@ -29,6 +30,7 @@ class ErrorParts(NamedTuple):
     training: float
     time_step: float
     rounding: float
+    small_jumps: float
 
 
 class Term(NamedTuple):
@@ -68,52 +70,50 @@ def _rule_at_start(rule: Rule) -> Callable[[float], tuple[float, float]]:
     return both
 
 
+def _terms(ladder: Ladder, correct: bool, extrapolating: bool) -> tuple[list[Term], float]:
+    """u as a sum of levels, and the continuation that it gives at the start."""
+    main, (finest, middle, _), limit, standing = ladder.main, ladder.checks, ladder.limit, ladder.standing
+    start, shift = main.defect.start, main.defect.shift * correct
+    if not (extrapolating and ladder.retrains and main is finest):
+        shift += extrapolating * (limit.value - standing(start + main.defect.shift))
+        return [Term(1.0, main.level, shift)], start + shift
+    factor, coarse_shift = limit.factor, middle.defect.shift * correct
+    terms = [Term(1.0, main.level, shift), Term(factor, main.level.thinned(), shift)]
+    value = (1 + factor) * standing(start + shift) - factor * standing(middle.defect.start + coarse_shift)
+    return [*terms, Term(-factor, middle.level, coarse_shift)], value
+
+
+def _parts(ladder: Ladder, found: float, correct: bool, extrapolating: bool) -> ErrorParts:
+    """Of the error of `found`, as far as the ladder shows it."""
+    own, limit, standing = ladder.main.defect, ladder.limit, ladder.standing
+    fine, middle = (check.defect.second_order for check in ladder.checks[:2])
+    # A wrong decision or a driver's curvature errs the same way on both grids, and the extrapolation subtracts them.
+    factor = ladder.retrains * limit.factor
+    training = max((1 + factor) * fine, factor * middle)
+    # Whatever was measured and not applied is a known error, shared between its two causes.
+    causes = np.abs([own.shift * (not correct), (limit.value - standing(own.start + own.shift)) * (not extrapolating)])
+    unapplied = abs(standing(limit.value) - standing(found)) * causes / (causes.sum() or 1)
+    return ErrorParts(limit.sampling, training + unapplied[0], limit.time_step + unapplied[1], ladder.rounding, 0.0)
+
+
 def run_once(
     scheme: Scheme, pilot: Pilot, settings: Settings, labels: tuple[int, ...], journal: Journal, grid: Grid | None
 ) -> Outcome:
     """A repeat is given the grid that the first run settled on."""
-    plan, rule, correct, extrapolating = (
-        scheme.plan,
-        scheme.one_step.values.rule,
-        settings.train.correct,
-        settings.grid.extrapolate,
-    )
+    plan, rule = scheme.plan, scheme.one_step.values.rule
+    correct, extrapolating, at_start = settings.train.correct, settings.grid.extrapolate, _rule_at_start(rule)
     # Networks of the fine grid serve a coarse one too, up to the square of their difference. That is no good for a
     # rule between dates, or for extrapolating u away from x0.
-    retrain, at_start = rule.watches or (plan.order < 2 and extrapolating), _rule_at_start(rule)
-
-    def standing(value: float) -> float:
-        return at_start(value)[0]
-
-    ladder = Ladder(scheme, pilot, grid or plan.grid, labels, journal, retrain, standing)
-    ladder.polish(may_refine=plan.free_grid and grid is None)
-    limit, own, stated = ladder.limit, ladder.main.defect, ladder.main.level
-    levels, defects = [check.level for check in ladder.checks], [check.defect for check in ladder.checks]
-    best, factor, shift = limit.value, limit.factor, own.shift * correct
-    # A wrong decision or a driver's curvature errs the same way on both grids, and the extrapolation subtracts them.
-    errors = (1 + retrain * factor) * defects[0].second_order, retrain * factor * defects[1].second_order
-    training = max(errors)
-    step_error = best - standing(own.start + own.shift)
-    if extrapolating and retrain and stated is levels[0]:
-        coarse_shift = defects[1].shift * correct
-        terms = [
-            Term(1.0, stated, shift),
-            Term(factor, stated.thinned(), shift),
-            Term(-factor, levels[1], coarse_shift),
-        ]
-        found = (1 + factor) * standing(own.start + shift) - factor * standing(defects[1].start + coarse_shift)
-    else:
-        terms = [Term(1.0, stated, shift + step_error * extrapolating)]
-        found = own.start + terms[0].shift
-    # Whatever was measured and not applied is a known error, shared between its two causes.
-    causes = np.abs([own.shift * (not correct), step_error * (not extrapolating)])
-    unapplied = abs(standing(best) - standing(found)) * causes / (causes.sum() or 1)
-    parts = np.array(
-        [limit.sampling, training + unapplied[0], limit.time_step + unapplied[1] + pilot.unresolved, ladder.rounding]
-    )
+    retrains = rule.watches or (plan.order < 2 and extrapolating)
+    ladder = Ladder(scheme, pilot, grid or plan.grid, labels, journal, retrains, lambda value: at_start(value)[0])
+    ladder.polish(free_grid=plan.free_grid and grid is None)
+    terms, found = _terms(ladder, correct, extrapolating)
+    parts = _parts(ladder, found, correct, extrapolating)
+    merging = small_jumps_error(scheme, ladder.checks[0], ladder.new_labels(), journal)
+    parts = parts._replace(time_step=parts.time_step + pilot.unresolved, small_jumps=merging)
     # Events at 0 pass the error on as far as they pass on a change of that size.
-    y0, bound = at_start(found)[1], float(parts.sum())
-    parts[:3] *= max(abs(at_start(found + change)[1] - y0) for change in (bound, -bound)) / bound
-    return Outcome(
-        terms, stated, y0, at_start(own.start)[1], ErrorParts(*parts.tolist()), ladder.checks[0].paths, limit
-    )
+    y0, bound = at_start(found)[1], float(sum(parts))
+    passed = max(abs(at_start(found + change)[1] - y0) for change in (bound, -bound)) / bound
+    parts = ErrorParts(*(float(passed * part) for part in parts))._replace(rounding=parts.rounding)
+    uncorrected = at_start(ladder.main.defect.start)[1]
+    return Outcome(terms, ladder.main.level, y0, uncorrected, parts, ladder.checks[0].paths, ladder.limit)

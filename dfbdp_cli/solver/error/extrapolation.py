@@ -9,6 +9,7 @@ from ..grid import Grid
 
 NORMAL_95 = 1.96
 SIGNIFICANT = 2  # standard errors; a smaller difference may be noise
+CLEAR = 3  # standard errors, which noise reaches in one run of some hundreds
 LOWEST_ORDER = 0.5  # of watching a boundary on a grid; anything slower has not begun to converge
 MOST_REST = 0.25  # of what the extrapolation adds: the most that the next order leaves, once convergence has begun
 UNSETTLED_REACH = 4  # times the differences seen: what an error of order ¼ would still have to go
@@ -57,7 +58,9 @@ def extrapolate(
         size, deviation, _ = gap(order)
         return (size / deviation) ** 2
 
-    while order > LOWEST_ORDER and gap(order)[2] and misfit(order / 2) < misfit(order):
+    # A lower order amplifies the noise, so it takes two differences that agree in sign, and stand clear of it.
+    steady = (np.diff(y) * np.sign(y[1] - y[0]) > CLEAR * np.hypot(errors[:2], errors[1:])).all()
+    while steady and order > LOWEST_ORDER and gap(order)[2] and misfit(order / 2) < misfit(order):
         order /= 2
     size, deviation, too_slow = gap(order)
     factor = richardson_factor(grids[0], grids[1], order)

@@ -17,6 +17,7 @@ from .extrapolation import Limit, extrapolate
 CHECK_SHARES, SECOND_ORDER_CHECK_SHARES = (1.0, 1.0, 0.5), (1.0, 0.5, 0.25)
 LEAST_Y0 = 0.03  # of u's scale: a y0 that happens to be near zero is no reason to work without end
 NOISE_GOAL = 1.5  # times the plan's goal, which is for the time step's error alone
+ROUGHEST = 0.1  # of y0: with more than this from a handful of steps, even a stated grid is checked on finer ones
 MOST_REFINEMENTS, MOST_REFINED_STEPS = 2, 512  # four times the work, and a minute or so
 MOST_REGUIDINGS = 2  # each about doubles how far the guide can be trusted
 MOST_CHECK_GROWTH = 4  # times the plan's paths
@@ -30,13 +31,13 @@ class Ladder:
         grid: Grid,
         labels: tuple[int, ...],
         journal: Journal,
-        retrain: bool,
+        retrains: bool,
         standing: Callable[[float], float],
     ) -> None:
-        """`standing` turns the continuation at the start into u. Unless `retrain`, coarser grids borrow networks."""
+        """`standing` turns the continuation at the start into u. Unless `retrains`, coarse grids borrow networks."""
         self._scheme, self._pilot, self._labels, self._journal = scheme, pilot, labels, journal
-        self._retrain = retrain
-        self._standing, self._numbers, self._guide = standing, count(), None
+        self.retrains = retrains
+        self.standing, self._numbers, self._guide = standing, count(), None
         if scheme.plan.guide:
             self._guide = self._trained(scheme.plan.guide)
         self.main = self._sound_main(grid)  # the level that the solution keeps
@@ -45,14 +46,18 @@ class Ladder:
             self.checks.insert(0, self._checkable(self._trained(self.checks[0].level.grid.refined())))
         while len(self.checks) < 3:
             borrowed = self.checks[-1].level.thinned()
-            self.checks.append(self._checkable(self._trained(borrowed.grid, borrowed) if retrain else borrowed))
+            self.checks.append(self._checkable(self._trained(borrowed.grid, borrowed) if retrains else borrowed))
         shares = SECOND_ORDER_CHECK_SHARES if scheme.plan.order == 2 else CHECK_SHARES
         with journal.timed("estimate"):
             for check, share in zip(self.checks, shares, strict=True):
                 check.run(share, least=2 if check is self.checks[0] else 1)
 
+    def new_labels(self) -> tuple[int, ...]:
+        """For the random streams of one more piece of work."""
+        return (*self._labels, next(self._numbers))
+
     def _trained(self, grid: Grid, template: Level | None = None) -> Level:
-        labels = (*self._labels, next(self._numbers))
+        labels = self.new_labels()
         with self._journal.timed("training"):
             return train_level(self._scheme, self._pilot.scatter, grid, labels, self._journal, self._guide, template)
 
@@ -75,7 +80,7 @@ class Ladder:
         return self._scheme.plan.goal * max(abs(y0), LEAST_Y0 * self._scheme.model.scale)
 
     def _checkable(self, level: Level) -> Check:
-        return Check(self._scheme, level, (*self._labels, next(self._numbers)), self._journal)
+        return Check(self._scheme, level, self.new_labels(), self._journal)
 
     @property
     def rounding(self) -> float:
@@ -88,31 +93,38 @@ class Ladder:
         defects = [check.defect for check in self.checks]
         return extrapolate(
             [check.level.grid for check in self.checks],
-            [self._standing(defect.start + defect.shift) for defect in defects],
+            [self.standing(defect.start + defect.shift) for defect in defects],
             [defect.standard_error for defect in defects],
             # Borrowed networks have the same second-order error on each grid, which leaves the differences alone.
-            [self._retrain * defect.second_order + self.rounding for defect in defects],
+            [self.retrains * defect.second_order + self.rounding for defect in defects],
             self._scheme.plan.order,
         )
 
-    def _refine(self) -> None:
-        self.main = self._checkable(self._trained(self.main.level.grid.refined()))
-        self.checks = [self.main, *self.checks[:2]]
+    def _refine(self, keep: bool) -> None:
+        self.checks = [self._checkable(self._trained(self.checks[0].level.grid.refined())), *self.checks[:2]]
+        self.main = self.checks[0] if keep else self.main
         with self._journal.timed("estimate"):
-            self.main.run(1.0, least=2)
+            self.checks[0].run(1.0, least=2)
 
-    def polish(self, may_refine: bool) -> None:
-        """While the bound is rough and the plan allows it, halve the steps or double the checks' paths."""
-        plan, refinements = self._scheme.plan, MOST_REFINEMENTS * may_refine
+    def polish(self, free_grid: bool) -> None:
+        """While the bound is rough and the plan allows it, halve the steps or double the checks' paths.
+
+        A grid that is not free stays the solution's own, and finer ones are added only to see some convergence.
+        """
+        plan, refinements = self._scheme.plan, MOST_REFINEMENTS
         while True:
             limit, finest = self.limit, self.checks[0]
             goal = self._goal(limit.value)
             noise = limit.sampling + (0 if limit.measured else limit.time_step)
             spent = sum(check.paths * check.level.grid.steps for check in self.checks)
             can_refine = refinements and 2 * finest.level.grid.steps <= MOST_REFINED_STEPS
-            if can_refine and limit.measured and limit.time_step > goal:
+            too_coarse = limit.order < plan.order and not self.checks[-1].level.grid.coarsens_twice
+            rough = free_grid and limit.measured and limit.time_step > goal
+            if can_refine and (
+                rough or not limit.settled or (too_coarse and limit.time_step > ROUGHEST * abs(limit.value))
+            ):
                 refinements -= 1
-                self._refine()
+                self._refine(keep=free_grid)
             elif (
                 noise > NOISE_GOAL * goal
                 and 2 * spent <= plan.check_work

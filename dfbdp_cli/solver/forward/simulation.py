@@ -82,15 +82,16 @@ class Simulation:
             x = jnp.where(stepper.inside(equation.instant, x)[:, None], x, other)
         return x
 
-    def start(self, labels: tuple[int, ...], scatter: Scatter, scattered: bool) -> Lanes:
+    def start(self, labels: tuple[int, ...], scatter: Scatter, scattered: float) -> Lanes:
         """Starting states in the box around x0.
 
-        Scattered, each also moves by a share of a trial path's deviation, and some jump. That trains the first
-        networks where the gradient at x0, and B, need them.
+        In the `scattered` share of the lanes, each also moves by a part of a trial path's deviation, and some jump.
+        That trains the first networks where the gradient at x0, and B, need them.
         """
 
         def of_lane(lane: int, deviations: Array) -> Array:
-            return self._start(key_for(*labels, lane), scatter._replace(deviations=deviations), HEAD_START * scattered)
+            reach = HEAD_START * (lane < scattered * self.batch.lanes)
+            return self._start(key_for(*labels, lane), scatter._replace(deviations=deviations), reach)
 
         return self.batch.each(of_lane, self.batch.split(scatter.deviations))
 

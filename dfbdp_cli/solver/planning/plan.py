@@ -84,7 +84,7 @@ class Plan:
     free_grid: bool  # whether the user left the grid to the solver
     goal: float  # the relative error from the time step above which it is worth more work
     check_work: float  # the most steps of paths that the checks of a rough result may take
-    cautious: bool = False
+    cautious: bool = False  # whether the driver is implicit, and clipped in the fits
 
     @property
     def guided(self) -> bool:

@@ -142,7 +142,7 @@ def scan_in_time(stepper: Stepper, rule: Rule, ranked: np.ndarray, scales: Scale
     chunk = max(ZOOM, CHUNK_NUMBERS // (count * d))
 
     def at(t: Scalar, nudge: Scalar) -> Vector:
-        x = jax.vmap(stepper.moved)(jnp.asarray(states), nudge * scales.x * jnp.asarray(w[::-1]))
+        x = jax.vmap(stepper.moved)(jnp.asarray(states), nudge * jnp.asarray(scales.x * w[::-1]))
         return jnp.concatenate([jax.vmap(reader, (None, 0, 0, 0))(t, x, w, u) for reader in rates + levels])
 
     kernel, sizes = compiled(jax.vmap(at, (0, None))), np.ones(1)

@@ -63,14 +63,14 @@ class Scheme:
 
     def intervals(self, grid: Grid) -> list[Interval]:
         """A step that ends on a break is implicit, since there f has two values and u may have no gradient."""
+        explicit = 0.0 if self.plan.cautious else 1 - self.implicit
         spans, ends = map(grid.span, range(grid.steps)), each_moment(self.model.equation, grid.times)[1:]
         if self.plan.rough_obstacle:
             lengths = np.diff(grid.times)
             reaches = OVERSHOOT * np.sqrt((lengths + np.append(lengths[1:], lengths[-1])) / 2)
             ends = [end._replace(reach=reach) for end, reach in zip(ends, reaches.tolist(), strict=True)]
         return [
-            Interval(t, h, 0.0 if grid.ends_on_break(i) else (1 - self.implicit) * h, ends[i])
-            for i, (t, h) in enumerate(spans)
+            Interval(t, h, 0.0 if grid.ends_on_break(i) else explicit * h, ends[i]) for i, (t, h) in enumerate(spans)
         ]
 
     def initial(self, rng: np.random.Generator) -> State:
@@ -79,7 +79,7 @@ class Scheme:
     def expected(self, state: State, step: Step) -> list[Expected]:
         expect, following = self.one_step.expect, state.layer.u
         return self.batch.each(
-            lambda lane, x: expect(key_for(*step.labels, EXPECTATION, lane), following, step.interval, x), step.x
+            lambda lane, x: expect(key_for(*step.labels, EXPECTATION, lane), following, step.interval, x, False), step.x
         )
 
     def local(self, layer: Layer, step: Step) -> list[Local]:

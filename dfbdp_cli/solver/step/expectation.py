@@ -30,7 +30,7 @@ class Interval(NamedTuple):
 class Expected(NamedTuple):
     halves: Halves  # two independent estimates of E[U + explicit · f] at the next time
     implicit: Rows  # the weight of f at the start, which is less for a path that may leave the domain
-    z: Samples | None  # two estimates of E[U ΔW] / h, if the driver reads z
+    z: Samples | None  # two estimates of E[U ΔW] / h, on request and if the driver reads z
 
 
 def turned(normals: Array, direction: Point) -> Array:
@@ -39,7 +39,9 @@ def turned(normals: Array, direction: Point) -> Array:
     return normals - (normals @ mirror)[:, None] * (2 * mirror / (mirror @ mirror))[None]
 
 
-def expectation(at: Values, samples: int, key: Key, following: Weights, interval: Interval, x: States) -> Expected:
+def expectation(
+    at: Values, samples: int, key: Key, following: Weights, interval: Interval, x: States, with_z: Array | bool
+) -> Expected:
     """Each half has mirrored, stratified increments, and weighs outcomes with and without a jump by their chances.
 
     The residual's martingale terms become control variates, with the slope and curvature of the next step's U.
@@ -53,10 +55,15 @@ def expectation(at: Values, samples: int, key: Key, following: Weights, interval
     needs_slope = d > 1 or equation.measure or stepper.edges or equation.reads_z
     slope = finite_or_zero(jax.vmap(lambda x: model.gradient(worth, x))(x)) if needs_slope else jnp.ones_like(x)
     exposure = jax.vmap(lambda x, v: equation.sigma.transposed(t + h / 2, x, v))(x, slope)
-    steepest = exposure / (jnp.linalg.norm(exposure, axis=1, keepdims=True) + TINY)
+    speed = jnp.linalg.norm(exposure, axis=1, keepdims=True)
+    sloped = speed > TINY**0.5  # below that, the squares underflow
+    steepest = sloped * exposure / (speed + TINY)
     normals = normal_quantile(noise.stratified(key, 2 * rows, count, d, mirrored=True)).reshape(rows, samples, d)
     if d > 1 and not stepper.edges:  # the strata then lie across any kink
+        along = normals[..., 0] * jnp.where(steepest[:, :1] < 0, 1, -1) * sloped
         normals = jax.vmap(turned)(normals, steepest)
+    else:
+        along = jnp.sum(normals * steepest[:, None], axis=2)
     increments = jnp.sqrt(h) * jnp.concatenate([jnp.array(PROBES)[None, :, None] * steepest[:, None], normals], axis=1)
     states = diffused = stepper.diffuse(t, h, x, increments)
     if equation.measure:
@@ -84,7 +91,7 @@ def expectation(at: Values, samples: int, key: Key, following: Weights, interval
     # Differences from the central value keep float32 rounding out of the sums.
     centre, values = values[:, :1], values - values[:, :1]
     curvature = (values[:, 1:2] + values[:, 2:3]) / 6
-    squares = jnp.sum(normals * steepest[:, None], axis=2) ** 2 - jnp.sum(steepest**2, axis=1, keepdims=True)
+    squares = along**2 - sloped
     estimates = values[:, probes : probes + samples] - curvature * squares
     if equation.measure:
         linear = jnp.sum(jumped.total.reshape(rows, samples, d) * slope[:, None], axis=2)
@@ -92,9 +99,11 @@ def expectation(at: Values, samples: int, key: Key, following: Weights, interval
         gain = values[:, -samples:] - values[:, probes : probes + samples] - linear
         estimates += stepper.jump_chance(h) * gain + linear_mean[:, None]
     halves, inside = centre + estimates.reshape(rows, 2, count).mean(axis=2), stepper.inside(equation.after(t), x)
-    z = None
-    if equation.reads_z:
-        unexplained = estimates / jnp.sqrt(h) - jnp.sum(normals * exposure[:, None], axis=2)
-        z = exposure[:, None] + (unexplained[..., None] * normals).reshape(rows, 2, count, d).mean(axis=2)
-        z = jnp.where(inside[:, None, None], z, 0)
+
+    def estimated_z() -> Samples:
+        unexplained = (estimates / jnp.sqrt(h) - speed * along).reshape(rows, 2, count) / count
+        z = exposure[:, None] + jnp.einsum("rhc,rhcd->rhd", unexplained, normals.reshape(rows, 2, count, d))
+        return jnp.where(inside[:, None, None], z, 0)
+
+    z = jax.lax.cond(with_z, estimated_z, lambda: jnp.zeros((rows, 2, d))) if equation.reads_z else None
     return Expected(jnp.where(inside[:, None], halves, 0), jnp.where(inside, implicit, 0), z)

@@ -53,7 +53,7 @@ class NetworkSurface:
 
     def near_date(self, t: np.ndarray) -> np.ndarray:
         i = np.searchsorted(self.times, t + self._tolerance / 2, side="right") - 1
-        return self._before_date[i] & (t > self.times[i] + self._tolerance / 2)
+        return np.asarray(self._before_date[i] & (t > self.times[i] + self._tolerance / 2))
 
     def _locate(self, t: Scalar) -> tuple[Array, Array, Array]:
         """The last grid time so far, whether t counts as that one, and t moved onto it if so."""

@@ -21,4 +21,7 @@ def measure():
     found = [float(load(result["folder"]).value(t, x)) for result in runs(str(CASES / "near_expiry.yaml"))]
     report(f"near_expiry at t = {t}", u=(max(abs(each / value - 1) for each in found), 3e-3))
     for spelling in ("", " problem.terminal='max(x)' problem.reference=1.740370001"):
-        report(f"sorted_max, smoke{spelling[:26]}", **judged(runs(f"{CASES / 'sorted_max.yaml'} preset=smoke{spelling}"), 0))
+        report(
+            f"sorted_max, smoke{spelling[:26]}",
+            **judged(runs(f"{CASES / 'sorted_max.yaml'} preset=smoke{spelling}"), 0),
+        )

@@ -1,0 +1,71 @@
+"""The error from merging a law's small jumps into two sizes.
+
+A smooth u hardly feels it. A wall or a rule does, since a merged jump overshoots by about its own size. The same
+networks are checked under a slightly different equation, which shows how much that matters.
+"""
+
+import copy
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+
+from ...equation.measure import ScalarMeasure, build_measure
+from ...equation.problem import Equation
+from ...equation.shapes import Point, Scalar, Vector
+from ..forward.simulation import Simulation
+from ..forward.stepper import Stepper
+from ..runtime.journal import Journal
+from ..schemes.base import Scheme
+from ..step.one_step import OneStep
+from ..step.rule import Rule
+from ..step.values import Values
+from .check import Check
+
+# Of the merged size. Against Fourier steps under CGMY with Y = 1.5, merging moved a wall by 0.1 to 0.25 of it. The
+# error is erratic in that size, so a finer law would not show it.
+WALL_SHIFT = 0.3
+FINER = 8  # times more jumps on a path, for a rule without walls
+FINER_MARGIN = 2  # the finer law may keep half of the error
+
+
+def _with_walls_moved_in(equation: Equation, size: float) -> Equation:
+    twin, domain = copy.copy(equation), equation.domain
+    assert domain
+
+    def narrower(t: Scalar, x: Point) -> Vector:
+        landed = x[None] + jax.vmap(lambda e: equation.jump(t, x, jnp.full(equation.d, e)))(jnp.array([size, -size]))
+        return jax.vmap(domain, (None, 0))(t, landed).min(axis=0)
+
+    twin.domain = narrower
+    return twin
+
+
+def _with_finer_law(equation: Equation) -> Equation:
+    twin = copy.copy(equation)
+    twin.measure = build_measure(equation.levy, equation.d, equation.horizon / FINER)
+    return twin
+
+
+def _for_equation(scheme: Scheme, equation: Equation) -> Scheme:
+    model, plan = scheme.model, scheme.plan
+    stepper = Stepper(equation, model.stepper.logarithmic, model.stepper.edges)
+    values = Values(replace(model, features=model.features._replace(stepper=stepper)), Rule(equation))
+    return type(scheme)(OneStep(values, Simulation(stepper, scheme.batch), plan.samples, plan.marks), plan)
+
+
+def small_jumps_error(scheme: Scheme, check: Check, labels: tuple[int, ...], journal: Journal) -> float:
+    equation, measure = scheme.model.equation, scheme.model.equation.measure
+    if not (scheme.one_step.values.rule.acts and isinstance(measure, ScalarMeasure) and measure.law.merged_size):
+        return 0.0
+    if equation.domain:
+        other, margin = _with_walls_moved_in(equation, WALL_SHIFT * measure.law.merged_size), 1
+    else:
+        other, margin = _with_finer_law(equation), FINER_MARGIN
+    twin = Check(_for_equation(scheme, other), check.level, labels, journal)
+    with journal.timed("estimate"):
+        twin.run(0.5, least=1)
+    ours, theirs = check.defect, twin.defect
+    # Continuations are 0 outside the domain, so a start that the moved wall passes counts with its whole value.
+    difference = theirs.start + theirs.shift - ours.start - ours.shift
+    return margin * max(difference**2 - ours.standard_error**2 - theirs.standard_error**2, 0) ** 0.5
