@@ -8,7 +8,9 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import jax
+import jaxtyping
 import pytest
+import shape_check
 
 from dfbdp_cli.commands.main import main
 
@@ -22,6 +24,12 @@ def compilation_cache(tmp_path_factory):
     os.environ["JAX_COMPILATION_CACHE_DIR"] = folder = str(tmp_path_factory.mktemp("cache"))
     jax.config.update("jax_compilation_cache_dir", folder)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+@pytest.fixture(autouse=True)
+def shapes_checked_in_the_solvers_own_tests(request):
+    shape_check.thorough = request.path.parent.name == "solver"
+    jaxtyping.config.update("jaxtyping_disable", not shape_check.thorough)
 
 
 @pytest.fixture(autouse=True)

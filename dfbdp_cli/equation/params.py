@@ -10,6 +10,8 @@ import numpy as np
 from .errors import InputError, suggest
 from .values import numbers, shown
 
+BUILT_IN = ("d", "T", "dates")  # offered too, but never in place of a default
+
 
 def with_params(given: Any, arguments: int, offered: Mapping[str, Any], key: str) -> Any:
     """The function with what it names after its usual arguments filled in. Anything else stays as it is."""
@@ -19,16 +21,16 @@ def with_params(given: Any, arguments: int, offered: Mapping[str, Any], key: str
         return given
     named: dict[str, Any] = {}
     for index, parameter in enumerate(parameters):
-        is_param = parameter.name in offered and parameter.name not in ("d", "T", "dates")
+        is_param = parameter.name in offered and parameter.name not in BUILT_IN
         if parameter.kind is parameter.VAR_KEYWORD:
-            named |= {name: value for name, value in offered.items() if name not in ("d", "T", "dates")}
+            named |= {name: value for name, value in offered.items() if name not in BUILT_IN}
         elif parameter.kind is parameter.VAR_POSITIONAL or (
             index < arguments and parameter.kind is not parameter.KEYWORD_ONLY
         ):
             continue
         elif is_param or (parameter.name in offered and parameter.default is parameter.empty):
             named[parameter.name] = offered[parameter.name]
-        elif parameter.default is parameter.empty:
+        elif parameter.default is parameter.empty and set(offered) - set(BUILT_IN):  # else a decorator may supply it
             raise InputError(
                 f"{key}: takes '{parameter.name}', which is not in problem.params.{suggest(parameter.name, offered)}"
             )

@@ -99,6 +99,15 @@ class Result:
         parts = ErrorParts(*np.mean([outcome.parts for outcome in self.outcomes], axis=0).tolist())
         return parts._replace(sampling=parts.sampling / len(self.outcomes) ** 0.5)
 
+    def causes(self, allowed: float) -> ErrorParts:
+        """The parts, each under the setting that would shrink it."""
+        parts = self.parts
+        if not self.settled:
+            return parts._replace(time_step=max(parts.time_step, allowed))
+        if any(outcome.limit.measured for outcome in self.outcomes):
+            return parts
+        return parts._replace(sampling=parts.sampling + parts.time_step, time_step=0.0)
+
     @property
     def y0(self) -> float:
         return float(np.mean([outcome.y0 for outcome in self.outcomes]))
@@ -114,7 +123,7 @@ class Result:
     def metrics(self) -> dict[str, Any]:
         settings, plan, devices = self.solver.settings, self.plan, self.solver.simulation.batch.devices
         values = [outcome.y0 for outcome in self.outcomes]
-        hidden = ("grid", "guide", "precision", "marks", "free_grid", "goal", "check_work")
+        hidden = ("grid", "guide", "precision", "marks", "free_grid", "goal", "noise_goal", "check_work")
         chosen = {name: value for name, value in vars(plan).items() if name not in hidden}
         chosen |= {"order": self.outcomes[0].limit.order, "settled": self.settled}
         chosen |= {"guided": plan.guided, "effort": settings.train.effort, "loss": settings.train.loss}
@@ -153,10 +162,7 @@ def solve_to_tolerance(solver: Solver, journal: Journal) -> Result:
     budget, attempts = solver.settings.train.budget * spent, 1
     while tolerance and not best.meets(tolerance):
         checked, allowed = latest.outcomes[0].check_paths, tolerance * abs(latest.y0) + 1e-300
-        parts = (
-            latest.parts if latest.settled else latest.parts._replace(time_step=max(latest.parts.time_step, allowed))
-        )
-        settings, cost = spending_more(latest.solver.settings, latest.plan, parts, checked, allowed)
+        settings, cost = spending_more(latest.solver.settings, latest.plan, latest.causes(allowed), checked, allowed)
         if (spent := spent + cost) > budget:
             break
         with numerics(settings):

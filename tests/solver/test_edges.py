@@ -53,6 +53,6 @@ def test_heston_far_from_fellers_condition_with_a_bare_square_root():
         d=2, horizon=1, x0=[100, 0.04], correlation=0.1, terminal=lambda x: jnp.maximum(x[0] - 100, 0),
         drift=lambda t, x: jnp.array([0, 0.5 * (0.04 - x[1])]), diffusion=lambda t, x: jnp.sqrt(x[1]) * x.at[1].set(1),
     )  # fmt: skip
-    solution = solve(problem, grid={"stepper": "log"}, train=QUICK)
+    solution = solve(problem, grid={"stepper": "log", "steps": 16}, train=QUICK)
     close(solution, 5.531208, 1.2e-2)  # by Fourier inversion
     assert solution.metrics["y0_uncorrected"] == pytest.approx(5.531208, rel=3e-2)

@@ -38,7 +38,8 @@ def limit_of(error, order, grid=None, noise=0.0, rng=None):
 @pytest.mark.parametrize("grid", [Grid.spanning(2, [], 16), Grid.spanning(2, [(0.3, Anchor.DATE)], 24, 1.5, 4)])
 def test_extrapolation_finds_the_order_and_removes_its_error(true, assumed, grid):
     limit = limit_of(lambda each: -5 * np.sum(np.diff(each.times) ** (true + 1)), assumed, grid)
-    assert (limit.value, limit.time_step, limit.order, limit.settled) == pytest.approx((3, 0, true, True), abs=1e-9)
+    assert (limit.value, limit.order, limit.settled) == pytest.approx((3, true, True), abs=1e-9)
+    assert limit.time_step == pytest.approx(5 * grid.error_size(true) / grid.steps)
 
 
 def test_an_unlucky_draw_of_the_noise_does_not_lower_the_order():

@@ -1,5 +1,6 @@
 """What the solver finds of a coefficient's doings in t. These need no training."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -27,7 +28,7 @@ def box(t):
         ({"levy": NORMAL, "jump": lambda t, x, e: e * (1 + box(t))}, Anchor.BREAK),
         ({"driver": lambda t, x, y, z, B: box(t) * z[0]}, Anchor.BREAK),
         ({"obstacle": lambda t, x: box(t) * jnp.maximum(x[0] - 1, 0)}, Anchor.DATE),
-        ({"domain": lambda t, x: x + 9 - 8.0 * box(t)}, Anchor.DATE),
+        ({"domain": lambda t, x: jnp.array([x[0] + 1, x[0] + 9 - 5.0 * box(t)])}, Anchor.DATE),
     ],
 )
 def test_both_ends_of_the_narrowest_window_are_found_in_any_coefficient(change, kind):
@@ -69,3 +70,10 @@ def test_changes_too_fast_for_any_grid_are_owned_up_to():
     solver = solver_for(FREE, terminal=jnp.tanh, drift=lambda t, x: 40 * jnp.sin(5000 * t**2))
     assert solver.pilot.unresolved > 0
     assert "more often than the grid can follow" in solver.notes[0]
+
+
+def test_a_function_written_for_float32_alone_is_scanned_too():
+    def drift(t, x):
+        return jax.lax.cond(t < 0.3, lambda: x, lambda: jnp.zeros(1, jnp.float32))
+
+    assert anchors(solver_for(terminal=jnp.tanh, drift=drift).plan.grid, Anchor.BREAK) == pytest.approx([0.3], abs=1e-6)

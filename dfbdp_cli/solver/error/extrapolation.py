@@ -7,7 +7,8 @@ import numpy as np
 
 from ..grid import Grid
 
-NORMAL_95 = 1.96
+# Standard errors. A normal law would need 1.96, but residuals have heavy tails, and a check stops when they look light.
+SAMPLING_95 = 2.3
 SIGNIFICANT = 2  # standard errors; a smaller difference may be noise
 CLEAR = 3  # standard errors, which noise reaches in one run of some hundreds
 LOWEST_ORDER = 0.5  # of watching a boundary on a grid; anything slower has not begun to converge
@@ -62,27 +63,30 @@ def extrapolate(
     steady = (np.diff(y) * np.sign(y[1] - y[0]) > CLEAR * np.hypot(errors[:2], errors[1:])).all()
     while steady and order > LOWEST_ORDER and gap(order)[2] and misfit(order / 2) < misfit(order):
         order /= 2
-    size, deviation, too_slow = gap(order)
+    (size, deviation, too_slow), (first, second) = gap(order), np.abs(np.diff(y))
+    too_slow *= 2 * 2**order * first > second  # or else the coarsest value is just wild
     factor = richardson_factor(grids[0], grids[1], order)
     # If the rest is of a higher order it is at most the gap. If it is of half the order, it is 1 + √2 times that.
     time_step = np.sqrt(max(size**2 - deviation**2, 0)) / max(order, 1) + 2**0.5 * too_slow
     trend = max(abs(y[0] - y[2]) - SIGNIFICANT * np.hypot(errors[0], errors[2]) - doubt[0] - doubt[2], 0)
     # Under a clear trend, a rest of about the gap's noise may hide.
     rest = min(deviation / max(order, 1), MOST_REST * richardson_factor(grids[0], grids[2], order) * trend)
-    time_step = np.hypot(time_step, rest)
+    # On few steps the extrapolations may agree by chance, while the next order is a step's share of this one.
+    least = factor * first / grids[0].steps
+    time_step = max(np.hypot(time_step, rest), least)
     if order > LOWEST_ORDER and not too_slow:
         # The order is not earned while half of it explains a clear trend as well.
         reach = richardson_factor(grids[0], grids[2], order / 2) - richardson_factor(grids[0], grids[2], order)
         time_step += np.exp(min(misfit(order) - misfit(order / 2), 0) / 2) * reach * trend
-    first, second = np.abs(np.diff(y))
     first_noise = SIGNIFICANT * np.hypot(*errors[:2]) + doubt[0] + doubt[1]
     settled = not bool(too_slow and first - first_noise > second)
-    measured = bool(abs(size) > SIGNIFICANT * deviation)
+    measured = bool(abs(size) > SIGNIFICANT * deviation or least > deviation / max(order, 1))
     if not settled:
         time_step = max(time_step, UNSETTLED_REACH * (first + second))
-    if order == 2:  # a small difference that noise could explain is better left alone
-        factor *= max(0.0, 1 - SIGNIFICANT**2 * (errors[0] ** 2 + errors[1] ** 2) / (first**2 + 1e-300))
-    sampling = NORMAL_95 * np.hypot((1 + factor) * errors[0], factor * errors[1])
+    if order == 2:  # a small difference that noise could explain is better left alone, and bounded
+        applied = max(0.0, 1 - SIGNIFICANT**2 * (errors[0] ** 2 + errors[1] ** 2) / (first**2 + 1e-300))
+        time_step, factor = np.hypot(time_step, (1 - applied) * factor * first), applied * factor
+    sampling = SAMPLING_95 * np.hypot((1 + factor) * errors[0], factor * errors[1])
     return Limit(
         float(y[0] + factor * (y[0] - y[1])), float(factor), float(sampling), float(time_step), order, measured, settled
     )

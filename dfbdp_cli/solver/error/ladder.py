@@ -16,7 +16,6 @@ from .extrapolation import Limit, extrapolate
 # Paths go where they count: a coarse grid's noise enters y0 only through Richardson's factor.
 CHECK_SHARES, SECOND_ORDER_CHECK_SHARES = (1.0, 1.0, 0.5), (1.0, 0.5, 0.25)
 LEAST_Y0 = 0.03  # of u's scale: a y0 that happens to be near zero is no reason to work without end
-NOISE_GOAL = 1.5  # times the plan's goal, which is for the time step's error alone
 ROUGHEST = 0.1  # of y0: with more than this from a handful of steps, even a stated grid is checked on finer ones
 MOST_REFINEMENTS, MOST_REFINED_STEPS = 2, 512  # four times the work, and a minute or so
 MOST_REGUIDINGS = 2  # each about doubles how far the guide can be trusted
@@ -68,7 +67,10 @@ class Ladder:
             with self._journal.timed("estimate"):
                 tries[-1].run(0.0, least=2)
             errors = [check.defect.second_order for check in tries]
-            if errors[-1] <= self._goal(tries[-1].defect.start) or errors[-1] > min(errors[:-1], default=np.inf) / 2:
+            if (
+                errors[-1] <= self._scheme.plan.goal * self._size(tries[-1].defect.start)
+                or errors[-1] > min(errors[:-1], default=np.inf) / 2
+            ):
                 break
             self._guide = tries[-1].level
             tries.append(self._checkable(self._trained(grid)))
@@ -76,8 +78,8 @@ class Ladder:
             tries[-1].run(0.0, least=2)
         return min(tries, key=lambda check: check.defect.second_order)
 
-    def _goal(self, y0: float) -> float:
-        return self._scheme.plan.goal * max(abs(y0), LEAST_Y0 * self._scheme.model.scale)
+    def _size(self, y0: float) -> float:
+        return max(abs(y0), LEAST_Y0 * self._scheme.model.scale)
 
     def _checkable(self, level: Level) -> Check:
         return Check(self._scheme, level, self.new_labels(), self._journal)
@@ -114,7 +116,7 @@ class Ladder:
         plan, refinements = self._scheme.plan, MOST_REFINEMENTS
         while True:
             limit, finest = self.limit, self.checks[0]
-            goal = self._goal(limit.value)
+            goal = plan.goal * self._size(limit.value)
             noise = limit.sampling + (0 if limit.measured else limit.time_step)
             spent = sum(check.paths * check.level.grid.steps for check in self.checks)
             can_refine = refinements and 2 * finest.level.grid.steps <= MOST_REFINED_STEPS
@@ -126,7 +128,7 @@ class Ladder:
                 refinements -= 1
                 self._refine(keep=free_grid)
             elif (
-                noise > NOISE_GOAL * goal
+                noise > max(plan.noise_goal * self._size(limit.value), limit.time_step / 2)
                 and 2 * spent <= plan.check_work
                 and finest.paths < MOST_CHECK_GROWTH * plan.check_paths
             ):

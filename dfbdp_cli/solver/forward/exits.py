@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 WALLS_AT_ONCE = 32  # each takes an evaluation of all the others, so this bounds the memory
 MOST_BEND = 0.5  # a wall's model is trusted this far; from further away it is out of reach anyway
+FLAT, FAR = 1e-6, 1e9  # a bend that is only rounding, and a distance whose square still fits in float32
 NEWTON_STEPS = 2  # one reaches a flat wall, and the second leaves a curved one's miss far below the step's error
 OVERSHOOT = 8  # roundings of x, so that a boundary value written with `where` sees the point as outside
 
@@ -50,8 +51,10 @@ class Walls:
             normal = sigma.apply(middle, x, exposure / (speed + TINY)) / (speed + TINY)
             normal = jnp.where(speed > 0, normal, slope / (slope @ slope + TINY))
 
+            def along(distance: Scalar) -> Scalar:
+                return level(stepper.moved(x, distance * normal / stepper.unit(x)))
+
             def rise(distance: Scalar) -> Scalar:
-                along = lambda distance: level(stepper.moved(x, distance * normal / stepper.unit(x)))  # noqa: E731
                 return jax.jvp(along, (distance,), (jnp.ones(()),))[1]
 
             return speed, jax.jvp(rise, (jnp.zeros(()),), (jnp.ones(()),))[1], normal
@@ -68,8 +71,8 @@ class Walls:
     def _distances(self, levels: Array) -> Array:
         """In deviations of the step."""
         bend = jnp.maximum(self._curvature * levels, -MOST_BEND)
-        flat = jnp.abs(bend) < 1e-6
-        return (levels * jnp.where(flat, 1, jnp.log1p(bend) / jnp.where(flat, 1, bend)) / self._reach).clip(-1e9, 1e9)
+        flat = jnp.abs(bend) < FLAT
+        return (levels * jnp.where(flat, 1, jnp.log1p(bend) / jnp.where(flat, 1, bend)) / self._reach).clip(-FAR, FAR)
 
     def exit(self, end: Point) -> Exit:
         """For a diffusion that would end the step there."""

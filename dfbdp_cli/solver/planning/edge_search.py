@@ -7,10 +7,11 @@ from jax import Array
 
 from ...equation.jax_internals import compiled, working_dtype
 from ...equation.shapes import Point, Scalar
+from ..approximation.structure import SUM_ROUNDING
 from ..forward.edges import Edges
 from ..forward.stepper import Stepper
 
-DISTANCES = 2.0 ** np.arange(-6, 7)  # in units of |x0|; an edge that is further away is out of the paths' reach
+DISTANCES = 2.0 ** np.arange(-6, 11)  # in units of |x0|; an edge that is further away is out of the paths' reach
 BISECTIONS = 56  # down to neighbouring numbers in float64
 OFF_THE_EDGE = 0.01  # how far a coordinate that starts with no diffusion is moved, to find its side
 NEAR, NEARER = 1e-2, 1e-3  # of the way from the edge back to the start: where the power is measured
@@ -27,7 +28,7 @@ def _decoupling(stepper: Stepper, x: np.ndarray, coordinates: np.ndarray) -> np.
     loads = compiled(jax.vmap(lambda axis: equation.sigma.transposed(equation.horizon / 2, jnp.asarray(x), axis)))
     rows = np.asarray(loads(np.eye(len(x))[coordinates]), float)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    return np.linalg.pinv(rows @ rows.T, rtol=1e-5)
+    return np.linalg.pinv(rows @ rows.T, rtol=SUM_ROUNDING)
 
 
 def find_edges(stepper: Stepper, visited: np.ndarray | None) -> tuple[Edges | None, bool]:
@@ -39,7 +40,9 @@ def find_edges(stepper: Stepper, visited: np.ndarray | None) -> tuple[Edges | No
         return equation.sigma.variances(t, x)[j], (equation.drift(t, x) - equation.compensator(t, x))[j]
 
     def on_all(start: Point, values: Array) -> tuple[Array, Array]:
-        on_both_sides = lambda pair: jax.vmap(at, (None, None, 0))(start, *pair)  # noqa: E731
+        def on_both_sides(pair: tuple[Array, Array]) -> tuple[Array, Array]:
+            return jax.vmap(at, (None, None, 0))(start, *pair)
+
         return jax.lax.map(on_both_sides, (jnp.arange(d), values.T), batch_size=COORDINATES_AT_ONCE)
 
     kernel, start = compiled(on_all), equation.x0

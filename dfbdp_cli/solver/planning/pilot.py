@@ -16,8 +16,9 @@ from ..grid import Anchor, Anchors
 from ..step.rule import Rule
 from .opening import opening_knots
 from .probe import Probe
+from .readings import Readings, Scales
 from .soundness import fault, require_defined, sound_trial, tried
-from .time_scan import Scales, scan_in_time
+from .time_scan import scan_in_time
 
 LEAST_ROUGHNESS = 0.03  # of u's scale; a smooth obstacle's curvature gives less, and a cap several times more
 STILL_SCALE = 0.1  # of its own size: the width given to a coordinate that never moves
@@ -91,7 +92,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
     stepper, finite = simulation.stepper, found.finite()
     scales = Scales(_frame(stepper, trial.times, finite)[1], *_scales_of_u(finite, horizon))
     ranked = trial.states[np.argsort(finite.payoffs["terminal"], kind="stable")]
-    scan = scan_in_time(stepper, rule, ranked, scales, anchors)
+    scan = scan_in_time(Readings(stepper, rule, ranked, scales), horizon, anchors)
     if added := scan.anchors + [(time, Anchor.KNOT) for time in opening_knots(simulation, rule)]:
         anchors = anchors + added
         trial, found = tried(simulation, rule, anchors, steps)
@@ -122,11 +123,8 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
 
 
 def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool) -> Features:
-    sources, sample, scale = (
-        sources_of(stepper.equation, rule.payoffs, rule.shapes),
-        (pilot.times, pilot.states),
-        pilot.scatter.scale,
-    )
+    sources = sources_of(stepper.equation, rule.payoffs, rule.shapes)
+    sample, scale = (pilot.times, pilot.states), pilot.scatter.scale
     frame, rank = pilot.frame, 0
     if summarise and stepper.equation.d > FEW_COORDINATES:
         directions, rank = active_directions(stepper, sources, *sample, scale, pilot.y_scale)

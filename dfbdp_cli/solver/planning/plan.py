@@ -47,7 +47,8 @@ LM_PARAMETER_LIMIT = 10_000  # even on request: its matrix would not fit in memo
 CHECK_SHARES = {24: 4, 200: 3, np.inf: 1}
 # The relative standard error at which the check stops: four digits, or fewer where it only serves the bound.
 PRECISION, UNCORRECTED_PRECISION, PRECISION_POWER = 1e-4, 3e-4, 0.75
-GOAL = 1.2e-3  # with the noise's share, this keeps a bound under 0.3%
+GOAL, NOISE_GOAL = 1.2e-3, 1.8e-3  # together they keep a bound under 0.3%
+TOLERATED_NOISE = 0.75  # of a tolerance: more paths for the check are far cheaper than another attempt
 CHECK_WORK, FULL_WORK_UP_TO = 16e6, 10  # under a minute on two cores, up to that dimension
 RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's units are still sharp enough
 GUIDED_FROM = 1.5  # squared deviations of steering; with less, plain paths cover the steered ones
@@ -83,6 +84,7 @@ class Plan:
     rough_obstacle: bool
     free_grid: bool  # whether the user left the grid to the solver
     goal: float  # the relative error from the time step above which it is worth more work
+    noise_goal: float  # the same for the noise
     check_work: float  # the most steps of paths that the checks of a rough result may take
     cautious: bool = False  # whether the driver is implicit, and clipped in the fits
 
@@ -160,6 +162,8 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         first, later = (dial.at(effort) for dial in ITERATIONS[optimizer])
     check_share = Published.check_share if pathwise else _by_dimension(CHECK_SHARES, d)
     precision = (PRECISION if train.correct else UNCORRECTED_PRECISION) / effort**PRECISION_POWER
+    roughness = effort**-PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf
+    tolerance = settings.tolerance if settings.tolerance and train.budget > 1 else np.inf
     return Plan(
         grid=grid,
         paths=paths,
@@ -177,6 +181,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         guide=guide_grid(grid, pilot) if pilot.steering > GUIDED_FROM and not pathwise else None,
         rough_obstacle=pilot.rough_obstacle,
         free_grid=times is None,
-        goal=GOAL / effort**PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf,
+        goal=GOAL * roughness,
+        noise_goal=min(NOISE_GOAL * roughness, TOLERATED_NOISE * tolerance),
         check_work=0 if train.check_paths else CHECK_WORK * effort / max(1, d / FULL_WORK_UP_TO),
     )

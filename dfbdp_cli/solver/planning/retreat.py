@@ -8,10 +8,8 @@ from .plan import Plan
 
 def safer_plans(plan: Plan) -> Iterator[tuple[Plan, str]]:
     """Each with what sets it apart, in words."""
-    plan, words = (
-        replace(plan, cautious=True, order=min(plan.order, 1)),
-        "with an implicit driver whose extremes are clipped",
-    )
+    plan = replace(plan, cautious=True, order=min(plan.order, 1))
+    words = "with an implicit driver whose extremes are clipped"
     yield plan, words
     # A strong driver in z feeds on the fits' noise, which more steps only pile up. A stiff one needs more.
     if plan.free_grid and plan.grid.coarsened().coarsens_twice:

@@ -23,7 +23,7 @@ from .table import Table, at_grid_time
 STENCIL = 4
 FADING = 4  # the power by which a fit's error leaves a short step: it is kept only so that u is continuous in t
 COVER_MARGIN = 0.05  # of the trained range: a network stays good a little past its last states
-COVER_ROUNDING = 1e-5  # for a coordinate that has no range at all
+COVER_ROUNDING, COVER_FLOOR = 1e-5, 1e-6  # relative and absolute, for a coordinate that has no range at all
 
 
 def _stencils(grid: Grid) -> np.ndarray:
@@ -122,6 +122,6 @@ class NetworkSurface:
         there, step = landing(self.equation, self._moment(i, t, on_grid), x), jnp.minimum(i, len(self.table.low) - 1)
         low, high = in_precision(self.table.low)[step], in_precision(self.table.high)[step]
         point = jnp.concatenate([there, self.values.model.features(in_precision(self.times)[step], there)])
-        slack = COVER_MARGIN * (high - low) + COVER_ROUNDING * (jnp.abs(point) + 0.1)
+        slack = COVER_MARGIN * (high - low) + COVER_ROUNDING * jnp.abs(point) + COVER_FLOOR
         needs_no_network = (i > step) | ~self.equation.inside(t, x) | ~self.equation.inside(t, there)
         return jnp.all((low - slack <= point) & (point <= high + slack)) | needs_no_network

@@ -1,6 +1,7 @@
 """Solve problem files through the command, and compare each result and its bound with the reference."""
 
 import json
+import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -75,11 +76,12 @@ def from_file(path):
     return Case("", "file", path.stem, path, sum(stated))
 
 
-def solve(case, folder, overrides=()):
+def solve(case, folder, overrides=(), jobs=1):
     run = folder.resolve() / case.path.stem
     (run / "metrics.json").unlink(missing_ok=True)  # an earlier result must not stand in for a run that never starts
     command = [sys.executable, "-m", "dfbdp_cli", "run", str(case.path.resolve()), *overrides, f"hydra.run.dir='{run}'"]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    threads = dict.fromkeys(("DFBDP_THREADS", "PJRT_NPROC"), str(max(1, os.cpu_count() // jobs)))
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, env=threads | os.environ)
     lines = done.stderr.splitlines()
     metrics = json.loads((run / "metrics.json").read_text()) if (run / "metrics.json").exists() else {}
     verdict = Verdict(case, metrics, warnings=[line for line in lines if line.startswith("Warning")])
@@ -96,7 +98,7 @@ def judge(cases, folder, overrides=(), jobs=1):
     print(HEADER, flush=True)
     pool = ThreadPoolExecutor(jobs)
     try:
-        futures = [pool.submit(solve, case, folder, overrides) for case in cases]
+        futures = [pool.submit(solve, case, folder, overrides, jobs) for case in cases]
         for future in as_completed(futures):
             print(future.result(), flush=True)
     finally:

@@ -23,5 +23,7 @@ def measure():
     for name, uncertainty in CONTRACTS.items():
         results = runs(f"problem={name}")
         limit = max(2e-3, uncertainty / results[0]["y0_reference"])
-        figures = judged(results, uncertainty, limit, 1e-3 if name == "bermudan_max_call" else None)
+        figures = judged(results, uncertainty, limit)
         report(name, **figures, **cost(results, 8 if name == "daily_barrier_call" else 4))
+    results = runs("problem=bermudan_max_call tolerance=1e-3")
+    report("bermudan_max_call to 0.1%", **judged(results, CONTRACTS["bermudan_max_call"], 2e-3, 1e-3))

@@ -1,10 +1,10 @@
-"""Random problems with known answers, from a seed whose references are stored and on which nothing was tuned."""
+"""Random problems with known answers, from a seed on which nothing was tuned."""
 
 from ..generator.judging import benchmark
 from ..reporting import report
 from ..running import new_folder
 
-SEED, COUNT = 1, 120
+SEED, COUNT = 2, 120
 
 
 def measure():
