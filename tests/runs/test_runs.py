@@ -223,3 +223,15 @@ def test_two_devices_give_the_one_device_answer(dfbdp):
     one, two = metrics_of("one"), metrics_of("two")
     assert (one["devices"], two["devices"]) == (1, 2)
     assert abs(one["y0"] - two["y0"]) < one["y0_error_estimate"]
+
+
+def test_a_stated_grid_takes_the_dates_and_the_run_shows_where_it_is_exercised(dfbdp):
+    event = ["problem.events.e.dates=0.1", "problem.events.e.value='maximum(y, 103 - x)'", "problem.obstacle=null"]
+    words = ["problem=merton_american_put", "levy=none", "preset=smoke", "grid.steps=16", "problem.reference=9"]
+    result = dfbdp("run", *words, *event, "hydra.run.dir=run")
+    assert "the stated grid of 16 steps has become one of 17" in result.err
+    assert "problem.reference gives 9, well outside" in result.err
+    assert Path("run/plots/exercise.png").stat().st_size > 5000
+    Path("points.csv").write_text("t,x1\n0.1,92\n")
+    row = table(dfbdp("eval", "run", "points.csv", "--continuation").out)
+    assert (row["u"], row["continuation"]) == pytest.approx((11, 7.502), abs=0.05)  # by Black and Scholes
