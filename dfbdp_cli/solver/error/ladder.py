@@ -121,7 +121,8 @@ class Ladder:
             spent = sum(check.paths * check.level.grid.steps for check in self.checks)
             can_refine = refinements and 2 * finest.level.grid.steps <= MOST_REFINED_STEPS
             too_coarse = limit.order < plan.order and not self.checks[-1].level.grid.coarsens_twice
-            rough = free_grid and limit.measured and limit.time_step > goal
+            # A lower order than planned may only mean that convergence has not begun, which a finer grid will show.
+            rough = free_grid and (limit.measured or limit.order < plan.order) and limit.time_step > goal
             if can_refine and (
                 rough or not limit.settled or (too_coarse and limit.time_step > ROUGHEST * abs(limit.value))
             ):
