@@ -47,6 +47,7 @@ def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser("dfbdp eval", description="Print u and its gradient at points, as CSV.")
     parser.add_argument("run", metavar="RUN", type=Path, help="a finished run's folder")
     parser.add_argument("points", metavar="POINTS.csv", type=Path, help="a table with the columns t, x1, ..., xd")
+    parser.add_argument("--hessian", action="store_true", help="add its diagonal: the columns d2u_dx1, ..., d2u_dxd")
     parser.add_argument("--z", action="store_true", help="add the columns z1, ..., zd")
     parser.add_argument("--B", action="store_true", help="add the column B")
     parser.add_argument(
@@ -70,6 +71,8 @@ def main(arguments: list[str]) -> int:
     outputs += [(numbered("z"), solution.z)] * options.z + [(["B"], solution.B)] * options.B
     if options.continuation:
         outputs.append((["continuation"], solution.continuation))
+    if options.hessian:
+        outputs.append((numbered("d2u_dx"), solution.hessian_diagonal))
     names = [name for group, _ in outputs for name in group]
     line = ",".join(["%r"] * (1 + d) + ["%.9g" if solution.metrics["dtype"] == "float32" else "%r"] * len(names)) + "\n"
     size = total = uncovered = first_uncovered = 0

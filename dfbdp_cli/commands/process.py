@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+from contextlib import suppress
 from pathlib import Path
 
 GPU_MEMORY_VARIABLES = (
@@ -26,18 +27,16 @@ def share_gpu_memory() -> None:
 
 
 def use_compilation_cache() -> None:
-    """Turn on JAX's persistent cache. JAX's own environment variables win."""
+    """Keep compiled kernels on disk, where JAX's own environment variables say, and in place of JAX's cache."""
     import jax
 
-    from .torn_cache import heal_torn_entries
+    from ..tracing import store
 
-    heal_torn_entries()
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        try:
-            cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dfbdp"
-            cache.mkdir(parents=True, exist_ok=True)
-        except (OSError, RuntimeError):
-            return
-        jax.config.update("jax_compilation_cache_dir", str(cache))
-    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    if not jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
+        return
+    jax.config.update("jax_enable_compilation_cache", False)
+    with suppress(OSError, RuntimeError):
+        home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        cache = Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or Path(home) / "dfbdp")
+        cache.mkdir(parents=True, exist_ok=True)
+        store.keep_in(cache)

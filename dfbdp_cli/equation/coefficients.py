@@ -1,13 +1,15 @@
 """A user's coefficient as a function of one point, with a checked shape."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from .errors import InputError
-from .jax_internals import traced_once
+from ..tracing.program import Traced
 from .shapes import Function
 from .values import numbers
 
@@ -35,14 +37,22 @@ def example_arguments(name: str, x: np.ndarray, mark_size: int) -> list[Any]:
     return [examples.get(argument, 0.0) for argument in arguments_of(name)]
 
 
-def checked(name: str, given: Any, d: int, mark_size: int, key: str) -> Function:
+class Coefficient(NamedTuple):
+    traced: Traced
+    shape: tuple[int, ...]
+
+    def __call__(self, *arguments: Any) -> Array:
+        value = self.traced(*arguments)
+        return jnp.broadcast_to(value.reshape(()), self.shape) if value.size == 1 else value.reshape(self.shape)
+
+
+def checked(name: str, given: Any, d: int, mark_size: int, key: str) -> Coefficient:
     """Wrap a constant or a function so that it returns a scalar, a vector or (diffusion) a matrix."""
     constant = None if callable(given) else numbers(given, key)
 
-    examples = example_arguments(name, np.ones(d), mark_size)
-    raw = traced_once(given if constant is None else lambda *_: constant, examples)
+    raw = Traced(given if constant is None else lambda *_: constant, example_arguments(name, np.ones(d), mark_size))
     try:
-        shape = jax.eval_shape(raw, *examples).shape
+        shape = raw.program.shapes[raw.program.result]
     except InputError:
         raise
     except Exception as error:
@@ -55,14 +65,14 @@ def checked(name: str, given: Any, d: int, mark_size: int, key: str) -> Function
     if name == "domain":
         if len(shape) > 1 or 0 in shape:
             raise InputError(f"{key}: must be a scalar or a vector, got shape {shape}.")
-        return lambda *arguments: raw(*arguments).reshape(-1)
+        return Coefficient(raw, (math.prod(shape),))
     if name not in ("drift", "diffusion", "jump", "state"):
         if not single:
             raise InputError(f"{key}: must be a scalar, got shape {shape}. Reduce it with sum or mean, or index it.")
-        return lambda *arguments: raw(*arguments).reshape(())
-    if single:
-        return lambda *arguments: jnp.broadcast_to(raw(*arguments).reshape(()), (d,))
-    if shape == (d,) or (name == "diffusion" and shape == (d, d)):
-        return raw
+        return Coefficient(raw, ())
+    if single or shape == (d,):
+        return Coefficient(raw, (d,))
+    if name == "diffusion" and shape == (d, d):
+        return Coefficient(raw, shape)
     matrix = f" or a {d} x {d} matrix" if name == "diffusion" else ""
     raise InputError(f"{key}: must be a scalar or a vector of length d = {d}{matrix}, got shape {shape}.")

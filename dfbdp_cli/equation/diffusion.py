@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from .errors import InputError
-from .jax_internals import in_precision
+from ..tracing.precision import in_precision
 from .shapes import Function, Point, Scalar
 from .values import number, numbers
 
@@ -15,10 +15,11 @@ KEY = "problem.correlation"
 
 
 class Diffusion:
-    def __init__(self, coefficient: Function, correlation: Any, d: int) -> None:
+    def __init__(self, coefficient: Function, correlation: Any, d: int, may_change: bool = False) -> None:
         self.coefficient = coefficient
         self.root: np.ndarray | None = None
         self.own, self.shared = 1.0, 0.0  # one common correlation has the root own·I + shared·11ᵀ/d
+        self.mixes = False
         matrix = numbers(correlation, KEY)
         if matrix.ndim == 0:
             rho = number(matrix, KEY, -1, 1)
@@ -28,6 +29,7 @@ class Diffusion:
                 )
             self.own = (1 - rho) ** 0.5
             self.shared = max(1 + (d - 1) * rho, 0) ** 0.5 - self.own
+            self.mixes = bool(self.shared) or may_change
             return
         if matrix.shape != (d, d):
             raise InputError(f"{KEY}: expected one number or a {d} x {d} matrix, got shape {matrix.shape}.")
@@ -41,7 +43,7 @@ class Diffusion:
     def _correlate(self, w: Array) -> Array:
         if self.root is not None:
             return w @ in_precision(self.root)
-        return self.own * w + self.shared * w.mean(axis=-1, keepdims=True) if self.shared else w
+        return self.own * w + self.shared * w.mean(axis=-1, keepdims=True) if self.mixes else w
 
     def apply(self, t: Scalar, x: Point, w: Point) -> Point:
         """σ w."""

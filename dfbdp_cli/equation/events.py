@@ -23,8 +23,8 @@ class Event(NamedTuple):
     state: "Function | None"
 
     @property
-    def typical_date(self) -> float:
-        return float(self.dates[len(self.dates) // 2])
+    def typical_date(self) -> Any:
+        return self.dates[len(self.dates) // 2]
 
 
 def _dates(given: Any, key: str, horizon: float) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from math import gamma
 from typing import Any
 
@@ -11,9 +12,9 @@ from jax import Array
 from numpy.polynomial import hermite_e, laguerre, legendre
 
 from .errors import InputError
-from .jax_internals import in_precision
+from ..tracing.precision import in_precision
 from .normal import normal_quantile
-from .quadrature import Rule, joined, two_sided_rule
+from .quadrature import NEGLIGIBLE, WORKING_NODES, Rule, joined, two_sided_rule
 from .values import number, numbers, positive
 
 # Marks on the way to an end of the support, one row for each shell, and the mass that each stands for.
@@ -22,6 +23,7 @@ EXACT_SUM_LIMIT = 64
 SMALL_MARKS = np.array([[1e-3], [1e-5]])
 # Small jumps of infinite activity are merged until no more than this many jumps remain on a path.
 JUMPS_PER_PATH = 32
+TABLE_CELLS, TABLE_REACH = 2048, 17.0  # of a tabulated law, in the logit of the probability: as far as float32 draws
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Law:
     edges: tuple[Edge, ...] = ()
     own_intensity: float | None = None  # set by the laws of infinite activity, which take none from the user
     merged_size: float = 0.0  # of the jumps that stand in for their small ones
+    chance: Callable[[Array], Array] | None = None  # of the atom that the quantile picks, where that is not smooth
+    host_only = ("rule", "edges")
 
 
 LAWS: dict[str, Callable[..., Law]] = {}
@@ -47,6 +51,34 @@ def _exponential_edges(rate: float, sign: int) -> tuple[Edge, ...]:
     return (sign * far / rate, np.exp(-far)), (sign * SMALL_MARKS / rate, SMALL_MARKS)
 
 
+def _normal_quantile(mean: float, std: float, u: Array) -> Array:
+    return mean + std * normal_quantile(u)
+
+
+def _uniform_quantile(low: float, high: float, u: Array) -> Array:
+    return low + (high - low) * u
+
+
+def _exponential_quantile(rate: float, u: Array) -> Array:
+    return -jnp.log(1 - u) / rate
+
+
+def _kou_quantile(p_up: float, up: float, down: float, u: Array) -> Array:
+    falls = u < 1 - p_up
+    tail = jnp.where(falls, u, 1 - u) / jnp.maximum(jnp.where(falls, 1 - p_up, p_up), 1e-30)
+    return jnp.log(tail) * jnp.where(falls, 1 / down, -1 / up)
+
+
+def _of_atom(values: np.ndarray, steps: np.ndarray, u: Array) -> Array:
+    method = "compare_all" if len(values) <= 8 else "scan_unrolled"
+    return in_precision(values)[jnp.searchsorted(in_precision(steps), u, method=method)]
+
+
+def _of_cell(sizes: np.ndarray, u: Array) -> Array:
+    cell = ((jnp.log(u / (1 - u)) + TABLE_REACH) * (len(sizes) / (2 * TABLE_REACH))).astype(jnp.int32)
+    return in_precision(sizes).at[cell].get(mode="clip")
+
+
 @law
 def normal(mean: Any, std: Any) -> Law:
     mean, std = number(mean, "levy.mean"), number(std, "levy.std", 0)
@@ -59,7 +91,7 @@ def normal(mean: Any, std: Any) -> Law:
     edges = [(mean + sign * std * far, np.exp(-(far**2) / 2)) for sign in (-1, 1)]
     if abs(mean) < 8 * std:
         edges.append((std * SMALL_MARKS, SMALL_MARKS))
-    return Law(lambda u: mean + std * normal_quantile(u), rule, tuple(edges))
+    return Law(partial(_normal_quantile, mean, std), rule, tuple(edges))
 
 
 @law
@@ -73,18 +105,19 @@ def uniform(low: Any, high: Any) -> Law:
         return low + (high - low) * (nodes + 1) / 2, weights / 2
 
     edges = tuple((end * SMALL_MARKS, SMALL_MARKS) for end in (low, high) if end and low <= 0 <= high)
-    return Law(lambda u: low + (high - low) * u, rule, edges)
+    return Law(partial(_uniform_quantile, low, high), rule, edges)
 
 
 def _laguerre(size: int, scale: float, mass: float) -> Rule:
     nodes, weights = laguerre.laggauss(size)
-    return scale * nodes, mass * weights
+    kept = weights > NEGLIGIBLE * (size <= WORKING_NODES)
+    return scale * nodes[kept], mass * weights[kept]
 
 
 @law
 def exponential(rate: Any) -> Law:
     rate = positive(rate, "levy.rate")
-    return Law(lambda u: -jnp.log(1 - u) / rate, lambda size: _laguerre(size, 1 / rate, 1), _exponential_edges(rate, 1))
+    return Law(partial(_exponential_quantile, rate), lambda size: _laguerre(size, 1 / rate, 1), _exponential_edges(rate, 1))
 
 
 @law
@@ -93,13 +126,8 @@ def kou(p_up: Any, rate_up: Any, rate_down: Any) -> Law:
     up, down = positive(rate_up, "levy.rate_up"), positive(rate_down, "levy.rate_down")
     sides = [(rate, sign, mass) for rate, sign, mass in ((down, -1, 1 - p_up), (up, 1, p_up)) if mass > 0]
 
-    def quantile(u: Array) -> Array:
-        falls = u < 1 - p_up
-        tail = jnp.where(falls, u / max(1 - p_up, 1e-30), (1 - u) / max(p_up, 1e-30))
-        return jnp.log(tail) * jnp.where(falls, 1 / down, -1 / up)
-
     return Law(
-        quantile,
+        partial(_kou_quantile, p_up, up, down),
         lambda size: joined(*(_laguerre(size, sign / rate, mass) for rate, sign, mass in sides)),
         tuple(edge for rate, sign, _ in sides for edge in _exponential_edges(rate, sign)),
     )
@@ -121,13 +149,12 @@ def discrete(sizes: Any, probabilities: Any = None) -> Law:
     atoms, owner = np.unique(sizes[probabilities > 0], return_inverse=True)
     masses = np.bincount(owner, probabilities[probabilities > 0]) / probabilities.sum()
     steps = np.cumsum(masses)[:-1]
-
-    def quantile(u: Array) -> Array:
-        method = "compare_all" if len(atoms) <= 8 else "scan_unrolled"
-        return in_precision(atoms)[jnp.searchsorted(in_precision(steps), u, method=method)]
-
     few = len(atoms) <= EXACT_SUM_LIMIT
-    return Law(quantile, lambda size: (atoms, masses) if few else two_sided_rule(atoms, masses, 2 * size // 3))
+    return Law(
+        partial(_of_atom, atoms, steps),
+        lambda size: (atoms, masses) if few else two_sided_rule(atoms, masses, 2 * size // 3),
+        chance=partial(_of_atom, masses, steps),
+    )
 
 
 @law
@@ -159,7 +186,7 @@ def _tempered_side(activity: float, damping: float, index: float, cut: float) ->
 
 def _tabulated(atoms: np.ndarray, masses: np.ndarray) -> Law:
     """Many atoms, averaged over cells of equal width in the logit of the probability, so that a draw is one look-up."""
-    cells, reach = 2048, 17.0
+    cells, reach = TABLE_CELLS, TABLE_REACH
     order = np.argsort(atoms)
     atoms, masses = atoms[order], masses[order] / masses.sum()
     ends = np.concatenate([[0], 1 / (1 + np.exp(-np.linspace(-reach, reach, cells + 1)[1:-1])), [1]])
@@ -168,12 +195,7 @@ def _tabulated(atoms: np.ndarray, masses: np.ndarray) -> Law:
         for power in (1, 2)
     )
     sizes = np.sign(first) * np.sqrt(second / np.diff(ends))  # the root mean square keeps the variance
-
-    def quantile(u: Array) -> Array:
-        cell = ((jnp.log(u / (1 - u)) + reach) * (cells / (2 * reach))).astype(jnp.int32)
-        return in_precision(sizes).at[cell].get(mode="clip")
-
-    return Law(quantile, lambda size: two_sided_rule(sizes, np.diff(ends), 2 * size // 3))
+    return Law(partial(_of_cell, sizes), lambda size: two_sided_rule(sizes, np.diff(ends), 2 * size // 3))
 
 
 @law

@@ -3,7 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -11,14 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..tracing.kernels import each_row
+from ..tracing.program import Traced
 from .errors import InputError, suggest
-from .jax_internals import compiled, in_precision, outside_any_trace
+from ..tracing.kernels import compiled
+from ..tracing.precision import in_precision
+from ..tracing.precision import outside_any_trace
 from .laws import LAWS, Law
-from .quadrature import Rule, calibrated_weights, independent_mark_weights, low_moments, product_rule
+from .quadrature import FINE_NODES, NEGLIGIBLE, WORKING_NODES, Rule, calibrated_weights, independent_mark_weights, low_moments, product_rule
 from .values import choice, number, numbers, vector
 
-FINE_NODES = 24
-WORKING_NODES = 16
 CLOUD_NODES = 512
 
 
@@ -35,16 +37,32 @@ class Measure(ABC):
     def rule(self, size: int) -> Rule:
         """Nodes [n, mark_size] and weights for ∫ · λ(de), from a rule of about that size for the scalar law."""
 
-    @cached_property
-    def fine_rule(self) -> Rule:
-        return self.rule(FINE_NODES)
+    def _expanded(self, rule: Rule) -> Rule:
+        """From the form in which `rule` gives it, if that is more compact."""
+        return rule
 
     @cached_property
+    def _rules(self) -> tuple[Rule, Rule]:
+        nodes, weights = self.rule(WORKING_NODES)
+        # Far nodes stay in the rule, so that its size does not depend on the law's numbers.
+        kept = np.abs(weights) > NEGLIGIBLE * np.abs(weights).sum()
+        return self.rule(FINE_NODES), (nodes[np.where(kept, np.arange(len(kept)), weights.argmax())], kept * weights)
+
+    @property
+    def fine_rule(self) -> Rule:
+        return self._expanded(self._rules[0])
+
+    @property
     def working_rule(self) -> Rule:
         """A cheaper rule for integrals of a network, without the far nodes where it was never trained."""
-        nodes, weights = self.rule(WORKING_NODES)
-        kept = np.abs(weights) > 1e-11 * self.rate
-        return nodes[kept], weights[kept]
+        return self._expanded(self._rules[1])
+
+    def rule_of(self, size: int) -> Rule:
+        return self._expanded(self.rule(size))
+
+    def log_rate(self, u: Array) -> Array:
+        """Of the jumps with these uniform numbers, in so far as `mark` does not follow the law's numbers smoothly."""
+        return jnp.broadcast_to(jnp.log(self.rate), u.shape[:-1])
 
     @property
     def has_small_rule(self) -> bool:
@@ -74,17 +92,28 @@ class ScalarMeasure(Measure):
         self.rate = number(intensity, "levy.intensity", 0)
         self.rates = np.full(d, self.rate)  # of the jumps that move each coordinate
 
-    def marginal_rule(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    @cached_property
+    def _scalar_rule(self) -> Rule:
+        return self.law.rule(FINE_NODES)
+
+    def marginal_rule(self) -> tuple[Array, np.ndarray, np.ndarray]:
         """Nodes, probabilities and rates that integrate a vector function whose entry j reads only entry j of e."""
-        nodes, probabilities = self.law.rule(FINE_NODES)
-        return np.outer(nodes, np.ones(self.mark_size)), probabilities, self.rates
+        nodes, probabilities = self._scalar_rule
+        return jnp.tile(in_precision(nodes)[:, None], self.mark_size), probabilities, self.rates
+
+    def log_chance(self, u: Array) -> Array:
+        return jnp.log(self.law.chance(u)) if self.law.chance else jnp.zeros(u.shape)
+
+    def log_rate(self, u: Array) -> Array:
+        return super().log_rate(u) + self.log_chance(u).sum(axis=-1)
 
     def require_convergence(self, function: Callable[[Array], Any], key: str, small_power: int = 1) -> None:
         if not self.law.edges:
             return
         marks = np.concatenate([points.ravel() for points, _ in self.law.edges])
         with jax.enable_x64(True):
-            values = compiled(jax.vmap(lambda e: jnp.ravel(1.0 * function(jnp.full(self.mark_size, e)))))(marks)
+            of_scalar = Traced(lambda e: jnp.ravel(1.0 * function(jnp.full(self.mark_size, e))), [0.0])
+            values = compiled(each_row(of_scalar))(marks)
         ends = np.cumsum([points.size for points, _ in self.law.edges])
         for (points, masses), part in zip(self.law.edges, np.split(np.asarray(values), ends[:-1]), strict=True):
             with np.errstate(all="ignore"):
@@ -145,8 +174,8 @@ class Simultaneous(ScalarMeasure):
         half = CLOUD_NODES // 2
         strata = np.random.default_rng(0).permuted(np.tile(np.arange(half), (self.mark_size, 1)), axis=1).T
         u = (strata + 0.25) / half
-        with jax.ensure_compile_time_eval(), jax.enable_x64(True):
-            nodes = np.asarray(self.law.quantile(jnp.asarray(np.vstack([u, 1 - u]))))
+        with outside_any_trace(), jax.enable_x64(True):
+            nodes = np.asarray(compiled(self.law.quantile)(np.vstack([u, 1 - u])))
         return nodes, independent_mark_weights(nodes, self.law.rule(FINE_NODES))
 
 
@@ -158,18 +187,33 @@ class Independent(ScalarMeasure):
         self.rates = vector(intensity, "levy.intensity", d, low=0)
         self.rate, self.uniforms = float(self.rates.sum()), 2
 
-    def mark(self, u: Array) -> Array:
-        ends = np.concatenate([[0], np.cumsum(self.rates) / self.rate])
+    def _owners(self, u: Array) -> Array:
+        """For each jump, which coordinate it moves."""
+        ends = jnp.cumsum(in_precision(self.rates))
+        ends = jnp.concatenate([jnp.zeros(1), ends / ends[-1]])
         low, high = (jnp.broadcast_to(part, (*u.shape[:-1], self.mark_size)) for part in (ends[:-1], ends[1:]))
-        return jnp.where((low < u[..., :1]) & (u[..., :1] <= high), self.law.quantile(u[..., 1:]), 0)
+        return (low < u[..., :1]) & (u[..., :1] <= high)
+
+    def mark(self, u: Array) -> Array:
+        return jnp.where(self._owners(u), self.law.quantile(u[..., 1:]), 0)
+
+    def log_rate(self, u: Array) -> Array:
+        return jnp.log(self._owners(u) @ in_precision(self.rates)) + self.log_chance(u[..., 1])
 
     @property
     def has_small_rule(self) -> bool:
-        return self.mark_size * len(self.law.rule(WORKING_NODES)[0]) <= 160
+        return self.mark_size * len(self._rules[1][0]) <= 160
 
     def rule(self, size: int) -> Rule:
-        nodes, probabilities = self.law.rule(size if self.mark_size <= 100 else min(size, 8))
-        return np.kron(np.eye(self.mark_size), nodes[:, None]), np.kron(self.rates, probabilities)
+        return self.law.rule(size if self.mark_size <= 100 else min(size, 8))
+
+    def _expanded(self, rule: Rule) -> Rule:
+        xp: Any = np if isinstance(rule[0], np.ndarray) else jnp
+        return xp.kron(xp.eye(self.mark_size), rule[0][:, None]), xp.kron(self.rates, rule[1])
+
+
+def _draws(sample: Callable[[Array], Array], count: int, seed: Array) -> Array:
+    return jax.vmap(sample)(jax.random.key_data(jax.random.split(jax.random.key(seed, impl="threefry2x32"), count)))
 
 
 class Sampled(Measure):
@@ -179,7 +223,7 @@ class Sampled(Measure):
     has_gauss_rule = False
 
     def __init__(self, sample: Callable[[Array], Any], intensity: Any) -> None:
-        self.sample, self.rate = sample, number(intensity, "levy.intensity", 0)
+        self.rate = number(intensity, "levy.intensity", 0)
         try:
             shape = jax.eval_shape(lambda: jnp.atleast_1d(sample(jax.random.key(0)))).shape
         except Exception as error:
@@ -187,14 +231,15 @@ class Sampled(Measure):
         if len(shape) != 1:
             raise InputError(f"levy.law: the sampler must return one vector mark, got shape {shape}.")
         self.mark_size = shape[0]
+        self._sample = Traced(
+            lambda words: jnp.atleast_1d(sample(jax.random.wrap_key_data(words, impl="threefry2x32"))),
+            [np.zeros(2, np.uint32)],
+        )
 
     def mark(self, u: Array) -> Array:
         digits = (u.reshape(-1, 3) * 2**23).astype(jnp.uint32)
         words = jnp.stack([digits[:, 0] ^ (digits[:, 2] << 9), digits[:, 1] ^ (digits[:, 2] << 23)], axis=1)
-        return self._draw(jax.random.wrap_key_data(words, impl="threefry2x32")).reshape(*u.shape[:-1], -1)
-
-    def _draw(self, keys: Array) -> Array:
-        return jax.vmap(lambda key: jnp.atleast_1d(self.sample(key)).astype(float))(keys)
+        return jax.vmap(self._sample)(words).reshape(*u.shape[:-1], -1)
 
     @property
     def has_small_rule(self) -> bool:
@@ -208,7 +253,7 @@ class Sampled(Measure):
         """A few draws, weighted so that their low moments are those of very many."""
         batch, count = 2**15, max(CLOUD_NODES, 8 * self.mark_size)
         pairs = self.mark_size <= 12
-        draw = compiled(lambda seed: self._draw(jax.random.split(jax.random.key(seed), batch)))
+        draw = compiled(partial(_draws, self._sample, batch))
         with outside_any_trace():
             batches = [numbers(draw(seed), "levy.law") for seed in range(max(2, min(128, 512 // self.mark_size)))]
         if len(np.unique(batches[0], axis=0)) <= 128:

@@ -10,11 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .coefficients import EVENT_ARGUMENTS, arguments_of, checked, example_arguments
+from .coefficients import EVENT_ARGUMENTS, Coefficient, arguments_of, checked, example_arguments
 from .diffusion import Diffusion
 from .errors import InputError
 from .events import SAME_TIME, checked_events
-from .jax_internals import Program, compiled, index_fault, outside_any_trace
+from ..tracing.program import Program
+from ..tracing.kernels import compiled, each_row
+from ..tracing.program import index_fault
+from ..tracing.precision import outside_any_trace
 from .measure import Common, Independent, ScalarMeasure, build_measure
 from .params import checked_params, evaluated, with_params
 from .shapes import Function, Point, Scalar
@@ -59,6 +62,8 @@ class Problem:
 class Equation:
     """A Problem whose every part has been checked."""
 
+    host_only = ("_params", "levy")
+
     def __init__(self, problem: Problem) -> None:
         self.d = d = integer(problem.d, "d", high=MAX_DIMENSION)
         self._params = params = checked_params({} if problem.params is None else problem.params, d)
@@ -90,16 +95,26 @@ class Equation:
         self.diffuses = callable(problem.diffusion) or bool(np.any(problem.diffusion))
         self.reads_z = reads_z and self.diffuses
         self.reads_b = reads_b and self.measure is not None
+        self.linear = self.driver.traced.program.is_affine_in((2, 3, 4)) and (
+            not self.reads_b or self.integrand.traced.program.is_affine_in([3])
+        )
         self._check_jumps()
+
+    @property
+    def plain(self) -> bool:
+        """Whether the driver is only a rate of discount and a source."""
+        return self.linear and not (self.reads_z or self.reads_b)
 
     def _example(self, name: str) -> list[Any]:
         return example_arguments(name, self.x0, self.mark_size)
 
     def reads(self, name: str, function: Function) -> list[bool]:
         """For each argument of this kind of coefficient, whether the function depends on it."""
+        if isinstance(function, Coefficient):
+            return function.traced.program.reads
         return Program(function, self._example(name)).reads
 
-    def checked(self, name: str, given: Any, key: str | None = None) -> Function:
+    def checked(self, name: str, given: Any, key: str | None = None) -> Coefficient:
         key = f"problem.{key or name}"
         given = with_params(given, len(arguments_of(name)), self._params, key)
         function = checked(name, given, self.d, self.mark_size, key)
@@ -170,7 +185,7 @@ class Equation:
         states = self.x0 * rng.uniform(0.5, 1.5, first.shape) + (self.x0 == 0) * rng.random(first.shape)
         if isinstance(measure, Independent):
             second = np.zeros_like(second)
-        jump = compiled(jax.vmap(self.jump))
+        jump = compiled(each_row(self.jump))
         with outside_any_trace():
             times = rng.uniform(0, self.horizon, len(first))
             whole, other, mixed = (

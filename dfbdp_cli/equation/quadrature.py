@@ -3,6 +3,9 @@
 import numpy as np
 
 Rule = tuple[np.ndarray, np.ndarray]
+FINE_NODES = 24
+WORKING_NODES = 16  # for integrals of a network
+NEGLIGIBLE = 1e-11  # a working rule has no use for nodes this rare, where no network was ever trained
 
 
 def gauss_rule(atoms: np.ndarray, masses: np.ndarray, size: int) -> Rule:

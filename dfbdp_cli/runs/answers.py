@@ -14,7 +14,8 @@ from ..equation.shapes import Function
 from ..inputs.binding import Binder
 from ..inputs.config import Config
 from ..inputs.python_files import is_reference
-from ..solver.error.exact import exact_fault
+from .exact import exact_fault
+from ..tracing.kernels import compiled
 from ..solver.planning.pilot import Pilot
 
 CHECK_POINTS = 24
@@ -97,5 +98,5 @@ def known_answers(binder: Binder, equation: Equation, pilot: Pilot, stated: Conf
             answers.dropped["reference"] = reason
     if answers.y0 is None and answers.exact:
         with jax.enable_x64(True):
-            answers.y0 = values.number(jax.jit(answers.exact)(0.0, equation.x0), "problem.exact at (0, x0)")
+            answers.y0 = values.number(compiled(answers.exact)(0.0, equation.x0), "problem.exact at (0, x0)")
     return answers

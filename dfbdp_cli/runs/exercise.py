@@ -1,12 +1,13 @@
 """Where a solution in one or two dimensions is exercised, for its plot."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
 
-from ..equation.jax_internals import compiled
+from ..tracing.kernels import compiled, each_row
 from ..equation.shapes import Point
 from ..solver.forward.dates import Moment, each_moment, landing
 from ..solver.step.values import Values
@@ -24,6 +25,11 @@ class Regions(NamedTuple):
     continuous: bool
 
 
+def _exercised(values: Values, table: Table, i: Array, moment: Moment, x: Point) -> Array:
+    continuation = at_grid_time(values, table, i, landing(values.model.equation, moment, x), held=False)
+    return values.rule.exercises(moment, x, continuation, values.model.scale)
+
+
 def exercise_regions(values: Values, table: Table, states: np.ndarray) -> Regions | None:
     """`states` [times, paths, d] give the range. There is nothing to show without a choice before the horizon."""
     rule, equation = values.rule, values.model.equation
@@ -34,11 +40,7 @@ def exercise_regions(values: Values, table: Table, states: np.ndarray) -> Region
     if equation.d > 1:
         picks = [picks[k] for k in np.unique(np.linspace(0, len(picks) - 1, PANELS + 1)[1:].round().astype(int))]
 
-    def exercised(table: Table, i: Array, moment: Moment, x: Point) -> Array:
-        continuation = at_grid_time(values, table, i, landing(equation, moment, x), held=False)
-        return rule.exercises(moment, x, continuation, values.model.scale)
-
-    kernel, on_device = compiled(jax.vmap(exercised, (None, None, None, 0))), jax.device_put(table)
+    kernel, on_device = compiled(each_row(partial(_exercised, values), (None, None, None, 0))), jax.device_put(table)
     ends = np.quantile(states[picks], CENTRAL, axis=1)
     axes = np.linspace(ends[0], ends[1], POINTS[equation.d], axis=-1)
     meshes = [np.stack(np.meshgrid(*own), axis=-1) for own in axes]

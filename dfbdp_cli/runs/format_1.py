@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..equation.jax_internals import compiled, in_precision
+from ..tracing.kernels import compiled
+from ..tracing.precision import in_precision
 from ..equation.problem import Equation, Problem
 from ..inputs.config import Config
 from ..solver.approximation.summaries import Summariser
@@ -32,6 +33,8 @@ class Candidate(NamedTuple):
 
 
 class Format1Surface:
+    divisible = False  # its numbers are constants of the compiled code
+
     def __init__(self, problem: Problem, config: Config, arrays: dict[str, Any]) -> None:
         self.equation = equation = Equation(problem)
         self._table, self._encoding, self._model = arrays["table"], arrays["encoding"], arrays["model"]

@@ -11,6 +11,7 @@ import numpy as np
 from .. import __version__
 from ..equation.errors import InputError
 from ..equation.problem import Equation
+from ..equation.values import flag
 from ..inputs.binding import Binder
 from ..inputs.config import Config, as_yaml
 from ..inputs.python_files import PythonFiles
@@ -26,12 +27,16 @@ from .storage import save_solution
 from .survey import Survey
 
 
+NOT_FOR_THE_SOLVER = ("d", "problem", "levy", "preset", "plots")
+
+
 @dataclass
 class Job:
     config: Config  # as it will be stored
     files: PythonFiles
     solver: Solver
     answers: Answers
+    plots: bool
 
     @property
     def digest(self) -> str:
@@ -43,13 +48,14 @@ def prepare(config: Config, files: PythonFiles, stated: Config | None = None) ->
     name = config["problem"].get("name", "problem")
     if isinstance(name, dict | list) or "${" in str(name):
         raise InputError(f"problem.name: expected plain text, got {name!r}.")
-    settings = read(Settings, {key: config[key] for key in config if key not in ("d", "problem", "levy", "preset")})
+    settings = read(Settings, {key: config[key] for key in config if key not in NOT_FOR_THE_SOLVER})
+    plots = flag(config.get("plots", True), "plots")
     with numerics(settings):
         binder = Binder(config, files)
         solver = Solver(Equation(binder.problem()), settings)
         answers = known_answers(binder, solver.equation, solver.pilot, stated, config)
     problem = {key: value for key, value in config["problem"].items() if key not in answers.dropped}
-    return Job(config | {"problem": problem | {"name": str(name)}}, files, solver, answers)
+    return Job(config | {"problem": problem | {"name": str(name)}}, files, solver, answers, plots)
 
 
 def open_folder(job: Job, folder: RunFolder) -> None:
@@ -77,13 +83,16 @@ def _finish(job: Job, result: Result, folder: RunFolder, journal: FolderJournal)
     with numerics(result.solver.settings):
         save_solution(folder, result.surface(), result.solver.pilot)
     folder.write("history.csv", _history(result))
-    with journal.timed("survey"), numerics(result.solver.settings):
-        errors, plot_data = Survey(result, job.answers.exact).measure()
-    with journal.timed("plots"):
-        from ..reporting.run_plots import draw
+    errors: dict[str, Any] = {}
+    if job.plots or job.answers.exact:
+        with journal.timed("survey"), numerics(result.solver.settings):
+            errors, plot_data = Survey(result, job.answers.exact).measure(job.plots)
+    if job.plots:
+        with journal.timed("plots"):
+            from ..reporting.run_plots import draw
 
-        for name, content in draw(job.config["problem"]["name"], plot_data).items():
-            folder.write(f"plots/{name}", content)
+            for name, content in draw(job.config["problem"]["name"], plot_data).items():
+                folder.write(f"plots/{name}", content)
     if reference:
         for name, field in (("y0_rel_error", "y0"), ("y0_uncorrected_rel_error", "y0_uncorrected")):
             errors[name] = float(np.mean([abs(getattr(outcome, field) / reference - 1) for outcome in result.outcomes]))

@@ -12,57 +12,49 @@ from ..inputs.binding import Binder
 from ..inputs.config import Config, tidied
 from ..inputs.problem_file import read_yaml
 from ..inputs.python_files import PythonFiles
-from ..solver.approximation.features import Features, Frame, Recipe, Sources
+from ..solver.approximation.features import Features, Sources
+from ..solver.approximation.views import Frame, Site, View
 from ..solver.approximation.model import Model
 from ..solver.approximation.network import Network, Weights
-from ..solver.approximation.selection import sources_of
+from ..solver.approximation.candidates import sources_of
 from ..solver.forward.edges import Edges
 from ..solver.forward.stepper import Stepper
 from ..solver.planning.pilot import Pilot
-from ..solver.solution import Solution, Surface
+from ..solver.solution import Solution
+from ..solver.surface.pointwise import Surface
 from ..solver.step.rule import Rule
 from ..solver.step.values import Values
 from ..solver.surface.network_surface import NetworkSurface
 from ..solver.surface.table import Table
-from .fingerprints import best_match, unrecognised, values_at
+from .fingerprints import fingerprints, recognised
 from .folder import RunFolder
 
 Arrays = dict[str, Any]  # nested, as in networks.npz
-FINGERPRINT_POINTS = 32  # spread over the trial paths, besides those where a value is extreme
 SAME_Y0 = 1e-3  # of u's scale: well above rounding, and below any edit that matters
 
 
-def _stored_recipes(features: Features, pilot: Pilot) -> Arrays:
-    stored = {}
-    for name in dict.fromkeys(recipe.source for recipe in features.recipes):
-        own = {index: recipe for index, recipe in enumerate(features.recipes) if recipe.source == name}
-        places = [recipe.place for recipe in own.values()]
-        found = values_at(features.sources[name], places, pilot.times, pilot.states)
-        for (index, recipe), values in zip(own.items(), found, strict=True):
-            # The extremes tell values apart even if most of them are zero.
-            count, totals = len(values), values.sum(axis=1)
-            points = [totals.argmax(), totals.argmin(), *range(0, count, count // FINGERPRINT_POINTS)]
-            entries = {key: value for key, value in recipe._asdict().items() if value is not None}
-            sample = {"times": pilot.times[points], "states": pilot.states[points], "fingerprint": values[points]}
-            stored[str(index)] = entries | sample
-    return stored
+def _stored_view(features: Features, view: View, pilot: Pilot) -> Arrays:
+    places = list(dict.fromkeys([*view.places, *view.widths, *view.sites]))
+    sites = {place: {k: v for k, v in site._asdict().items() if v is not None} for place, site in view.sites.items()}
+    found = fingerprints(features.sources[view.source].insides, places, pilot.times, pilot.states)
+    entries = {"source": view.source, "lookahead": view.lookahead, "places": np.array(view.places)}
+    return entries | {"widths": _by_name(view.widths), "sites": _by_name(sites), "fingerprints": _by_name(found)}
 
 
-def _read_recipe(stored: Arrays, sources: Sources) -> Recipe:
-    """The stored place is only a hint, since another version of JAX may trace a function differently."""
-    name, hint, fingerprint = str(stored["source"]), int(stored["place"]), stored["fingerprint"]
-    anatomy = sources[name].anatomy
-    alike = [place for place in range(-1, len(anatomy.numbers) - 1) if anatomy.size(place) == fingerprint.shape[1]]
-    for places in ([hint] if hint in alike else [], alike):
-        match = best_match(fingerprint, values_at(sources[name], places, stored["times"], stored["states"]))
-        if match is not None:
-            lookahead = float(stored["lookahead"]) if "lookahead" in stored else None
-            return Recipe(name, places[match], float(stored["softness"]), lookahead)
-    raise unrecognised()
+def _read_view(stored: Arrays, sources: Sources) -> View:
+    name = str(stored["source"])
+    places = recognised(sources[name].insides, {int(hint): own for hint, own in stored["fingerprints"].items()})
+    widths = {places[int(hint)]: width for hint, width in stored.get("widths", {}).items()}
+    sites = {places[int(hint)]: Site(**site) for hint, site in stored.get("sites", {}).items()}
+    return View(name, tuple(places[hint] for hint in stored["places"].tolist()), stored["lookahead"], widths, sites)
+
+
+def _by_name(entries: dict[int, Any]) -> Arrays:
+    return {str(key): value for key, value in entries.items()}
 
 
 def _numbered(arrays: tuple[Any, ...]) -> Arrays:
-    return {str(index): array for index, array in enumerate(arrays)}
+    return _by_name(dict(enumerate(arrays)))
 
 
 def _in_order(numbered: Arrays) -> tuple[Any, ...]:
@@ -80,7 +72,7 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
         "model": shape | differences | {"offset": model.offset, "scale": model.scale},
         "stepper": {"logarithmic": model.stepper.logarithmic, "edges": edges._asdict() if edges else {}},
         "features": {"frame": features.frame._asdict(), "trend": features.trend, "scale": features.scale},
-        "recipes": _stored_recipes(features, pilot),
+        "views": _numbered(tuple(_stored_view(features, view, pilot) for view in features.views)),
     }
     folder.write_arrays("networks.npz", arrays)
 
@@ -89,11 +81,12 @@ def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     edges = Edges(**arrays["stepper"]["edges"]) if "edges" in arrays["stepper"] else None
     stepper, rule = Stepper(equation, arrays["stepper"]["logarithmic"], edges), Rule(equation)
     sources, stored, shape = sources_of(equation, rule.payoffs, rule.shapes), arrays["features"], arrays["model"]
-    recipes = tuple(_read_recipe(recipe, sources) for recipe in _in_order(arrays.get("recipes", {})))
+    views = tuple(_read_view(view, sources) for view in _in_order(arrays.get("views", {})))
     frame = Frame(**stored["frame"] | {"bands": int(stored["frame"]["bands"])})
     inputs, *hidden = shape["sizes"].tolist()
-    features = Features(stepper, sources, frame, recipes, stored["trend"], stored["scale"], inputs)
-    network = Network(inputs, int(shape["skipped"]), hidden[0], len(hidden), str(shape["activation"]), features.pairs)
+    features = Features(stepper, sources, frame, views, stored["trend"], stored["scale"])
+    sizes = inputs, int(shape["skipped"]), hidden[0], len(hidden)
+    network = Network(*sizes, str(shape["activation"]), features.pairs, features.weights)
     model = Model(features, network, float(shape["offset"]), float(shape["scale"]), shape.get("differences"))
     networks = arrays["table"]["networks"]
     weights = Weights(**networks | {name: _in_order(networks[name]) for name in ("biases", "kernels")})

@@ -1,5 +1,6 @@
 """A finished solution along fresh paths: its errors where the exact one is known, and the data for its plots."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -7,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..equation.jax_internals import compiled
+from ..tracing.kernels import compiled
 from ..equation.shapes import Function
 from ..solver.forward.dates import each_moment
 from ..solver.forward.noise import key_for
 from ..solver.grid import Anchor
 from ..solver.solve import Result
+from ..solver.step.values import Values
 from ..solver.surface.table import Table, at_grid_time, tabulate
 from .exercise import exercise_regions
 
@@ -20,6 +22,22 @@ SURVEY = 2**20  # labels streams that training and the check never use
 PLOTTED_PATHS = 5
 B_NUMBERS = 2**23  # over all times
 ERRORS = ("u_rel_rmse", "grad_rel_rmse", "B_rel_rmse")
+
+
+def _at_grid_time(values: Values, exact: Function | None, table: Table, i: Array, x: Array) -> list[list[Array]]:
+    """u, ∇u and B of the networks and, if known, of the exact solution."""
+    equation, model, t = values.model.equation, values.model, table.times[i]
+    functions: list[Function] = [partial(at_grid_time, values, table, i)]
+    if exact:
+        # On a date, the side after it.
+        later = jnp.where(table.kinds[i] >= Anchor.BREAK, equation.after(t), t)
+        functions.append(lambda x: values.rule.bounded(later, x, exact(later, x)))
+    columns = [list(jax.vmap(partial(model.value_and_gradient, u))(x)) for u in functions]
+    if exact and equation.measure:
+        few = x[: np.clip(B_NUMBERS // len(table.times) // equation.measure.working_rule[0].size, 2, 256)]
+        for column, u in zip(columns, functions, strict=True):
+            column.append(jax.vmap(partial(equation.nonlocal_term, u, t))(few))
+    return columns
 
 
 class Survey:
@@ -33,31 +51,16 @@ class Survey:
         moments = each_moment(self.equation, self.times)
         states, jumps = [x := simulation.land(moments[0], x)], []
         for i, (t, h) in enumerate(zip(self.times.tolist(), np.diff(self.times).tolist(), strict=False)):
-            x, _, jumped = simulation.tilted(key_for(seed, SURVEY, i), t, h, x, simulation.no_tilt)
+            x, _, jumped = simulation.untilted(key_for(seed, SURVEY, i), t, h, x)
             states.append(x := simulation.land(moments[i + 1], x))
             jumps.append(jumped)
         self.states, self.jumps = np.stack(states), np.stack(jumps)
-        self._compare = compiled(self._at_grid_time)
-
-    def _at_grid_time(self, table: Table, i: Array, x: Array) -> list[list[Array]]:
-        """u, ∇u and B of the networks and, if known, of the exact solution."""
-        equation, model, t = self.equation, self.result.solver.model, table.times[i]
-        functions = [lambda x: at_grid_time(self.result.solver.values, table, i, x)]
-        if exact := self.exact:
-            # On a date, the side after it.
-            later = jnp.where(table.kinds[i] >= Anchor.BREAK, equation.after(t), t)
-            functions.append(lambda x: self.result.solver.values.rule.bounded(later, x, exact(later, x)))
-        columns = [[jax.vmap(u)(x), jax.vmap(lambda x, u=u: model.gradient(u, x))(x)] for u in functions]
-        if self.exact and equation.measure:
-            few = x[: np.clip(B_NUMBERS // len(self.times) // equation.measure.working_rule[0].size, 2, 256)]
-            for column, u in zip(columns, functions, strict=True):
-                column.append(jax.vmap(lambda x, u=u: equation.nonlocal_term(u, t, x))(few))
-        return columns
+        self._compare = compiled(partial(_at_grid_time, solver.values, exact))
 
     def _along(self, table: Table) -> list[Any]:
         return [jax.device_get(self._compare(table, i, x)) for i, x in enumerate(self.states)]
 
-    def measure(self) -> tuple[dict[str, float | None], dict[str, Any]]:
+    def measure(self, plots: bool) -> tuple[dict[str, float | None], dict[str, Any]]:
         """The errors as means over the repeats, and the data for the plots, which show the first repeat."""
         model = self.result.solver.model
         tables = [
@@ -71,7 +74,7 @@ class Survey:
                 pairs = np.array([[[side[k] for side in step] for step in run[1:-1]] for run in runs], float)
                 misses, size = pairs[:, :, 0] - pairs[:, :, 1], np.linalg.norm(pairs[0, :, 1])
                 errors[name] = float(np.mean([np.linalg.norm(miss) for miss in misses]) / size) if size else None
-        return errors, self._plot_data(tables[0], runs[0])
+        return errors, self._plot_data(tables[0], runs[0]) if plots else {}
 
     def _plot_data(self, table: Table, run: list[Any]) -> dict[str, Any]:
         equation, times = self.equation, self.times

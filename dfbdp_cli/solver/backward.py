@@ -5,14 +5,17 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..equation.jax_internals import working_dtype
+from ..tracing.precision import working_dtype
 from .approximation.model import Layer
 from .error.breakdown import breakdown
 from .forward.noise import key_for
 from .forward.simulation import Scatter, backwards
+from .forward.stepper import Advanced
+from ..equation.shapes import Scalar, States
 from .grid import Grid
 from .runtime.batch import Lanes
 from .runtime.journal import Journal
@@ -20,7 +23,6 @@ from .schemes.base import Scheme, State, Step
 
 START, PATHS, STEPS, WEIGHTS, CHECK = range(5)  # labels of a level's random streams
 FAST_OPENING = 0.01  # of the horizon: by then paths have spread a tenth, well inside the scattered starts
-OUTLIER_ODDS = 2000  # one state in this many, at each end of a feature's range, is too lonely to count as trained on
 RESAMPLING_WEIGHTS = (1e-3, 10)  # a rough solution's weights must neither end a path for good nor clone one into all
 
 
@@ -48,31 +50,33 @@ class Level:
 
 
 def _train_step(scheme: Scheme, state: State, step: Step) -> tuple[State, Record]:
-    fitted = scheme.step(scheme.batch.everywhere(state), step)
-    x, features = np.concatenate(step.x), np.sort(np.concatenate(fitted.features), axis=0)
-    outliers = len(x) // OUTLIER_ODDS
-    low = np.concatenate([x.min(axis=0), features[outliers]])
-    high = np.concatenate([x.max(axis=0), features[-1 - outliers]])
-    return fitted.state, Record(fitted.loss, fitted.iterations, low, high)
+    """The step's one transfer to the host: its checkpoint."""
+    fitted = jax.device_get(scheme.step(scheme.batch.everywhere(state), step))
+    return fitted.state, Record(fitted.loss, np.sum(fitted.iterations), *fitted.visited)
+
+
+def _resampled(moved: Advanced, offset: Scalar) -> States:
+    """Systematic resampling turns the weights of the jumps into frequencies."""
+    mass = jnp.cumsum(jnp.nan_to_num(jnp.abs(moved.weights), nan=1).clip(*RESAMPLING_WEIGHTS))
+    picks = jnp.searchsorted(mass, (jnp.arange(len(mass)) + offset) * mass[-1] / len(mass))
+    return moved.states[jnp.minimum(picks, len(mass) - 1)]
 
 
 def _guided(scheme: Scheme, guide: Level, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
     """A step in which every second lane goes where a rough solution's driver steers it, since y0 depends on u there."""
     one_step, simulation = scheme.one_step, scheme.one_step.simulation
     layer = scheme.batch.everywhere(guide.layers[np.abs(guide.grid.times[:-1] - t).argmin()])
+    resample = scheme.batch.compile(_resampled, hasty=True)
 
     def of_lane(lane: int, x: Array) -> Array:
         key = key_for(*labels, lane)
         if lane % 2 == 0:
-            return simulation.tilted(key, t, h, x, simulation.no_tilt).states
+            return simulation.untilted(key, t, h, x).states
         here = one_step.local(key_for(*labels, lane, 0), layer, t, 0.0, x)
         moved = one_step.advance_adjoint(key, layer, t, h, x, here)
         if not scheme.model.equation.reads_b or scheme.follows_paths:
             return moved.states
-        # Systematic resampling turns the weights of the jumps into frequencies.
-        mass = np.cumsum(np.nan_to_num(np.abs(moved.weights), nan=1).clip(*RESAMPLING_WEIGHTS), dtype=float)
-        picks = np.searchsorted(mass, (np.arange(len(mass)) + key[0] / 2**32) * mass[-1] / len(mass))
-        return scheme.batch.rows(np.asarray(moved.states)[picks])
+        return resample(moved, float(key[0] / 2**32))
 
     return scheme.batch.each(of_lane, lanes)
 

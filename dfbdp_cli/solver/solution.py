@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any, Protocol, runtime_checkable
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,33 +12,14 @@ from jax import Array
 
 from ..equation.errors import InputError
 from ..equation.events import SAME_TIME
-from ..equation.jax_internals import compiled, outside_any_trace
-from ..equation.problem import Equation
+from ..tracing.kernels import compiled
+from ..tracing.precision import outside_any_trace
+from .surface import pointwise
+from .surface.pointwise import Method, Surface
 
 Given = Any  # a number, a list or an array
 POINT_NUMBERS = 2**22  # held at once, which bounds the memory
 NEAR_CHUNK = 64  # points; each is hundreds of network calls, so a launch is well filled
-
-
-@runtime_checkable
-class Surface(Protocol):
-    """u at single points, as a solve or a stored run gives it."""
-
-    equation: Equation
-    times: np.ndarray
-
-    def near_date(self, t: np.ndarray) -> np.ndarray:
-        """The times at which u is dear to compute. Code for other times alone is quicker to compile and to run."""
-
-    def numbers_per_point(self, near_date: bool) -> int: ...
-
-    def gradient(self, function: Callable[[Array], Array], x: Array) -> Array: ...
-
-    def value(self, t: Array, x: Array, near_date: bool) -> Array: ...
-
-    def continuation(self, t: Array, x: Array, near_date: bool) -> Array: ...
-
-    def covers(self, t: Array, x: Array) -> Array: ...
 
 
 class Solution:
@@ -71,76 +53,45 @@ class Solution:
 
     def value(self, t: Given, x: Given) -> Array:
         """u, with shape [...]. On a date, it is the value before the date's events."""
-        return self._batched(self._value, t, x)
+        return self._batched(pointwise.value, t, x)
 
     def continuation(self, t: Given, x: Given) -> Array:
         """The value of going on, with shape [...]: u just after t, with no obstacle applied at t."""
-        return self._batched(self._continuation, t, x)
+        return self._batched(pointwise.continuation, t, x)
 
     def gradient(self, t: Given, x: Given) -> Array:
         """∇u, with shape [..., d]."""
-        return self._batched(self._gradient, t, x)
+        return self._batched(pointwise.gradient, t, x)
+
+    def hessian(self, t: Given, x: Given) -> Array:
+        """∇²u, with shape [..., d, d]."""
+        return self._batched(pointwise.hessian, t, x, self._equation.d)
+
+    def hessian_diagonal(self, t: Given, x: Given) -> Array:
+        """The diagonal of ∇²u, with shape [..., d], in far less memory."""
+        return self._batched(pointwise.hessian_diagonal, t, x, min(self._equation.d, pointwise.DIRECTIONS_AT_ONCE))
 
     def z(self, t: Given, x: Given) -> Array:
         """σᵀ∇u, with shape [..., d]."""
-        return self._batched(self._z, t, x)
+        return self._batched(pointwise.z, t, x)
 
     def B(self, t: Given, x: Given) -> Array:
         """∫ integrand(t, x, e, u(t, x + jump) − u(t, x)) λ(de), with shape [...]."""
         measure = self._equation.measure
-        return self._batched(self._nonlocal, t, x, len(measure.working_rule[1]) if measure else 1)
+        return self._batched(pointwise.nonlocal_term, t, x, len(measure.working_rule[1]) if measure else 1)
 
     def covers(self, t: Given, x: Given) -> Array:
         """Whether training visited the neighbourhood of each point. Elsewhere the networks extrapolate."""
-        return self._batched(self._covers, t, x)
+        return self._batched(pointwise.covers, t, x)
 
-    def _out_of_range(self, t: Array) -> Array:
-        """NaN if the time is, and otherwise 0."""
-        return jnp.where((t >= 0) & (t <= self._equation.horizon * (1 + SAME_TIME)), 0, jnp.nan)
-
-    def _value(self, t: Array, x: Array, near_date: bool) -> Array:
-        return self._surface.value(t, x, near_date) * (1 + self._out_of_range(t))
-
-    def _continuation(self, t: Array, x: Array, near_date: bool) -> Array:
-        return self._surface.continuation(t, x, near_date) * (1 + self._out_of_range(t))
-
-    def _gradient(self, t: Array, x: Array, near_date: bool) -> Array:
-        return self._surface.gradient(lambda x: self._surface.value(t, x, near_date), x) * (1 + self._out_of_range(t))
-
-    def _z(self, t: Array, x: Array, near_date: bool) -> Array:
-        return self._equation.sigma.transposed(t, x, self._gradient(t, x, near_date))
-
-    def _nonlocal(self, t: Array, x: Array, near_date: bool) -> Array:
-        return self._equation.nonlocal_term(lambda x: self._value(t, x, near_date), t, x)
-
-    def _covers(self, t: Array, x: Array, near_date: bool) -> Array:
-        return self._surface.covers(t, x)
-
-    def _on_all(
-        self, method: Callable[..., Array], nodes: int, near_date: bool, traced: bool = False
-    ) -> Callable[..., Array]:
-        d, numbers = self._equation.d, nodes * self._surface.numbers_per_point(near_date)
+    def _on_all(self, method: Method, nodes: int, near_date: bool, traced: bool = False) -> Callable[..., Array]:
+        numbers = nodes * self._surface.numbers_per_point(near_date)
         at_once = 2 ** int(np.log2(max(1, POINT_NUMBERS // numbers)))
+        on_all = partial(pointwise.on_all, method, self._surface, near_date, at_once)
+        kernel = jax.jit(on_all) if traced else compiled(on_all, hasty=False)
+        return self._compiled.setdefault((method.__name__, near_date, traced), kernel)
 
-        def on_all(t: Any, x: Any) -> Array:
-            shape = np.broadcast_shapes(t.shape, x.shape[:-1])
-            points = (
-                jnp.broadcast_to(t, shape).ravel() if t.ndim else None,
-                jnp.broadcast_to(x, (*shape, d)).reshape(-1, d),
-            )
-
-            def on_one(point: tuple[Array | None, Array]) -> Array:
-                return method(t if point[0] is None else point[0], point[1], near_date)
-
-            few = len(points[1]) <= at_once
-            values = jax.vmap(on_one)(points) if few else jax.lax.map(on_one, points, batch_size=at_once)
-            return values.reshape(shape + values.shape[1:])
-
-        return self._compiled.setdefault(
-            (method.__name__, near_date, traced), jax.jit(on_all) if traced else compiled(on_all, hasty=False)
-        )
-
-    def _in_two_parts(self, method: Callable[..., Array], nodes: int, t: np.ndarray, x: np.ndarray) -> Array:
+    def _in_two_parts(self, method: Method, nodes: int, t: np.ndarray, x: np.ndarray) -> Array:
         """The few points near a date apart from the others, in chunks of one size."""
         values = np.array(self._on_all(method, nodes, False)(t, x))
         shape = np.broadcast_shapes(t.shape, x.shape[:-1])
@@ -151,7 +102,7 @@ class Solution:
             values[rows] = self._on_all(method, nodes, True)(t[rows], x[rows])
         return jnp.asarray(values)
 
-    def _batched(self, method: Callable[..., Array], t: Any, x: Any, nodes: int = 1) -> Array:
+    def _batched(self, method: Method, t: Any, x: Any, nodes: int = 1) -> Array:
         d, horizon = self._equation.d, self._equation.horizon
         traced = [any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)) for value in (t, x)]
         t, x = (
@@ -168,7 +119,7 @@ class Solution:
         except ValueError:
             raise InputError(f"t: shape {t.shape} does not broadcast against the points' {x.shape[:-1]}.") from None
 
-        near_date = method != self._covers and (traced[0] or bool(self._surface.near_date(t).any()))
+        near_date = method != pointwise.covers and (traced[0] or bool(self._surface.near_date(t).any()))
         # Under a caller's transformation, the caller's precision holds.
         with ExitStack() as stack:
             stack.enter_context(jax.default_matmul_precision("highest"))

@@ -10,7 +10,7 @@ from scipy.interpolate import RegularGridInterpolator
 from dfbdp_cli.equation.coefficients import checked
 from dfbdp_cli.equation.errors import InputError
 from dfbdp_cli.equation.formula import parse
-from dfbdp_cli.equation.jax_internals import index_fault
+from dfbdp_cli.tracing.program import index_fault
 
 RNG = np.random.default_rng(0)
 AXES = {

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from parts import solver_for
 
-from dfbdp_cli.equation.jax_internals import Program, traced_once
+from dfbdp_cli.tracing.program import Program
+from dfbdp_cli.tracing.program import Traced
 from dfbdp_cli.solver.approximation.summaries import Summariser
 
 X = np.array([1.0, 4.0, 2.0], np.float32)
@@ -39,6 +40,6 @@ def test_features_find_a_ridge_and_are_standardised():
     ],
 )
 def test_a_users_loop_stays_a_loop_wherever_it_can(function, rolled):
-    replay = traced_once(function, [X])
+    replay = Traced(function, [X])
     assert (len(Program(replay, [X]).operations) < 10) == rolled
     assert np.asarray(jax.jit(jax.grad(replay))(X)) == pytest.approx(20)

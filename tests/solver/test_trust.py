@@ -7,7 +7,8 @@ import pytest
 from parts import QUICK, close
 
 from dfbdp_cli import Problem, SolveError, solve
-from dfbdp_cli.equation.jax_internals import compiled, traced_once
+from dfbdp_cli.tracing.kernels import compiled
+from dfbdp_cli.tracing.program import Traced
 from dfbdp_cli.runs.advice import contradictions
 from dfbdp_cli.solver import solve as solving
 from dfbdp_cli.solver.error import ladder
@@ -20,7 +21,7 @@ TINY = {"effort": 0.01}
 
 def test_a_geometric_mean_of_prices_does_not_overflow():
     prices = np.random.default_rng(0).uniform(1e4, 2e4, (64, 21)).astype(np.float32)
-    mean = traced_once(lambda x: jnp.prod(x ** (1 / 21)), [prices[0]])
+    mean = Traced(lambda x: jnp.prod(x ** (1 / 21)), [prices[0]])
     assert np.asarray(compiled(jax.vmap(mean))(prices)) == pytest.approx(np.exp(np.log(prices).mean(axis=1)), rel=1e-5)
 
 

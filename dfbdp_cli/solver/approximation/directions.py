@@ -1,16 +1,18 @@
 """The few directions of the state along which the solution varies (its active subspace)."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.jax_internals import compiled
+from ...tracing.kernels import compiled, each_row
 from ...equation.shapes import HostPoint, HostRows, HostStates, Point, Scalar, Vector
 from ..forward.stepper import Stepper
 from ..numerics import TINY, finite_or_zero
 from .features import Sources
-from .selection import MOST_OF_A_KIND, scalar_recipes
+from .candidates import telling_places
 from .summaries import RESULT
 
 ALL_UP_TO = 12  # directions that the network can take without a slow fit
@@ -24,49 +26,49 @@ OFF_THE_TERMINAL = 0.1  # of u's scale, so that a driver is not probed exactly o
 CENTRAL_MARKS = (0.02, 0.98)  # quantiles; a far mark would dominate the gradients
 
 
+def _blocks_at(stepper: Stepper, sources: Sources, y_scale: Scalar, t: Scalar, x: Point, u: Vector, w: Point) -> list[Array]:
+    """Gradients, in the stepped coordinates, of everything through which x reaches u."""
+    equation = stepper.equation
+    places = {name: telling_places(source, equation.d) for name, source in sources.items()}
+    kinks, reductions = ([(name, place) for name, own in places.items() for place in own[kind]] for kind in (0, 1))
+    e = equation.measure.mark(u) if equation.measure else jnp.zeros(equation.d)
+    y = equation.terminal(x) + OFF_THE_TERMINAL * y_scale
+
+    def data(x: Point) -> Vector:
+        def inside(source: str, place: int) -> Array:
+            return sources[source].insides([place], t, x)[0][0]
+
+        values = [equation.terminal(x), equation.driver(t, x, y, y_scale * w, y_scale)]
+        values += [inside(*recipe) for recipe in kinks]
+        values += [inside(name, RESULT) for name in sources if name not in ("terminal", "driver")]
+        values += [equation.integrand(t, x, e, y_scale)] if equation.reads_b else []
+        return jnp.stack([*values, *(inside(*recipe) for recipe in reductions)])
+
+    def carried(x: Point, v: Point) -> Vector:
+        unit = stepper.unit(x)
+        exposure = equation.sigma.transposed(t, x, v / unit)
+        jump = v @ (equation.jump(t, x, e) / unit) if equation.measure else 0.0
+        moves = [event.state(event.typical_date, x) - x for event in equation.events if event.state]
+        moves = [v @ (move / unit) / equation.horizon for move in moves]
+        return jnp.stack([v @ stepper.drift(t, x), exposure @ exposure, jump, *moves])
+
+    rows = finite_or_zero(jax.jacrev(data)(x)) * stepper.unit(x)[None]
+    result = list(rows)
+    for _ in range(COUPLING_DEPTH):
+        v = (rows / (jnp.linalg.norm(rows, axis=1, keepdims=True) + TINY)).sum(axis=0)
+        rows = finite_or_zero(jax.jacrev(carried)(x, v)) * stepper.unit(x)[None]
+        rows = jnp.where(jnp.linalg.norm(rows, axis=1, keepdims=True) * equation.horizon > LEAST_COUPLING, rows, 0)
+        result += list(rows)
+    return result
+
+
 def _gradient_blocks(
     stepper: Stepper, sources: Sources, times: HostRows, states: HostStates, y_scale: float
 ) -> list[np.ndarray]:
-    """Gradients, in the stepped coordinates, of everything through which x reaches u."""
     equation, rng = stepper.equation, np.random.default_rng(0)
     nodes = rng.uniform(*CENTRAL_MARKS, (len(times), equation.measure.uniforms if equation.measure else 1))
-    recipes = scalar_recipes(sources, equation.d)
-    count = sum(len(source.anatomy.kinks[:MOST_OF_A_KIND]) for source in sources.values())
-    kinks, reductions = recipes[:count], recipes[count:]
-
-    def blocks(t: Scalar, x: Point, u: Vector, w: Point) -> list[Array]:
-        e = equation.measure.mark(u) if equation.measure else jnp.zeros(equation.d)
-        y = equation.terminal(x) + OFF_THE_TERMINAL * y_scale
-
-        def data(x: Point) -> Vector:
-            def inside(source: str, place: int, *_: object) -> Array:
-                return sources[source]([place], t, x)[0][0]
-
-            values = [equation.terminal(x), equation.driver(t, x, y, y_scale * w, y_scale)]
-            values += [inside(*recipe) for recipe in kinks]
-            values += [inside(name, RESULT) for name in sources if name not in ("terminal", "driver")]
-            values += [equation.integrand(t, x, e, y_scale)] if equation.reads_b else []
-            return jnp.stack([*values, *(inside(*recipe) for recipe in reductions)])
-
-        def carried(x: Point, v: Point) -> Vector:
-            unit = stepper.unit(x)
-            exposure = equation.sigma.transposed(t, x, v / unit)
-            jump = v @ (equation.jump(t, x, e) / unit) if equation.measure else 0.0
-            moves = [event.state(event.typical_date, x) - x for event in equation.events if event.state]
-            moves = [v @ (move / unit) / equation.horizon for move in moves]
-            return jnp.stack([v @ stepper.drift(t, x), exposure @ exposure, jump, *moves])
-
-        rows = finite_or_zero(jax.jacrev(data)(x)) * stepper.unit(x)[None]
-        result = list(rows)
-        for _ in range(COUPLING_DEPTH):
-            v = (rows / (jnp.linalg.norm(rows, axis=1, keepdims=True) + TINY)).sum(axis=0)
-            rows = finite_or_zero(jax.jacrev(carried)(x, v)) * stepper.unit(x)[None]
-            rows = jnp.where(jnp.linalg.norm(rows, axis=1, keepdims=True) * equation.horizon > LEAST_COUPLING, rows, 0)
-            result += list(rows)
-        return result
-
     probes = rng.normal(size=states.shape) / np.sqrt(equation.d)
-    return jax.device_get(compiled(jax.vmap(blocks))(times, states, nodes, probes))
+    return jax.device_get(compiled(each_row(partial(_blocks_at, stepper, sources, y_scale)))(times, states, nodes, probes))
 
 
 def active_directions(

@@ -1,82 +1,66 @@
 """What the networks see: a few standardised functions of (t, x), made from the equation's own structure."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.jax_internals import in_precision
 from ...equation.shapes import Point, Scalar, Vector
+from ...tracing.precision import in_precision
 from ..forward.stepper import Stepper
-from ..numerics import finite_or_zero
-from .summaries import Summariser
+from .summaries import RESULT
+from .views import Frame, Source, View, seen
 
 TREND_TERMS = 4  # a cubic follows a drift or a mean reversion well enough for a warm start
-Sources = dict[str, Summariser]  # by the key of the problem
-
-
-class Recipe(NamedTuple):
-    """One feature, made from a value inside one of the problem's functions."""
-
-    source: str
-    place: int
-    softness: float = 0.0  # if not 0, the value is a vector, and this the width of its soft maximum (+) or minimum (−)
-    lookahead: float | None = None  # if given, it is taken where x is heading, and this many deviations further
-
-
-class Frame(NamedTuple):
-    """The stepped coordinates' whereabouts along paths."""
-
-    centre: np.ndarray
-    deviation: np.ndarray  # at the horizon
-    drift_intercept: np.ndarray  # each coordinate's drift, as a line in that coordinate
-    drift_slope: np.ndarray
-    directions: np.ndarray  # [k, d]: the linear features
-    bands: int  # if positive, the coordinates are features too, and this many diagonals of x xᵀ enter the output layer
+Sources = dict[str, Source]  # by the key of the problem
 
 
 class RawFeatures(NamedTuple):
     linear: Vector
-    cooked: list[Array]  # one for each recipe
+    viewed: list[list[Array]]  # for each view, its places
     coordinates: Vector
 
 
 def raw_features(
-    stepper: Stepper, sources: Sources, frame: Frame, recipes: Sequence[Recipe], t: Scalar, x: Point
+    stepper: Stepper, sources: Sources, frame: Frame, views: Sequence[View], tuning: Vector, t: Scalar, x: Point
 ) -> RawFeatures:
     centred = stepper.coordinates(x) - in_precision(frame.centre)
+    ends = np.cumsum([view.weights for view in views], dtype=int)
+    viewed = [
+        seen(stepper, frame, sources[view.source], view, tuning[end - view.weights : end], t, x)
+        for view, end in zip(views, ends, strict=True)
+    ]
+    return RawFeatures(in_precision(frame.directions) @ centred, viewed, centred[: None if frame.bands else 0])
 
-    def foreseen(lookahead: float) -> Array:
-        drift = frame.drift_intercept + frame.drift_slope * centred
-        ahead = drift * jnp.expm1(frame.drift_slope * (stepper.equation.horizon - t)) / frame.drift_slope
-        return stepper.moved(x, ahead + lookahead * frame.deviation)
 
-    cooked: dict[Recipe, Array] = {}
-    for source, lookahead in dict.fromkeys((recipe.source, recipe.lookahead) for recipe in recipes):
-        group = [recipe for recipe in recipes if (recipe.source, recipe.lookahead) == (source, lookahead)]
-        values = sources[source]([recipe.place for recipe in group], t, x if lookahead is None else foreseen(lookahead))
-        for recipe, value in zip(group, values, strict=True):
-            width, sign = abs(recipe.softness), float(np.sign(recipe.softness))
-            cooked[recipe] = finite_or_zero(width * jax.nn.logsumexp(sign * value / width) if width else value[0])
-    linear = in_precision(frame.directions) @ centred
-    return RawFeatures(linear, [cooked[recipe] for recipe in recipes], centred[: None if frame.bands else 0])
+def in_order(views: Sequence[View], viewed: Sequence[Sequence[Any]]) -> list[Any]:
+    """A function's own value comes last, since it enters the output layer only."""
+    pairs = [pair for view, values in zip(views, viewed, strict=True) for pair in zip(view.places, values, strict=True)]
+    return [value for _, value in sorted(pairs, key=lambda pair: pair[0] == RESULT)]
 
 
 class Features(NamedTuple):
     stepper: Stepper
     sources: Sources
     frame: Frame
-    recipes: tuple[Recipe, ...]
-    trend: np.ndarray  # [TREND_TERMS, k]: each feature's mean along paths, as a polynomial in t / T
-    scale: np.ndarray
-    inputs: int  # how many features enter the hidden layers; all of them enter the output layer
+    views: tuple[View, ...]
+    trend: Any  # [TREND_TERMS, k]: each feature's mean along paths, as a polynomial in t / T
+    scale: Any
 
     @property
     def size(self) -> int:
         return len(self.scale)
+
+    @property
+    def inputs(self) -> int:
+        """How many features enter the hidden layers; all of them enter the output layer."""
+        return len(self.frame.directions) + sum(place != RESULT for view in self.views for place in view.places)
+
+    @property
+    def weights(self) -> int:
+        return sum(view.weights for view in self.views)
 
     @property
     def pairs(self) -> np.ndarray:
@@ -85,9 +69,10 @@ class Features(NamedTuple):
         pairs = [(i, j) for i in range(d) for j in range(i, min(i + self.frame.bands, d))]
         return np.array(pairs, int).reshape(-1, 2).T + self.size - d
 
-    def __call__(self, t: Scalar, x: Point) -> Vector:
-        raw = raw_features(self.stepper, self.sources, self.frame, self.recipes, self.stepper.equation.after(t), x)
-        values = jnp.concatenate([raw.linear, *(value[None] for value in raw.cooked), raw.coordinates])
+    def __call__(self, tuning: Vector, t: Scalar, x: Point) -> Vector:
+        equation = self.stepper.equation
+        raw = raw_features(self.stepper, self.sources, self.frame, self.views, tuning, equation.after(t), x)
+        values = jnp.concatenate([raw.linear, *(v[None] for v in in_order(self.views, raw.viewed)), raw.coordinates])
         # Features travel with the paths, as u mostly does, so one step's network is a good start for the next.
-        powers = jnp.stack([(t / self.stepper.equation.horizon) ** power for power in range(len(self.trend))])
-        return (values - powers @ in_precision(self.trend)) / in_precision(self.scale)
+        powers = jnp.stack([(t / equation.horizon) ** power for power in range(len(self.trend))])
+        return (values - powers @ in_precision(self.trend)) * (1 / in_precision(self.scale))

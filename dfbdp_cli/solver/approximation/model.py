@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.jax_internals import in_precision
-from ...equation.shapes import Point, Scalar
+from ...tracing.precision import in_precision
+from ...equation.shapes import Point, Rows, Scalar, States
 from .features import Features
 from .network import Network, Weights
 
@@ -26,9 +26,9 @@ class Layer(NamedTuple):
 class Model:
     features: Features
     network: Network
-    offset: float  # u = offset + scale · network
-    scale: float
-    differences: np.ndarray | None = None  # steps for central differences; None for automatic differentiation
+    offset: Any  # u = offset + scale · network
+    scale: Any
+    differences: Any = None  # steps for central differences; None for automatic differentiation
 
     def __post_init__(self) -> None:
         self.stepper = self.features.stepper
@@ -36,7 +36,7 @@ class Model:
 
     def continuation(self, weights: Weights, t: Scalar, x: Point) -> Scalar:
         """The value of going on: u before any rule is applied."""
-        fitted = self.offset + self.scale * self.network(weights, self.features(t, x))
+        fitted = self.offset + self.scale * self.network(weights, self.features(weights.tuning, t, x))
         # The inner `where` keeps an infinite slope of the terminal out of the network's gradient.
         is_terminal = weights.terminal > 0
         return jnp.where(
@@ -45,17 +45,28 @@ class Model:
 
     def fitted_driver(self, weights: Weights, t: Scalar, x: Point) -> Scalar:
         """The network's second output, a cheap stand-in for f."""
-        output = self.network(weights._replace(value=weights.driver), self.features(t, x))
+        output = self.network(weights._replace(value=weights.driver), self.features(weights.tuning, t, x))
         return self.scale / self.equation.horizon * output
 
     def with_driver(self, weights: Weights, share: Scalar) -> Weights:
         """Weights whose continuation value is u + share · f."""
         return weights._replace(value=weights.value + share / self.equation.horizon * weights.driver)
 
+    def order(self, x: States, values: Rows) -> Rows:
+        """What tells most of each state: the one direction that the networks see, or else u."""
+        if x.shape[1] > 1 and self.features.inputs > 1:
+            return values
+        return jax.vmap(self.stepper.coordinates)(x) @ in_precision(self.features.frame.directions)[0]
+
+    def value_and_gradient(self, function: Callable[[Array], Array], x: Point) -> tuple[Scalar, Point]:
+        if self.differences is not None:
+            return function(x), self.gradient(function, x)
+        value, slope = jax.value_and_grad(function)(x)
+        return value, jnp.where(jnp.isnan(slope), 0, slope)  # 0 · ∞ on a flat piece, as in sqrt(maximum(x, 0))
+
     def gradient(self, function: Callable[[Array], Array], x: Point) -> Point:
         if self.differences is None:
-            slope = jax.grad(function)(x)
-            return jnp.where(jnp.isnan(slope), 0, slope)  # 0 · ∞ on a flat piece, as in sqrt(maximum(x, 0))
+            return self.value_and_gradient(function, x)[1]
         steps = in_precision(self.differences) * self.stepper.unit(x)
 
         def along(j: Array) -> Array:

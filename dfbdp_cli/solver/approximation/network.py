@@ -1,12 +1,12 @@
 """The network of one time step: hidden layers, and linear outputs on all of them and on the features."""
 
 from collections.abc import Callable
+from functools import partial
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from flax import nnx
 from jax import Array
 
 from ...equation.shapes import Scalar, Vector
@@ -26,6 +26,7 @@ class Weights(NamedTuple):
     kernels: tuple[Any, ...]
     value: Any  # the output that gives u
     driver: Any  # the output that gives f
+    tuning: Any  # of the features
     terminal: Any  # 1 where the network stands for the terminal condition itself, else 0
 
     def trainable(self) -> "Weights":
@@ -39,21 +40,16 @@ class Weights(NamedTuple):
         return self._replace(terminal=jnp.zeros(()))
 
 
-class HiddenLayers(nnx.Module):
-    def __init__(self, sizes: list[int], activation: str, rngs: nnx.Rngs) -> None:
-        self.activation = activation
-        self.layers = nnx.List([nnx.Linear(a, b, rngs=rngs) for a, b in zip(sizes, sizes[1:], strict=False)])
-
-    def __call__(self, x: Vector) -> list[Array]:
-        outputs = []
-        for layer in self.layers:
-            outputs.append(x := ACTIVATIONS[self.activation](jnp, layer(x)))
-        return outputs
-
-
 class Network:
     def __init__(
-        self, inputs: int, skipped: int, width: int, depth: int, activation: str, pairs: np.ndarray | None = None
+        self,
+        inputs: int,
+        skipped: int,
+        width: int,
+        depth: int,
+        activation: str,
+        pairs: np.ndarray | None = None,
+        tuning: int = 0,
     ) -> None:
         """The first `inputs` features enter the hidden layers, and the first `skipped` also enter the outputs.
 
@@ -61,12 +57,12 @@ class Network:
         """
         self.pairs = np.zeros((2, 0), int) if pairs is None else pairs
         self.sizes, self.skipped, self.activation = [inputs] + [width] * depth, skipped, activation
-        self._graph, _ = nnx.split(nnx.eval_shape(lambda: HiddenLayers(self.sizes, activation, nnx.Rngs(0))))
+        self.tuning = tuning
 
     @property
     def parameters(self) -> int:
         hidden = sum((a + 1) * b for a, b in zip(self.sizes, self.sizes[1:], strict=False))
-        return hidden + self.outputs
+        return hidden + self.outputs + self.tuning
 
     @property
     def outputs(self) -> int:
@@ -87,8 +83,10 @@ class Network:
         return paired @ jnp.zeros((len(paired), len(paired))).at[first, second].set(coefficients) @ paired
 
     def _parts(self, weights: Weights, features: Vector) -> list[Array]:
-        layers = {i: {"kernel": kernel, "bias": weights.biases[i]} for i, kernel in enumerate(weights.kernels)}
-        return [*nnx.merge(self._graph, {"layers": layers})(features[: self.sizes[0]]), features[: self.skipped]]
+        from .modules import hidden_layers
+
+        hidden = hidden_layers(weights.kernels, weights.biases)
+        return [*hidden(features[: self.sizes[0]], partial(ACTIVATIONS[self.activation], jnp)), features[: self.skipped]]
 
     def basis(self, weights: Weights, features: Vector) -> Vector:
         """The functions that the outputs combine."""
@@ -107,4 +105,5 @@ class Network:
             sharpness = gain ** rng.uniform(0, 1, width) if i == 0 else np.ones(width)
             kernels.append(kernel / np.linalg.norm(kernel, axis=0) * sharpness)
             biases.append(sharpness * rng.normal(size=width) * (SPREAD_BIAS if i == 0 and gain > 1 else SMALL_BIAS))
-        return Weights(tuple(biases), tuple(kernels), np.zeros(self.outputs), np.zeros(self.outputs), np.ones(()))
+        outputs = np.zeros((2, self.outputs))
+        return Weights(tuple(biases), tuple(kernels), outputs[0], outputs[1], np.zeros(self.tuning), np.ones(()))

@@ -1,5 +1,6 @@
 """Whether u needs terms in the single coordinates, beyond a network of a few features."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.jax_internals import compiled
+from ...tracing.kernels import compiled, each_row
 from ...equation.measure import ScalarMeasure
 from ...equation.shapes import HostRows, HostStates, Point, Scalar, Vector
 from ..forward.stepper import Stepper
@@ -32,30 +33,32 @@ def _agree(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(np.abs(first - second).max() <= AGREEMENT * first.std() + SUM_ROUNDING * np.abs(first).max())
 
 
+def _rotations_and_line(stepper: Stepper, sources: Sources, t: Scalar, x: Point, other: Point, w: Point, u: Vector) -> tuple[list[Array], Array]:
+    equation, measure = stepper.equation, stepper.equation.measure
+    e = measure.mark(u) if measure else jnp.zeros(equation.d)
+
+    def rotated(turn: Array) -> list[Array]:
+        state, z, mark = (jnp.roll(vector, turn) for vector in (x, w, e))
+        scalars = [source.insides([RESULT], t, state)[0] for name, source in sources.items() if name != "driver"]
+        scalars += [equation.driver(t, state, PROBE, z / equation.d**0.5, PROBE)]
+        scalars += [equation.integrand(t, state, mark, PROBE)] if equation.reads_b else []
+        vectors = [equation.drift(t, state), equation.sigma.apply(t, state, z), equation.jump(t, state, mark)]
+        vectors += [event.state(event.typical_date, state) for event in equation.events if event.state]
+        return scalars + [jnp.roll(vector, -turn) for vector in vectors]
+
+    line = jax.vmap(lambda share: equation.terminal(x + share * (other - x)))(jnp.linspace(0, 1, 4))
+    return jax.vmap(rotated)(jnp.arange(2)), line
+
+
 def examine(stepper: Stepper, sources: Sources, times: HostRows, states: HostStates) -> Structure:
     equation, measure, rng = stepper.equation, stepper.equation.measure, np.random.default_rng(0)
-
-    def at(t: Scalar, x: Point, other: Point, w: Point, u: Vector) -> tuple[list[Array], Array]:
-        e = measure.mark(u) if measure else jnp.zeros(equation.d)
-
-        def rotated(turn: Array) -> list[Array]:
-            state, z, mark = (jnp.roll(vector, turn) for vector in (x, w, e))
-            scalars = [source([RESULT], t, state)[0] for name, source in sources.items() if name != "driver"]
-            scalars += [equation.driver(t, state, PROBE, z / equation.d**0.5, PROBE)]
-            scalars += [equation.integrand(t, state, mark, PROBE)] if equation.reads_b else []
-            vectors = [equation.drift(t, state), equation.sigma.apply(t, state, z), equation.jump(t, state, mark)]
-            vectors += [event.state(event.typical_date, state) for event in equation.events if event.state]
-            return scalars + [jnp.roll(vector, -turn) for vector in vectors]
-
-        line = jax.vmap(lambda share: equation.terminal(x + share * (other - x)))(jnp.linspace(0, 1, 4))
-        return jax.vmap(rotated)(jnp.arange(2)), line
-
     first, second = rng.choice(len(times), (2, SAMPLE), replace=False)
     probes = (
         rng.normal(size=(SAMPLE, equation.d)),
         rng.uniform(*CENTRAL_MARKS, (SAMPLE, measure.uniforms if measure else 1)),
     )
-    pairs, line = jax.device_get(compiled(jax.vmap(at))(times[first], states[first], states[second], *probes))
+    kernel = compiled(each_row(partial(_rotations_and_line, stepper, sources)))
+    pairs, line = jax.device_get(kernel(times[first], states[first], states[second], *probes))
     same_law = measure is None or (isinstance(measure, ScalarMeasure) and not np.ptp(measure.rates))
     return Structure(
         symmetric=same_law and not np.ptp(equation.x0) and all(_agree(pair[:, 0], pair[:, 1]) for pair in pairs),
@@ -63,14 +66,11 @@ def examine(stepper: Stepper, sources: Sources, times: HostRows, states: HostSta
     )
 
 
-def product_bands(
-    stepper: Stepper, sources: Sources, times: HostRows, states: HostStates, directions_suffice: bool
-) -> int:
+def product_bands(d: int, structure: Structure, directions_suffice: bool) -> int:
     """The products x_i x_j with 0 ≤ j − i < this number join the output layer: none, the squares, or all.
 
     Sums over the coordinates describe a symmetric problem, but not one whose coordinates differ.
     """
-    d = stepper.equation.d
-    if d > MOST_SQUARED or (structure := examine(stepper, sources, times, states)).symmetric:
+    if d > MOST_SQUARED or structure.symmetric:
         return 0
     return d if structure.quadratic and d <= MOST_CROSSED else int(not directions_suffice)

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from ...equation.jax_internals import Program, working_dtype
+from ...tracing.program import Program
+from ...tracing.precision import per_precision
 from ...equation.shapes import Point, Scalar
 
 KINKS = {"max", "min", "abs", "sign", "gt", "ge", "lt", "le", "custom_jvp_call"}
@@ -27,6 +28,7 @@ class Anatomy(NamedTuple):
 
     program: Program
     numbers: list[int]
+    places: dict[int, int]  # by number
     kinks: list[int]  # places of scalars at whose level sets the function bends or jumps
     reductions: list[int]  # of sums, products and extremes over the coordinates
     contests: list[tuple[int, float]]  # of vectors whose largest (+1) or smallest (−1) entry is taken
@@ -36,10 +38,10 @@ class Anatomy(NamedTuple):
 
 
 def _dissect(program: Program) -> Anatomy:
-    found = Anatomy(program, [STATE], [], [], [])
-    places, excluded = {STATE: 0}, set(range(STATE + 1, program.arity))
+    found = Anatomy(program, [STATE], {STATE: 0}, [], [], [])
+    places, excluded = found.places, set(range(STATE + 1, program.arity))
     is_driver = len(excluded) > 1
-    for name, operands, results, _ in program.operations:
+    for name, operands, results, *_ in program.operations:
         inputs = [number for number in operands if number in places]
         # A driver's matrices are integrals over marks, too dear to repeat in every network call.
         if excluded.intersection(operands) or (is_driver and any(len(program.shapes[n]) > 1 for n in inputs)):
@@ -64,21 +66,22 @@ def _dissect(program: Program) -> Anatomy:
 class Summariser:
     """The insides of function(t, x, *others), with the other arguments held at these values."""
 
+    host_only = ("_function", "_d", "_unroll")
+
     def __init__(self, function: Callable[..., Any], d: int, *others: Any, unroll: bool = False) -> None:
-        self._others = others
-        self._for_precision = cache(lambda dtype: _dissect(Program(function, (0.0, np.ones(d), *others), unroll)))
+        self._function, self._d, self.others, self._unroll = function, d, others, unroll
 
     @property
     def is_whole(self) -> bool:
         """Whether it has no other arguments, so that its result means something."""
-        return not self._others
+        return not self.others
 
-    @property
+    @per_precision
     def anatomy(self) -> Anatomy:
-        return self._for_precision(working_dtype())
+        return _dissect(Program(self._function, (0.0, np.ones(self._d), *self.others), self._unroll))
 
     def __call__(self, places: Sequence[int], t: Scalar, x: Point) -> list[Array]:
         """The values at these places, each as a vector."""
         anatomy = self.anatomy
-        values = anatomy.program.values([anatomy.numbers[place] for place in places], t, x, *self._others)
+        values = anatomy.program.values([anatomy.numbers[place] for place in places], t, x, *self.others)
         return [value.astype(float).ravel() for value in values]

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 from ...equation.errors import SolveError
-from ...equation.jax_internals import compiled
+from ...tracing.kernels import compiled
 from ..forward.dates import landing
 from ..planning.trial import describe
 from ..schemes.base import Scheme, State, Step

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from ..approximation.model import Layer
@@ -10,7 +11,7 @@ from ..backward import CHECK, Level
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from .breakdown import Breakdown
-from .correction import Moments, along_lane
+from .correction import Moments
 
 LEAST_WAVES = 8  # of a full check, so that it can stop early
 # Past a quarter of its paths the check costs about as much as the training, so only a rough result goes on.
@@ -36,6 +37,7 @@ class Check:
         # Λ holds for Z = σᵀ∇U. With a scheme's own Z network, that network's error would go unseen.
         self._layers = batch.everywhere([Layer(layer.u) for layer in level.layers])
         self._intervals = scheme.intervals(level.grid)
+        self._correction = scheme.correction
         self._waves: list[Moments] = []
 
     @property
@@ -48,12 +50,18 @@ class Check:
         found, later = _pooled(self._waves), _pooled(self._waves[1:] or self._waves)
         return Defect(found.start, found.mean, (found.variance / self.paths) ** 0.5, later.second_order)
 
+    @property
+    def moments(self) -> Moments:
+        """The roughness is the first wave's."""
+        return _pooled(self._waves)._replace(roughness=self._waves[0].roughness)
+
     def _wave(self, labels: tuple[int, ...]) -> Moments:
         found, first = _pooled(self._waves or [Moments()]), (self._waves or [Moments()])[0]
         # The mean error fades linearly to the horizon, which leaves a third of its square.
         error = float(np.sqrt(max(found.from_networks + first.roughness, 0) + found.mean**2 / 3))
-        lane = partial(along_lane, self._scheme, self._intervals, self._layers)
-        return _pooled(self._scheme.batch.each(lambda _, index: lane((*labels, index), error), range(self._lanes)))
+        lane = partial(self._correction.along_lane, self._intervals, self._layers)
+        lanes = self._scheme.batch.each(lambda _, index: lane((*labels, index), error), range(self._lanes))
+        return _pooled([Moments(*(np.mean(part, dtype=float) for part in own)) for own in jax.device_get(lanes)])
 
     def _add_wave(self, most: int) -> None:
         labels = (*self._labels, CHECK, len(self._waves))

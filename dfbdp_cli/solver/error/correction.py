@@ -9,108 +9,174 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...equation.shapes import Halves, Matrix, Point, Rows, Samples, Scalar, States, Vector
 from ..approximation.model import Layer
-from ..forward.dates import each_moment
-from ..forward.noise import key_for
-from ..schemes.base import Scheme
+from ..forward.dates import Moment, each_moment
+from ..forward.noise import group_size, key_for
+from ..numerics import finite_or_zero
 from ..step.expectation import Expected, Interval
 from ..step.local import Local
 from ..step.one_step import OneStep, pivot, residuals
+from ..step.rule import Rule
 
 LOCAL, EXPECTATION, ADVANCE = range(3)  # labels of a step's random streams
 WITHOUT_NOISE = np.array([2, -0.5, -0.5])  # a half has twice the mean's noise, and the regret is about linear in that
 BEND_MARGIN = 1.5  # the bend is an estimate of an error that is really there, and a bound has to lie above it
+# Of the variance of single paths. What a lattice leaves is mostly rare events, of which a few groups may see none.
+LEAST_VARIANCE = 0.02
 
 
 class Moments(NamedTuple):
     """Of Σ Λ r, over some paths."""
 
-    mean: float = 0
-    variance: float = 0
-    from_networks: float = 0  # the share of the variance that is not the expectation's sampling noise
-    roughness: float = 0
-    second_order: float = 0
-    start: float = 0
+    mean: Any = 0.0
+    variance: Any = 0.0  # of the mean, times the paths
+    from_networks: Any = 0.0  # the variance of one path's sum that is not the expectation's sampling noise
+    from_sampling: Any = 0.0
+    roughness: Any = 0.0
+    second_order: Any = 0.0
+    start: Any = 0.0
+    movement: Any = 0.0  # the variance of u's own martingale
 
 
 class Visit(NamedTuple):
     """What the paths found at one step."""
 
-    arrived: Array | None  # the states before the events, if the rule needs them
+    arrived: Any  # the states before the events, if the rule needs them
     here: Local
     expected: Expected
-    onward: np.ndarray  # the weight of going on to the next step
+    onward: Any  # the weight of going on to the next step
 
 
-def _times(weights: Any, values: Any) -> np.ndarray:
-    """Whatever a path meets after it has ended does not count, even if that is not finite."""
-    weights = weights.reshape(-1, *[1] * (values.ndim - 1))
-    return np.where(weights == 0, 0, weights * values)
+class Later(NamedTuple):
+    """What each path has summed, from the horizon back to its arrival at some step."""
 
-
-def _walk(
-    one_step: OneStep, intervals: list[Interval], layers: list[Layer], labels: tuple[int, ...], error: float
-) -> tuple[list[Visit], float]:
-    """The visits, and the roughness of Z: ∫ E|δZ|² dt for the errors that do not outlast a step.
-
-    A kink in a network spoils Z but hardly the values, so the variance of the residuals misses it. It is measured
-    while the `error` is not yet known.
-    """
-    equation, batch, rule = one_step.model.equation, one_step.batch, one_step.values.rule
-    x, moment = batch.rows(np.tile(equation.x0, (batch.width, 1))), each_moment(equation, np.zeros(1))[0]
-    visits, roughness, earlier = [], 0.0, 0.0
-    for i, interval in enumerate(intervals):
-        t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(moment, x)
-        here = one_step.local(key_for(*labels, i, LOCAL), layers[i], t, error, x)
-        expected = one_step.expect(key_for(*labels, i, EXPECTATION), layers[i + 1].u, interval, x, not error)
-        x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
-        if equation.reads_z and not error:
-            first, second = np.asarray(expected.z).swapaxes(0, 1) - np.asarray(here.z)
-            miss = (first + second) * h**0.5 / 2
-            roughness += float(h * np.vdot(first, second) - np.sum(miss * earlier)) / batch.width
-            earlier = miss
-        found = (here._replace(features=None, f_z=None, z=None), expected._replace(z=None), onward)  # type: ignore[arg-type]
-        visits.append(Visit(arrived if rule.acts else None, *jax.device_get(found)))
-        moment = interval.end
-    return visits, roughness
-
-
-@np.errstate(all="ignore")
-def along_lane(
-    scheme: Scheme, intervals: list[Interval], layers: list[Layer], labels: tuple[int, ...], error: float
-) -> Moments:
-    """From the horizon backwards, each path sums the error of the continuation, and the size of its second order."""
-    one_step, rule, paths = scheme.one_step, scheme.one_step.values.rule, scheme.batch.width
-    visits, roughness = _walk(one_step, intervals, layers, labels, error)
-    sums, second_order = np.zeros((paths, 2)), np.zeros(paths)
+    sums: Halves
+    second_order: Rows
     # What the continuation would gain if every decision up to the next date were taken with hindsight, by the mean
     # of the two halves and by each.
-    gains = np.zeros((paths, 3))
-    for i in reversed(range(len(intervals))):
-        (_, here, expected, onward), (_, h, explicit, end) = visits[i], intervals[i]
-        if i + 1 < len(intervals):
-            arrived, there, *_ = visits[i + 1]
-            slope, regret = np.ones(paths), np.zeros((paths, 3))
-            if rule.watches or rule.decides(end):
-                continuation, changes = scheme.batch.rows(np.asarray(there.continuation)), scheme.batch.rows(gains)
-                response = one_step.respond(end, arrived, continuation, changes)
-                slope, regret = np.array(response.slope, float), np.asarray(response.regret, float)
-            slope *= 1 + explicit * np.asarray(there.f_y, float)
-            # The expectation took f from the network's second output.
-            misfit = explicit * np.asarray(there.driver - there.fitted_driver, float)[:, None]
-            sums = _times(slope, sums) + misfit
-            second_order = _times(np.abs(slope), second_order) + np.abs(regret) @ WITHOUT_NOISE
-            gains = np.zeros((paths, 3)) if rule.decides(end) else _times(slope, gains) + regret + misfit
-        expected, here = jax.tree.map(partial(np.asarray, dtype=float), (expected, here))
-        own, newton = residuals(expected, here), 1 / pivot(expected.implicit, here.f_y)
-        sums = _times(newton, own + _times(onward, sums))
-        gains = _times(newton, np.column_stack([own.mean(axis=1), own]) + _times(onward, gains))
-        second_order = _times(newton, BEND_MARGIN * h * here.bend + _times(np.abs(onward), second_order))
-    totals, start = sums.mean(axis=1), float(visits[0].here.continuation[0])
+    gains: Matrix
+    value: Rows
+    movement: Rows
+
+
+class Arrival(NamedTuple):
+    moment: Moment
+    explicit: Any  # the weight that the step before gives to f
+    decides: Any
+
+
+def _times(weights: Rows, values: Array) -> Array:
+    """Whatever a path meets after it has ended does not count, even if that is not finite."""
+    weights = weights.reshape(-1, *[1] * (values.ndim - 1))
+    return jnp.where(weights == 0, 0, weights * values)
+
+
+def _response(rule: Rule, moment: Moment, x: Point, continuation: Scalar, changes: Vector) -> tuple[Array, ...]:
+    """u(t⁻), its slope in the continuation, and for each change what the slope misses: the loss from a wrong decision."""
+    ruled = partial(rule, moment, x)
+    value, slope = jax.value_and_grad(ruled)(continuation)
+    changed = continuation + changes
+    regret = jax.vmap(ruled)(changed) - value - slope * (changed - continuation)
+    return value, finite_or_zero(slope), finite_or_zero(regret)
+
+
+def _moments(summed: Later) -> Moments:
+    totals, centred = summed.sums.mean(axis=1), summed.sums - summed.sums.mean(axis=0, keepdims=True)
+    members = group_size(len(totals))
+    variance = members * totals.reshape(-1, members).mean(axis=1).var(ddof=1)
     # The two halves' sampling noise is independent, so their covariance is the networks' share of the variance.
+    from_networks = jnp.mean(centred[:, 0] * centred[:, 1])
     return Moments(
-        totals.mean(), totals.var(ddof=1), np.cov(sums.T)[0, 1], roughness, max(second_order.mean(), 0), start
+        totals.mean(),
+        jnp.maximum(variance, LEAST_VARIANCE * totals.var()),
+        from_networks,
+        totals.var() - from_networks,
+        second_order=jnp.maximum(summed.second_order.mean(), 0),
+        start=summed.value[0],
+        movement=summed.movement.mean(),
     )
+
+
+def _step_back(rule: Rule, later: Later, visit: Visit, h: Scalar, arrival: Arrival) -> Any:
+    """The sums on arrival at this step, and the moments of those from just after it."""
+    arrived, here, expected, onward = visit
+    own, newton = residuals(expected, here), 1 / pivot(expected.implicit, here.f_y)
+    surprise = finite_or_zero(later.value - here.continuation) ** 2
+    summed = Later(
+        _times(newton, own + _times(onward, later.sums)),
+        _times(newton, BEND_MARGIN * h * here.bend + _times(jnp.abs(onward), later.second_order)),
+        _times(newton, jnp.column_stack([own.mean(axis=1), own]) + _times(onward, later.gains)),
+        here.continuation,
+        _times(jnp.abs(onward), surprise + later.movement),
+    )
+    value, slope, regret = here.continuation, jnp.ones(len(own)), jnp.zeros((len(own), 3))
+    if rule.acts:
+        value, slope, regret = jax.vmap(partial(_response, rule, arrival.moment))(arrived, value, summed.gains)
+    slope *= 1 + arrival.explicit * here.f_y
+    # The expectation took f from the network's second output.
+    misfit = arrival.explicit * (here.driver - here.fitted_driver)[:, None]
+    return Later(
+        _times(slope, summed.sums) + misfit,
+        _times(jnp.abs(slope), summed.second_order) + jnp.abs(regret) @ WITHOUT_NOISE,
+        jnp.where(arrival.decides, 0, _times(slope, summed.gains) + regret + misfit),
+        value,
+        _times(jnp.abs(slope), summed.movement),
+    ), _moments(summed)
+
+
+def _roughness(total: Rows, earlier: States, h: Scalar, estimates: Samples, z: States) -> tuple[Rows, States]:
+    """Adds a step to ∫ |δZ|² dt, for the errors that do not outlast a step.
+
+    A kink in a network spoils Z but hardly the values, so the variance of the residuals misses it.
+    """
+    first, second = estimates[:, 0] - z, estimates[:, 1] - z
+    miss = (first + second) * jnp.sqrt(h) / 2
+    return total + jnp.sum(h * first * second - miss * earlier, axis=1), miss
+
+
+class Correction:
+    def __init__(self, one_step: OneStep) -> None:
+        self._one_step, batch, equation = one_step, one_step.batch, one_step.model.equation
+        self._step_back = batch.compile(partial(_step_back, one_step.values.rule), returns_rows=None, hasty=True)
+        self._roughness = batch.compile(_roughness, hasty=True)
+        self._start = batch.rows(np.tile(equation.x0, (batch.width, 1)))
+        zeros = [batch.rows(np.zeros((batch.width, *shape))) for shape in ((2,), (), (3,), (equation.d,))]
+        self._nothing = Later(*zeros[:3], batch.rows(np.full(batch.width, np.nan)), zeros[1])
+        self._smooth = zeros[1], zeros[3]
+
+    def _walk(
+        self, intervals: list[Interval], layers: list[Layer], labels: tuple[int, ...], error: float
+    ) -> tuple[list[Visit], Rows]:
+        """The visits, and the roughness of Z, which is measured while the `error` is not yet known."""
+        one_step, equation, visits, rough = self._one_step, self._one_step.model.equation, [], self._smooth
+        x, moment = self._start, each_moment(equation, np.zeros(1))[0]
+        for i, interval in enumerate(intervals):
+            t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(moment, x)
+            here = one_step.local(key_for(*labels, i, LOCAL), layers[i], t, error, x)
+            expected = one_step.expect(key_for(*labels, i, EXPECTATION), layers[i + 1].u, interval, x, not error)
+            x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
+            if equation.reads_z and not error:
+                rough = self._roughness(*rough, h, expected.z, here.z)
+            kept = here._replace(features=None, f_z=None, z=None), expected._replace(z=None)  # type: ignore[arg-type]
+            visits.append(Visit(arrived if one_step.values.rule.acts else None, *kept, onward))
+            moment = interval.end
+        return visits, rough[0]
+
+    def along_lane(
+        self, intervals: list[Interval], layers: list[Layer], labels: tuple[int, ...], error: float
+    ) -> Moments:
+        """From the horizon backwards, each path sums the error of the continuation, and the size of its second order.
+
+        The result is still on the device, with the roughness of each path.
+        """
+        (visits, roughness), later = self._walk(intervals, layers, labels, error), self._nothing
+        for i in reversed(range(len(intervals))):
+            _, _, explicit, moment = intervals[max(i - 1, 0)]  # nothing reads the arrival at the start
+            arrival = Arrival(moment, explicit, self._one_step.values.rule.decides(moment))
+            later, moments = self._step_back(later, visits.pop(), intervals[i].h, arrival)
+        return moments._replace(roughness=roughness)

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.jax_internals import compiled, in_precision
+from ...tracing.kernels import compiled
+from ...tracing.precision import in_precision
 from ...equation.shapes import Scalar
 from ..backward import Level
 from ..forward.dates import each_moment, landing

@@ -37,7 +37,7 @@ def _with_walls_moved_in(equation: Equation, size: float) -> Equation:
         landed = x[None] + jax.vmap(lambda e: equation.jump(t, x, jnp.full(equation.d, e)))(jnp.array([size, -size]))
         return jax.vmap(domain, (None, 0))(t, landed).min(axis=0)
 
-    twin.domain = narrower
+    twin.domain = equation.checked("domain", narrower)
     return twin
 
 

@@ -9,7 +9,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.scipy.linalg import cho_factor, cho_solve
 
-from ...equation.jax_internals import working_dtype
+from ...tracing.precision import working_dtype
 from ...equation.shapes import Matrix, Scalar, Vector
 from ..approximation.network import Weights
 

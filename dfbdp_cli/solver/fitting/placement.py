@@ -6,10 +6,17 @@ bend with huge cancelling weights and stalls, so some units are first put where 
 
 from functools import partial
 
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from ...equation.shapes import HostRows
 from ..approximation.network import ACTIVATIONS, Network, Weights
+from ..numerics import TINY
+from ..runtime.batch import Batch
+from ..step.expectation import Expected
+from ..step.local import Local
 
 SAMPLE = 2048  # states: a few dozen of them lie within the sharpest unit's bend
 CANDIDATES = 400  # enough to find a kink to about a hundredth of the range
@@ -20,44 +27,72 @@ NOISE_GAIN = 30  # over the sample size: twice what the best of the candidates g
 LEAST_GAIN = 0.03  # the share of the misfit that a unit must remove; fitting noise removes less
 
 
-def place_units(
-    network: Network, weights: Weights, features: np.ndarray, targets: HostRows, rng: np.random.Generator
-) -> Weights:
-    """Replace up to half of the first layer by the random candidates that most reduce the misfit, one by one."""
-    features, targets = features[:SAMPLE].astype(float), targets[:SAMPLE].astype(float)
-    if len(targets) < NOISE_GAIN or not (np.isfinite(features).all() and np.isfinite(targets).all()):
-        return weights
-    kernel, bias = np.array(weights.kernels[0]), np.array(weights.biases[0])
-    (inputs, width), activation = kernel.shape, partial(ACTIVATIONS[network.activation], np)
-    points, free = features[:, :inputs], width // 2
-    smooth = activation(points @ kernel[:, free:] + bias[free:])
-    span, sizes, _ = np.linalg.svd(
-        np.column_stack([smooth, features[:, : network.skipped], network.products(features), np.ones(len(points))]),
-        False,
-    )
-    span = span[:, sizes > SPAN_TOLERANCE * sizes[0]]
-    misfit = targets - span @ (span.T @ targets)
-    if misfit.std() <= EXACT_FIT * np.abs(targets).mean():
-        return weights
+class Draws(NamedTuple):
+    directions: Any  # [inputs, candidates]
+    luck: Any  # a uniform number for each candidate, which picks its centre
+
+
+def _draws(inputs: int, rng: np.random.Generator) -> Draws:
     # Half of the candidates lie along one feature, since a kink's own argument is usually among them.
     directions = rng.normal(size=(inputs, CANDIDATES))
     directions[:, ::2] *= np.arange(inputs)[:, None] == rng.integers(inputs, size=CANDIDATES // 2)
     directions *= SHARPEST ** rng.random(CANDIDATES) / np.linalg.norm(directions, axis=0)
-    centres = points[rng.choice(len(points), CANDIDATES, p=np.abs(misfit) / np.abs(misfit).sum())]
-    offsets = -np.sum(centres * directions.T, axis=1)
-    units = activation(points @ directions + offsets)
-    floor = 1e-6 * np.sum(units**2, axis=0) + 1e-30  # for a unit that the span already holds
+    return Draws(directions, rng.random(CANDIDATES))
+
+
+def place_units(network: Network, weights: Weights, lanes: list[tuple[Any, ...]], draws: Draws) -> Weights:
+    """Replace up to half of the first layer by the candidates that most reduce the misfit, one by one.
+
+    A lane holds features, targets' halves, and whether each state is inside. It runs in NumPy or in JAX, as they are.
+    """
+    xp: Any = np if isinstance(lanes[0][0], np.ndarray) else jnp
+    features, halves, inside = (xp.concatenate(part)[:SAMPLE] for part in zip(*lanes, strict=True))
+    features, targets = xp.nan_to_num(features, posinf=0, neginf=0), xp.nan_to_num(halves.mean(axis=1), posinf=0, neginf=0)
+    kernel, bias, directions = weights.kernels[0], weights.biases[0], draws.directions.astype(features.dtype)
+    (inputs, width), activation = kernel.shape, partial(ACTIVATIONS[network.activation], xp)
+    points, free, rows = features[:, :inputs], width // 2, inside[:, None]
+    smooth = activation(points @ kernel[:, free:] + bias[None, free:])
+    known = rows * xp.column_stack([smooth, features[:, : network.skipped], network.products(features), inside])
+    span, sizes, _ = xp.linalg.svd(known, full_matrices=False)
+    span = span * (sizes > SPAN_TOLERANCE * sizes[0])[None]
+    targets = targets / (xp.abs(targets).mean() + TINY)
+    misfit = targets - span @ (targets @ span)
+    going = (misfit.std() > EXACT_FIT) & (inside.sum() >= NOISE_GAIN)
+    mass = xp.cumsum(xp.abs(misfit))
+    centres = points[xp.minimum(xp.searchsorted(mass, draws.luck * mass[-1]), len(mass) - 1)]
+    offsets = -xp.sum(centres * directions.T, axis=1)
+    units = rows * activation(points @ directions + offsets[None])
+    floor = 1e-6 * xp.einsum("ij,ij->j", units, units) + TINY  # for a unit that the span already holds
     units -= span @ (span.T @ units)
+    least = xp.maximum(LEAST_GAIN, NOISE_GAIN / xp.maximum(inside.sum(), 1))
     for slot in range(free):
-        gains = (misfit @ units) ** 2 / (np.einsum("ij,ij->j", units, units) + floor)
+        gains = (misfit @ units) ** 2 / (xp.einsum("ij,ij->j", units, units) + floor)
         best = gains.argmax()
-        if gains[best] < max(LEAST_GAIN, NOISE_GAIN / len(points)) * (misfit @ misfit):
+        going &= gains[best] >= least * (misfit @ misfit)
+        if xp is np and not going:
             break
-        kernel[:, slot], bias[slot] = directions[:, best], offsets[best]
-        chosen = units[:, best] / np.linalg.norm(units[:, best])
+        taken = going & (np.arange(width) == slot)
+        kernel, bias = xp.where(taken[None], directions[:, best, None], kernel), xp.where(taken, offsets[best], bias)
+        chosen = units[:, best] / (xp.linalg.norm(units[:, best]) + TINY)
         misfit = misfit - chosen * (chosen @ misfit)
-        units -= np.outer(chosen, chosen @ units)
+        units -= xp.outer(chosen, chosen @ units)
     kernels = [kernel, *weights.kernels[1:]]
     if len(kernels) > 1:  # a sharp unit's large output must not saturate the next layer
-        kernels[1] = np.asarray(kernels[1]) / np.maximum(1, np.linalg.norm(kernel, axis=0))[:, None]
+        kernels[1] = kernels[1] / xp.maximum(1, xp.linalg.norm(kernel, axis=0))[:, None]
     return weights._replace(kernels=tuple(kernels), biases=(bias, *weights.biases[1:]))
+
+
+class Placer:
+    """On a CPU, NumPy is done before this would have compiled. An accelerator keeps the states where they are."""
+
+    def __init__(self, network: Network, batch: Batch) -> None:
+        self._network, self._batch = network, batch
+        self._kernel = batch.compile(partial(place_units, network), returns_rows=False)
+
+    def __call__(self, weights: Weights, here: list[Local], means: list[Expected], rng: np.random.Generator) -> Weights:
+        lanes = [(own.features, mean.halves, own.inside) for own, mean in zip(here, means, strict=True)]
+        lanes, draws = lanes[: -(-SAMPLE // self._batch.width)], _draws(self._network.sizes[0], rng)
+        if self._batch.accelerated:
+            return self._kernel(weights, lanes, draws)
+        with np.errstate(all="ignore"):
+            return self._batch.everywhere(place_units(self._network, *jax.device_get((weights, lanes)), draws))

@@ -1,12 +1,13 @@
 """Fitting one step's network to the conditional mean of the scheme's residual."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.shapes import Matrix, Rows, Scalar
+from ...equation.shapes import Matrix, Rows, Scalar, Vector
 from ..approximation.model import Model
 from ..approximation.network import Weights
 from ..forward import noise
@@ -17,6 +18,7 @@ from ..step.local import Local
 from ..step.one_step import pivot, residuals
 from .optimisers import Residual, adam_steps, linear_step, marquardt_step
 
+OUTLIER_ODDS = 1000  # one state in about this many, at each end of a feature's range, is too lonely to count
 NEGLIGIBLE_MISFIT = 3e-5  # of u's scale, at each step: not worth an iteration
 TAIL_DEVIATIONS = 3  # further out than this, values count by their relative error, or a few would rule the fit
 FULL_RATE_ITERATIONS = 2000  # a shorter run of Adam is a warm start, which needs only a nudge
@@ -29,6 +31,7 @@ MOVING_ITERATIONS, OUTPUT_DAMPING = 3, 0.1
 
 class Sample(NamedTuple):
     features: Matrix
+    x: Matrix | None  # where the features have weights of their own
     targets: Rows
     emphasis: Rows
 
@@ -38,11 +41,21 @@ class Fit(NamedTuple):
     damping: Array
     loss: Array  # the mean square residual, in the units of u²
     iterations: Array
+    visited: tuple[Array, Array]
+
+
+def ranges(x: Matrix, features: Matrix) -> tuple[Array, Array]:
+    """Of the states, and then of the features without their few loneliest values."""
+    parts = features.reshape(math.gcd(2 ** int(math.log2(max(len(x) // OUTLIER_ODDS, 1))), len(x)), -1, features.shape[1])
+    low, high = (jnp.concatenate([end(x, axis=0), end(parts, axis=1).mean(axis=0)]) for end in (jnp.min, jnp.max))
+    return low, high
 
 
 class Regression:
     def __init__(self, model: Model, plan: Plan, batch: Batch) -> None:
-        self.model, self.plan, self.train = model, plan, batch.settings.train
+        self.model, self.optimizer, self.learning_rate = model, plan.optimizer, plan.learning_rate
+        self.cautious, self.fades = plan.cautious, plan.guided and model.equation.reads_z
+        self.minibatch, self.effort = batch.settings.train.batch, batch.settings.train.effort
         self.fit = batch.compile(self._fit, returns_rows=False, hasty=True)  # its time is in matrix products
 
     def improve(
@@ -50,61 +63,63 @@ class Regression:
     ) -> tuple[Weights, Array]:
         """Move all the weights by the plan's optimiser."""
         moving = weights.trainable()
-        if self.plan.optimizer == "lm":
+        if self.optimizer == "lm":
             moving, damping = jax.lax.fori_loop(
                 0, iterations, lambda _, state: marquardt_step(residual, state[0], data, state[1]), (moving, damping)
             )
             return weights.moved_to(moving), damping
 
         def loss(moving: Weights, iteration: Array) -> Array:
-            rows = noise.uniform(noise.fold(noise.key_for(0), iteration), (self.train.batch,)) * len(data[0])
+            rows = noise.uniform(noise.fold(noise.key_for(0), iteration), (self.minibatch,)) * len(data[0])
             sample = jax.tree.map(lambda array: array[rows.astype(int)], data)
             return jnp.mean(jax.vmap(residual, (None, 0))(moving, sample) ** 2)
 
-        peak = self.plan.learning_rate * jnp.minimum(1, iterations / FULL_RATE_ITERATIONS)
+        peak = self.learning_rate * jnp.minimum(1, iterations / FULL_RATE_ITERATIONS)
         moving, _ = adam_steps(loss, moving, iterations, lambda count: peak * FINAL_RATE ** (count / iterations))
         return weights.moved_to(moving), damping
 
     def _fit(
-        self, weights: Weights, damping: Scalar, iterations: Array, lanes: list[Expected], locals_: list[Local]
+        self, weights: Weights, damping: Scalar, iterations: Array, t: Scalar, lanes: list[tuple[Array, Expected, Local]]
     ) -> Fit:
         """Fit u to expected + implicit · f, and the second output to f, with f taken from the last iterate."""
-        model, network, expected, here = self.model, self.model.network, joined(lanes), joined(locals_)
+        model, network, (x, expected, here) = self.model, self.model.network, joined(lanes)
         # Newton's step in y keeps a stiff driver stable.
-        if self.plan.cautious:
+        if self.cautious:
             here = here._replace(driver=here.driver.clip(*jnp.quantile(here.driver, jnp.array(TRUSTED_DRIVERS))))
         gap = residuals(expected, here).mean(axis=1)
         target = here.continuation + gap / pivot(expected.implicit, here.f_y * here.free)
         spread = TAIL_DEVIATIONS * here.continuation.std() + model.scale
         distance = (here.continuation - here.continuation.mean()) / spread
         emphasis = here.inside * jax.lax.rsqrt(1 + distance**2)
-        targets = (
-            emphasis[None] * jnp.stack([target - model.offset, here.driver * model.equation.horizon]) / model.scale
-        )
+        driver = here.driver + (here.f_y * here.free * (target - here.continuation) if model.equation.plain else 0)
+        targets = emphasis[None] * jnp.stack([target - model.offset, driver * model.equation.horizon]) / model.scale
         noise_squared = (emphasis * (expected.halves[:, 0] - expected.halves[:, 1]) / (2 * model.scale)) ** 2
-        data = Sample(here.features, targets[0], emphasis)
+        data = Sample(here.features, x if network.tuning else None, targets[0], emphasis)
+
+        def features(weights: Weights, sample: Sample) -> Vector:
+            return sample.features if sample.x is None else model.features(weights.tuning, t, sample.x)
 
         def miss(weights: Weights, sample: Sample) -> Scalar:
-            return sample.emphasis * network(weights, sample.features) - sample.targets
+            return sample.emphasis * network(weights, features(weights, sample)) - sample.targets
 
         def iterate(carry: tuple[Array, Fit]) -> tuple[Array, Fit]:
             count, fit = carry
             weights, damping = self.improve(miss, fit.weights, data, fit.damping, count)
-            basis = emphasis[None] * jax.vmap(network.basis, (None, 0), 1)(weights, here.features)
+            basis = emphasis[None] * jax.vmap(lambda sample: network.basis(weights, features(weights, sample)), 0, 1)(data)
             outputs = jnp.stack([weights.value, weights.driver])
-            fading = FADING * (self.plan.guided and model.equation.reads_z)
-            held = OUTPUT_DAMPING * damping * (iterations > MOVING_ITERATIONS) * (self.plan.optimizer == "lm")
+            fading = FADING * self.fades
+            held = OUTPUT_DAMPING * damping * (iterations > MOVING_ITERATIONS) * (self.optimizer == "lm")
             outputs += linear_step(basis, outputs, targets, held, fading)
             squares = (targets[0] - outputs[0] @ basis) ** 2
             misfit = squares - noise_squared
             # Stop once the misfit is within a standard error of the noise of the targets.
             chance = jnp.sqrt(jnp.mean(squares * noise_squared) * 4 / len(misfit))
-            worthwhile = misfit.mean() > chance + NEGLIGIBLE_MISFIT**2 / self.train.effort
+            worthwhile = misfit.mean() > chance + NEGLIGIBLE_MISFIT**2 / self.effort
             weights = weights._replace(value=outputs[0], driver=outputs[1])
-            fit = Fit(weights, damping, squares.mean() * model.scale**2, fit.iterations + count)
+            fit = Fit(weights, damping, squares.mean() * model.scale**2, fit.iterations + count, fit.visited)
             return jnp.minimum(worthwhile, iterations - fit.iterations).astype(count.dtype), fit
 
         # The first pass only solves the outputs. Adam's noise would undo that, so it goes first, all at once.
-        first = jnp.asarray(iterations * (self.plan.optimizer == "adam"), jnp.int32)
-        start = Fit(weights.as_network(), damping, jnp.array(-1.0), jnp.int32(0))
+        first = jnp.asarray(iterations * (self.optimizer == "adam"), jnp.int32)
+        start = Fit(weights.as_network(), damping, jnp.array(-1.0), jnp.int32(0), ranges(x, here.features))
         return jax.lax.while_loop(lambda carry: (carry[1].loss < 0) | (carry[0] > 0), iterate, (first, start))[1]

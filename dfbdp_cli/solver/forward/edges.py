@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr
 
-from ...equation.jax_internals import in_precision
+from ...tracing.precision import in_precision
 from ...equation.shapes import Point, Scalar
 from ..numerics import TINY
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.jax_internals import working_dtype
+from ...tracing.precision import working_dtype
 from ...equation.shapes import Point, Scalar
 from ..numerics import TINY, finite_or_zero
 

@@ -5,20 +5,28 @@ with the code that consumes it, and costs next to nothing.
 """
 
 import math
+from hashlib import blake2b
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.jax_internals import working_dtype
+from ...tracing.precision import working_dtype
 from ...equation.shapes import Key
 
 GOLDEN = np.uint32(0x9E3779B9)  # 2³² over the golden ratio, which spreads consecutive numbers most evenly
+LOW_BITS, LATTICE = 2**9 - 1, 2**16  # those that no uniform number uses; the label of a lattice's shifts
+LEAST_GROUPS, MOST_MEMBERS = 8, 128  # enough groups for a standard error; ranking costs the square of the members
+# Square roots of primes have no rational relations. The golden ratio, the best alone, comes first.
+_PRIMES = [n for n in range(2, 200) if n != 5 and all(n % k for k in range(2, n))]
+LATTICE_STEPS = np.append(GOLDEN, np.sqrt(_PRIMES) % 1 * 2**32).astype(np.uint32)
 
 
 def key_for(*labels: int) -> np.ndarray:
     """The key of the stream with these labels: the seed, then what the numbers are for."""
-    return np.random.SeedSequence([len(labels), *labels]).generate_state(2)
+    return np.frombuffer(blake2b(repr([*map(int, labels)]).encode(), digest_size=8).digest(), "<u4")
 
 
 def _mix(word: Array) -> Array:
@@ -52,13 +60,58 @@ def uniform(key: Key, shape: tuple[int, ...]) -> Array:
     return _to_unit(_words(key, shape), _fine_words(key, shape))
 
 
-def stratified(key: Key, rows: int, count: int, size: int, mirrored: bool = False) -> Array:
+class Ranks(NamedTuple):
+    """Each row's place in its group, in the order of something that tells much of its state.
+
+    Numbers drawn along that order form a randomly shifted lattice. Each row's are still uniform and independent of its
+    past, but neighbours' errors cancel (array-RQMC). Groups are independent, so their spread gives a standard error.
+    """
+
+    places: Array  # [groups, members]
+    first: Any = 0  # the dimension of the lattice that the next numbers take
+
+    def after(self, dimensions: Any) -> "Ranks":
+        return self._replace(first=self.first + dimensions)
+
+    def twice(self) -> "Ranks":
+        """For two independent rows in place of each."""
+        return self._replace(places=jnp.stack([self.places, self.places], axis=-1))
+
+
+def group_size(rows: int) -> int:
+    return math.gcd(max(rows // LEAST_GROUPS, 1), MOST_MEMBERS) if rows % LEAST_GROUPS == 0 else 1
+
+
+def ranked(values: Array) -> Ranks:
+    groups = jnp.nan_to_num(jax.lax.stop_gradient(values)).reshape(-1, group_size(len(values)))
+    own, other, index = groups[:, :, None], groups[:, None], np.arange(groups.shape[1])
+    before = jnp.where((index[None] < index[:, None])[None], other <= own, other < own)
+    return Ranks(before.astype(jnp.float32).sum(axis=2).astype(jnp.uint32))
+
+
+def _lattice(key: Key, ranks: Ranks, size: int) -> Array:
+    """[rows, 1, size] words."""
+    groups, members, *halves = ranks.places.shape
+    places = ranks.places.reshape(groups, members, -1, 1)
+    steps = jnp.asarray(LATTICE_STEPS)[(ranks.first + jnp.arange(size)) % len(LATTICE_STEPS)]
+    shifts = _words(fold(key, LATTICE), (groups, 1, math.prod(halves), size))
+    return (shifts + places * steps[None, None, None]).reshape(-1, 1, size)
+
+
+def stratified(
+    key: Key, rows: int, count: int, size: int, mirrored: bool = False, ranks: Ranks | None = None, even: int = 1
+) -> Array:
     """[rows, count, size] uniforms: for each row, a Latin hypercube of `count` points (a power of two).
 
-    If mirrored, the second half of the points is the reflection of the first.
+    If mirrored, the second half of the points is the reflection of the first. With ranks, the first `even`
+    coordinates lie on their lattice within the strata.
     """
     strata = count // 2 if mirrored and count > 1 else count
     words, fine = _words(key, (rows, 1, size)), _fine_words(key, (rows, 1, size))
+    if ranks:
+        even, within = min(even, size), np.uint32((2**32 - 1) // strata & ~LOW_BITS)
+        lattice = (words[..., :even] & ~within) | ((_lattice(key, ranks, even) >> int(math.log2(strata))) & within)
+        words = lattice if even == size else jnp.concatenate([lattice, words[..., even:]], axis=-1)
     if count == 1:
         return _to_unit(words, fine)
     point = (np.arange(count, dtype=np.uint32) % strata)[None, :, None]

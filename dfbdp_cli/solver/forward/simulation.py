@@ -11,12 +11,13 @@ from jax import Array
 
 from ...equation.errors import InputError
 from ...equation.shapes import Key, Scalar, States
+from ...tracing.kernels import each_row
 from ..grid import Grid
 from ..runtime.batch import Batch, Lanes
 from . import noise
 from .dates import Moment, each_moment, landing
 from .noise import key_for
-from .stepper import Stepper
+from .stepper import Advanced, Stepper
 
 HELD_NUMBERS = 2**26  # 256 MB in float32
 HEAD_START = 0.6  # of a path's whole deviation: enough to fix a gradient, while the fit still centres on x0
@@ -35,6 +36,29 @@ class Scatter(NamedTuple):
     high: np.ndarray
 
 
+def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> States:
+    equation, (rows, d) = stepper.equation, scatter.deviations.shape
+    box, jitter = 2 * noise.uniform(key, (2, rows, d)) - 1
+    share, luck = noise.uniform(noise.fold(key, 0), (2, rows, 1))
+    plain = equation.x0[None] + equation.spread[None] * box
+    change = reach * (share * scatter.deviations + JITTER * jitter * scatter.scale[None])
+    here = jax.vmap(stepper.coordinates)(plain)
+
+    def moved(change: States) -> States:
+        # Only states in the range that paths visit: elsewhere the coefficients may be undefined.
+        low, high = jnp.minimum(scatter.low[None] - here, 0), jnp.maximum(scatter.high[None] - here, 0)
+        return jax.vmap(stepper.moved)(plain, change.clip(low, high))
+
+    x = moved(change)
+    if equation.measure:
+        marks = equation.measure.mark(noise.uniform(noise.fold(key, 1), (rows, equation.measure.uniforms)))
+        jumps = jax.vmap(lambda x, e: equation.jump(JUST_AFTER_START * equation.horizon, x, e))(x, marks)
+        x += jnp.where((luck < JUMPED_SHARE) & (reach > 0), jumps, 0)
+    for other in (moved(-change), plain) if equation.domain else ():
+        x = jnp.where(stepper.inside(equation.instant, x)[:, None], x, other)
+    return x
+
+
 class Simulation:
     def __init__(self, stepper: Stepper, batch: Batch) -> None:
         self.stepper, self.batch = stepper, batch
@@ -45,42 +69,21 @@ class Simulation:
                     f"problem.{key}: the state starts as low as {lowest[stepper.logarithmic].min():g}, but "
                     "grid.stepper=log needs it positive. Use grid.stepper=euler for that coordinate."
                 )
-        self.no_tilt = batch.rows(np.zeros((batch.width, equation.d)))
+        self._no_tilt, self._no_order = batch.rows(np.zeros((batch.width, equation.d))), batch.rows(np.zeros(batch.width))
         self.tilted = batch.compile(stepper.advance)
-        self._land = batch.compile(jax.vmap(partial(landing, equation), (None, 0)), hasty=True)
-        self._start = batch.compile(self._scatter, hasty=True)
+        self._land = batch.compile(each_row(partial(landing, equation), (None, 0)), hasty=True)
+        self._start = batch.compile(partial(_scattered, stepper), hasty=True)
+
+    def untilted(self, key: Key, t: float, h: float, x: States) -> Advanced:
+        return self.tilted(key, t, h, x, self._no_tilt, self._no_order)
 
     def advance(self, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
-        return self.batch.each(
-            lambda lane, x: self.tilted(key_for(*labels, lane), float(t), float(h), x, self.no_tilt).states, lanes
-        )
+        return self.batch.each(lambda lane, x: self.untilted(key_for(*labels, lane), t, h, x).states, lanes)
 
     def land(self, moment: Moment, x: States) -> States:
         """After the events that are due."""
         events = self.stepper.equation.events
         return self._land(moment, x) if any(event.state and moment.due[k] for k, event in enumerate(events)) else x
-
-    def _scatter(self, key: Key, scatter: Scatter, reach: Scalar) -> States:
-        stepper, equation, (rows, d) = self.stepper, self.stepper.equation, scatter.deviations.shape
-        box, jitter = 2 * noise.uniform(key, (2, rows, d)) - 1
-        share, luck = noise.uniform(noise.fold(key, 0), (2, rows, 1))
-        plain = equation.x0[None] + equation.spread[None] * box
-        change = reach * (share * scatter.deviations + JITTER * jitter * scatter.scale[None])
-        here = jax.vmap(stepper.coordinates)(plain)
-
-        def moved(change: States) -> States:
-            # Only states in the range that paths visit: elsewhere the coefficients may be undefined.
-            low, high = jnp.minimum(scatter.low[None] - here, 0), jnp.maximum(scatter.high[None] - here, 0)
-            return jax.vmap(stepper.moved)(plain, change.clip(low, high))
-
-        x = moved(change)
-        if equation.measure:
-            marks = equation.measure.mark(noise.uniform(noise.fold(key, 1), (rows, equation.measure.uniforms)))
-            jumps = jax.vmap(lambda x, e: equation.jump(JUST_AFTER_START * equation.horizon, x, e))(x, marks)
-            x += jnp.where((luck < JUMPED_SHARE) & (reach > 0), jumps, 0)
-        for other in (moved(-change), plain) if equation.domain else ():
-            x = jnp.where(stepper.inside(equation.instant, x)[:, None], x, other)
-        return x
 
     def start(self, labels: tuple[int, ...], scatter: Scatter, scattered: float) -> Lanes:
         """Starting states in the box around x0.

@@ -12,13 +12,18 @@ from ...equation.measure import Independent
 from ...equation.normal import normal_quantile
 from ...equation.problem import Equation
 from ...equation.shapes import Flags, Key, Point, Rows, Samples, Scalar, States
-from ..numerics import TINY
+from ...tracing.precision import in_precision
+from ..numerics import TINY, likelihood_ratio
 from . import noise
 from .edges import Edges, EdgeStep
 from .exits import Exit, Walls
 
 # With more jumps than this on a path, the coordinates' own clocks run side by side.
 PARALLEL_CLOCKS_FROM = 24
+# Dimensions of a lattice, for each wait and each mark and for W. With more, its few points would fall into patterns.
+LATTICE_FOR_JUMPS, LATTICE_FOR_INCREMENTS = 2, 16
+JUMP_DEVIATIONS = 4  # above their mean number, beyond which a fixed number of jumps drops the rest
+SHUFFLE = 2**17  # labels a stream that no jump uses
 
 
 class Jumped(NamedTuple):
@@ -26,6 +31,7 @@ class Jumped(NamedTuple):
     total: Samples  # the sum of the jumps, each taken from the start of the step
     weight: Array  # [rows, count]: the product of `weigh` over the jumps
     any: Array  # [rows, count]
+    score: Array  # [rows, count]: under `most`, the logarithm of the jumps' likelihood, for its derivatives
 
 
 class Advanced(NamedTuple):
@@ -98,6 +104,12 @@ class Stepper:
         assert self.equation.measure
         return jnp.ones(()) if self.parallel_clocks else -jnp.expm1(-self.equation.measure.rate * h)
 
+    def most_jumps(self, h: float) -> int:
+        """How many jumps on one clock a step this long has room for, where their number must be fixed."""
+        measure = self.equation.measure
+        rate = measure.rates.max() if self.parallel_clocks and isinstance(measure, Independent) else measure and measure.rate
+        return int(np.ceil((expected := h * (rate or 0)) + JUMP_DEVIATIONS * expected**0.5 + 1))
+
     def jump(
         self,
         key: Key,
@@ -108,6 +120,7 @@ class Stepper:
         forced: bool = False,
         weigh: Callable[[Array], Array] | None = None,
         most: int | None = None,
+        ranks: noise.Ranks | None = None,
     ) -> Jumped:
         """Add a step's jumps to `states`, which began the step at x.
 
@@ -116,21 +129,33 @@ class Stepper:
         """
         measure, (rows, count, d) = self.equation.measure, states.shape
         assert measure
-        if isinstance(measure, Independent) and self.parallel_clocks:
-            rates, uniforms, mark = measure.rates[None, None], d, measure.law.quantile
+        side_by_side = measure if isinstance(measure, Independent) and self.parallel_clocks else None
+        if side_by_side:
+            rates, uniforms, mark = in_precision(side_by_side.rates)[None, None], d, side_by_side.law.quantile
         else:
-            rates, uniforms, mark = np.full((1, 1, 1), measure.rate), measure.uniforms, measure.mark
+            rates, uniforms, mark = jnp.full((1, 1, 1), measure.rate), measure.uniforms, measure.mark
         clocks = rates.shape[-1]
+
+        def log_rate(numbers: Array) -> Array:
+            if side_by_side:
+                return jnp.log(h * rates + TINY) + side_by_side.log_chance(numbers)
+            return (jnp.log(h) + measure.log_rate(numbers))[..., None]
 
         def size(x: Array, e: Array) -> Array:
             return self.equation.jump(t + h / 2, x, e)
 
-        def wait(turn: int | Array, chance: float | Array = 1.0) -> Array:
-            return -jnp.log1p(-chance * noise.stratified(noise.fold(key, 2 * turn), rows, count, clocks)) / rates
+        def draw(label: int | Array, size: int, mirrored: bool) -> Array:
+            own = ranks and ranks.after(LATTICE_FOR_JUMPS * label)
+            return noise.stratified(noise.fold(key, label), rows, count, size, mirrored, own, LATTICE_FOR_JUMPS)
+
+        def wait(turn: int | Array, chance: Scalar = 1.0) -> Array:
+            return -jnp.log1p(-chance * draw(2 * turn, clocks, False)) / jax.lax.stop_gradient(rates)
 
         def add_one(carry: tuple[Array, Array, Array, Jumped]) -> tuple[Array, Array, Array, Jumped]:
             turn, due, arrival, so_far = carry
-            marks = mark(noise.stratified(noise.fold(key, 2 * turn + 1), rows, count, uniforms, mirrored=True))
+            marks = mark(numbers := draw(2 * turn + 1, uniforms, True))
+            if most:
+                so_far = so_far._replace(score=so_far.score + jnp.where(due, log_rate(numbers), 0).sum(axis=-1))
             moves = due & self.inside(self.equation.before(t + h), so_far.states)[..., None]
             so_far = so_far._replace(
                 states=so_far.states + jnp.where(moves, jax.vmap(jax.vmap(size))(so_far.states, marks), 0),
@@ -143,26 +168,43 @@ class Stepper:
         forced = forced and not self.parallel_clocks
         arrival = wait(0, self.jump_chance(h) if forced else 1.0)
         due = (arrival < h) | forced
-        start = Jumped(states, jnp.zeros_like(states), jnp.ones((rows, count)), due.any(axis=-1))
+        none_due = jnp.full((rows, count), -h * rates.sum())
+        start = Jumped(states, jnp.zeros_like(states), jnp.ones((rows, count)), due.any(axis=-1), none_due)
         carry = (jnp.int32(0), due, arrival, start)
         if most:
             return jax.lax.fori_loop(0, most, lambda _, carry: add_one(carry), carry)[-1]
         return jax.lax.while_loop(lambda carry: carry[1].any(), add_one, carry)[-1]
 
+    def increments(self, key: Key, h: Scalar, x: States, ranks: noise.Ranks | None) -> States:
+        uniforms = noise.stratified(key, len(x), 1, x.shape[1], ranks=ranks, even=LATTICE_FOR_INCREMENTS)
+        return jnp.sqrt(h) * normal_quantile(uniforms[:, 0])
+
     def advance(
-        self, key: Key, t: Scalar, h: Scalar, x: States, tilt: States, weigh: Callable[[Array], Array] | None = None
+        self,
+        key: Key,
+        t: Scalar,
+        h: Scalar,
+        x: States,
+        tilt: States,
+        order: Rows | None = None,
+        weigh: Callable[[Array], Array] | None = None,
+        most: int | None = None,
     ) -> Advanced:
-        """One step from each state, with the drift `tilt` added to W.
+        """One step from each state, with the drift `tilt` added to W, and random numbers that are even in `order`.
 
         A step that would leave the domain is not taken and has no weight, so that training keeps its states inside.
         """
         equation, (rows, d) = self.equation, x.shape
-        increments = jnp.sqrt(h) * normal_quantile(noise.uniform(key, (rows, d))) + h * tilt
-        diffused = self.diffuse(t, h, x, increments[:, None])
+        # Rows that kept one order from step to step would trace a pattern, so those with none are shuffled.
+        shuffled = noise.uniform(noise.fold(key, SHUFFLE), (rows,))
+        ranks = None if order is None else noise.ranked(x[:, 0] if d == 1 else jnp.where(order == 0, shuffled, order))
+        diffused = self.diffuse(t, h, x, (self.increments(key, h, x, ranks) + h * tilt)[:, None])
         moved = Advanced(diffused[:, 0], jnp.ones(rows), jnp.zeros(rows, bool))
         if equation.measure:
-            jumped = self.jump(key, t, h, x, diffused, weigh=weigh)
-            moved = Advanced(jumped.states[:, 0], jumped.weight[:, 0], jumped.any[:, 0])
+            ranks = ranks and ranks.after(min(d, LATTICE_FOR_INCREMENTS))
+            jumped = self.jump(key, t, h, x, diffused, weigh=weigh, most=most, ranks=ranks)
+            weights = jumped.weight * likelihood_ratio(jumped.score) if most else jumped.weight
+            moved = Advanced(jumped.states[:, 0], weights[:, 0], jumped.any[:, 0])
         if not equation.domain:
             return moved
         began, ended = self.inside(equation.after(t), x), self.inside(equation.before(t + h), moved.states)

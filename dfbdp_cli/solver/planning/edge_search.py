@@ -1,11 +1,15 @@
 """Where a coordinate's diffusion vanishes, found by looking along each axis from x0."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.jax_internals import compiled, working_dtype
+from ...tracing.kernels import compiled, each_row
+from ...tracing.precision import working_dtype
+from ...equation.problem import Equation
 from ...equation.shapes import Point, Scalar
 from ..approximation.structure import SUM_ROUNDING
 from ..forward.edges import Edges
@@ -25,27 +29,27 @@ def _decoupling(stepper: Stepper, x: np.ndarray, coordinates: np.ndarray) -> np.
     if len(coordinates) in (1, len(x)):  # nothing to decouple, or no other coordinate to follow
         return np.eye(len(coordinates))
     equation = stepper.equation
-    loads = compiled(jax.vmap(lambda axis: equation.sigma.transposed(equation.horizon / 2, jnp.asarray(x), axis)))
+    loads = compiled(each_row(partial(equation.sigma.transposed, equation.horizon / 2, x)))
     rows = np.asarray(loads(np.eye(len(x))[coordinates]), float)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     return np.linalg.pinv(rows @ rows.T, rtol=SUM_ROUNDING)
 
 
-def find_edges(stepper: Stepper, visited: np.ndarray | None) -> tuple[Edges | None, bool]:
-    """The edges that paths reach but do not cross, and whether the diffusion is off at some visited states."""
-    equation, t, d = stepper.equation, stepper.equation.horizon / 2, stepper.equation.d
-
-    def at(start: Point, j: Array, value: Scalar) -> tuple[Scalar, Scalar]:
-        x = start.at[j].set(value)
+def _along_axes(equation: Equation, start: Point, values: Array) -> tuple[Array, Array]:
+    def at(j: Array, value: Scalar) -> tuple[Scalar, Scalar]:
+        t, x = equation.horizon / 2, start.at[j].set(value)
         return equation.sigma.variances(t, x)[j], (equation.drift(t, x) - equation.compensator(t, x))[j]
 
-    def on_all(start: Point, values: Array) -> tuple[Array, Array]:
-        def on_both_sides(pair: tuple[Array, Array]) -> tuple[Array, Array]:
-            return jax.vmap(at, (None, None, 0))(start, *pair)
+    def on_both_sides(pair: tuple[Array, Array]) -> tuple[Array, Array]:
+        return jax.vmap(at, (None, 0))(*pair)
 
-        return jax.lax.map(on_both_sides, (jnp.arange(d), values.T), batch_size=COORDINATES_AT_ONCE)
+    return jax.lax.map(on_both_sides, (jnp.arange(equation.d), values.T), batch_size=COORDINATES_AT_ONCE)
 
-    kernel, start = compiled(on_all), equation.x0
+
+def find_edges(stepper: Stepper, visited: np.ndarray | None) -> tuple[Edges | None, bool]:
+    """The edges that paths reach but do not cross, and whether the diffusion is off at some visited states."""
+    equation, d = stepper.equation, stepper.equation.d
+    kernel, start = compiled(partial(_along_axes, equation)), equation.x0
 
     def along(values: np.ndarray) -> np.ndarray:
         """Each coordinate's variance and drift when it alone takes its value, for a value on each side of the start."""

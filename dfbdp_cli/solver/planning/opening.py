@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 
-from ...equation.jax_internals import compiled
+from ...tracing.kernels import compiled, each_row
 from ..forward.dates import each_moment
 from ..forward.noise import key_for
 from ..forward.simulation import Simulation
@@ -29,10 +29,10 @@ def opening_knots(simulation: Simulation, rule: Rule) -> list[float]:
         return []
     equation, times = rule.equation, rule.equation.horizon * 2.0 ** np.arange(1 - OCTAVES, 1)
     x = simulation.batch.rows(np.tile(equation.x0, (simulation.batch.width, 1)))
-    x, floor = simulation.land(each_moment(equation, np.zeros(1))[0], x), compiled(jax.vmap(rule.floor, (None, 0)))
+    x, floor = simulation.land(each_moment(equation, np.zeros(1))[0], x), compiled(each_row(rule.floor, (None, 0)))
     floors, alive = [np.asarray(floor(0.0, x), float)], [np.ones(len(x))]
     for i, (t, end) in enumerate(zip([0.0, *times.tolist()], times.tolist(), strict=False)):
-        x, weights, _ = simulation.tilted(key_for(i), t, end - t, x, simulation.no_tilt)
+        x, weights, _ = simulation.untilted(key_for(i), t, end - t, x)
         floors.append(np.asarray(floor(end, x), float))
         alive.append(alive[-1] * np.asarray(weights))
     with np.errstate(invalid="ignore"):

@@ -6,9 +6,11 @@ import numpy as np
 
 from ...equation.shapes import HostPoint
 from ..approximation.directions import active_directions
-from ..approximation.features import Features, Frame
-from ..approximation.selection import FEW_COORDINATES, ROUNDING, select_features, sources_of, trend_and_scale
-from ..approximation.structure import product_bands
+from ..approximation.candidates import FEW_COORDINATES, candidate_views, sources_of
+from ..approximation.features import Features
+from ..approximation.views import Frame
+from ..approximation.selection import ROUNDING, select_features, trend_and_scale
+from ..approximation.structure import examine, product_bands
 from ..forward.dates import event_anchors
 from ..forward.simulation import Scatter, Simulation
 from ..forward.stepper import Stepper
@@ -125,12 +127,15 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
 def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool) -> Features:
     sources = sources_of(stepper.equation, rule.payoffs, rule.shapes)
     sample, scale = (pilot.times, pilot.states), pilot.scatter.scale
-    frame, rank = pilot.frame, 0
-    if summarise and stepper.equation.d > FEW_COORDINATES:
+    d, frame, alike, tuned = stepper.equation.d, pilot.frame, False, False
+    if summarise and d > FEW_COORDINATES:
         directions, rank = active_directions(stepper, sources, *sample, scale, pilot.y_scale)
         frame = frame._replace(directions=directions / scale)
-    if rank > FEW_COORDINATES:
-        frame = frame._replace(bands=product_bands(stepper, sources, *sample, len(frame.directions) == rank))
-    else:  # the network sees all that matters, and needs no look ahead
-        frame = frame._replace(deviation=0 * frame.deviation)
-    return select_features(stepper, sources, frame, *sample, summarise)
+        if rank > FEW_COORDINATES:  # or else the network sees all that matters
+            structure = examine(stepper, sources, *sample)
+            alike, tuned = structure.symmetric, not structure.symmetric
+            frame = frame._replace(bands=product_bands(d, structure, len(directions) == rank))
+    if alike:  # the sample's noise would tell the coordinates apart
+        frame = Frame(*(np.full(d, part.mean()) for part in frame[:4]), *frame[4:])
+    views = candidate_views(stepper, sources, frame, *sample, alike, tuned) if summarise else []
+    return select_features(stepper, sources, frame, views, *sample)

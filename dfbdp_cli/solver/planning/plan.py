@@ -67,6 +67,7 @@ class Published:
 
 @dataclass(frozen=True)
 class Plan:
+    host_only = True
     grid: Grid
     paths: int
     samples: int
@@ -125,7 +126,7 @@ def path_count(equation: Equation, settings: Settings) -> int:
 
 def network_for(features: Features, settings: Settings, width: int, depth: int) -> Network:
     skipped = features.size if settings.net.features == "auto" else 0
-    return Network(features.inputs, skipped, width, depth, settings.net.activation, features.pairs)
+    return Network(features.inputs, skipped, width, depth, settings.net.activation, features.pairs, features.weights)
 
 
 def _network_size(d: int, settings: Settings, features: Features) -> tuple[int, int]:

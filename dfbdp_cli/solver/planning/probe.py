@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...equation.jax_internals import compiled
+from ...tracing.kernels import compiled, each_row
 from ...equation.problem import Equation
 from ...equation.shapes import HostRows, HostStates, Matrix, Point, Scalar, Vector
 from ..approximation.selection import ROUNDING
@@ -60,30 +60,32 @@ def _walls(equation: Equation, t: Scalar, x: Point, direction: Point) -> Matrix:
     return jnp.stack(jax.jvp(partial(equation.domain, t), (x,), (direction,)))
 
 
+def _probe_at(stepper: Stepper, rule: Rule, t: Scalar, x: Point, w: Point, u: Vector) -> Probe:
+    equation, measure = stepper.equation, stepper.equation.measure
+
+    def forward(x: Point) -> Matrix:
+        jump = equation.jump(t, x, measure.mark(u)) if measure else jnp.zeros(equation.d)
+        return jnp.stack(
+            [stepper.drift(t, x), *(v / stepper.unit(x) for v in (equation.sigma.apply(t, x, w), jump))]
+        )
+
+    y, slope = jax.value_and_grad(equation.terminal)(x)
+    z = equation.sigma.transposed(t, x, jnp.nan_to_num(slope))
+    f, (f_y, f_z, f_b) = jax.value_and_grad(equation.driver, (2, 3, 4))(t, x, y, z, 0.0)
+    # An integrand such as U·e weighs many small jumps lightly.
+    response = jax.grad(equation.integrand, 3)(t, x, measure.mark(u), 0.0) * measure.rate if measure else 0.0
+    steering = equation.reads_z * (f_z @ f_z) + ((f_b * response) ** 2 / measure.rate if measure else 0)
+    here, at_start = jax.vmap(forward)(jnp.stack([x, equation.x0]))
+    payoffs = {name: payoff(t, x) for name, payoff in rule.payoffs.items()}
+    shapes = {name: shape(t, x, y) for name, shape in rule.shapes.items()}
+    inside = equation.inside(t, x), _walls(equation, t, x, w)
+    roughness = rule.within_reach(t, x, NEARBY * equation.horizon**0.5) - rule.floor(t, x)
+    rates = jnp.abs(f_y), f_b * response, steering
+    return Probe(payoffs, shapes, *inside, roughness, f, *rates, stepper.coordinates(x), here, at_start)
+
+
 def probe(stepper: Stepper, rule: Rule, times: HostRows, states: HostStates) -> Probe:
-    equation, measure, rng = stepper.equation, stepper.equation.measure, np.random.default_rng(1)
-
-    def at(t: Scalar, x: Point, w: Point, u: Vector) -> Probe:
-        def forward(x: Point) -> Matrix:
-            jump = equation.jump(t, x, measure.mark(u)) if measure else jnp.zeros(equation.d)
-            return jnp.stack(
-                [stepper.drift(t, x), *(v / stepper.unit(x) for v in (equation.sigma.apply(t, x, w), jump))]
-            )
-
-        y, slope = jax.value_and_grad(equation.terminal)(x)
-        z = equation.sigma.transposed(t, x, jnp.nan_to_num(slope))
-        f, (f_y, f_z, f_b) = jax.value_and_grad(equation.driver, (2, 3, 4))(t, x, y, z, 0.0)
-        # An integrand such as U·e weighs many small jumps lightly.
-        response = jax.grad(equation.integrand, 3)(t, x, measure.mark(u), 0.0) * measure.rate if measure else 0.0
-        steering = equation.reads_z * (f_z @ f_z) + ((f_b * response) ** 2 / measure.rate if measure else 0)
-        here, at_start = jax.vmap(forward)(jnp.stack([x, equation.x0]))
-        payoffs = {name: payoff(t, x) for name, payoff in rule.payoffs.items()}
-        shapes = {name: shape(t, x, y) for name, shape in rule.shapes.items()}
-        inside = equation.inside(t, x), _walls(equation, t, x, w)
-        roughness = rule.within_reach(t, x, NEARBY * equation.horizon**0.5) - rule.floor(t, x)
-        rates = jnp.abs(f_y), f_b * response, steering
-        return Probe(payoffs, shapes, *inside, roughness, f, *rates, stepper.coordinates(x), here, at_start)
-
+    measure, rng = stepper.equation.measure, np.random.default_rng(1)
     uniforms = rng.uniform(RAREST_MARK, 1 - RAREST_MARK, (len(times), measure.uniforms if measure else 1))
-    found = compiled(jax.vmap(at))(times, states, rng.normal(size=states.shape), uniforms)
+    found = compiled(each_row(partial(_probe_at, stepper, rule)))(times, states, rng.normal(size=states.shape), uniforms)
     return jax.tree.map(lambda values: np.asarray(values, float), found)

@@ -1,6 +1,7 @@
 """The coefficients that depend on t, read at a few states as curves in time."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.jax_internals import compiled
-from ...equation.shapes import Point, Scalar, Vector
+from ...tracing.kernels import compiled, each_row
+from ...equation.shapes import Matrix, Point, Scalar, Vector
+from ...tracing.skeleton import take_apart
 from ..approximation.directions import CENTRAL_MARKS
 from ..approximation.selection import ROUNDING
 from ..forward.stepper import Stepper
@@ -81,6 +83,12 @@ def _readers(
     )
 
 
+def _read(stepper: Stepper, rule: Rule, scales: Scales, sample: tuple[Matrix, ...], t: Scalar, nudge: Scalar) -> Vector:
+    (states, w, u), (rates, levels) = sample, _readers(stepper, rule, scales)
+    x = jax.vmap(stepper.moved)(states, nudge * scales.x[None] * w[::-1])
+    return jnp.concatenate([jax.vmap(each, (None, 0, 0, 0))(t, x, w, u) for each in rates + levels])
+
+
 class Readings:
     def __init__(self, stepper: Stepper, rule: Rule, ranked: np.ndarray, scales: Scales) -> None:
         """`ranked` holds states of the trial paths, in the order of their payoffs."""
@@ -89,7 +97,7 @@ class Readings:
         try:
             with jax.enable_x64(True):
                 if rates + levels:
-                    _readers(stepper, rule, scales)  # traces each function
+                    take_apart((stepper, rule))  # traces each function
         except TypeError:  # a user's function may be written for float32 alone
             self._wide = False
         count = int(np.clip(MOST_NUMBERS // equation.d, FEWEST_STATES, STATES))
@@ -97,13 +105,10 @@ class Readings:
         w = rng.normal(size=(count, equation.d))
         u = rng.uniform(*CENTRAL_MARKS, (count, equation.measure.uniforms if equation.measure else 1))
 
-        def at(t: Scalar, nudge: Scalar) -> Vector:
-            x = jax.vmap(stepper.moved)(jnp.asarray(states), nudge * jnp.asarray(scales.x * w[::-1]))
-            return jnp.concatenate([jax.vmap(each, (None, 0, 0, 0))(t, x, w, u) for each in rates + levels])
-
         self.rates, self.curves = count * len(rates), count * len(rates + levels)
         self.sizes = np.ones(self.curves)  # what each curve is divided by
-        self._kernel, self._horizon = compiled(jax.vmap(at, (0, None))), equation.horizon
+        self._kernel = compiled(each_row(partial(_read, stepper, rule, scales, (states, w, u)), (0, None)))
+        self._horizon = equation.horizon
         self._chunk = max(LEAST_CHUNK, CHUNK_NUMBERS // (count * equation.d))
 
     def __call__(self, times: np.ndarray, nudge: float = 0.0) -> np.ndarray:

@@ -17,15 +17,17 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ...equation.errors import InputError
-from ...equation.jax_internals import compiled
+from ...tracing.kernels import Placement, compiled
 from ..settings import Settings
 from .threads import pool
 
 Lanes = list[Array]
-LEAST_LANES = 4  # so that a small solve still uses a laptop's cores; an accelerator wants no more
+LEAST_LANES = 4  # so that a small solve still uses a laptop's cores
+ACCELERATOR_LANES = 2  # it wants large batches, but half of the paths may follow a guide
 MOST_LANES = 64  # the fit takes each lane as an argument, which slows its compilation
 LANE_PATHS = 1024  # with their samples, these fit in a core's cache
 NARROW_LANE_PATHS, NARROW_ABOVE = 256, 200  # the same, above that dimension
+LANE_UNIT = 128  # a wide lane is a multiple of this, so that its groups for the lattice are whole
 MOST_DEVICES = 16  # a lane's width is a multiple of this, so that any power of two up to it shares a lane evenly
 
 
@@ -48,16 +50,26 @@ def numerics(settings: Settings) -> Iterator[None]:
         yield
 
 
+def is_accelerator(device: Any) -> bool:
+    return device.platform != "cpu"
+
+
 class Batch:
+    host_only = True
+
     def __init__(self, paths: int, d: int, settings: Settings) -> None:
         self.settings, self.devices = settings, find_devices(settings.device)
-        on_cpu = self.devices[0].platform == "cpu"
+        self.accelerated = is_accelerator(self.devices[0])
         lanes = paths // (LANE_PATHS if d <= NARROW_ABOVE else NARROW_LANE_PATHS)
-        self.lanes = int(np.clip(lanes, LEAST_LANES, MOST_LANES if on_cpu else LEAST_LANES))
-        self.width = MOST_DEVICES * -(-paths // (MOST_DEVICES * self.lanes))
+        self.lanes = ACCELERATOR_LANES if self.accelerated else int(np.clip(lanes, LEAST_LANES, MOST_LANES))
+        unit = LANE_UNIT if paths > self.lanes * LANE_PATHS else MOST_DEVICES
+        self.width = unit * -(-paths // (unit * self.lanes))
         self.paths = self.lanes * self.width
-        mesh = Mesh(np.array(self.devices), ("paths",))
-        self._split, self._shared = NamedSharding(mesh, PartitionSpec("paths")), NamedSharding(mesh, PartitionSpec())
+        self._split: Any = self.devices[0]
+        self._shared: Any = self.devices[0]
+        if len(self.devices) > 1:
+            mesh = Mesh(np.array(self.devices), ("paths",))
+            self._split, self._shared = NamedSharding(mesh, PartitionSpec("paths")), NamedSharding(mesh, PartitionSpec())
 
     def rows(self, values: np.ndarray) -> Array:
         """Put an array with a row for each path of a lane on the devices."""
@@ -70,18 +82,22 @@ class Batch:
         return jax.device_put(values, self._shared)
 
     def compile(
-        self, function: Callable[..., Any], returns_rows: bool = True, hasty: bool = False
+        self, function: Callable[..., Any], returns_rows: bool | None = True, hasty: bool = False
     ) -> Callable[..., Any]:
-        return compiled(function, hasty, out_shardings=self._split if returns_rows else self._shared)
+        """`returns_rows` is None if it returns both kinds."""
+        if len(self.devices) == 1:
+            return compiled(function, hasty)
+        results = None if returns_rows is None else self._split if returns_rows else self._shared
+        return compiled(function, hasty, placement=Placement(self._shared, results))
 
     def begin(self, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
         def in_context() -> Any:
             with numerics(self.settings):  # JAX keeps these settings for each thread
-                return jax.block_until_ready(work(*arguments))
+                return work(*arguments) if self.accelerated else jax.block_until_ready(work(*arguments))
 
-        if len(self.devices) == 1:
+        if len(self.devices) == 1 and not self.accelerated:
             return pool().submit(in_context)
-        # Programs that span devices must start in the same order on each.
+        # An accelerator queues its launches, and programs that span devices must start in the same order on each.
         done: Future[Any] = Future()
         done.set_result(in_context())
         return done

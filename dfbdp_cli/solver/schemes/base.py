@@ -7,8 +7,9 @@ import numpy as np
 
 from ..approximation.model import Layer
 from ..approximation.network import Weights
+from ..error.correction import Correction
 from ..fitting.optimisers import START_DAMPING
-from ..fitting.placement import place_units
+from ..fitting.placement import Placer
 from ..fitting.regression import Regression
 from ..forward.dates import each_moment
 from ..forward.noise import key_for
@@ -35,8 +36,8 @@ class State(NamedTuple):
 class Fitted(NamedTuple):
     state: State
     loss: Any
-    iterations: Any
-    features: Lanes  # of the states trained on
+    iterations: list[Any]  # of each round
+    visited: tuple[Any, Any]  # the range of the states trained on, and then of their features
 
 
 class Step(NamedTuple):
@@ -51,6 +52,7 @@ class Step(NamedTuple):
 class Scheme:
     """U_i = E[U_{i+1} + (1 − θ) h f_{i+1} | X_i] + θ h f_i, where θ is `implicit`."""
 
+    host_only: ClassVar[tuple[str, ...]] = ("correction", "_place", "_trainer")
     implicit: ClassVar[float] = 0.5
     order: ClassVar[int] = 2
     scatters: ClassVar[bool] = True  # whether training starts from a cloud around x0
@@ -59,7 +61,8 @@ class Scheme:
 
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         self.one_step, self.plan, self.model, self.batch = one_step, plan, one_step.model, one_step.batch
-        self.regression = Regression(self.model, plan, self.batch)
+        self.regression, self.correction = Regression(self.model, plan, self.batch), Correction(one_step)
+        self._place = Placer(self.model.network, self.batch)
 
     def intervals(self, grid: Grid) -> list[Interval]:
         """A step that ends on a break is implicit, since there f has two values and u may have no gradient."""
@@ -88,31 +91,28 @@ class Scheme:
             step.x,
         )
 
-    def _placed(self, weights: Weights, step: Step, here: list[Local], expected: list[Expected]) -> Weights:
-        inside = np.concatenate([part.inside for part in here]) > 0
-        features = np.concatenate([part.features for part in here])[inside]
-        targets = np.concatenate([part.halves for part in expected]).mean(axis=1)[inside]
-        rng = np.random.default_rng(key_for(*step.labels, PLACEMENT))
-        return self.batch.everywhere(place_units(self.model.network, weights, features, targets, rng))
-
     def fit(self, state: State, step: Step, expected: list[Expected]) -> Fitted:
         """Predict f_i with the next step's network, fit, and correct with the new one's."""
         layer, damping = state.layer, state.damping
         if step.template:
             layer = layer._replace(u=self.batch.everywhere(step.template))
             step = step._replace(afresh=False, iterations=self.plan.iterations)
-        # The terminal predicts f poorly, so a third of the first fit waits for a better prediction.
-        rounds = [step.iterations - step.iterations // 3, step.iterations // 3] if step.afresh else [step.iterations]
+        rounds = [step.iterations]  # a plain driver's fit is exact at once
+        if not self.model.equation.plain:
+            # The terminal predicts f poorly, so a third of the first fit waits for a better prediction.
+            waiting = step.iterations // 3 * step.afresh
+            rounds = [step.iterations - waiting, *[waiting] * step.afresh, 0]
         used: list[jax.Array] = []
-        for iterations in [*rounds, 0]:
+        for iterations in rounds:
             here = self.local(layer, step)
             if step.afresh and not used:
-                layer = layer._replace(u=self._placed(layer.u, step, here, expected))
-            weights, damping, loss, count = self.regression.fit(layer.u, damping, iterations, expected, here)
+                rng = np.random.default_rng(key_for(*step.labels, PLACEMENT))
+                layer = layer._replace(u=self._place(layer.u, here, expected, rng))
+            lanes = list(zip(step.x, expected, here, strict=True))
+            weights, damping, loss, count, visited = self.regression.fit(layer.u, damping, iterations, step.interval.t, lanes)
             layer = layer._replace(u=weights)
             used.append(count)
-        features = [part.features for part in here]
-        return Fitted(State(layer, damping, state.own), loss, np.sum(jax.device_get(used)), features)
+        return Fitted(State(layer, damping, state.own), loss, used, visited)
 
     def step(self, state: State, step: Step) -> Fitted:
         return self.fit(state, step, self.expected(state, step))
@@ -124,6 +124,6 @@ class Scheme:
             here = self.one_step.local(key_for(), state.layer, 0.0, 0.0, x[0])
             z = self.batch.rows(np.zeros((len(x[0]), 2, x[0].shape[1]))) if self.model.equation.reads_z else None
             expected = Expected(self.batch.rows(np.zeros((len(x[0]), 2))), self.batch.rows(np.zeros(len(x[0]))), z)
-            self.regression.fit(state.layer.u, state.damping, 0, [expected] * len(x), [here] * len(x))
+            self.regression.fit(state.layer.u, state.damping, 0, 0.0, [(x[0], expected, here)] * len(x))
 
         self.batch.begin(fit)

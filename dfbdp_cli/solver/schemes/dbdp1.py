@@ -50,9 +50,11 @@ class Dbdp1(Scheme):
         values = jax.vmap(jax.vmap(lambda x: self.one_step.values.arriving(state.layer.u, interval.end, x)))(pair)
         slopes = (values[:, 0] - values[:, 1]) / (2 * jnp.sqrt(h) * model.scale)
 
+        tuning = state.layer.u.tuning  # Z shares the features of the next step's U
+
         def along(x: Point, w: Point) -> tuple[Array, Array]:
             return jax.jvp(
-                lambda x: model.features(t, x), (x,), (model.equation.sigma.apply(model.equation.after(t), x, w),)
+                lambda x: model.features(tuning, t, x), (x,), (model.equation.sigma.apply(model.equation.after(t), x, w),)
             )
 
         def residual(weights: Weights, sample: tuple[Array, Array, Array]) -> Array:
@@ -62,7 +64,7 @@ class Dbdp1(Scheme):
         features, tangents = jax.vmap(along)(x, normals[:, 0])
         data = (features, jnp.nan_to_num(tangents), slopes)
         assert state.layer.z
-        return self.regression.improve(residual, state.layer.z.as_network(), data, state.own, iterations)
+        return self.regression.improve(residual, state.layer.z.as_network()._replace(tuning=tuning), data, state.own, iterations)
 
     def step(self, state: State, step: Step) -> Fitted:
         if state.layer.z is None:

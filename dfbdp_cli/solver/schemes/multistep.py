@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.jax_internals import compiled
+from ...tracing.kernels import compiled
 from ..planning.plan import Plan
 from ..step.expectation import Expected
 from ..step.local import Local
@@ -19,6 +19,10 @@ def _remainder(expected: list[Expected], locals_: list[Local]) -> Array:
     )
 
 
+def _with_later(mean: Expected, later: Array) -> Expected:
+    return mean._replace(halves=mean.halves + later[:, None])
+
+
 class Multistep(Scheme):
     """The target is the payoff at the horizon or at exercise, plus the drivers and less the martingale on the way.
 
@@ -31,7 +35,7 @@ class Multistep(Scheme):
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         super().__init__(one_step, plan)
         self._remainder = compiled(_remainder)
-        self._add = self.batch.compile(lambda mean, later: mean._replace(halves=mean.halves + later[:, None]))
+        self._add = self.batch.compile(_with_later)
 
     def initial(self, rng: np.random.Generator) -> State:
         return super().initial(rng)._replace(own=np.zeros((self.batch.lanes, self.batch.width)))

@@ -14,6 +14,7 @@ from ...equation.shapes import Key, Mark, Point, Rows, Scalar, States
 from ..approximation.model import Layer
 from ..approximation.network import Network, Weights
 from ..fitting.optimisers import adam_steps
+from ..fitting.regression import ranges
 from ..forward import noise
 from ..forward.dates import Moment
 from ..forward.noise import key_for
@@ -55,9 +56,10 @@ class Pathwise(Scheme):
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         super().__init__(one_step, plan)
         measure, self.minibatch = self.model.equation.measure, self.batch.settings.train.batch
+        self.learning_rate = plan.learning_rate
         self._trainer = cache(lambda slots: self.batch.compile(partial(self._adam, slots), returns_rows=False))
         if measure:
-            self.rule = nodes, weights = measure.rule(GAUSS_NODES)
+            self.rule = nodes, weights = measure.rule_of(GAUSS_NODES)
             self.mark_scale = np.sqrt(np.abs(weights) @ nodes**2 / measure.rate) + 1e-12
             inputs = self.model.features.inputs + measure.mark_size
             self.jump_network = Network(inputs, 0, plan.width, plan.depth, self.model.network.activation)
@@ -68,7 +70,7 @@ class Pathwise(Scheme):
 
     def _g(self, weights: Pair, t: Scalar, x: Point, e: Mark) -> Scalar:
         assert weights.g
-        features = self.model.features(t, x)[: self.model.features.inputs]
+        features = self.model.features(weights.u.tuning, t, x)[: self.model.features.inputs]
         return self.model.scale * self.jump_network(weights.g, jnp.concatenate([features, e / self.mark_scale]))
 
     def _without_jumps(self, weights: Pair, t: Scalar, h: Scalar, x: Point, w: Point) -> Scalar:
@@ -116,10 +118,10 @@ class Pathwise(Scheme):
             states = x[(noise.uniform(own, (self.minibatch,)) * len(x)).astype(int)]
             return jnp.mean((self._residuals(slots, own, weights, following, t, h, states) / model.scale) ** 2)
 
-        start, rate = Pair(following.as_network(), state.own), self.plan.learning_rate
+        start, rate = Pair(following.as_network(), state.own), self.learning_rate
         weights, last = adam_steps(loss, start, iterations, lambda count: rate * 0.5 ** (count // halving))
-        features = jax.vmap(lambda x: model.features(t, x))(x)
-        return Fitted(State(Layer(weights.u), None, weights.g), last * model.scale**2, iterations, [features])
+        features = jax.vmap(lambda x: model.features(weights.u.tuning, t, x))(x)
+        return Fitted(State(Layer(weights.u), None, weights.g), last * model.scale**2, [iterations], ranges(x, features))
 
     def compile_ahead(self, state: State, x: Lanes) -> None:
         pass

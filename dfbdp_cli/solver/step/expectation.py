@@ -1,5 +1,6 @@
 """E[U(t + h, X_{t+h}) | X_t = x] for a trained U, by an unbiased rule with very little noise."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ from ..approximation.network import Weights
 from ..forward import noise
 from ..forward.dates import Moment
 from ..forward.edges import EdgeStep
-from ..numerics import TINY, finite_or_zero
+from ..numerics import TINY, finite_or_zero, likelihood_ratio
 from .values import Values
 
 PROBES = (0, 3**0.5, -(3**0.5))  # Gauss and Hermite's three nodes, which give the curvature along a direction
@@ -33,6 +34,13 @@ class Expected(NamedTuple):
     z: Samples | None  # two estimates of E[U ΔW] / h, on request and if the driver reads z
 
 
+class Derivable(NamedTuple):
+    """What makes the estimate's derivatives unbiased too."""
+
+    most_jumps: int
+    worth: Callable[[States, bool], Rows]  # at states that a jump reached, or else the diffusion alone
+
+
 def turned(normals: Array, direction: Point) -> Array:
     """Normal vectors reflected so that their first coordinate lies along a direction, of length 1 or 0."""
     mirror = direction.at[0].add(jnp.where(direction[0] < 0, -1, 1))
@@ -40,7 +48,14 @@ def turned(normals: Array, direction: Point) -> Array:
 
 
 def expectation(
-    at: Values, samples: int, key: Key, following: Weights, interval: Interval, x: States, with_z: Array | bool
+    at: Values,
+    samples: int,
+    key: Key,
+    following: Weights,
+    interval: Interval,
+    x: States,
+    with_z: Array | bool,
+    derivable: Derivable | None = None,
 ) -> Expected:
     """Each half has mirrored, stratified increments, and weighs outcomes with and without a jump by their chances.
 
@@ -52,13 +67,16 @@ def expectation(
     def worth(x: Point) -> Scalar:
         return at.arriving(following, end, x, explicit)
 
-    needs_slope = d > 1 or equation.measure or stepper.edges or equation.reads_z
-    slope = finite_or_zero(jax.vmap(lambda x: model.gradient(worth, x))(x)) if needs_slope else jnp.ones_like(x)
-    exposure = jax.vmap(lambda x, v: equation.sigma.transposed(t + h / 2, x, v))(x, slope)
+    if d > 1 or equation.measure or stepper.edges or equation.reads_z:
+        present, slope = jax.vmap(lambda x: model.value_and_gradient(worth, x))(x)
+    else:
+        present, slope = x[:, 0], jnp.ones_like(x)
+    ranks, slope = noise.ranked(model.order(x, present)).twice(), jax.lax.stop_gradient(finite_or_zero(slope))
+    exposure = jax.lax.stop_gradient(jax.vmap(lambda x, v: equation.sigma.transposed(t + h / 2, x, v))(x, slope))
     speed = jnp.linalg.norm(exposure, axis=1, keepdims=True)
     sloped = speed > TINY**0.5  # below that, the squares underflow
     steepest = sloped * exposure / (speed + TINY)
-    normals = normal_quantile(noise.stratified(key, 2 * rows, count, d, mirrored=True)).reshape(rows, samples, d)
+    normals = normal_quantile(noise.stratified(key, 2 * rows, count, d, True, ranks)).reshape(rows, samples, d)
     if d > 1 and not stepper.edges:  # the strata then lie across any kink
         along = normals[..., 0] * jnp.where(steepest[:, :1] < 0, 1, -1) * sloped
         normals = jax.vmap(turned)(normals, steepest)
@@ -67,11 +85,17 @@ def expectation(
     increments = jnp.sqrt(h) * jnp.concatenate([jnp.array(PROBES)[None, :, None] * steepest[:, None], normals], axis=1)
     states = diffused = stepper.diffuse(t, h, x, increments)
     if equation.measure:
+        most = derivable and derivable.most_jumps
         starts = diffused[:, probes:].reshape(2 * rows, count, d)
-        jumped = stepper.jump(key, t, h, jnp.repeat(x, 2, axis=0), starts, forced=True)
+        jumped = stepper.jump(key, t, h, jnp.repeat(x, 2, axis=0), starts, True, None, most, ranks.after(1))
         unjumped = diffused[:, : probes if stepper.parallel_clocks else None]
         states = jnp.concatenate([unjumped, jumped.states.reshape(rows, samples, d)], axis=1)
-    values, implicit = jax.vmap(worth)(states.reshape(-1, d)).reshape(rows, -1), jnp.full(rows, h - explicit)
+    if derivable:
+        parts = jnp.split(states, [states.shape[1] - samples], axis=1) if equation.measure else [states]
+        values = jnp.hstack([derivable.worth(p.reshape(-1, d), k > 0).reshape(rows, -1) for k, p in enumerate(parts)])
+    else:
+        values = jax.vmap(worth)(states.reshape(-1, d)).reshape(rows, -1)
+    implicit = jnp.full(rows, h - explicit)
 
     def as_states(values: Array) -> Array:
         """What belongs to each increment, repeated for its outcome with a jump."""
@@ -97,7 +121,9 @@ def expectation(
         linear = jnp.sum(jumped.total.reshape(rows, samples, d) * slope[:, None], axis=2)
         linear_mean = h * jnp.sum(jax.vmap(lambda x: equation.compensator(t + h / 2, x))(x) * slope, axis=1)
         gain = values[:, -samples:] - values[:, probes : probes + samples] - linear
-        estimates += stepper.jump_chance(h) * gain + linear_mean[:, None]
+        if derivable:
+            gain *= likelihood_ratio(jumped.score.reshape(rows, samples))
+        estimates += jax.lax.stop_gradient(stepper.jump_chance(h)) * gain + linear_mean[:, None]
     halves, inside = centre + estimates.reshape(rows, 2, count).mean(axis=2), stepper.inside(equation.after(t), x)
 
     def estimated_z() -> Samples:

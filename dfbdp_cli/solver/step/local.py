@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.jax_internals import in_precision
+from ...tracing.precision import in_precision
 from ...equation.normal import normal_quantile
 from ...equation.shapes import Key, Matrix, Point, Rows, Scalar, States
 from ..approximation.model import Layer
@@ -18,6 +18,7 @@ from .values import Values
 
 class Local(NamedTuple):
     features: Matrix
+    order: Rows  # in which paths are most alike
     continuation: Rows
     free: Rows  # 1 where u is the continuation, and 0 where the rule overrides it
     inside: Rows  # 1 or 0
@@ -78,22 +79,22 @@ def local(values: Values, marks: int, key: Key, layer: Layer, t: Scalar, error: 
         def bent(values: Array) -> Array:
             return finite_or_zero(jnp.abs(values.mean() - f))
 
-        signs = jnp.array([1, -1])
-        bend = bent(jax.vmap(lambda s: driver(y + s * error, z, b))(signs)) if equation.reads_y else jnp.zeros(())
-        if equation.reads_z:  # the error's direction is unknown: take the worse of a random one and z's own
+        signs, bend = jnp.array([1, -1]), jnp.zeros(())
+        if equation.reads_y and not equation.linear:
+            bend += bent(jax.vmap(lambda s: driver(y + s * error, z, b))(signs))
+        if equation.reads_z and not equation.linear:  # the error's direction is unknown: take the worse of a random one and z's own
             bend += jnp.max(
                 jax.vmap(lambda w: bent(jax.vmap(lambda s: driver(y, z + s * w, b))(signs)))(
                     jnp.stack([z_error * w / (jnp.linalg.norm(w) + TINY) for w in (direction, z)])
                 )
             )
-        if equation.reads_b:
+        if equation.reads_b and not equation.linear:
             bend += bent(jax.vmap(lambda b: driver(y, z, b))(wrong_b))
         if sampled:  # the jackknife removes the bias that noise in B gives a nonlinear driver
             f = 2 * f - jax.vmap(lambda s: driver(y, z, b + s * gap))(signs).mean()
         free, inside = (y == continuation).astype(float), jnp.ones(())
-        found = Local(
-            model.features(t, x), continuation, free, inside, z, f, fitted, f_y, f_z, f_b, f_b * response, bend
-        )
+        features, order = model.features(layer.u.tuning, t, x), model.order(x[None], continuation[None])[0]
+        found = Local(features, order, continuation, free, inside, z, f, fitted, f_y, f_z, f_b, f_b * response, bend)
         # Outside the domain the problem's functions need not be defined.
         return jax.tree.map(lambda part: jnp.where(equation.inside(equation.after(t), x), part, 0), found)
 

@@ -25,13 +25,6 @@ from .values import Values
 LEAST_PIVOT = 0.5  # Newton's step in y is at most doubled, where a driver grows faster than the grid can follow
 
 
-class Response(NamedTuple):
-    """Of u(t⁻) to a change in the continuation."""
-
-    slope: Rows
-    regret: Matrix  # for each change, what the slope misses: the loss from a wrong decision
-
-
 def residuals(expected: Expected, here: Local) -> Halves:
     return expected.halves + (expected.implicit * here.driver - here.continuation)[:, None]
 
@@ -41,34 +34,35 @@ def pivot(implicit: Any, f_y: Any) -> Any:
     return (1 - implicit * f_y).clip(LEAST_PIVOT)
 
 
+def advance_adjoint(
+    values: Values, key: Key, layer: Layer, t: Scalar, h: Scalar, x: States, here: Local, most: int | None = None
+) -> Advanced:
+    """A step of the process that carries errors back to y0: f_z tilts W, and f_B reweights the jumps."""
+    stepper = values.model.stepper
+    if not stepper.equation.reads_b:
+        return stepper.advance(key, t, h, x, here.f_z, here.order, None, most)
+
+    def weigh(x: Point, e: Mark, f_b: Scalar) -> Array:
+        return 1 + f_b * jax.grad(integrand_at(values, layer, t, x), 1)(e, 0.0)
+
+    moved = stepper.advance(
+        key, t, h, x, here.f_z, here.order, lambda marks: jax.vmap(weigh)(x, marks[:, 0], here.f_b)[:, None], most
+    )
+    return moved._replace(weights=moved.weights * jnp.exp(-h * here.jump_response))
+
+
 class OneStep:
     """Each compiled piece takes one lane."""
+
+    host_only = ("simulation",)
 
     def __init__(self, values: Values, simulation: Simulation, samples: int, marks: int) -> None:
         self.values, self.model, self.simulation, self.batch = values, values.model, simulation, simulation.batch
         self.expect = self.batch.compile(partial(expectation, values, samples))
         self.local = self.batch.compile(partial(local, values, marks))
-        self._weighted = self.batch.compile(self._advance_weighted)
-        self.respond = self.batch.compile(jax.vmap(self._respond, (None, 0, 0, 0)), hasty=True)
-
-    def _respond(self, moment: Moment, x: Point, continuation: Scalar, changes: Vector) -> Response:
-        rule = partial(self.values.rule, moment, x)
-        value, slope = jax.value_and_grad(rule)(continuation)
-        changed = continuation + changes
-        regret = jax.vmap(rule)(changed) - value - slope * (changed - continuation)
-        return Response(finite_or_zero(slope), finite_or_zero(regret))
-
-    def _advance_weighted(self, key: Key, layer: Layer, t: Scalar, h: Scalar, x: States, here: Local) -> Advanced:
-        def weigh(x: Point, e: Mark, f_b: Scalar) -> Array:
-            return 1 + f_b * jax.grad(integrand_at(self.values, layer, t, x), 1)(e, 0.0)
-
-        moved = self.model.stepper.advance(
-            key, t, h, x, here.f_z, lambda marks: jax.vmap(weigh)(x, marks[:, 0], here.f_b)[:, None]
-        )
-        return moved._replace(weights=moved.weights * jnp.exp(-h * here.jump_response))
+        self._weighted = self.batch.compile(partial(advance_adjoint, values))
 
     def advance_adjoint(self, key: Key, layer: Layer, t: float, h: float, x: States, here: Local) -> Advanced:
-        """A step of the process that carries errors back to y0: f_z tilts W, and f_B reweights the jumps."""
         if self.model.equation.reads_b:
             return self._weighted(key, layer, t, h, x, here)
-        return self.simulation.tilted(key, t, h, x, here.f_z)
+        return self.simulation.tilted(key, t, h, x, here.f_z, here.order)  # the training paths' code serves

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...equation.events import Event
 from ...equation.problem import Equation
 from ...equation.shapes import Function, Point, Scalar
 from ..approximation.summaries import Summariser
@@ -21,21 +22,36 @@ FAR = 1e3  # times u's scale: a continuation that would settle any choice
 MOST_KINKS = 4  # each costs two more evaluations of the obstacle
 
 
+def _at_any_time(terminal: Function, t: Scalar, x: Point) -> Scalar:
+    return terminal(x)
+
+
+def _on_a_date(event: Event, t: Scalar, x: Point, y: Scalar) -> Scalar:
+    assert event.value
+    return event.value(event.typical_date, x, y)
+
+
+def _depth(domain: Function, t: Scalar, x: Point, y: Scalar) -> Scalar:
+    return jnp.maximum(domain(t, x).min(), 0)
+
+
+def _paid(boundary: Function, t: Scalar, x: Point, y: Scalar) -> Scalar:
+    return boundary(t, x)
+
+
 class Rule:
     def __init__(self, equation: Equation) -> None:
         self.equation, self._obstacle = equation, equation.obstacle
         # What u may be equal to inside the domain, as functions of (t, x), by the key of the problem.
-        self.payoffs: dict[str, Function] = {"terminal": lambda t, x: equation.terminal(x)}
+        self.payoffs: dict[str, Function] = {"terminal": partial(_at_any_time, equation.terminal)}
         self.payoffs |= {"obstacle": self._obstacle} if self._obstacle else {}
         # What else shapes u, as functions of (t, x, y).
         self.shapes: dict[str, Function] = {
-            f"{event.key}.value": partial(lambda event, t, x, y: event.value(event.typical_date, x, y), event)
-            for event in equation.events
-            if event.value
+            f"{event.key}.value": partial(_on_a_date, event) for event in equation.events if event.value
         }
-        if domain := equation.domain:
-            self.shapes["domain"] = lambda t, x, y: jnp.maximum(domain(t, x).min(), 0)
-            self.shapes["boundary"] = lambda t, x, y: equation.boundary(t, x)
+        if equation.domain:
+            self.shapes |= {"domain": partial(_depth, equation.domain), "boundary": partial(_paid, equation.boundary)}
+        self._insides = Summariser(self._obstacle, equation.d) if self._obstacle else None
 
     @property
     def always_decides(self) -> bool:
@@ -64,19 +80,16 @@ class Rule:
     def floor(self, t: Scalar, x: Point) -> Scalar:
         return self._obstacle(t, x) if self._obstacle else -jnp.inf
 
-    @cached_property
-    def _insides(self) -> Summariser:
-        assert self._obstacle
-        return Summariser(self._obstacle, self.equation.d)
-
     def within_reach(self, t: Scalar, x: Point, reach: Scalar) -> Scalar:
         """The obstacle with its jumps and concave kinks moved towards x, by as far as a path strays between two steps.
 
         Where u meets the obstacle at such an edge, this raises the order of the grid's error from ½ to 1.
         """
         best, sigma = self.floor(t, x), self.equation.sigma
-        for place in list(dict.fromkeys(self._insides.anatomy.kinks))[:MOST_KINKS] if self._obstacle else []:
-            exposure = sigma.transposed(t, x, jax.grad(lambda x, place=place: self._insides([place], t, x)[0][0])(x))
+        if not (insides := self._insides):
+            return best
+        for place in list(dict.fromkeys(insides.anatomy.kinks))[:MOST_KINKS]:
+            exposure = sigma.transposed(t, x, jax.grad(lambda x, place=place: insides([place], t, x)[0][0])(x))
             move = sigma.apply(t, x, reach * exposure / (jnp.linalg.norm(exposure) + TINY))
             for side in (1, -1):
                 step = side * jax.lax.stop_gradient(finite_or_zero(move))

@@ -5,6 +5,7 @@ In the last step before a date it is one short step of the scheme.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from ...equation.events import SAME_TIME
-from ...equation.jax_internals import in_precision
+from ...tracing.precision import in_precision
 from ...equation.shapes import Point, Scalar
 from ..forward.dates import Moment, landing, moments
 from ..grid import Anchor, Grid
@@ -24,6 +25,10 @@ STENCIL = 4
 FADING = 4  # the power by which a fit's error leaves a short step: it is kept only so that u is continuous in t
 COVER_MARGIN = 0.05  # of the trained range: a network stays good a little past its last states
 COVER_ROUNDING, COVER_FLOOR = 1e-5, 1e-6  # relative and absolute, for a coordinate that has no range at all
+
+
+def _on_device(array: Any) -> Array:
+    return jnp.asarray(array.view() if isinstance(array, np.ndarray) else array)  # a view: see in_precision
 
 
 def _stencils(grid: Grid) -> np.ndarray:
@@ -69,7 +74,7 @@ class NetworkSurface:
         return Moment(t, jnp.asarray(self._moments.due)[i] & on_grid, in_precision(self._moments.dates)[i])
 
     def _going_on(self, i: Array, on_grid: Array, t: Scalar, x: Point, held: bool, near_date: bool) -> Scalar:
-        table = jax.tree.map(lambda array: jnp.asarray(array.view()), self.table)  # views: see in_precision
+        table = jax.tree.map(_on_device, self.table)
         date, nodes = in_precision(self._next_date)[i], jnp.asarray(self._stencils)[i]
 
         def at(node: Array, x: Point) -> Scalar:
@@ -121,7 +126,8 @@ class NetworkSurface:
         i, on_grid, t = self._locate(t)
         there, step = landing(self.equation, self._moment(i, t, on_grid), x), jnp.minimum(i, len(self.table.low) - 1)
         low, high = in_precision(self.table.low)[step], in_precision(self.table.high)[step]
-        point = jnp.concatenate([there, self.values.model.features(in_precision(self.times)[step], there)])
+        tuning = in_precision(self.table.networks.tuning)[jnp.asarray(self.table.picks)[step, 0]]
+        point = jnp.concatenate([there, self.values.model.features(tuning, in_precision(self.times)[step], there)])
         slack = COVER_MARGIN * (high - low) + COVER_ROUNDING * jnp.abs(point) + COVER_FLOOR
         needs_no_network = (i > step) | ~self.equation.inside(t, x) | ~self.equation.inside(t, there)
         return jnp.all((low - slack <= point) & (point <= high + slack)) | needs_no_network

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.jax_internals import in_precision
+from ...tracing.precision import in_precision
 from ...equation.shapes import Point, Scalar
 from ..forward.noise import key_for
 from ..forward.stepper import Stepper
@@ -18,14 +18,11 @@ from ..step.expectation import turned
 
 NODES = 256  # places a jump of the payoff to 0.3% of its height
 WIDENING = 1.5  # the nodes are quantiles of a normal this much wider, so that they reach the tails that gamma weighs
-JUMP_DEVIATIONS = 4  # above their mean number, beyond which a step's jumps are dropped
 
 
 class ShortStep:
     def __init__(self, stepper: Stepper, longest: float) -> None:
-        self.stepper, measure = stepper, stepper.equation.measure
-        expected = measure.rate * longest if measure else 0
-        self._most_jumps = int(np.ceil(expected + JUMP_DEVIATIONS * expected**0.5 + 1))
+        self.stepper, self._most_jumps = stepper, stepper.most_jumps(longest)
 
     @cached_property
     def _rule(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,159 @@
+"""Whether a claimed solution solves its equation."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..equation.events import SAME_TIME
+from ..tracing.kernels import compiled
+from ..tracing.precision import in_precision
+from ..equation.measure import CLOUD_NODES
+from ..equation.problem import Equation
+from ..equation.shapes import Function
+from ..solver.forward.dates import Moment, event_anchors, landing, moments
+from ..solver.planning.trial import describe
+from ..solver.step.rule import Rule
+
+TOLERANCE = 2e-5  # of the terms' sizes; the rules for integrals over marks are about this exact
+LEAST_TERMS = 1e-3  # of |u| / T, for a solution all of whose terms vanish
+BESIDE = 1e-13  # of the horizon; closed forms often divide by the time left to a date
+NEWTON_STEPS = 30  # to a wall, from anywhere inside
+ON_THE_WALL = 1e-9  # of the condition's value at the start
+
+
+def _in_turn(function: Callable[..., Any], *columns: Any) -> Any:
+    return jax.lax.map(lambda row: function(*row), columns)
+
+
+def _mapped(function: Callable[..., Any], *columns: Any) -> list[np.ndarray]:
+    with jax.enable_x64(True):
+        return jax.device_get(list(compiled(partial(_in_turn, function))(*columns)))
+
+
+def _mismatch(stated: np.ndarray, needed: np.ndarray, size: float) -> int | None:
+    """The worst point, if it is beyond the tolerance."""
+    misses = np.nan_to_num(np.abs(stated - needed), nan=np.inf)
+    return int(misses.argmax()) if misses.max() > TOLERANCE * size + 1e-12 else None
+
+
+def _around_date(rule: Rule, exact: Function, moment: Moment, x: Array) -> tuple[Array, Array]:
+    equation, horizon = rule.equation, rule.equation.horizon
+    t, there = moment.t, landing(equation, moment, x)
+    later = jnp.where(
+        t < horizon, exact(jnp.minimum(t + BESIDE * horizon, horizon), there), equation.terminal(there)
+    )
+    return rule.bounded(t, x, exact(t - BESIDE * horizon, x)), rule(moment, x, later)
+
+
+def _on_dates(equation: Equation, exact: Function, states: np.ndarray) -> str | None:
+    """Every state at the horizon, and states in turn on the events' dates."""
+    rule, horizon = Rule(equation), equation.horizon
+    dates = np.array([date for date, _ in event_anchors(equation) if SAME_TIME < date / horizon < 1 - SAME_TIME])
+    times = np.unique(np.append(dates, horizon))
+    picks = np.concatenate(
+        [np.full(len(states), len(times) - 1), np.resize(np.arange(len(times)), max(len(times), len(states)))]
+    )
+    when, states = (
+        jax.tree.map(lambda column: column[picks], moments(equation, times)),
+        np.resize(states, (len(picks), equation.d)),
+    )
+
+    stated, needed = _mapped(partial(_around_date, rule, exact), when, states)
+    if (worst := _mismatch(stated, needed, float(np.abs(needed).mean()))) is None:
+        return None
+    if when.t[worst] == horizon:
+        return f"at the horizon it is {stated[worst]:.6g} where problem.terminal is {needed[worst]:.6g}"
+    where = describe(when.t[worst], states[worst])
+    return f"just before {where} it is {stated[worst]:.6g} where problem.events give {needed[worst]:.6g}"
+
+
+def _at_wall(equation: Equation, exact: Function, t: Array, start: Array, turn: Array) -> tuple[Array, ...]:
+    domain = equation.domain
+    assert domain
+
+    def level(x: Array) -> Array:
+        return (levels := domain(t, x))[turn % len(levels)]
+
+    def towards(target: Array, x: Array) -> Array:
+        slope = jax.grad(level)(x)
+        return x - (level(x) - target) * slope / (slope @ slope)
+
+    near = ON_THE_WALL * level(start)
+    x = jax.lax.fori_loop(0, NEWTON_STEPS, lambda _, x: towards(near, x), start)
+    crosses = (
+        jnp.linalg.norm(equation.sigma.transposed(t, x, jax.grad(level)(x))) ** 2 * equation.horizon
+        > (LEAST_TERMS * level(start)) ** 2
+    )
+    counts = equation.inside(t, x) & (level(x) < 2 * near) & crosses
+    pair = jnp.where(counts, jnp.stack([exact(t, x), equation.boundary(t, towards(-near, x))]), 0)
+    return pair[0], pair[1], x, jnp.where(equation.inside(t, start), exact(t, start), 0)
+
+
+def _on_walls(equation: Equation, exact: Function, times: np.ndarray, states: np.ndarray) -> str | None:
+    """Where the diffusion reaches a wall, u has to meet the boundary value. Each point tries a wall in turn."""
+    if not equation.domain:
+        return None
+
+    stated, needed, points, usual = _mapped(partial(_at_wall, equation, exact), times, states, np.arange(len(times)))
+    if (worst := _mismatch(stated, needed, float(np.abs(usual).mean()))) is None:
+        return None
+    where = describe(times[worst], points[worst])
+    return f"on the domain's edge, at {where}, it is {stated[worst]:.6g} where problem.boundary is {needed[worst]:.6g}"
+
+
+def _imbalance(rule: Rule, exact: Function, t: Array, x: Array) -> tuple[Array, ...]:
+    equation, measure, d = rule.equation, rule.equation.measure, rule.equation.d
+
+    def u(x: Array) -> Array:
+        return rule.bounded(t, x, exact(t, x))
+
+    y, (rate, slope) = jax.value_and_grad(exact, (0, 1))(t, x)
+
+    def curvature(j: Array) -> Array:
+        column = equation.sigma.apply(t, x, jax.nn.one_hot(j, d))
+        return jax.jvp(jax.grad(u), (x,), (column,))[1] @ column / 2
+
+    jumps = b = doubt = jnp.zeros(())
+    if measure:
+        nodes, weights = map(in_precision, measure.fine_rule)
+        sizes = jax.vmap(lambda e: equation.jump(t, x, e))(nodes)
+        changes = jax.vmap(u)(x[None] + sizes) - y
+        remainders = changes - sizes @ slope
+        jumps = weights @ remainders
+        b = weights @ jax.vmap(lambda e, U: equation.integrand(t, x, e, U))(nodes, changes)
+        if not measure.has_gauss_rule:  # a cloud of marks integrates only so well
+            doubt = measure.rate * remainders.std() / CLOUD_NODES**0.5
+    driver = equation.driver(t, x, y, equation.sigma.transposed(t, x, slope), b)
+    terms = jnp.stack([rate, equation.drift(t, x) @ slope, jax.vmap(curvature)(jnp.arange(d)).sum(), jumps, driver])
+    size = jnp.abs(terms).sum() + LEAST_TERMS * jnp.abs(y) / equation.horizon
+    return rule.imbalance(t, x, y, terms.sum()), *(
+        jnp.where(equation.inside(t, x), part, 0) for part in (size, doubt)
+    )
+
+
+def _interior(equation: Equation, exact: Function, times: np.ndarray, states: np.ndarray) -> str | None:
+    residual, size, doubt = _mapped(partial(_imbalance, Rule(equation), exact), times, states)
+    if not np.isfinite(residual).all():
+        return "it, its derivatives or the driver are not finite on the paths"
+    worst = np.abs(residual).argmax()
+    if np.abs(residual).mean() > TOLERANCE * size.mean() + doubt.mean():
+        return (
+            f"∂t u + L u + driver is {residual[worst]:.3g}, not 0, at {describe(times[worst], states[worst])} "
+            f"(the terms' sizes sum to {size[worst]:.3g})"
+        )
+    return None
+
+
+def exact_fault(equation: Equation, exact: Function, times: np.ndarray, states: np.ndarray) -> str | None:
+    """Why `exact` is not the solution, judged at the given points, or None if it is."""
+    times, states = times + equation.instant, states.astype(float)  # the points may lie on dates
+    return (
+        _on_dates(equation, exact, states)
+        or _interior(equation, exact, times, states)
+        or _on_walls(equation, exact, times, states)
+    )

@@ -1,0 +1,112 @@
+"""A view: one of the problem's functions as it looks from an earlier time.
+
+u is close to the payoff at the point where x is heading, with its kinks rounded by the diffusion still to come, and
+with each term scaled and shifted as it ages. The first two are worked out, and the last is learned.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...equation.events import SAME_TIME
+from ...equation.shapes import Point, Scalar, Vector
+from ...tracing.precision import in_precision
+from ...tracing.program import Operation
+from ..forward.stepper import Stepper
+from ..numerics import finite_or_zero
+from .softening import Softening
+from .summaries import Summariser
+
+COORDINATES = 0  # the place of x itself
+LASTING_AGE = 0.2  # of the horizon: a function that acts at all times never looks older than this
+
+
+class Source(NamedTuple):
+    insides: Summariser
+    dates: Any = None  # on which it acts; None for all times
+
+
+class Frame(NamedTuple):
+    """The stepped coordinates' whereabouts along paths."""
+
+    centre: Any
+    deviation: Any  # at the horizon
+    drift_intercept: Any  # each coordinate's drift, as a line in that coordinate
+    drift_slope: Any
+    directions: Any  # [k, d]: the linear features
+    bands: int  # if positive, the coordinates are features too, and this many diagonals of x xᵀ enter the output layer
+
+
+class Site(NamedTuple):
+    """A value that a view warps. One with no scale has a gain only."""
+
+    centre: Any
+    scale: Any = None
+
+    @property
+    def weights(self) -> int:
+        return math.prod(np.shape(self.centre)) * (1 if self.scale is None else 2)
+
+
+class View(NamedTuple):
+    source: str
+    places: tuple[int, ...]  # of the scalars that become features
+    lookahead: Any  # in deviations still to come
+    widths: dict[int, Any]  # of each kink's rounding, a whole horizon before its date
+    sites: dict[int, Site]
+
+    @property
+    def weights(self) -> int:
+        """Of its tuning. The first widens or narrows all its kinks."""
+        return bool(self.sites) + sum(site.weights for site in self.sites.values())
+
+
+def _warps(view: View, tuning: Vector) -> Iterator[tuple[int, Any]]:
+    from .modules import Warp
+
+    start = 1
+    for place, site in view.sites.items():
+        gain, *shift = tuning[start : (start := start + site.weights)].reshape(-1, *np.shape(site.centre))
+        yield place, Warp(gain, *(shift or [0.0]))
+
+
+def seen(stepper: Stepper, frame: Frame, source: Source, view: View, tuning: Vector, t: Scalar, x: Point) -> list[Array]:
+    """The view's scalars."""
+    anatomy, horizon = source.insides.anatomy, stepper.equation.horizon
+    warps = dict(_warps(view, tuning)) if view.sites else {}
+
+    def warped(place: int | None, value: Array) -> Array:
+        if place is None or place not in warps:
+            return value
+        centre, scale = view.sites[place]
+        return warps[place](value, in_precision(centre), 0.0 if scale is None else in_precision(scale)).astype(value.dtype)
+
+    centred = stepper.coordinates(x) - in_precision(frame.centre)
+    change = warped(COORDINATES, centred) - centred if warps else jnp.zeros_like(x)
+    if source.dates is None:
+        left = jnp.minimum(horizon - t, LASTING_AGE * horizon)
+    else:
+        left = jnp.min(jnp.where(in_precision(source.dates) > t, in_precision(source.dates), horizon)) - t
+    age = jnp.sqrt(jnp.maximum(left / horizon, SAME_TIME))
+    if source.dates is not None:
+        drift = frame.drift_intercept + frame.drift_slope * centred
+        change += drift * (jnp.expm1(frame.drift_slope * left) / frame.drift_slope) + view.lookahead * age * frame.deviation
+    age *= jnp.exp(tuning[0]) if warps else 1
+    softening = Softening({anatomy.numbers[place]: age * in_precision(width) for place, width in view.widths.items()})
+    unwarped: dict[int, Array] = {}
+
+    def step(operation: Operation, operands: list[Any]) -> Sequence[Any]:
+        results, number = softening(operation, operands), operation.results[0]
+        if (place := anatomy.places.get(number)) not in warps or anatomy.numbers[place or 0] != number:
+            return results
+        unwarped[number] = results[0]
+        return [warped(place, results[0]), *results[1:]]
+
+    wanted = [anatomy.numbers[place] for place in view.places]
+    state = stepper.moved(x, change) if warps or source.dates is not None else x
+    values = anatomy.program.values(wanted, t, state, *source.insides.others, step=step)
+    return [finite_or_zero(unwarped.get(n, value).astype(float).reshape(())) for n, value in zip(wanted, values, strict=True)]

@@ -1,0 +1,96 @@
+"""What a Solution gives, at one point of a surface and at many."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, runtime_checkable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...equation.events import SAME_TIME
+from ...equation.problem import Equation
+
+DIRECTIONS_AT_ONCE = 32  # of a Hessian, which bounds the memory
+
+
+@runtime_checkable
+class Surface(Protocol):
+    """u at single points, as a solve or a stored run gives it."""
+
+    equation: Equation
+    times: np.ndarray
+
+    def near_date(self, t: np.ndarray) -> np.ndarray:
+        """The times at which u is dear to compute. Code for other times alone is quicker to compile and to run."""
+
+    def numbers_per_point(self, near_date: bool) -> int: ...
+
+    def gradient(self, function: Callable[[Array], Array], x: Array) -> Array: ...
+
+    def value(self, t: Array, x: Array, near_date: bool) -> Array: ...
+
+    def continuation(self, t: Array, x: Array, near_date: bool) -> Array: ...
+
+    def covers(self, t: Array, x: Array) -> Array: ...
+
+
+Method = Callable[[Surface, Array, Array, bool], Array]
+
+
+def _in_range(surface: Surface, t: Array) -> Array:
+    """1 if the time is, and otherwise NaN."""
+    return jnp.where((t >= 0) & (t <= surface.equation.horizon * (1 + SAME_TIME)), 1, jnp.nan)
+
+
+def value(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+    return surface.value(t, x, near_date) * _in_range(surface, t)
+
+
+def continuation(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+    return surface.continuation(t, x, near_date) * _in_range(surface, t)
+
+
+def gradient(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+    return surface.gradient(lambda x: surface.value(t, x, near_date), x) * _in_range(surface, t)
+
+
+def _by_rows(surface: Surface, t: Array, x: Array, near_date: bool, pick: Callable[[Array, Array], Array]) -> Array:
+    def row(j: Array) -> Array:
+        axis = jax.nn.one_hot(j, len(x))
+        bend = jax.jvp(lambda x: gradient(surface, t, x, near_date), (x,), (axis,))[1]
+        return pick(jnp.where(jnp.isnan(bend), 0, bend), axis) * _in_range(surface, t)
+
+    rows = jnp.arange(len(x))
+    return jax.vmap(row)(rows) if len(x) <= DIRECTIONS_AT_ONCE else jax.lax.map(row, rows, batch_size=DIRECTIONS_AT_ONCE)
+
+
+def hessian(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+    return _by_rows(surface, t, x, near_date, lambda row, axis: row)
+
+
+def hessian_diagonal(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+    return _by_rows(surface, t, x, near_date, jnp.dot)
+
+
+def z(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+    return surface.equation.sigma.transposed(t, x, gradient(surface, t, x, near_date))
+
+
+def nonlocal_term(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+    return surface.equation.nonlocal_term(lambda x: value(surface, t, x, near_date), t, x)
+
+
+def covers(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+    return surface.covers(t, x)
+
+
+def on_all(method: Method, surface: Surface, near_date: bool, at_once: int, t: Any, x: Any) -> Array:
+    d, shape = surface.equation.d, np.broadcast_shapes(t.shape, x.shape[:-1])
+    points = jnp.broadcast_to(t, shape).ravel() if t.ndim else None, jnp.broadcast_to(x, (*shape, d)).reshape(-1, d)
+
+    def on_one(point: tuple[Array | None, Array]) -> Array:
+        return method(surface, t if point[0] is None else point[0], point[1], near_date)
+
+    values = jax.vmap(on_one)(points) if len(points[1]) <= at_once else jax.lax.map(on_one, points, batch_size=at_once)
+    return values.reshape(shape + values.shape[1:])

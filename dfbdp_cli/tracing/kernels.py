@@ -1,0 +1,177 @@
+"""Compiled functions that are traced and compiled once for each skeleton and shape, whatever their numbers."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import cache, partial
+from threading import Lock
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from . import store
+from .precision import outside_any_trace, working_dtype
+from .skeleton import Skeleton, take_apart
+
+LIGHT: dict[str, Any] = {
+    # The higher levels make these kernels no faster.
+    "xla_backend_optimization_level": 1,
+    # Matrix products only. In jaxlib 0.10.2, that library's sums are silently wrong in the last rows of some batches.
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+}
+# The older emitters compile in half the time, into elementwise loops that run up to twice as long.
+HASTY: dict[str, Any] = LIGHT | {"xla_cpu_use_fusion_emitters": False}
+MOST_KEPT = 128  # executables in memory: thousands would exhaust a process's memory maps
+
+_kept: OrderedDict[Any, Future[Any]] = OrderedDict()
+_lock = Lock()
+
+
+@cache
+def _accepted(name: str) -> bool:
+    """XLA's options come and go between versions, and an unknown one is an error."""
+    try:
+        jax.jit(lambda: None).lower().compile({name: HASTY[name]})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+def _once(key: Any, make: Callable[[], Any]) -> Any:
+    """Threads that ask for the same thing wait for the first."""
+    with _lock:
+        is_new = key not in _kept
+        promise = _kept.setdefault(key, Future())
+        _kept.move_to_end(key)
+        if len(_kept) > MOST_KEPT:
+            _kept.popitem(last=False)
+    if is_new:
+        try:
+            promise.set_result(make())
+        except BaseException as error:
+            with _lock:
+                _kept.pop(key, None)
+            promise.set_exception(error)
+    return promise.result()
+
+
+def forget() -> None:
+    with _lock:
+        _kept.clear()
+
+
+class Numbers(NamedTuple):
+    """A skeleton's numbers, as few arguments."""
+
+    scalars: Any
+    arrays: list[Any]
+
+    @classmethod
+    def packed(cls, numbers: list[Any]) -> "Numbers":
+        dtype, arrays = working_dtype(), [number for number in numbers if np.ndim(number)]
+        with np.errstate(over="ignore"):
+            scalars = np.array([number for number in numbers if not np.ndim(number)], dtype)
+            return cls(scalars, [array.astype(dtype) for array in arrays])
+
+    def unpacked(self, is_array: tuple[bool, ...]) -> list[Any]:
+        scalars, arrays = iter(jax.numpy.unstack(self.scalars) if len(self.scalars) else ()), iter(self.arrays)
+        return [next(arrays if flag else scalars) for flag in is_array]
+
+
+class Placement(NamedTuple):
+    """Shardings, on several devices."""
+
+    numbers: Any
+    results: Any  # None leaves them to the compiler
+
+
+class _Bound(NamedTuple):
+    skeleton: Skeleton
+    is_array: tuple[bool, ...]
+    numbers: Numbers
+
+
+def _as_argument(leaf: Any, dtype: np.dtype) -> Any:
+    if isinstance(leaf, jax.Array):
+        return leaf
+    leaf = np.asarray(leaf)
+    return leaf.astype(dtype if leaf.dtype.kind == "f" else jax.dtypes.canonicalize_dtype(leaf.dtype), copy=False)
+
+
+class Kernel:
+    """Its function is read at the first call, and must not change after it."""
+
+    host_only = True
+
+    def __init__(self, function: Callable[..., Any], hasty: bool, stored: bool, placement: Placement | None) -> None:
+        self._function, self._hasty, self._stored, self._placement = function, hasty, stored, placement
+        self._bound: dict[np.dtype, _Bound] = {}
+        self._executables: dict[Any, Any] = {}
+        self._lock = Lock()
+
+    def _bind(self, dtype: np.dtype) -> _Bound:
+        with self._lock:
+            if dtype not in self._bound:
+                skeleton, numbers = take_apart(self._function)
+                packed = Numbers.packed(numbers)
+                packed = jax.device_put(packed, self._placement and self._placement.numbers)
+                self._bound[dtype] = _Bound(skeleton, tuple(np.ndim(number) > 0 for number in numbers), packed)
+            return self._bound[dtype]
+
+    def _compile(self, bound: _Bound, structure: Any, leaves: list[Any]) -> tuple[Any, Any]:
+        """The executable on flat arguments, and the structure of its results."""
+        results = []
+
+        def flat(numbers: Numbers, *leaves: Any) -> list[Any]:
+            function = bound.skeleton.build(numbers.unpacked(bound.is_array))
+            found, shape = jax.tree.flatten(function(*jax.tree.unflatten(structure, leaves)))
+            results.append(shape)
+            return found
+
+        flat.__name__ = getattr(getattr(self._function, "func", self._function), "__name__", "kernel")
+        wanted = {} if jax.default_backend() != "cpu" else HASTY if self._hasty else LIGHT
+        placed: dict[str, Any] = {"out_shardings": self._placement.results} if self._placement and self._placement.results else {}
+        lowered = jax.jit(flat, **placed).lower(bound.numbers, *leaves)
+        return lowered.compile({name: wanted[name] for name in wanted if _accepted(name)}), results[0]
+
+    def _executable(self, dtype: np.dtype, structure: Any, leaves: list[Any], shapes: tuple) -> tuple[Any, Any]:
+        bound = self._bind(dtype)
+        devices = sorted(bound.numbers.scalars.devices(), key=lambda device: device.id)
+        settings = (jax.config.jax_default_matmul_precision, self._hasty, self._placement, devices, dtype)  # type: ignore[attr-defined]
+        key = f"{bound.skeleton.text} {structure} {shapes} {settings}"
+
+        def make() -> tuple[Any, Any]:
+            if not (self._stored and bound.skeleton.portable):
+                return self._compile(bound, structure, leaves)
+            return store.fetched(key, devices, lambda: self._compile(bound, structure, leaves))
+
+        return _once(key, make)
+
+    def __call__(self, *arguments: Any) -> Any:
+        dtype, (leaves, structure) = working_dtype(), jax.tree.flatten(arguments)
+        leaves = [_as_argument(leaf, dtype) for leaf in leaves]
+        shapes = tuple((leaf.shape, leaf.dtype, self._placement and getattr(leaf, "sharding", None)) for leaf in leaves)
+        if (key := (dtype, structure, shapes)) not in self._executables:
+            with outside_any_trace():
+                self._executables[key] = self._executable(dtype, structure, leaves, shapes)
+        executable, results = self._executables[key]
+        return results.unflatten(executable(self._bound[dtype].numbers, *leaves))
+
+
+def compiled(function: Callable[..., Any], hasty: bool = True, stored: bool = True, placement: Placement | None = None) -> Kernel:
+    """Like jax.jit, but it cannot be called inside another compiled function.
+
+    Code is shared only if the function is a named one, a method, or a partial of those: a closure hides its numbers.
+    Hasty suits what runs only a few times.
+    """
+    return Kernel(function, hasty, stored, placement)
+
+
+def mapped(function: Callable[..., Any], axes: Any, *arguments: Any) -> Any:
+    """jax.vmap, in a form that `partial` can hold."""
+    return jax.vmap(function, axes)(*arguments)
+
+
+def each_row(function: Callable[..., Any], axes: Any = 0) -> Callable[..., Any]:
+    return partial(mapped, function, axes)

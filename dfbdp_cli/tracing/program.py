@@ -1,0 +1,275 @@
+"""Traced programs. This is all that depends on the form of JAX's jaxprs."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
+from functools import partial
+from hashlib import sha256
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.extend import core
+
+from .kernels import compiled
+from .precision import in_precision, per_precision
+from .skeleton import Fixed
+
+REARRANGEMENTS = {"broadcast_in_dim", "reshape", "squeeze", "slice", "transpose", "rev", "concatenate", "pad", "split"}
+LINEAR = {"add", "sub", "neg", "reduce_sum", "cumsum", "copy", "convert_element_type"} | REARRANGEMENTS
+Step = Callable[["Operation", list[Any]], Sequence[Any]]  # from the operands to the results
+
+
+class Operation(NamedTuple):
+    """One primitive of a Program. Its operands and results are the numbers of values."""
+
+    name: str
+    operands: tuple[int, ...]
+    results: tuple[int, ...]
+    apply: Callable[..., Sequence[Any]]
+    options: dict[str, Any]
+    inner: set[str]  # the primitives of the programs that it holds, as a loop does
+
+
+def _product_in_pairs(values: Array, axes: Sequence[int]) -> Array:
+    """XLA's own product may turn prod(x**p) into prod(x)**p, which overflows for a geometric mean of prices."""
+    for axis in sorted(axes, reverse=True):
+        values = jnp.moveaxis(values, axis, 0)
+        while len(values) > 1:
+            half = len(values) // 2
+            values = jnp.concatenate([values[:half] * values[half : 2 * half], values[2 * half :]])
+        values = values[0] if len(values) else jnp.ones(values.shape[1:], values.dtype)
+    return values
+
+
+def _applier(equation: Any) -> Callable[..., Sequence[Any]]:
+    primitive = equation.primitive
+    if primitive.name == "reduce_prod":
+        return lambda values: [_product_in_pairs(values, equation.params["axes"])]
+
+    def apply(*operands: Any) -> Sequence[Any]:
+        result = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
+        return result if primitive.multiple_results else [result]
+
+    return apply
+
+
+def _body(traced: Any) -> Any:
+    """Before JAX 0.12, a jaxpr with constants wraps the jaxpr itself."""
+    return traced if isinstance(traced, core.Jaxpr) else traced.jaxpr
+
+
+def _inner_programs(options: dict[str, Any]) -> list[Any]:
+    values = (entry for value in options.values() for entry in (value if type(value) is tuple else [value]))
+    return [value for value in values if hasattr(value, "eqns")]
+
+
+def _primitives(programs: Iterable[Any]) -> set[str]:
+    steps = [step for traced in programs for step in _body(traced).eqns]
+    return {step.primitive.name for step in steps}.union(*(_primitives(_inner_programs(s.params)) for s in steps))
+
+
+def _described(step: Any) -> str:
+    """All that decides what a step does. A jaxpr's own text leaves out its arrays."""
+    words = [step.primitive.name]
+    for key, value in sorted(step.params.items()):
+        # The rules of a custom derivative go by their name and place in the source.
+        words.append(f"{key}={value.debug_info.func_src_info if hasattr(value, 'call_wrapped') else value!r}")
+    for traced in _inner_programs(step.params):
+        body = _body(traced)
+        atoms = [*body.outvars, *(atom for inner in body.eqns for atom in inner.invars)]
+        constants = [*getattr(traced, "consts", ()), *(atom.val for atom in atoms if isinstance(atom, core.Literal))]
+        words += [sha256(_bits(constant).tobytes()).hexdigest() for constant in constants]
+        words += [_described(inner) for inner in body.eqns if _inner_programs(inner.params)]
+    return " ".join(words)
+
+
+def _is_key(value: Any) -> bool:
+    return jax.dtypes.issubdtype(getattr(value, "dtype", float), jax.dtypes.prng_key)
+
+
+def _bits(constant: Any) -> np.ndarray:
+    if isinstance(constant, jax.core.Tracer):  # its program lives inside one trace, and is never looked up
+        return np.zeros(0)
+    return np.asarray(jax.random.key_data(constant) if _is_key(constant) else constant)
+
+
+class _Listing:
+    """The operations of a trace, with JAX's own inner functions written out."""
+
+    def __init__(self, traced: Any) -> None:
+        self.shapes: list[tuple[int, ...]] = []
+        self.dtypes: list[Any] = []
+        self.operations: list[Operation] = []
+        self.constants: dict[int, Any] = {}
+        self.words: list[str] = []
+        (self.result,) = self._inline(traced, [self._new_value(variable) for variable in _body(traced).invars])
+        # An exponent stays a part of the program: a square root is far quicker than a general power.
+        exponents = {operation.operands[1] for operation in self.operations if operation.name == "pow"}
+        self.numbers = {
+            number: self.constants.pop(number)
+            for number, value in list(self.constants.items())
+            if jax.dtypes.issubdtype(self.dtypes[number], np.floating)
+            and not (number in exponents and _bits(value).size == 1 and 2 * _bits(value).item() % 1 == 0)
+        }
+        self.words += [f"{n}={sha256(_bits(value).tobytes()).hexdigest()}" for n, value in self.constants.items()]
+
+    def _new_value(self, variable: Any) -> int:
+        self.shapes.append(getattr(variable.aval, "shape", ()))
+        self.dtypes.append(getattr(variable.aval, "dtype", None))
+        return len(self.shapes) - 1
+
+    def _constant(self, variable: Any, value: Any) -> int:
+        number = self._new_value(variable)
+        # While JAX's own conversion of a user's array lives, JAX reuses it in the other precision too, and fails.
+        is_plain = not isinstance(value, jax.core.Tracer) and not _is_key(value)
+        self.constants[number] = np.array(value, self.dtypes[number]) if is_plain else value
+        return number
+
+    def _inline(self, traced: Any, arguments: Iterable[int]) -> list[int]:
+        body = _body(traced)
+        numbers = dict(zip(body.invars, arguments, strict=True))
+        numbers |= {
+            name: self._constant(name, value) for name, value in zip(body.constvars, traced.consts, strict=True)
+        }
+
+        def number(atom: Any) -> int:
+            return self._constant(atom, atom.val) if isinstance(atom, core.Literal) else numbers[atom]
+
+        for step in body.eqns:
+            name, operands = step.primitive.name, tuple(map(number, step.invars))
+            if name == "jit":
+                results = self._inline(step.params["jaxpr"], operands)
+            elif name == "convert_element_type" and isinstance(self.constants.get(operands[0]), np.ndarray):
+                value = self.constants[operands[0]]  # a whole number may be a price like any other
+                results = [self._constant(step.outvars[0], value)]
+            else:
+                results = [self._new_value(variable) for variable in step.outvars]
+                inner = _primitives(_inner_programs(step.params))
+                self.operations.append(Operation(name, operands, tuple(results), _applier(step), step.params, inner))
+                self.words.append(f"{operands}{_described(step)}")
+            numbers.update(zip(step.outvars, results, strict=True))
+        return [number(atom) for atom in body.outvars]
+
+    def signature(self) -> str | None:
+        used = {self.result}.union(*(operation.operands for operation in self.operations))
+        words = [word for word in self.words if not word[0].isdigit() or int(word.partition("=")[0]) in used]
+        text = f"{words}{self.shapes}{self.dtypes}{self.result}"
+        calls_back = any("callback" in name for each in self.operations for name in (each.name, *each.inner))
+        return None if calls_back or " at 0x" in text else sha256(text.encode()).hexdigest()
+
+
+class Program:
+    """A function with one result, as a flat list of operations on numbered values. The arguments come first."""
+
+    def __init__(self, function: Callable[..., Any], examples: Sequence[Any], unroll: bool = False) -> None:
+        # Users write NumPy's broadcasting, whatever the caller's own setting.
+        with jax.numpy_rank_promotion("allow"), jax.disable_jit() if unroll else nullcontext():
+            traced = jax.make_jaxpr(lambda *values: jnp.asarray(function(*values)).astype(float))(
+                *(example if isinstance(example, Array) else np.array(example) for example in examples)
+            )
+        listing = _Listing(traced)
+        self.arity, self.result, self._listing = len(examples), listing.result, Fixed(listing, listing.signature())
+        self._numbers = list(listing.numbers.values())
+
+    @property
+    def operations(self) -> list[Operation]:
+        return self._listing.value.operations
+
+    @property
+    def shapes(self) -> list[tuple[int, ...]]:
+        return self._listing.value.shapes
+
+    @property
+    def dtypes(self) -> list[Any]:
+        return self._listing.value.dtypes
+
+    @property
+    def primitives(self) -> set[str]:
+        return set().union(*({operation.name} | operation.inner for operation in self.operations))
+
+    def needed(self, wanted: Iterable[int], stopping_at: str | None = None) -> set[int]:
+        """The values that these are made from."""
+        needed = set(wanted)
+        for operation in reversed(self.operations):
+            if needed.intersection(operation.results) and operation.name != stopping_at:
+                needed.update(operation.operands)
+        return needed
+
+    def following(self, sources: Iterable[int]) -> set[int]:
+        """The values that are made from these."""
+        found = set(sources)
+        for operation in self.operations:
+            if found.intersection(operation.operands):
+                found.update(operation.results)
+        return found
+
+    @property
+    def reads(self) -> list[bool]:
+        """For each argument, whether the result depends on it."""
+        needed = self.needed([self.result])
+        return [argument in needed for argument in range(self.arity)]
+
+    def is_affine_in(self, arguments: Iterable[int]) -> bool:
+        moving, needed = self.following(arguments), self.needed([self.result])
+        for name, operands, results, *_ in self.operations:
+            flags = [operand in moving for operand in operands]
+            if any(flags) and needed.intersection(results) and name not in LINEAR:
+                scales = name in ("mul", "dot_general") and sum(flags) == 1
+                if not (scales or (name == "div" and not flags[1]) or (name == "select_n" and not flags[0])):
+                    return False
+        return True
+
+    def values(self, wanted: Sequence[int], *arguments: Any, step: Step | None = None) -> list[Array]:
+        """With a `step`, that carries out each operation."""
+        listing, needed = self._listing.value, self.needed(wanted)
+        given = {**dict(enumerate(arguments)), **dict(zip(listing.numbers, self._numbers, strict=True))}
+        known = listing.constants | {
+            number: (in_precision(value) if isinstance(value, np.ndarray) and value.dtype.kind == "f" else value)
+            for number, value in given.items()
+            if number in needed
+        }
+        known |= {number: jnp.asarray(known[number], self.dtypes[number]) for number in needed.intersection(given)}
+        for operation in self.operations:
+            if needed.intersection(operation.results):
+                operands = [known[number] for number in operation.operands]
+                results = step(operation, operands) if step else operation.apply(*operands)
+                known.update(zip(operation.results, results, strict=True))
+        return [jnp.asarray(known[number]) for number in wanted]
+
+
+def _with_loops_kept(function: Callable[..., Any], examples: Sequence[Any]) -> Program:
+    try:
+        return Program(function, examples)
+    except Exception:  # a loop's body may need a concrete counter; any other fault comes up again
+        return Program(function, examples, unroll=True)
+
+
+class Traced:
+    """A function that runs its Python once for each precision."""
+
+    host_only = ("_function", "_examples")
+
+    def __init__(self, function: Callable[..., Any], examples: Sequence[Any]) -> None:
+        self._function, self._examples = function, examples
+
+    @per_precision
+    def program(self) -> Program:
+        return _with_loops_kept(self._function, self._examples)
+
+    def __call__(self, *arguments: Any) -> Array:
+        return self.program.values([self.program.result], *arguments)[0]
+
+
+def _checking_indices(function: Callable[..., Array], *arguments: Any) -> Any:
+    from jax.experimental import checkify
+
+    return checkify.checkify(function, checkify.index_checks)(*arguments)[0]
+
+
+def index_fault(function: Callable[..., Array], arguments: Sequence[Any]) -> str | None:
+    """JAX clamps an index past the end silently, so run the function once with index checks on."""
+    if not Program(function, arguments).primitives & {"dynamic_slice", "gather"}:
+        return None
+    return compiled(partial(_checking_indices, function), stored=False)(*arguments).get()
