@@ -18,3 +18,16 @@ def call(d: int, T: float, x0: Array, levy: Levy, r: float, vol: float, strike: 
     forward = x0[0] * np.exp(r * T + counts * growth - expected * np.expm1(growth))
     puts = lognormal_call(forward, strike, vol**2 * T + counts * levy["std"] ** 2) - forward + strike
     return float(x0[0] + np.exp(-r * T) * (weights @ puts - strike))
+
+
+def digital(d: int, T: float, x0: Array, levy: Levy, r: float, vol: float, strike: float, cash: float) -> float | None:
+    """The call that pays `cash` above the strike."""
+    from scipy.special import ndtr
+
+    if levy["law"] != "normal" or d != 1 or min(x0[0], strike, vol) <= 0:
+        return None
+    expected = T * float(np.mean(levy["intensity"]))
+    counts, weights = poisson_weights(expected)
+    drift = (r - vol**2 / 2) * T - expected * np.expm1(levy["mean"] + levy["std"] ** 2 / 2)
+    scores = (np.log(x0[0] / strike) + drift + counts * levy["mean"]) / np.sqrt(vol**2 * T + counts * levy["std"] ** 2)
+    return float(cash * np.exp(-r * T) * weights @ ndtr(scores))

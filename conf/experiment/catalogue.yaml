@@ -15,4 +15,4 @@ hydra:
         hjb,different_rates,bounded,sized/bounded_50,
         bermudan_max_call,sized/bermudan_max_call_2,sized/bermudan_max_call_10,sized/bermudan_max_call_50,
         sized/bermudan_max_call_uneven,barrier_call,sized/barrier_call_double,kou_barrier_call,daily_barrier_call,
-        autocallable,local_volatility
+        autocallable,local_volatility,mixture,worst_of,unbounded
