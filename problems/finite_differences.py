@@ -43,6 +43,12 @@ def extrapolated(line: Line, cells: int = 600, steps: int = 100) -> tuple[float,
     return fine + (fine - coarse) / 3, abs(fine - coarse) / 3
 
 
+def profile(line: Line, cells: int, steps: int) -> tuple[Array, Array]:
+    """The nodes of one grid, and u(0, ·) on them."""
+    grid = _Grid(line, cells)
+    return grid.nodes, grid.values(steps, 1)
+
+
 class _Grid:
     def __init__(self, line: Line, cells: int) -> None:
         self.line = line
@@ -62,6 +68,9 @@ class _Grid:
     def solve(self, steps: int, scale: int) -> float:
         from scipy.interpolate import CubicSpline
 
+        return float(CubicSpline(self.nodes, self.values(steps, scale))(self.line.start))
+
+    def values(self, steps: int, scale: int) -> Array:
         line = self.line
         offsets = self.spacing * ((np.arange(CELL_SAMPLES) + 0.5) / CELL_SAMPLES - 0.5)
         values = line.terminal(self.nodes[:, None] + offsets).mean(axis=1)
@@ -72,7 +81,7 @@ class _Grid:
             # Short implicit steps after each date damp what its kinks would set ringing.
             for i, (later, earlier) in enumerate(pairwise(stop - (stop - start) * np.linspace(0, 1, count + 1) ** 2)):
                 values = self._step(values, earlier, later, 1.0 if i < 3 else 0.5)
-        return float(CubicSpline(self.nodes, self._events(0.0, values))(line.start))
+        return self._events(0.0, values)
 
     def _events(self, t: float, values: Array) -> Array:
         for date, rule in reversed(self.line.events):

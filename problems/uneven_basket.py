@@ -20,7 +20,8 @@ def call(
         cells = 32 * int(scale * d)
         chances, assets = conditioned(T, x0 / d, levy, r, vol, rho, int(32 * scale) + 1)
         h, index = strike / cells, np.arange(1, cells + 1)
-        damping, spectrum = np.exp(-DAMPING * index / cells), np.ones(1)
+        damping = np.exp(-DAMPING * index / cells)
+        spectrum: Array = np.ones(1)
         for asset in assets:
             bells = np.exp(-(asset.scores(np.log(h * index)) ** 2) / 2) / (asset.stds * np.sqrt(2 * np.pi))
             masses = np.pad(asset.weights @ bells * damping / index, ((0, 0), (1, 0)))
