@@ -1,12 +1,10 @@
 """u and its gradient over a box of starting points."""
 
-import io
-import subprocess
-
 import numpy as np
 
+from ..evaluating import evaluated
 from ..reporting import report
-from ..running import FOLDER, runs, start
+from ..running import runs
 
 
 def measure():
@@ -18,10 +16,7 @@ def measure():
         u, gradient = 2 + size * np.cos(phase), np.outer(-size * np.sin(phase), np.full(d, d**-0.5))
         found = []
         for result in runs("problem=wave problem.spread=0.5"):
-            header = ",".join(["t", *(f"x{j + 1}" for j in range(d))])
-            np.savetxt(FOLDER / "points.csv", np.column_stack([t, x]), delimiter=",", header=header, comments="")
-            text = start("eval", result["folder"], FOLDER / "points.csv", stdout=subprocess.PIPE).communicate()[0]
-            rows = np.loadtxt(io.BytesIO(text), delimiter=",", skiprows=1)
+            rows = np.array(evaluated(result["folder"], t, x).tolist())
             found.append(
                 [
                     np.linalg.norm(a - b) / np.linalg.norm(b)
