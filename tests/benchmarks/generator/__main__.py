@@ -4,17 +4,20 @@ import argparse
 import time
 from pathlib import Path
 
-from .families import CYCLE, family_of
-from .judging import ROOT, from_file, judge, summary, write
+from .families import ROUND, family_of
+from .judging import ROOT, cases_with_slopes, from_file, judge, summary, write
 from .references import store
 
 
 def arguments():
     parser = argparse.ArgumentParser("python -m tests.benchmarks.generator", description=__doc__)
     parser.add_argument("--seed", type=int, default=0, help="of the problems; the override seed=N is the solver's")
-    parser.add_argument("--count", type=int, default=120)
-    parser.add_argument("--only", nargs="+", default=[], help=f"indices, or of: {', '.join(sorted(set(CYCLE)))}")
+    parser.add_argument("--count", type=int, default=len(ROUND))
+    parser.add_argument("--only", nargs="+", default=[], help=f"indices, or of: {', '.join(sorted(set(ROUND)))}")
     parser.add_argument("--files", nargs="+", default=[], help="judge these files, which state a reference")
+    parser.add_argument(
+        "--sensitivities", action="store_true", help="judge these too, and skip the problems that have no reference"
+    )
     parser.add_argument("--jobs", type=int, default=1, help="runs at a time")
     parser.add_argument("--write", type=Path, metavar="DIR", help="write the problem files here, and solve nothing")
     parser.add_argument("--out", type=Path, metavar="DIR", help="for the files and the runs; by default in outputs/")
@@ -25,10 +28,12 @@ def arguments():
         options.overrides += [word for word in words if "=" in word]
         words[:] = [word for word in words if "=" not in word]
     only = [part for word in options.only for part in word.split(",")]
-    if unknown := [word for word in only if not word.isdigit() and word not in CYCLE]:
+    if unknown := [word for word in only if not word.isdigit() and word not in ROUND]:
         parser.error(f"--only: {unknown[0]} is neither an index nor a family")
     if missing := [name for name in options.files if not Path(name).is_file()]:
         parser.error(f"--files: there is no {missing[0]}")
+    if options.files and options.sensitivities:
+        parser.error("--sensitivities: a file states no reference for them")
     indices = {index for index in range(options.count) if not only or family_of(index) in only}
     options.indices = sorted(indices | {int(word) for word in only if word.isdigit()})
     if not options.indices and not options.files:
@@ -42,9 +47,15 @@ def main():
         store()
         return
     folder = options.out or ROOT / "outputs" / time.strftime("random_%Y-%m-%d_%H-%M-%S")
-    cases = [from_file(Path(name)) for name in options.files] or [
-        write(options.seed, index, options.write or folder / "files") for index in options.indices
-    ]
+    files = options.write or folder / "files"
+    if options.files:
+        cases = [from_file(Path(name)) for name in options.files]
+    elif options.sensitivities:
+        cases = cases_with_slopes(options.seed, options.indices, files)
+    else:
+        cases = [write(options.seed, index, files) for index in options.indices]
+    if not cases:
+        raise SystemExit("none of the chosen problems has reference sensitivities")
     if options.write:
         print(*(case.path for case in cases), sep="\n")
         return

@@ -16,6 +16,7 @@ class Draw:
     description: str
     file: dict
     price: Callable[[], tuple[float, float]]  # y0 and its absolute uncertainty; called only if it is not stored
+    slopes: Callable[[], dict] | None = None  # by name, sensitivities and their absolute uncertainties
 
 
 def tidy(value, digits=3):

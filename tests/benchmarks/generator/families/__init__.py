@@ -1,18 +1,21 @@
-"""The registry. A family is a module here whose `draw(dice)` returns a Draw, and has a place in CYCLE."""
+"""The registry. A family is a module here whose `draw(dice)` returns a Draw, and has a place in CYCLE or WIDE."""
 
 from importlib import import_module
 
 from ..choices import Dice
 
-# Consecutive indices go round this list, so any first few are a fair sample. The widest families come twice.
+# Consecutive indices go round this list, so any first few are a fair sample. The most varied families come twice.
 CYCLE = (
     *("levy", "dated", "affine", "barriers", "cole_hopf", "obstacles", "exits", "monte_carlo"),
     *("levy", "dated", "affine", "barriers"),
 )
+# Solutions that depend on many combinations of x. They take longer, so they fill only the end of each round.
+WIDE = ("terms", "terms", "uneven")
+ROUND = 10 * CYCLE + 8 * WIDE
 
 
 def family_of(index):
-    return CYCLE[index % len(CYCLE)]
+    return ROUND[index % len(ROUND)]
 
 
 def draw(seed, index):

@@ -1,11 +1,14 @@
 """Heston, Bates, CIR, Vasicek and CEV, by their transforms and closed forms."""
 
+from functools import partial
+
 import numpy as np
 from scipy.stats import ncx2
 
 from problems import bates
 from problems.black_scholes import lognormal_call
 
+from ...differences import sensitivities
 from ..choices import FINITE_LAWS, NO_JUMPS, Draw, closed_form, problem_file, tidy
 from ..payoffs import positive_part
 
@@ -68,7 +71,14 @@ def heston(dice, T):
         return call + parity, 1e-6 * call
 
     model = "Heston" if levy is NO_JUMPS else f"Bates ({levy['law']})"
-    return Draw(f"{model} {name}, Feller ratio {feller:g}, T {T:g}", file, price)
+
+    def pricer(x0, **numbers):
+        return bates.call(2, T, x0, levy, **params | numbers) + (name == "put") * (spot - x0[0]) + parity
+
+    moves = 0.02 * np.array([spot * vol * np.sqrt(T), x0[1]])
+    steps = {"x0": moves, "hessian": moves, "xi": 0.02 * xi, "rho": 0.01}
+    slopes = partial(sensitivities, pricer, {"x0": np.array(x0), "xi": xi, "rho": rho}, steps)
+    return Draw(f"{model} {name}, Feller ratio {feller:g}, T {T:g}", file, price, slopes)
 
 
 def short_rates(dice, T):
@@ -95,8 +105,13 @@ def cir(dice, T):
     xi = np.array(tidy(np.sqrt(2 * kappa * theta / feller)))
     vectors = {"kappa": kappa, "theta": theta, "xi": xi}
     file = rate_file(T, x0, vectors, {"face": face}, f"xi * {square_root(dice, 'x')}", "face")
-    value = face * np.prod(cir_bond(T, x0, kappa, theta, xi))
-    return Draw(f"CIR bond, Feller ratio {feller:g}, T {T:g}", file, lambda: closed_form(value))
+
+    def pricer(x0, xi):
+        return face * np.prod(cir_bond(T, x0, kappa, theta, xi))
+
+    known = {"x0": x0, "xi": xi if d > 1 else xi[0]}
+    slopes = partial(sensitivities, pricer, known, {"x0": 1e-3, "hessian": 1e-3, "xi": 0.01 * xi.min()})
+    return Draw(f"CIR bond, Feller ratio {feller:g}, T {T:g}", file, lambda: closed_form(pricer(x0, xi)), slopes)
 
 
 def vasicek(dice, T):

@@ -7,6 +7,7 @@ from problems.finite_differences import extrapolated
 from ..choices import Draw, tidy
 from ..factor import Factor
 from ..payoffs import Payoff, payoff
+from ..slopes import on_factor
 
 
 def draw(dice):
@@ -45,4 +46,4 @@ def draw(dice):
 
     name = f"{claim.name} out at {side}" + (", moving" if shift else "") + (", rebate" if rebate else "")
     file = factor.file(params, terminal=claim.formula, domain=domain, boundary="rebate" if rebate else None)
-    return Draw(factor.describe(name), file, price)
+    return Draw(factor.describe(name), file, price, on_factor(factor, price))

@@ -6,6 +6,7 @@ from scipy.special import log_ndtr, logsumexp
 from ..choices import Draw, closed_form, problem_file, tidy
 from ..factor import ANY, Factor
 from ..payoffs import payoff
+from ..slopes import on_factor
 
 ENTROPY = ("(exp(-a * U) - 1 + a * U) / a", "expm1(-a * U) / a + U")
 
@@ -36,7 +37,7 @@ def on_a_factor(dice, driver):
 
     keys = {"integrand": dice.pick(*ENTROPY), "driver": f"{driver} - B"} if jumps else {"driver": driver}
     file = factor.file(claim.params | {"a": a}, terminal=claim.formula, **keys)
-    return Draw(factor.describe(f"entropic {claim.name}"), file, price)
+    return Draw(factor.describe(f"entropic {claim.name}"), file, price, on_factor(factor, price))
 
 
 def brownian(dice, *dimensions):

@@ -7,6 +7,7 @@ from problems.convolution import share_above
 from ..choices import Draw, tidy
 from ..factor import Factor
 from ..payoffs import payoff
+from ..slopes import on_factor
 
 
 def draw(dice):
@@ -27,7 +28,11 @@ def draw(dice):
     file = factor.file(
         params, terminal=terminal, events={key: {"dates": stated} | keys for key, (keys, _) in events.items()}
     )
-    return Draw(factor.describe(f"{name}, {len(dates)} dates"), file, lambda: factor.convolved(at_horizon, rules))
+
+    def price():
+        return factor.convolved(at_horizon, rules)
+
+    return Draw(factor.describe(f"{name}, {len(dates)} dates"), file, price, on_factor(factor, price))
 
 
 def exercise(factor, claim):

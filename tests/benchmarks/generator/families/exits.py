@@ -1,9 +1,12 @@
 """Exits from balls, boxes and wedges in several dimensions, by eigenfunctions and reflection."""
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import jv, ndtr
 
+from ...differences import sensitivities
 from ..choices import Draw, closed_form, problem_file, tidy
 
 
@@ -62,16 +65,23 @@ def box(dice, T):
     ends = [sign * deviation * dice.between(1.2 + 0.1 * d, 2.2 + 0.1 * d, d) for sign in (-1, 1)]
     low, high = (tidy(unit * (np.exp(end) if prices else end), 5) for end in ends)
     bottom, top = (np.log(np.array(end) / unit) if prices else np.array(end) / unit for end in (low, high))
-    width, drift = top - bottom, (r - prices * vol**2 / 2) * T
-    chances = map(interval_survival, -bottom / width, drift / width, (deviation / width) ** 2)
-    value = unit * np.exp(-r * T) * np.prod(list(chances))
+    width = top - bottom
+
+    def pricer(x0, vol):
+        start, drift = np.log(x0 / unit) if prices else x0 / unit, (r - prices * vol**2 / 2) * T
+        chances = map(interval_survival, (start - bottom) / width, drift / width, T * (vol / width) ** 2)
+        return unit * np.exp(-r * T) * np.prod(list(chances))
+
+    known, moves = {"x0": np.full(d, unit * prices), "vol": vol}, 0.01 * unit * deviation
+    value = pricer(**known)
+    slopes = partial(sensitivities, pricer, known, {"x0": moves, "hessian": moves, "vol": 0.01 * vol})
     faces = ("concatenate([x - low, high - x])", "min(minimum(x - low, high - x))", "(x - low) * (high - x)")
     params, size = {"r": r, "unit": unit, "vol": vol.tolist(), "low": low, "high": high}, "x" if prices else "unit"
     keys = {"horizon": T, "x0": unit * prices, "params": params, "drift": f"r * {size}", "diffusion": f"vol * {size}"}
     file = problem_file(
         d, "log" if prices else "euler", **keys, driver="-r * y", terminal="unit", domain=dice.pick(*faces)
     )
-    return Draw(f"survival in a box{' of prices' * prices}, T {T:g}", file, lambda: closed_form(value))
+    return Draw(f"survival in a box{' of prices' * prices}, T {T:g}", file, lambda: closed_form(value), slopes)
 
 
 def wedge(dice, T):
@@ -80,9 +90,16 @@ def wedge(dice, T):
     x0 = tidy(dice.unit() * np.array(dice.between(0.8, 1.2, 2)))
     clock = (vol[0] ** 2 + vol[1] ** 2 - 2 * rho * vol[0] * vol[1]) * T
     share = tidy(x0[0] / x0[1] * np.exp(-dice.between(0.3, 1.1) * np.sqrt(clock)), 5)
-    value = x0[1] * hit_chance(np.log(x0[0] / (share * x0[1])), -clock / 2, clock)
+
+    def pricer(x0, share):
+        return x0[1] * hit_chance(np.log(x0[0] / (share * x0[1])), -clock / 2, clock)
+
+    known, step = {"x0": np.array(x0), "share": share}, 0.01 * np.sqrt(clock)
+    value = pricer(**known)
+    steps = {"x0": step * x0[0], "hessian": step * x0[0], "share": step * share}
+    slopes = partial(sensitivities, pricer, known, steps)
     params = {"r": tidy(min(0.05, 1 / T)), "vol": vol, "share": share}
     keys = {"horizon": T, "x0": x0, "params": params, "drift": "r * x", "diffusion": "vol * x", "correlation": rho}
     domain = dice.pick("x[0] - share * x[1]", "x[0] / x[1] - share")
     file = problem_file(2, "log", **keys, driver="-r * y", terminal=0, domain=domain, boundary="x[1]")
-    return Draw(f"exchange on leaving a wedge, T {T:g}", file, lambda: closed_form(value))
+    return Draw(f"exchange on leaving a wedge, T {T:g}", file, lambda: closed_form(value), slopes)

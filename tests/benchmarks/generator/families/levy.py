@@ -8,6 +8,7 @@ from .. import curves
 from ..choices import Draw, tidy
 from ..factor import ANY, Factor
 from ..payoffs import payoff
+from ..slopes import on_factor
 
 
 def draw(dice):
@@ -34,7 +35,7 @@ def draw(dice):
         # sum(z) adds σ1 to the drift, and 1 is an eigenvector of the correlation. B adds jumps with no compensator.
         push = tilt * np.sqrt(1 + (d - 1) * factor.rho) * factor.weights.mean()
         push *= curves.integral(factor.vol.at, start, stop, factor.breaks)
-        more_jumps = boost * (stop - start) * (factor.jump_exponent(u) + 1j * u * (mean_jump or 0))
+        more_jumps = boost * (stop - start) * (factor.jump_exponent(u) + 1j * u * (first_moment(factor.levy) or 0))
         return factor.transition(start, stop, u) + 1j * u * push + more_jumps
 
     def price():
@@ -44,4 +45,4 @@ def draw(dice):
         return value + income, uncertainty
 
     description = factor.describe(" + ".join([claim.name, *extras]))
-    return Draw(description, factor.file(params, driver, terminal=claim.formula), price)
+    return Draw(description, factor.file(params, driver, terminal=claim.formula), price, on_factor(factor, price))

@@ -7,6 +7,7 @@ from problems.finite_differences import extrapolated
 from ..choices import Draw, tidy
 from ..factor import Factor
 from ..payoffs import payoff
+from ..slopes import on_factor
 
 
 def draw(dice):
@@ -23,7 +24,8 @@ def draw(dice):
     file = factor.file(
         claim.params | params, formula, terminal=claim.formula, obstacle=claim.formula if american else None
     )
-    return Draw(factor.describe(f"{'American ' * american}{claim.name}{name}"), file, price)
+    description = factor.describe(f"{'American ' * american}{claim.name}{name}")
+    return Draw(description, file, price, on_factor(factor, price, vol=not nonlinear))
 
 
 def nonlinear_term(factor):
