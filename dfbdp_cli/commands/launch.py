@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -20,6 +21,7 @@ from ..equation.errors import InputError, SolveError
 from ..inputs.builtin import CONF
 from ..inputs.config import Config, tidied
 from ..inputs.events import adding_if_new
+from .composition import composing_once
 from .overrides import FILE_OPTION, Words, explained, register_file, register_law_keys
 from .process import use_compilation_cache
 
@@ -48,6 +50,7 @@ class Request:
 
     node: DictConfig
     file: Path | None
+    stated: dict[str, Config]  # each problem before the overrides, shared by a command's jobs
 
     @contextmanager
     def naming_the_file(self) -> Iterator[None]:
@@ -70,16 +73,20 @@ class Request:
             config["levy"] = {k: v for k, v in config["levy"].items() if k in kept or f"levy.{k}" in overridden}
         return config
 
+    def _stated(self) -> Config:
+        choice = HydraConfig.get().runtime.choices["problem"]
+        if choice not in self.stated:
+            self.stated[choice] = tidied(OmegaConf.to_container(hydra.compose("config", [f"problem={choice}"])))  # type: ignore[arg-type]
+        return deepcopy(self.stated[choice])
+
     def prepare(self) -> Any:
         from ..inputs.python_files import PythonFiles
         from ..runs.job import prepare
 
         use_compilation_cache()
         with self.naming_the_file():
-            config, stated = self._config(), None
-            if {"exact", "reference"} & set(config["problem"]):
-                choice = HydraConfig.get().runtime.choices["problem"]
-                stated = tidied(OmegaConf.to_container(hydra.compose("config", [f"problem={choice}"])))  # type: ignore[arg-type]
+            config = self._config()
+            stated = self._stated() if {"exact", "reference"} & set(config["problem"]) else None
             return prepare(config, PythonFiles(self.file and self.file.resolve().parent, confined=False), stated)
 
 
@@ -108,10 +115,11 @@ def launch(program: str, words: Words, task: Callable[[Request], None]) -> None:
         register_file(file)
 
     faults: list[Exception] = []
+    stated: dict[str, Config] = {}
 
     def job(node: DictConfig) -> None:
         try:
-            task(Request(node, file))
+            task(Request(node, file, stated))
         except (InputError, SolveError, OSError) as fault:
             faults.append(fault)  # raised below, since Hydra would add a banner of its own
 
@@ -124,7 +132,8 @@ def launch(program: str, words: Words, task: Callable[[Request], None]) -> None:
     ]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # raise, rather than print and exit 1
     try:
-        hydra.main(str(CONF), "config", version_base="1.3")(job)()
+        with composing_once():
+            hydra.main(str(CONF), "config", version_base="1.3")(job)()
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeError) as error:
         raise explained(error, _known_keys(words), words.config_dir) from None
     finally:

@@ -1,5 +1,7 @@
 """The configs and Python files that ship with the package."""
 
+from collections.abc import Mapping
+from copy import deepcopy
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,17 @@ CONF, PROBLEMS = _ROOT / "conf", _ROOT / "problems"
 GROUPS = ("problem", "levy", "scheme", "preset", "experiment")
 
 
-def options(group: str) -> dict[str, str]:
+@cache
+def _parsed(path: Path) -> dict[str, Any]:
+    return yaml.load(path.read_text("utf-8"), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+
+
+def _content(path: Path) -> dict[str, Any]:
+    return deepcopy(_parsed(path))
+
+
+@cache
+def options(group: str) -> Mapping[str, str]:
     """A group's names, each with the description in its file's first comment."""
     found = {}
     for path in sorted((CONF / group).rglob("[!_]*.yaml"), key=lambda path: (len(path.parts), path)):
@@ -27,19 +39,19 @@ def options(group: str) -> dict[str, str]:
 
 def preset_values(name: Any) -> dict[str, dict[str, Any]]:
     """The sections that a preset sets."""
-    text = (CONF / "preset" / f"{choice(name, 'preset', options('preset'))}.yaml").read_text("utf-8")
-    return {section: values for section, values in yaml.safe_load(text).items() if section != "preset"}
+    content = _content(CONF / "preset" / f"{choice(name, 'preset', options('preset'))}.yaml")
+    return {section: values for section, values in content.items() if section != "preset"}
 
 
 @cache
 def law_keys() -> tuple[str, ...]:
     """The parameters of all laws. They come from the laws' files, since their functions would import JAX."""
-    files = (yaml.safe_load(path.read_text("utf-8")) for path in sorted((CONF / "levy").glob("*.yaml")))
+    files = map(_parsed, sorted((CONF / "levy").glob("*.yaml")))
     return tuple(dict.fromkeys(key for file in files for key in file if key not in ("defaults", "law", "coupling")))
 
 
 def blank_config() -> dict[str, Any]:
     """Every key, with its default."""
-    config = yaml.safe_load((CONF / "config.yaml").read_text("utf-8"))
+    config = _content(CONF / "config.yaml")
     config["levy"] |= dict.fromkeys(law_keys())
     return {key: value for key, value in config.items() if key not in ("defaults", "hydra")}
