@@ -16,6 +16,7 @@ repeats: 1
 dtype: float32
 device: auto
 tolerance: null
+plots: true
 
 problem:
   name: null

@@ -43,6 +43,7 @@ class Run:
     status: str
     error: str | None
     tolerance_met: bool | None
+    plots: bool = True  # no setting: it changes no figure, so it must not tell runs apart
 
     @property
     def usable(self) -> bool:
@@ -71,6 +72,7 @@ def read_run(folder: Path, root: Path) -> Run:
     except (InputError, RecursionError) as cause:
         settings, error = {}, error or str(cause).replace(f"{folder}{os.sep}", "")
     met = metrics.get("tolerance_met")
+    plots = settings.pop("plots", True) is not False
     return Run(
         folder=folder,
         name=folder.relative_to(root).as_posix() if root in folder.parents else folder.resolve().name,
@@ -79,6 +81,7 @@ def read_run(folder: Path, root: Path) -> Run:
         status=metrics["status"],
         error=str(error) if error else None,
         tolerance_met=met if isinstance(met, bool) else None,
+        plots=plots,
     )
 
 

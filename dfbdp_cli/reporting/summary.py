@@ -28,8 +28,9 @@ def summarise(sweep_dir: Path, job_dirs: Sequence[Path], published: Sequence[Map
         write_csv(table, sweep_dir / "summary.csv")
         if orders:
             write_csv(orders, sweep_dir / "orders.csv")
-        for name, png in draw_plots(runs, studies, published).items():
-            (sweep_dir / name).write_bytes(png)
+        if any(run.plots for run in runs if run.settings):
+            for name, png in draw_plots(runs, studies, published).items():
+                (sweep_dir / name).write_bytes(png)
     finally:  # A closed pipe must not cost the files, nor a full disk the table.
         print_table(table)
         if orders:

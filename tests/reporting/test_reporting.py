@@ -247,3 +247,11 @@ def test_importing_loads_neither_jax_nor_matplotlib():
     code = "import sys, dfbdp_cli.reporting.report, dfbdp_cli.reporting.summary; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"jax", "matplotlib"} & set(modules)
+
+
+def test_a_sweep_without_plots_has_none_in_its_summary(tmp_path):
+    jobs = [make_run(tmp_path, {"d": d, "plots": False}, y0_rel_error=1e-4) for d in (1, 2)]
+    summarise(tmp_path, [*jobs, tmp_path / "never_started"])
+    assert (tmp_path / "summary.csv").exists() and not list(tmp_path.glob("*.png"))
+    make_run(tmp_path, {"d": 2, "plots": True})
+    assert varying(find_runs(tmp_path)) == ["d"]
