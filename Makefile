@@ -12,6 +12,10 @@ help: ## List the targets
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@
 
+.venv/bench_installed: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
+	touch $@
+
 run: .venv/installed ## Solve a problem: make run ARGS="problem=wave d=20"
 	$(BIN)/dfbdp run $(ARGS)
 
@@ -23,8 +27,9 @@ lint: .venv/installed ## Run ruff and mypy
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/installed ## Measure the targets, or some: make bench ONLY="paper speed" SEEDS=1. Compare with a commit: BASE=COMMIT
-	$(BIN)/python -m tests.benchmarks $(ONLY) $(if $(SEEDS),--seeds $(SEEDS)) $(if $(BASE),--base $(BASE))
+bench: .venv/bench_installed ## Measure the targets, or some: make bench ONLY="paper catalogue" SEEDS=1 PROBLEMS="hjb wave". Compare with a commit: BASE=COMMIT
+	$(BIN)/python -m tests.benchmarks $(ONLY) $(if $(SEEDS),--seeds $(SEEDS)) $(if $(BASE),--base $(BASE)) \
+		$(if $(PROBLEMS),--problems $(PROBLEMS))
 
 clean: ## Remove the environment and the caches, but no runs
 	rm -rf .venv dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -5,7 +5,9 @@ import pkgutil
 import subprocess
 
 import pytest
-from benchmarks import comparing, parts, running
+from benchmarks import comparing, parts, reporting, running
+from benchmarks.parts import cold
+from benchmarks.peers import monte_carlo
 
 
 def result(work, wall, y0, reference, base=None):
@@ -39,3 +41,17 @@ def test_another_tree_runs_its_own_code(tmp_path):
 @pytest.mark.parametrize("name", [module.name for module in pkgutil.iter_modules(parts.__path__)])
 def test_every_part_can_be_started(name):
     assert callable(importlib.import_module(f"{parts.__name__}.{name}").measure)
+
+
+@pytest.mark.parametrize(("release", "misses"), [(True, 2), (False, 0)])
+def test_ratios_have_limits_only_against_the_release(monkeypatch, release, misses):
+    monkeypatch.setattr(running.session, "base_is_release", release)
+    monkeypatch.setattr(reporting, "missed", [])
+    comparing.compare([result("a", 1.2, 1, 1, base=result("a", 1, 1, 1))], **cold.LIMITS)
+    assert len(reporting.missed) == misses
+
+
+@pytest.mark.parametrize(("name", "reference"), [("worst_of", 19.381), ("basket_call", 7.9198)])
+def test_plain_monte_carlo_finds_the_reference(name, reference):
+    value, bound = monte_carlo.price(monte_carlo.MARKETS[name], 100_000)
+    assert abs(value - reference) < 1.5 * bound < 0.02 * reference

@@ -7,6 +7,7 @@ from statistics import geometric_mean
 import numpy as np
 
 from .reporting import mean, report
+from .running import session
 
 # Smaller errors are noise, and their ratios would swamp the means.
 LEAST_ERROR = 1e-4
@@ -29,7 +30,17 @@ def ratios(results):
     return {name: ours[name] / theirs[name] for name in ("time", "y0", "grad", "bound") if name in ours.keys() & theirs}
 
 
-def compare(results):
+def target(limit):
+    """Against a commit other than the release, a ratio is only reported."""
+    return limit if session.base_is_release else None
+
+
+def _limited(row, limits):
+    return {name: (ratio, target(limits.get(name))) for name, ratio in row.items()}
+
+
+def compare(results, each=None, overall=None):
+    """`each` has the limits on the ratios of every piece of work, and `overall` those on their geometric means."""
     by_cache = defaultdict(lambda: defaultdict(list))
     for result in results:
         by_cache["warm" if result["warm"] else "cold"][re.sub(r" seed=\d+", "", result["overrides"])].append(result)
@@ -37,8 +48,8 @@ def compare(results):
         columns = defaultdict(list)
         for work, seeds in by_work.items():
             row = ratios(seeds)
-            report(f"over the base, {cache}, {work}", **row)
+            report(f"over the base, {cache}, {work}", **_limited(row, each or {}))
             for name, ratio in row.items():
                 columns[name].append(ratio)
         means = {name: geometric_mean(column) for name, column in columns.items()}
-        report(f"over the base, {cache}, geometric mean of {len(by_work)}", **means)
+        report(f"over the base, {cache}, geometric mean of {len(by_work)}", **_limited(means, overall or {}))

@@ -2,7 +2,7 @@
 
 import yaml
 
-from .running import ROOT
+from .running import ROOT, session
 
 # Those of release 0.2.0.
 OLD_CATALOGUE = (
@@ -31,6 +31,16 @@ OLD_CATALOGUE = (
 PAPER_LAWS = ("uniform", "normal", "exponential", "bernoulli")
 # How far a reference may itself be off, where that is not small beside the solver's bound: see docs/catalogue.md.
 REFERENCE_UNCERTAINTY = {"different_rates": 0.003}
+
+
+def chosen(names):
+    """Those that --problems leaves."""
+    return [name for name in names if not session.problems or name in session.problems]
+
+
+def known_names():
+    folders = [ROOT / "conf/problem", ROOT / "tests/benchmarks/cases", ROOT / "tests/benchmarks/peers"]
+    return {path.relative_to(top).with_suffix("").as_posix() for top in folders for path in top.rglob("*.yaml")}
 
 
 def catalogue_shared_with(tree):

@@ -1,1 +1,4 @@
-"""Each file is one part of `make bench`, named after it, with a function `measure`."""
+"""Each file is one part of `make bench`, named after it, with a function `measure`.
+
+Its `LIMITS`, if any, are the keyword arguments of `compare`.
+"""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ..problems import OLD_CATALOGUE
+from ..problems import OLD_CATALOGUE, chosen
 from ..reporting import report
 from ..running import run, runs
 
@@ -10,7 +10,7 @@ from ..running import run, runs
 def measure():
     """Compiling is what a second run saves with the first one's cache. The phases are the second run's."""
     seconds = Counter()
-    for name in OLD_CATALOGUE:
+    for name in chosen(OLD_CATALOGUE):
         cold = runs(f"problem={name}", 1)[0]
         warm = run(f"problem={name}", cold["environment"])
         outside = warm["wall"] - sum(warm["phase_seconds"].values())

@@ -1,11 +1,12 @@
-"""The catalogue against the base, each run repeated with the compilation cache that it left."""
+"""The catalogue against the base, each run repeated with the caches that it left."""
 
-from ..problems import catalogue_shared_with
-from ..running import run, runs, session
+from ..problems import catalogue_shared_with, chosen
+from ..running import cold_and_warm, noted, session
+
+LIMITS = {"overall": {"time": 1 / 3}}
 
 
 def measure():
-    for name in catalogue_shared_with(session.base):
-        for cold in runs(f"problem={name}"):
-            session.pairs.pop(cold["folder"], None)  # those are the part `cold`
-            run(cold["overrides"], cold["environment"])
+    for name in chosen(catalogue_shared_with(session.base)):
+        for _, warm in cold_and_warm(f"problem={name}"):
+            noted(warm)

@@ -1,0 +1,1 @@
+"""What users would run instead: plain Monte Carlo, and QuantLib."""
