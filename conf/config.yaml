@@ -16,6 +16,7 @@ repeats: 1
 dtype: float32
 device: auto
 tolerance: null
+sensitivities: null
 plots: true
 
 problem:

@@ -1,16 +1,15 @@
 """A user's coefficient as a function of one point, with a checked shape."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .errors import InputError
 from ..tracing.program import Traced
-from .shapes import Function
+from .errors import InputError
 from .values import numbers
 
 ARGUMENTS = {
@@ -37,7 +36,8 @@ def example_arguments(name: str, x: np.ndarray, mark_size: int) -> list[Any]:
     return [examples.get(argument, 0.0) for argument in arguments_of(name)]
 
 
-class Coefficient(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Coefficient:
     traced: Traced
     shape: tuple[int, ...]
 

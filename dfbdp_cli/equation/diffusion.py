@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .errors import InputError
 from ..tracing.precision import in_precision
+from .errors import InputError
 from .shapes import Function, Point, Scalar
 from .values import number, numbers
 

@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import hermite_e, laguerre, legendre
 
-from .errors import InputError
 from ..tracing.precision import in_precision
+from .errors import InputError
 from .normal import normal_quantile
 from .quadrature import NEGLIGIBLE, WORKING_NODES, Rule, joined, two_sided_rule
 from .values import number, numbers, positive
@@ -117,7 +117,9 @@ def _laguerre(size: int, scale: float, mass: float) -> Rule:
 @law
 def exponential(rate: Any) -> Law:
     rate = positive(rate, "levy.rate")
-    return Law(partial(_exponential_quantile, rate), lambda size: _laguerre(size, 1 / rate, 1), _exponential_edges(rate, 1))
+    return Law(
+        partial(_exponential_quantile, rate), lambda size: _laguerre(size, 1 / rate, 1), _exponential_edges(rate, 1)
+    )
 
 
 @law

@@ -11,14 +11,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..tracing.kernels import each_row
+from ..tracing.kernels import Use, compiled, each_row
+from ..tracing.precision import in_precision, outside_any_trace
 from ..tracing.program import Traced
 from .errors import InputError, suggest
-from ..tracing.kernels import compiled
-from ..tracing.precision import in_precision
-from ..tracing.precision import outside_any_trace
 from .laws import LAWS, Law
-from .quadrature import FINE_NODES, NEGLIGIBLE, WORKING_NODES, Rule, calibrated_weights, independent_mark_weights, low_moments, product_rule
+from .quadrature import (
+    FINE_NODES,
+    NEGLIGIBLE,
+    WORKING_NODES,
+    Rule,
+    calibrated_weights,
+    independent_mark_weights,
+    low_moments,
+    product_rule,
+)
 from .values import choice, number, numbers, vector
 
 CLOUD_NODES = 512
@@ -113,7 +120,7 @@ class ScalarMeasure(Measure):
         marks = np.concatenate([points.ravel() for points, _ in self.law.edges])
         with jax.enable_x64(True):
             of_scalar = Traced(lambda e: jnp.ravel(1.0 * function(jnp.full(self.mark_size, e))), [0.0])
-            values = compiled(each_row(of_scalar))(marks)
+            values = compiled(each_row(of_scalar), Use.ONCE)(marks)
         ends = np.cumsum([points.size for points, _ in self.law.edges])
         for (points, masses), part in zip(self.law.edges, np.split(np.asarray(values), ends[:-1]), strict=True):
             with np.errstate(all="ignore"):

@@ -1,10 +1,11 @@
 """A Problem's params, which reach its functions by name."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from .errors import InputError, suggest
@@ -13,7 +14,14 @@ from .values import numbers, shown
 BUILT_IN = ("d", "T", "dates")  # offered too, but never in place of a default
 
 
-def with_params(given: Any, arguments: int, offered: Mapping[str, Any], key: str) -> Any:
+def called_with(function: Callable[..., Any], named: Mapping[str, Any], live: Collection[str], *arguments: Any) -> Any:
+    """The `live` ones arrive traced, so that no loop can hide them from a sensitivity."""
+    return function(
+        *arguments, **{name: jnp.add(value, 0.0) if name in live else value for name, value in named.items()}
+    )
+
+
+def with_params(given: Any, arguments: int, offered: Mapping[str, Any], key: str, live: Collection[str] = ()) -> Any:
     """The function with what it names after its usual arguments filled in. Anything else stays as it is."""
     try:
         parameters = list(inspect.signature(given).parameters.values())
@@ -34,7 +42,7 @@ def with_params(given: Any, arguments: int, offered: Mapping[str, Any], key: str
             raise InputError(
                 f"{key}: takes '{parameter.name}', which is not in problem.params.{suggest(parameter.name, offered)}"
             )
-    return partial(given, **named) if named else given
+    return partial(called_with, given, named, live) if named else given
 
 
 def evaluated(given: Any, offered: Mapping[str, Any], key: str) -> Any:

@@ -10,14 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..tracing.kernels import Use, compiled, each_row
+from ..tracing.precision import outside_any_trace
+from ..tracing.program import Program, index_fault
 from .coefficients import EVENT_ARGUMENTS, Coefficient, arguments_of, checked, example_arguments
 from .diffusion import Diffusion
 from .errors import InputError
 from .events import SAME_TIME, checked_events
-from ..tracing.program import Program
-from ..tracing.kernels import compiled, each_row
-from ..tracing.program import index_fault
-from ..tracing.precision import outside_any_trace
 from .measure import Common, Independent, ScalarMeasure, build_measure
 from .params import checked_params, evaluated, with_params
 from .shapes import Function, Point, Scalar
@@ -62,9 +61,11 @@ class Problem:
 class Equation:
     """A Problem whose every part has been checked."""
 
-    host_only = ("_params", "levy")
+    host_only = ("_params", "_live", "levy")
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, live: frozenset[str] = frozenset()) -> None:
+        """`live` names the params in which a sensitivity is wanted."""
+        self._live = live
         self.d = d = integer(problem.d, "d", high=MAX_DIMENSION)
         self._params = params = checked_params({} if problem.params is None else problem.params, d)
         horizon = evaluated(problem.horizon, params, "problem.horizon")
@@ -78,7 +79,7 @@ class Equation:
         self.mark_size = self.measure.mark_size if self.measure else d
         self.drift = self.checked("drift", problem.drift)
         correlation = evaluated(problem.correlation, params, "problem.correlation")
-        self.sigma = Diffusion(self.checked("diffusion", problem.diffusion), correlation, d)
+        self.sigma = Diffusion(self.checked("diffusion", problem.diffusion), correlation, d, bool(live))
         self.jump = self.checked("jump", (lambda t, x, e: e) if problem.jump is None else problem.jump)
         self.integrand = self.checked(
             "integrand", (lambda t, x, e, U: U) if problem.integrand is None else problem.integrand
@@ -116,7 +117,7 @@ class Equation:
 
     def checked(self, name: str, given: Any, key: str | None = None) -> Coefficient:
         key = f"problem.{key or name}"
-        given = with_params(given, len(arguments_of(name)), self._params, key)
+        given = with_params(given, len(arguments_of(name)), self._params, key, self._live)
         function = checked(name, given, self.d, self.mark_size, key)
         if fault := index_fault(function, self._example(name)):
             raise InputError(f"{key}: {fault.strip()} Indices start at 0.")
@@ -133,7 +134,7 @@ class Equation:
             offered = {"dates": np.sort(dates, axis=None)} | self._params
             parts = {part: event[part] for part in EVENT_ARGUMENTS if part in event}
             for part, given in parts.items():
-                parts[part] = with_params(given, len(arguments_of(part)), offered, f"{key}.{part}")
+                parts[part] = with_params(given, len(arguments_of(part)), offered, f"{key}.{part}", self._live)
             return {**event, **parts, "dates": dates}
 
         if not isinstance(events, Mapping):
@@ -185,7 +186,7 @@ class Equation:
         states = self.x0 * rng.uniform(0.5, 1.5, first.shape) + (self.x0 == 0) * rng.random(first.shape)
         if isinstance(measure, Independent):
             second = np.zeros_like(second)
-        jump = compiled(each_row(self.jump))
+        jump = compiled(each_row(self.jump), Use.ONCE)
         with outside_any_trace():
             times = rng.uniform(0, self.horizon, len(first))
             whole, other, mixed = (

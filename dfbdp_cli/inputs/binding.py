@@ -15,6 +15,7 @@ from ..equation.coefficients import ARGUMENTS, EVENT_ARGUMENTS
 from ..equation.errors import InputError, suggest
 from ..equation.formula import BUILT_IN_NAMES, HIDEABLE_NAMES, Calendar, Formula, parse
 from ..equation.measure import Measure, build_measure
+from ..equation.params import called_with
 from ..equation.problem import MAX_DIMENSION, Problem
 from .config import Config
 from .data_files import is_data_file
@@ -26,8 +27,8 @@ ARGUMENT_NAMES = {name for names in ARGUMENTS.values() for name in names}
 
 
 class Binder:
-    def __init__(self, config: Config, files: PythonFiles) -> None:
-        self.section, self.files = config["problem"], files
+    def __init__(self, config: Config, files: PythonFiles, live: frozenset[str] = frozenset()) -> None:
+        self.section, self.files, self._live = config["problem"], files, live
         for key in ("d", "problem.horizon", "problem.x0", "problem.terminal"):
             if key.removeprefix("problem.") not in (config if key == "d" else self.section):
                 raise InputError(f"{key}: missing. A problem needs d, and horizon, x0 and terminal under problem.")
@@ -105,7 +106,8 @@ class Binder:
                     f"{suggest(parameter.name, offered)}"
                 )
         self.names_used.update(named)
-        return lambda given: function(*(given[name] for name in arguments), **named)
+        live = self._live if arguments else ()
+        return lambda given: called_with(function, named, live, *(given[name] for name in arguments))
 
     def _formula(self, text: str, key: str, arguments: tuple[str, ...], calendar: Calendar | None) -> Evaluate:
         formula, scope = _parsed(text, key), _names_of(calendar) | self.scope

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 LARGE_BOUND = 0.01
+POOR_GRADIENT = 0.05  # the estimate may be off by a factor of 3, so this is surely over 1.5%
 WELL_OUTSIDE = 2  # times the bound, which is four standard errors
 REFERENCE_ROUNDING = 1e-5  # of a value typed to five or six digits
 
@@ -38,6 +39,11 @@ def cautions(metrics: Mapping[str, Any], tolerance: float | None) -> list[str]:
         )
     elif bound > LARGE_BOUND * y0:
         found.append(f"the error bound is large ({relative}), {remedy(metrics)}.")
+    if (gradient := metrics["grad_rel_rmse_estimate"] or 0) > POOR_GRADIENT:
+        found.append(
+            f"the gradient along paths is poor: its relative error is about {gradient:.1g}. Try train.effort="
+            f"{max(1, 4 * metrics['chosen']['effort']):g}. At the start, sensitivities=[x0] corrects it and gives its bound."
+        )
     return found
 
 

@@ -14,9 +14,9 @@ from ..equation.shapes import Function
 from ..inputs.binding import Binder
 from ..inputs.config import Config
 from ..inputs.python_files import is_reference
-from .exact import exact_fault
-from ..tracing.kernels import compiled
 from ..solver.planning.pilot import Pilot
+from ..tracing.kernels import Use, compiled
+from .exact import exact_fault
 
 CHECK_POINTS = 24
 # The names by which a reference can follow a setting.
@@ -98,5 +98,5 @@ def known_answers(binder: Binder, equation: Equation, pilot: Pilot, stated: Conf
             answers.dropped["reference"] = reason
     if answers.y0 is None and answers.exact:
         with jax.enable_x64(True):
-            answers.y0 = values.number(compiled(answers.exact)(0.0, equation.x0), "problem.exact at (0, x0)")
+            answers.y0 = values.number(compiled(answers.exact, Use.ONCE)(0.0, equation.x0), "problem.exact at (0, x0)")
     return answers

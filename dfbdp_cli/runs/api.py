@@ -2,12 +2,14 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..equation.problem import Equation, Problem
+from ..equation.values import flag
+from ..equation.variants import ProblemVariants
 from ..inputs.builtin import preset_values
 from ..inputs.data_files import DataFiles, is_data_file
 from ..solver.runtime.batch import numerics
@@ -40,6 +42,8 @@ def solve(
     dtype: str = "float32",
     device: str = "auto",
     tolerance: float | None = None,
+    sensitivities: Sequence[str] | None = None,
+    plots: bool = True,
     grid: Mapping[str, Any] | None = None,
     net: Mapping[str, Any] | None = None,
     train: Mapping[str, Any] | None = None,
@@ -50,12 +54,14 @@ def solve(
     error bound, of an unmet tolerance, and of a plan or a stated grid that had to change.
     """
     given: dict[str, Any] = {"scheme": scheme, "seed": seed, "repeats": repeats, "dtype": dtype, "device": device}
+    flag(plots, "plots")  # there are none either way
     presets = preset_values(preset)
     for name, section in (("grid", grid), ("net", net), ("train", train)):
         given[name] = {**presets.get(name, {}), **(section or {})} if isinstance(section or {}, Mapping) else section
-    settings = read(Settings, given | {"tolerance": tolerance})
+    settings = read(Settings, given | {"tolerance": tolerance, "sensitivities": sensitivities})
     with numerics(settings):
-        solver = Solver(Equation(_with_tables(problem)), settings)
+        problem = _with_tables(problem)
+        solver = Solver(Equation(problem), settings, ProblemVariants(problem))
     result = solve_to_tolerance(solver, Journal())
     solution = result.solution()
     for caution in [*solver.notes, *result.notes, *cautions(solution.metrics, tolerance)]:

@@ -10,14 +10,14 @@ import numpy as np
 from jax import Array
 
 from ..equation.events import SAME_TIME
-from ..tracing.kernels import compiled
-from ..tracing.precision import in_precision
 from ..equation.measure import CLOUD_NODES
 from ..equation.problem import Equation
 from ..equation.shapes import Function
 from ..solver.forward.dates import Moment, event_anchors, landing, moments
 from ..solver.planning.trial import describe
 from ..solver.step.rule import Rule
+from ..tracing.kernels import Use, compiled
+from ..tracing.precision import in_precision
 
 TOLERANCE = 2e-5  # of the terms' sizes; the rules for integrals over marks are about this exact
 LEAST_TERMS = 1e-3  # of |u| / T, for a solution all of whose terms vanish
@@ -32,7 +32,7 @@ def _in_turn(function: Callable[..., Any], *columns: Any) -> Any:
 
 def _mapped(function: Callable[..., Any], *columns: Any) -> list[np.ndarray]:
     with jax.enable_x64(True):
-        return jax.device_get(list(compiled(partial(_in_turn, function))(*columns)))
+        return jax.device_get(list(compiled(partial(_in_turn, function), Use.ONCE)(*columns)))
 
 
 def _mismatch(stated: np.ndarray, needed: np.ndarray, size: float) -> int | None:
@@ -44,9 +44,7 @@ def _mismatch(stated: np.ndarray, needed: np.ndarray, size: float) -> int | None
 def _around_date(rule: Rule, exact: Function, moment: Moment, x: Array) -> tuple[Array, Array]:
     equation, horizon = rule.equation, rule.equation.horizon
     t, there = moment.t, landing(equation, moment, x)
-    later = jnp.where(
-        t < horizon, exact(jnp.minimum(t + BESIDE * horizon, horizon), there), equation.terminal(there)
-    )
+    later = jnp.where(t < horizon, exact(jnp.minimum(t + BESIDE * horizon, horizon), there), equation.terminal(there))
     return rule.bounded(t, x, exact(t - BESIDE * horizon, x)), rule(moment, x, later)
 
 
@@ -131,9 +129,7 @@ def _imbalance(rule: Rule, exact: Function, t: Array, x: Array) -> tuple[Array, 
     driver = equation.driver(t, x, y, equation.sigma.transposed(t, x, slope), b)
     terms = jnp.stack([rate, equation.drift(t, x) @ slope, jax.vmap(curvature)(jnp.arange(d)).sum(), jumps, driver])
     size = jnp.abs(terms).sum() + LEAST_TERMS * jnp.abs(y) / equation.horizon
-    return rule.imbalance(t, x, y, terms.sum()), *(
-        jnp.where(equation.inside(t, x), part, 0) for part in (size, doubt)
-    )
+    return rule.imbalance(t, x, y, terms.sum()), *(jnp.where(equation.inside(t, x), part, 0) for part in (size, doubt))
 
 
 def _interior(equation: Equation, exact: Function, times: np.ndarray, states: np.ndarray) -> str | None:

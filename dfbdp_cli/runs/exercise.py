@@ -3,15 +3,14 @@
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jax import Array
 
-from ..tracing.kernels import compiled, each_row
 from ..equation.shapes import Point
 from ..solver.forward.dates import Moment, each_moment, landing
 from ..solver.step.values import Values
-from ..solver.surface.table import Table, at_grid_time
+from ..solver.surface.table import Table, at_grid_time, one_time
+from ..tracing.kernels import compiled, each_row
 
 POINTS = {1: 256, 2: 72}  # along each axis, by the dimension
 PANELS = 4
@@ -25,8 +24,8 @@ class Regions(NamedTuple):
     continuous: bool
 
 
-def _exercised(values: Values, table: Table, i: Array, moment: Moment, x: Point) -> Array:
-    continuation = at_grid_time(values, table, i, landing(values.model.equation, moment, x), held=False)
+def _exercised(values: Values, table: Table, moment: Moment, x: Point) -> Array:
+    continuation = at_grid_time(values, table, 0, landing(values.model.equation, moment, x), held=False)
     return values.rule.exercises(moment, x, continuation, values.model.scale)
 
 
@@ -40,12 +39,13 @@ def exercise_regions(values: Values, table: Table, states: np.ndarray) -> Region
     if equation.d > 1:
         picks = [picks[k] for k in np.unique(np.linspace(0, len(picks) - 1, PANELS + 1)[1:].round().astype(int))]
 
-    kernel, on_device = compiled(each_row(partial(_exercised, values), (None, None, None, 0))), jax.device_put(table)
+    kernel = compiled(each_row(partial(_exercised, values), (None, None, 0)))
     ends = np.quantile(states[picks], CENTRAL, axis=1)
     axes = np.linspace(ends[0], ends[1], POINTS[equation.d], axis=-1)
     meshes = [np.stack(np.meshgrid(*own), axis=-1) for own in axes]
     found = [
-        kernel(on_device, i, moments[i], mesh.reshape(-1, equation.d)) for i, mesh in zip(picks, meshes, strict=True)
+        kernel(one_time(table, i), moments[i], mesh.reshape(-1, equation.d))
+        for i, mesh in zip(picks, meshes, strict=True)
     ]
     regions = np.array(found).reshape(len(picks), *meshes[0].shape[:-1])
     return (

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 
 from ..equation.errors import InputError
-from ..tracing.kernels import compiled, each_row
 from ..solver.approximation.summaries import Summariser
+from ..tracing.kernels import Use, compiled, each_row
 
 SEARCHED, POINTS = 256, 8  # spread over the trial paths: those searched for extremes, and those kept besides
 AGREEMENT, ROUNDING = 1e-3, 1e-5  # of a fingerprint's deviation and of its size: float32 on another machine
@@ -17,7 +16,7 @@ AGREEMENT, ROUNDING = 1e-3, 1e-5  # of a fingerprint's deviation and of its size
 
 def values_at(source: Summariser, places: Sequence[int], times: np.ndarray, states: np.ndarray) -> list[np.ndarray]:
     """For each place, an array with a row for each point."""
-    values = compiled(each_row(partial(source, tuple(places))))(times, states)
+    values = compiled(each_row(partial(source, tuple(places))), Use.ONCE)(times, states)
     return [np.nan_to_num(np.asarray(value, float), posinf=0, neginf=0) for value in values]
 
 
@@ -44,7 +43,9 @@ def recognised(source: Summariser, stored: dict[int, Any]) -> dict[int, int]:
         for hint, own in stored.items():
             rows = slice(end, end := end + len(own["times"]))
             # Of equal values, the nearest to the hint.
-            alike = sorted((p for p in places if anatomy.size(p) == own["values"].shape[1]), key=lambda p: abs(p - hint))
+            alike = sorted(
+                (p for p in places if anatomy.size(p) == own["values"].shape[1]), key=lambda p: abs(p - hint)
+            )
             alike = [place for place in alike if places is every or place == hint]
             if hint not in found and (match := best_match(own["values"], [values[p][rows] for p in alike])) is not None:
                 found[hint] = alike[match]

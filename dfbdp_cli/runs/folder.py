@@ -59,7 +59,7 @@ def blank_metrics(config: Mapping[str, Any]) -> dict[str, Any]:
         "d": config.get("d"),
         "scheme": config.get("scheme", "dfbdp"),
         "seed": config.get("seed", 0),
-        **dict.fromkeys(figures.split()),
+        **dict.fromkeys([*figures.split(), "grad_rel_rmse_estimate"]),
     }
 
 

@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..tracing.kernels import compiled
-from ..tracing.precision import in_precision
 from ..equation.problem import Equation, Problem
 from ..inputs.config import Config
 from ..solver.approximation.summaries import Summariser
+from ..tracing.kernels import compiled
+from ..tracing.precision import in_precision
 from .fingerprints import best_match, unrecognised
 
 SOFT_MAX_WIDTHS = (0.12, 0.3, 0.75)

@@ -15,6 +15,7 @@ from ..equation.values import flag
 from ..inputs.binding import Binder
 from ..inputs.config import Config, as_yaml
 from ..inputs.python_files import PythonFiles
+from ..inputs.variants import ConfigVariants
 from ..solver.runtime.batch import numerics
 from ..solver.settings import Settings, read
 from ..solver.solve import Result, Solver, solve_to_tolerance
@@ -25,7 +26,6 @@ from .identity import digest, holds_unfinished, versions
 from .journal import FolderJournal
 from .storage import save_solution
 from .survey import Survey
-
 
 NOT_FOR_THE_SOLVER = ("d", "problem", "levy", "preset", "plots")
 
@@ -52,7 +52,7 @@ def prepare(config: Config, files: PythonFiles, stated: Config | None = None) ->
     plots = flag(config.get("plots", True), "plots")
     with numerics(settings):
         binder = Binder(config, files)
-        solver = Solver(Equation(binder.problem()), settings)
+        solver = Solver(Equation(binder.problem()), settings, ConfigVariants(config, files))
         answers = known_answers(binder, solver.equation, solver.pilot, stated, config)
     problem = {key: value for key, value in config["problem"].items() if key not in answers.dropped}
     return Job(config | {"problem": problem | {"name": str(name)}}, files, solver, answers, plots)

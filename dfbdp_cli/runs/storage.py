@@ -12,19 +12,19 @@ from ..inputs.binding import Binder
 from ..inputs.config import Config, tidied
 from ..inputs.problem_file import read_yaml
 from ..inputs.python_files import PythonFiles
+from ..solver.approximation.candidates import sources_of
 from ..solver.approximation.features import Features, Sources
-from ..solver.approximation.views import Frame, Site, View
 from ..solver.approximation.model import Model
 from ..solver.approximation.network import Network, Weights
-from ..solver.approximation.candidates import sources_of
+from ..solver.approximation.views import Frame, Site, View
 from ..solver.forward.edges import Edges
 from ..solver.forward.stepper import Stepper
 from ..solver.planning.pilot import Pilot
 from ..solver.solution import Solution
-from ..solver.surface.pointwise import Surface
 from ..solver.step.rule import Rule
 from ..solver.step.values import Values
 from ..solver.surface.network_surface import NetworkSurface
+from ..solver.surface.pointwise import Surface
 from ..solver.surface.table import Table
 from .fingerprints import fingerprints, recognised
 from .folder import RunFolder
@@ -35,7 +35,7 @@ SAME_Y0 = 1e-3  # of u's scale: well above rounding, and below any edit that mat
 
 def _stored_view(features: Features, view: View, pilot: Pilot) -> Arrays:
     places = list(dict.fromkeys([*view.places, *view.widths, *view.sites]))
-    sites = {place: {k: v for k, v in site._asdict().items() if v is not None} for place, site in view.sites.items()}
+    sites = {place: site._asdict() for place, site in view.sites.items()}
     found = fingerprints(features.sources[view.source].insides, places, pilot.times, pilot.states)
     entries = {"source": view.source, "lookahead": view.lookahead, "places": np.array(view.places)}
     return entries | {"widths": _by_name(view.widths), "sites": _by_name(sites), "fingerprints": _by_name(found)}
@@ -45,7 +45,10 @@ def _read_view(stored: Arrays, sources: Sources) -> View:
     name = str(stored["source"])
     places = recognised(sources[name].insides, {int(hint): own for hint, own in stored["fingerprints"].items()})
     widths = {places[int(hint)]: width for hint, width in stored.get("widths", {}).items()}
-    sites = {places[int(hint)]: Site(**site) for hint, site in stored.get("sites", {}).items()}
+    sites = {
+        places[int(hint)]: Site(**site | {"freedom": int(site["freedom"])})
+        for hint, site in stored.get("sites", {}).items()
+    }
     return View(name, tuple(places[hint] for hint in stored["places"].tolist()), stored["lookahead"], widths, sites)
 
 
@@ -68,7 +71,8 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
     shape = {"sizes": np.array(network.sizes), "skipped": network.skipped, "activation": network.activation}
     differences = {} if model.differences is None else {"differences": model.differences}
     arrays = {
-        "table": surface.table._asdict() | {"networks": networks._asdict() | layers},
+        "table": {key: value for key, value in surface.table._asdict().items() if value is not None}
+        | {"networks": networks._asdict() | layers},
         "model": shape | differences | {"offset": model.offset, "scale": model.scale},
         "stepper": {"logarithmic": model.stepper.logarithmic, "edges": edges._asdict() if edges else {}},
         "features": {"frame": features.frame._asdict(), "trend": features.trend, "scale": features.scale},

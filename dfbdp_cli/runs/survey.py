@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..tracing.kernels import compiled
 from ..equation.shapes import Function
 from ..solver.forward.dates import each_moment
 from ..solver.forward.noise import key_for
 from ..solver.grid import Anchor
 from ..solver.solve import Result
 from ..solver.step.values import Values
-from ..solver.surface.table import Table, at_grid_time, tabulate
+from ..solver.surface.table import Table, at_grid_time, one_time
+from ..tracing.kernels import compiled
 from .exercise import exercise_regions
 
 SURVEY = 2**20  # labels streams that training and the check never use
@@ -24,19 +24,18 @@ B_NUMBERS = 2**23  # over all times
 ERRORS = ("u_rel_rmse", "grad_rel_rmse", "B_rel_rmse")
 
 
-def _at_grid_time(values: Values, exact: Function | None, table: Table, i: Array, x: Array) -> list[list[Array]]:
+def _at_grid_time(values: Values, exact: Function | None, b_points: int, table: Table, x: Array) -> list[list[Array]]:
     """u, ∇u and B of the networks and, if known, of the exact solution."""
-    equation, model, t = values.model.equation, values.model, table.times[i]
-    functions: list[Function] = [partial(at_grid_time, values, table, i)]
+    equation, model, t = values.model.equation, values.model, table.times[0]
+    functions: list[Function] = [partial(at_grid_time, values, table, 0)]
     if exact:
         # On a date, the side after it.
-        later = jnp.where(table.kinds[i] >= Anchor.BREAK, equation.after(t), t)
+        later = jnp.where(table.kinds[0] >= Anchor.BREAK, equation.after(t), t)
         functions.append(lambda x: values.rule.bounded(later, x, exact(later, x)))
     columns = [list(jax.vmap(partial(model.value_and_gradient, u))(x)) for u in functions]
     if exact and equation.measure:
-        few = x[: np.clip(B_NUMBERS // len(table.times) // equation.measure.working_rule[0].size, 2, 256)]
         for column, u in zip(columns, functions, strict=True):
-            column.append(jax.vmap(partial(equation.nonlocal_term, u, t))(few))
+            column.append(jax.vmap(partial(equation.nonlocal_term, u, t))(x[:b_points]))
     return columns
 
 
@@ -55,18 +54,19 @@ class Survey:
             states.append(x := simulation.land(moments[i + 1], x))
             jumps.append(jumped)
         self.states, self.jumps = np.stack(states), np.stack(jumps)
-        self._compare = compiled(partial(_at_grid_time, solver.values, exact))
+        nodes = self.equation.measure.working_rule[0].size if exact and self.equation.measure else 1
+        b_points = int(np.clip(B_NUMBERS // len(self.times) // nodes, 2, 256))
+        self._kernel = compiled(partial(_at_grid_time, solver.values, exact, b_points))
+
+    def _compare(self, table: Table, i: int, x: np.ndarray) -> Any:
+        return self._kernel(one_time(table, i), x)
 
     def _along(self, table: Table) -> list[Any]:
-        return [jax.device_get(self._compare(table, i, x)) for i, x in enumerate(self.states)]
+        return jax.device_get([self._compare(table, i, x) for i, x in enumerate(self.states)])
 
     def measure(self, plots: bool) -> tuple[dict[str, float | None], dict[str, Any]]:
         """The errors as means over the repeats, and the data for the plots, which show the first repeat."""
-        model = self.result.solver.model
-        tables = [
-            jax.device_put(tabulate([outcome], model.scale))
-            for outcome in self.result.outcomes[: None if self.exact else 1]
-        ]
+        tables = [self.result.table([outcome]) for outcome in self.result.outcomes[: None if self.exact else 1]]
         runs = [self._along(table) for table in tables]
         errors: dict[str, float | None] = dict.fromkeys(ERRORS)
         if self.exact and len(self.times) > 2:

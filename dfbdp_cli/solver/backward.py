@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..equation.shapes import Scalar, States
 from ..tracing.precision import working_dtype
 from .approximation.model import Layer
 from .error.breakdown import breakdown
 from .forward.noise import key_for
 from .forward.simulation import Scatter, backwards
 from .forward.stepper import Advanced
-from ..equation.shapes import Scalar, States
 from .grid import Grid
 from .runtime.batch import Lanes
 from .runtime.journal import Journal
@@ -42,11 +42,13 @@ class Level:
     grid: Grid
     layers: list[Layer]
     records: list[Record]
+    lengths: np.ndarray  # of the step on which each layer was trained
 
     def thinned(self) -> "Level":
         """The same networks on the next coarser grid."""
         grid = self.grid.coarsened()
-        return Level(grid, [self.layers[i] for i in grid.places_in(self.grid)], [])
+        kept = grid.places_in(self.grid)
+        return Level(grid, [self.layers[i] for i in kept], [], self.lengths[kept])
 
 
 def _train_step(scheme: Scheme, state: State, step: Step) -> tuple[State, Record]:
@@ -66,7 +68,7 @@ def _guided(scheme: Scheme, guide: Level, labels: tuple[int, ...], t: float, h: 
     """A step in which every second lane goes where a rough solution's driver steers it, since y0 depends on u there."""
     one_step, simulation = scheme.one_step, scheme.one_step.simulation
     layer = scheme.batch.everywhere(guide.layers[np.abs(guide.grid.times[:-1] - t).argmin()])
-    resample = scheme.batch.compile(_resampled, hasty=True)
+    resample = scheme.batch.compile(_resampled)
 
     def of_lane(lane: int, x: Array) -> Array:
         key = key_for(*labels, lane)
@@ -98,9 +100,9 @@ def train_level(
     # Where the first steps are far shorter than the horizon, half of the paths stay at their scale.
     opens_fast = grid.times[grid.kinds > 0][1] < FAST_OPENING * grid.times[-1]
     start = simulation.start((*labels, START), scatter, scheme.scatters / (1 + opens_fast))
-    scheme.compile_ahead(scheme.batch.everywhere(state), start)
     advance = journal.timed("simulation")(partial(_guided, scheme, guide) if guide else simulation.advance)
     intervals, restarts = scheme.intervals(grid), scheme.plan.restarts(grid)
+    scheme.compile_ahead(scheme.batch.everywhere(state), start, intervals[-1])
     for i, x in backwards(simulation, (*labels, PATHS), grid, start, advance):
         step = Step((*labels, STEPS, i), intervals[i], x, i in restarts, scheme.plan.iterations_at(i, restarts))
         step = step._replace(template=template.layers[i].u) if template else step
@@ -111,4 +113,4 @@ def train_level(
         layers.append(state.layer)
         records.append(record)
         journal.progress(f"training, {steps} steps", steps - i, steps)
-    return Level(grid, layers[::-1], records[::-1])
+    return Level(grid, layers[::-1], records[::-1], np.append(np.diff(grid.times), 0))

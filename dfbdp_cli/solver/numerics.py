@@ -19,3 +19,9 @@ def unit_slope(values: Array) -> Array:
 def likelihood_ratio(logarithm: Array) -> Array:
     """One, with the derivatives that reweight a sample as its law changes."""
     return 1 + unit_slope(logarithm)
+
+
+def length(vector: Array) -> Array:
+    """The norm, with a slope of 0 at 0."""
+    square = vector @ vector
+    return jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)

@@ -44,6 +44,13 @@ def _steppers(value: Any, key: str) -> str | tuple[str, ...]:
     return choice(value, key, ("euler", "log"))
 
 
+def _names(value: Any, key: str) -> tuple[str, ...]:
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"{key}: expected a list of names, as in [x0,hessian,vol], got {values.shown(value)}.")
+    return tuple(dict.fromkeys(names))
+
+
 def _power_of_two(value: Any, key: str) -> int:
     count = integer(value, key, 4, 1024)
     if count & (count - 1):
@@ -98,6 +105,7 @@ class Settings:
     dtype: str = setting(choice, "float32", options=("float32", "float64"))
     device: str = setting(choice, "auto", options=("auto", "cpu", "gpu"))
     tolerance: float | None = setting(positive)
+    sensitivities: tuple[str, ...] = setting(_names, ())
     grid: GridSettings = section(GridSettings)
     net: NetSettings = section(NetSettings)
     train: TrainSettings = section(TrainSettings)

@@ -12,7 +12,7 @@ from jax import Array
 
 from ..equation.errors import InputError
 from ..equation.events import SAME_TIME
-from ..tracing.kernels import compiled
+from ..tracing.kernels import Use, compiled
 from ..tracing.precision import outside_any_trace
 from .surface import pointwise
 from .surface.pointwise import Method, Surface
@@ -88,7 +88,7 @@ class Solution:
         numbers = nodes * self._surface.numbers_per_point(near_date)
         at_once = 2 ** int(np.log2(max(1, POINT_NUMBERS // numbers)))
         on_all = partial(pointwise.on_all, method, self._surface, near_date, at_once)
-        kernel = jax.jit(on_all) if traced else compiled(on_all, hasty=False)
+        kernel = jax.jit(on_all) if traced else compiled(on_all, Use.HEAVILY)
         return self._compiled.setdefault((method.__name__, near_date, traced), kernel)
 
     def _in_two_parts(self, method: Method, nodes: int, t: np.ndarray, x: np.ndarray) -> Array:

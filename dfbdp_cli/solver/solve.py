@@ -7,6 +7,7 @@ import numpy as np
 
 from ..equation.errors import SolveError
 from ..equation.problem import Equation
+from ..equation.variants import Variants
 from .approximation.model import Model
 from .error.breakdown import Breakdown
 from .error.estimate import ErrorParts, Outcome, run_once
@@ -15,6 +16,7 @@ from .forward.stepper import Stepper
 from .planning.notes import notes_on
 from .planning.pilot import choose_features, look
 from .planning.plan import Plan, make_plan, network_for, path_count
+from .planning.probe import probe
 from .planning.retreat import safer_plans
 from .planning.spending import spending_more, work
 from .planning.time_steps import stated_times
@@ -22,26 +24,36 @@ from .runtime.batch import Batch, numerics
 from .runtime.journal import Journal
 from .schemes import scheme_for
 from .schemes.base import Scheme
+from .sensitivities.discontinuities import notes_on_jumps
+from .sensitivities.estimate import sensitivities
+from .sensitivities.request import requested
 from .settings import Settings
 from .solution import Solution
 from .step.one_step import OneStep
 from .step.rule import Rule
 from .step.values import Values
 from .surface.network_surface import NetworkSurface
-from .surface.table import tabulate
+from .surface.table import Table, tabulate
 
 
 class Solver:
     """Everything that comes before training, and so every check of the input. Use it inside `numerics`."""
 
-    def __init__(self, equation: Equation, settings: Settings) -> None:
-        self.equation, self.settings, net = equation, settings, settings.net
+    def __init__(self, equation: Equation, settings: Settings, variants: Variants | None = None) -> None:
+        """Sensitivities need the equation's `variants`."""
+        self.equation, self.settings, self.variants, net = equation, settings, variants, settings.net
         kind, rule = scheme_for(settings, equation), Rule(equation)
         stated = stated_times(settings.grid, equation.horizon)
         batch = Batch(path_count(equation, settings), equation.d, settings)
         plain = Simulation(Stepper(equation, settings.grid.logarithmic(equation.d)), batch)
         self.pilot = pilot = look(plain, rule, None if stated is None else len(stated) - 1)
         self.simulation, stepper = pilot.simulation, pilot.simulation.stepper
+        self.request = (
+            requested(settings.sensitivities, variants, stepper) if settings.sensitivities and variants else None
+        )
+        if self.request and pilot.exact_forward:  # a step may be exact at this value of a param alone
+            exact = all(probe(*world, pilot.times, pilot.states).exact_forward for world in self.request.neighbours)
+            self.pilot = pilot = pilot if exact else replace(pilot, exact_forward=False, exact_rate=None)
         features = choose_features(stepper, rule, pilot, summarise=net.features == "auto")
         self.plan = plan = make_plan(settings, rule, pilot, features, kind.order)
         # The cube root of the rounding error balances it against the truncation error.
@@ -52,7 +64,7 @@ class Solver:
         self.model = Model(features, network, pilot.y_offset, pilot.y_scale, differences)
         self.values = Values(self.model, rule)
         self.scheme = kind(OneStep(self.values, self.simulation, plan.samples, plan.marks), plan)
-        self.notes = notes_on(pilot, plan, stated)
+        self.notes = notes_on(pilot, plan, stated) + (notes_on_jumps(equation) if self.request else [])
 
     def _repeats(self, scheme: Scheme, labels: tuple[int, ...], journal: Journal) -> list[Outcome]:
         outcomes: list[Outcome] = []
@@ -74,17 +86,19 @@ class Solver:
                     raise SolveError(str(error)) from None
                 continue
             notes = [f"the first plan broke down, so this result comes from a safer one, {words}."] * bool(retreat)
-            return Result(self, replace(plan, grid=outcomes[0].level.grid), outcomes, notes)
+            return Result(self, scheme, replace(plan, grid=outcomes[0].level.grid), outcomes, notes)
         raise SolveError(f"{first} {retreat} safer plans broke down too.")
 
 
 @dataclass
 class Result:
     solver: Solver
+    scheme: Scheme
     plan: Plan  # as it was carried out
     outcomes: list[Outcome]
     notes: list[str]
     attempts: int = 1
+    sensitivities: dict[str, Any] | None = None
 
     @property
     def settled(self) -> bool:
@@ -123,7 +137,19 @@ class Result:
     def metrics(self) -> dict[str, Any]:
         settings, plan, devices = self.solver.settings, self.plan, self.solver.simulation.batch.devices
         values = [outcome.y0 for outcome in self.outcomes]
-        hidden = ("grid", "guide", "precision", "marks", "free_grid", "goal", "noise_goal", "check_work")
+        gradients = [each.gradient_error for each in self.outcomes if each.gradient_error is not None]
+        hidden = (
+            "grid",
+            "guide",
+            "precision",
+            "marks",
+            "free_grid",
+            "goal",
+            "noise_goal",
+            "check_work",
+            "exact_rate",
+            "follows_boundary",
+        )
         chosen = {name: value for name, value in vars(plan).items() if name not in hidden}
         chosen |= {"order": self.outcomes[0].limit.order, "settled": self.settled}
         chosen |= {"guided": plan.guided, "effort": settings.train.effort, "loss": settings.train.loss}
@@ -135,7 +161,9 @@ class Result:
             "y0_error_estimate": self.bound,
             "error_parts": self.parts._asdict(),
             "error_dominant": self.dominant,
+            "grad_rel_rmse_estimate": float(np.mean(gradients)) if gradients else None,
             "tolerance_met": settings.tolerance and self.meets(settings.tolerance),
+            **({"sensitivities": self.sensitivities} if self.sensitivities else {}),
             "attempts": self.attempts,
             "steps": plan.grid.steps,
             "max_step": plan.grid.longest_step,
@@ -146,8 +174,13 @@ class Result:
             | {"check_paths": self.outcomes[0].check_paths, "features": self.solver.model.features.size},
         }
 
+    def table(self, outcomes: list[Outcome]) -> Table:
+        return tabulate(
+            [each.terms for each in outcomes], self.solver.model.scale, all(each.pastes for each in outcomes)
+        )
+
     def surface(self) -> NetworkSurface:
-        return NetworkSurface(self.solver.values, tabulate(self.outcomes, self.solver.model.scale))
+        return NetworkSurface(self.solver.values, self.table(self.outcomes))
 
     def solution(self) -> Solution:
         return Solution(self.surface(), self.metrics())
@@ -166,7 +199,10 @@ def solve_to_tolerance(solver: Solver, journal: Journal) -> Result:
         if (spent := spent + cost) > budget:
             break
         with numerics(settings):
-            latest = Solver(solver.equation, settings).run(attempts, journal)
+            latest = Solver(solver.equation, settings, solver.variants).run(attempts, journal)
         attempts += 1
         best = min(best, latest, key=lambda result: (not result.settled, result.bound))
+    if request := best.solver.request:
+        with numerics(best.solver.settings), journal.timed("sensitivities"):
+            best.sensitivities = sensitivities(best.scheme, best.solver.pilot, request, best.outcomes, journal)
     return replace(best, attempts=attempts)

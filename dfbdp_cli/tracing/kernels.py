@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import Future
+from enum import Enum
 from functools import cache, partial
 from threading import Lock
 from typing import Any, NamedTuple
@@ -14,14 +15,28 @@ from . import store
 from .precision import outside_any_trace, working_dtype
 from .skeleton import Skeleton, take_apart
 
-LIGHT: dict[str, Any] = {
-    # The higher levels make these kernels no faster.
-    "xla_backend_optimization_level": 1,
+
+class Use(Enum):
+    """How much a kernel will run, which decides what compiling it is worth. A short run is mostly compiling."""
+
+    ONCE = 0, False  # a quarter of the time to compile, and ten times the time to run
+    OFTEN = 1, False  # the older emitters: half of the time to compile, and up to twice the time to run
+    HEAVILY = 1, True  # the higher levels make these kernels no faster
+
+    @property
+    def options(self) -> dict[str, Any]:
+        wanted = dict(zip(("xla_backend_optimization_level", "xla_cpu_use_fusion_emitters"), self.value, strict=True))
+        wanted |= ALWAYS
+        return {
+            name: value for name, value in wanted.items() if jax.default_backend() == "cpu" and _accepted(name, value)
+        }
+
+
+ALWAYS = {
+    "xla_cpu_prefer_vector_width": 512,  # where the processor has it
     # Matrix products only. In jaxlib 0.10.2, that library's sums are silently wrong in the last rows of some batches.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
 }
-# The older emitters compile in half the time, into elementwise loops that run up to twice as long.
-HASTY: dict[str, Any] = LIGHT | {"xla_cpu_use_fusion_emitters": False}
 MOST_KEPT = 128  # executables in memory: thousands would exhaust a process's memory maps
 
 _kept: OrderedDict[Any, Future[Any]] = OrderedDict()
@@ -29,10 +44,10 @@ _lock = Lock()
 
 
 @cache
-def _accepted(name: str) -> bool:
+def _accepted(name: str, value: Any) -> bool:
     """XLA's options come and go between versions, and an unknown one is an error."""
     try:
-        jax.jit(lambda: None).lower().compile({name: HASTY[name]})
+        jax.jit(lambda: None).lower().compile({name: value})
     except jax.errors.JaxRuntimeError:
         return False
     return True
@@ -104,8 +119,8 @@ class Kernel:
 
     host_only = True
 
-    def __init__(self, function: Callable[..., Any], hasty: bool, stored: bool, placement: Placement | None) -> None:
-        self._function, self._hasty, self._stored, self._placement = function, hasty, stored, placement
+    def __init__(self, function: Callable[..., Any], use: Use, stored: bool, placement: Placement | None) -> None:
+        self._function, self._use, self._stored, self._placement = function, use, stored, placement
         self._bound: dict[np.dtype, _Bound] = {}
         self._executables: dict[Any, Any] = {}
         self._lock = Lock()
@@ -130,15 +145,16 @@ class Kernel:
             return found
 
         flat.__name__ = getattr(getattr(self._function, "func", self._function), "__name__", "kernel")
-        wanted = {} if jax.default_backend() != "cpu" else HASTY if self._hasty else LIGHT
-        placed: dict[str, Any] = {"out_shardings": self._placement.results} if self._placement and self._placement.results else {}
+        placed: dict[str, Any] = (
+            {"out_shardings": self._placement.results} if self._placement and self._placement.results else {}
+        )
         lowered = jax.jit(flat, **placed).lower(bound.numbers, *leaves)
-        return lowered.compile({name: wanted[name] for name in wanted if _accepted(name)}), results[0]
+        return lowered.compile(self._use.options), results[0]
 
     def _executable(self, dtype: np.dtype, structure: Any, leaves: list[Any], shapes: tuple) -> tuple[Any, Any]:
         bound = self._bind(dtype)
         devices = sorted(bound.numbers.scalars.devices(), key=lambda device: device.id)
-        settings = (jax.config.jax_default_matmul_precision, self._hasty, self._placement, devices, dtype)  # type: ignore[attr-defined]
+        settings = (jax.config.jax_default_matmul_precision, self._use, self._placement, devices, dtype)  # type: ignore[attr-defined]
         key = f"{bound.skeleton.text} {structure} {shapes} {settings}"
 
         def make() -> tuple[Any, Any]:
@@ -159,13 +175,14 @@ class Kernel:
         return results.unflatten(executable(self._bound[dtype].numbers, *leaves))
 
 
-def compiled(function: Callable[..., Any], hasty: bool = True, stored: bool = True, placement: Placement | None = None) -> Kernel:
+def compiled(
+    function: Callable[..., Any], use: Use = Use.OFTEN, stored: bool = True, placement: Placement | None = None
+) -> Kernel:
     """Like jax.jit, but it cannot be called inside another compiled function.
 
     Code is shared only if the function is a named one, a method, or a partial of those: a closure hides its numbers.
-    Hasty suits what runs only a few times.
     """
-    return Kernel(function, hasty, stored, placement)
+    return Kernel(function, use, stored, placement)
 
 
 def mapped(function: Callable[..., Any], axes: Any, *arguments: Any) -> Any:

@@ -49,6 +49,12 @@ def _applier(equation: Any) -> Callable[..., Sequence[Any]]:
         return lambda values: [_product_in_pairs(values, equation.params["axes"])]
 
     def apply(*operands: Any) -> Sequence[Any]:
+        if primitive.name in ("sqrt", "pow"):  # its slope at 0 would turn a flat piece's 0 into NaN
+            base = operands[0]
+            operands = (
+                jnp.where(base > 0 if primitive.name == "sqrt" else base != 0, base, jax.lax.stop_gradient(base)),
+                *operands[1:],
+            )
         result = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
         return result if primitive.multiple_results else [result]
 
@@ -210,6 +216,11 @@ class Program:
         """For each argument, whether the result depends on it."""
         needed = self.needed([self.result])
         return [argument in needed for argument in range(self.arity)]
+
+    def differing(self, other: "Program") -> list[int]:
+        """The constants in which another trace of the same function differs."""
+        pairs = zip(self._listing.value.numbers, self._numbers, other._numbers, strict=True)
+        return [number for number, own, theirs in pairs if not np.array_equal(own, theirs, equal_nan=True)]
 
     def is_affine_in(self, arguments: Iterable[int]) -> bool:
         moving, needed = self.following(arguments), self.needed([self.result])

@@ -109,7 +109,9 @@ class _Walk:
         if isinstance(value, dict):
             return self._joined("dict", [*value.items()], dict)
         if isinstance(value, partial):
-            return self._joined("partial", [value.func, value.args, value.keywords], lambda p: partial(p[0], *p[1], **p[2]))
+            return self._joined(
+                "partial", [value.func, value.args, value.keywords], lambda p: partial(p[0], *p[1], **p[2])
+            )
         if isinstance(value, MethodType):
             return self._joined("method", [value.__func__, value.__self__], lambda parts: MethodType(*parts))
         if _importable(value):

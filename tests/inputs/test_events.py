@@ -11,13 +11,13 @@ import pytest
 from dfbdp_cli.commands.launch import launch
 from dfbdp_cli.commands.overrides import split_words
 from dfbdp_cli.equation.errors import InputError
-from dfbdp_cli.tracing.program import index_fault
 from dfbdp_cli.inputs.binding import Binder
 from dfbdp_cli.inputs.config import as_yaml
 from dfbdp_cli.inputs.python_files import PythonFiles
 from dfbdp_cli.reporting.summary import summarise
 from dfbdp_cli.runs.folder import RunFolder
 from dfbdp_cli.runs.identity import digest
+from dfbdp_cli.tracing.program import index_fault
 
 FILE = """d: 2
 problem:

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from parts import solver_for
 
-from dfbdp_cli.tracing.program import Program
-from dfbdp_cli.tracing.program import Traced
 from dfbdp_cli.solver.approximation.summaries import Summariser
+from dfbdp_cli.tracing.program import Program, Traced
 
 X = np.array([1.0, 4.0, 2.0], np.float32)
 

@@ -7,12 +7,12 @@ import pytest
 from parts import QUICK, close
 
 from dfbdp_cli import Problem, SolveError, solve
-from dfbdp_cli.tracing.kernels import compiled
-from dfbdp_cli.tracing.program import Traced
 from dfbdp_cli.runs.advice import contradictions
 from dfbdp_cli.solver import solve as solving
 from dfbdp_cli.solver.error import ladder
 from dfbdp_cli.solver.error.breakdown import Breakdown
+from dfbdp_cli.tracing.kernels import compiled
+from dfbdp_cli.tracing.program import Traced
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large")
 HEAT = Problem(d=1, horizon=1, x0=0, diffusion=1, terminal=jnp.cos)

@@ -11,9 +11,10 @@ from jax import Array
 
 from ...equation.problem import Equation
 from ...equation.shapes import Function, HostRows, HostStates, Point, Scalar
-from ...tracing.kernels import compiled, each_row
+from ...tracing.kernels import Use, compiled, each_row
 from ...tracing.program import Operation
 from ..forward.stepper import Stepper
+from ..numerics import TINY
 from .features import Sources
 from .outline import CONTESTS, outline
 from .softening import gap
@@ -95,15 +96,22 @@ def candidate_views(
     if size := sum(sources[name].insides.anatomy.size(p) for name, parts in wanted.items() for p in sum(parts, [])):
         every = slice(None, None, 2 ** int(np.log2(1 + min(len(times) * size // SAMPLE_NUMBERS, len(times) // 64))))
         normals = np.random.default_rng(0).normal(size=states[every].shape)
-        found = compiled(each_row(partial(_insides_at, stepper, sources, wanted)))(times[every], states[every], normals)
+        found = compiled(each_row(partial(_insides_at, stepper, sources, wanted)), Use.ONCE)(
+            times[every], states[every], normals
+        )
         measured = jax.tree.map(lambda values: np.nan_to_num(np.asarray(values, float), posinf=0, neginf=0), found)
     views = []
     for name, (found, source) in ((name, (outlines[name], sources[name])) for name in wanted):
         (gaps, values), (moves, _) = measured[name]
         widths = _widths(source, gaps, moves, alike)
-        sites = {COORDINATES: Site(np.zeros(d), frame.deviation)} if tuned else {}
+        sites = (
+            {COORDINATES: Site(np.zeros(d), frame.deviation + TINY**0.25, 3 if 6 * d <= MOST_TUNING else 2)}
+            if tuned
+            else {}
+        )
         for place, sample in sorted(values.items()):
-            sites[place] = Site(sample.mean(0), sample.std(0)) if place in found.arguments else Site(0 * sample[0])
+            is_argument = place in found.arguments
+            sites[place] = Site(is_argument * sample.mean(0), sample.std(0) + TINY**0.25, 1 + is_argument)
         # One tuned view of a smooth function can take any of the forms that several fixed ones span.
         several = source.dates is not None and (not tuned or widths.keys() & set(found.felt))
         for index, (softness, lookahead) in enumerate(VIEWS[: None if several else 1]):

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...tracing.kernels import compiled, each_row
 from ...equation.shapes import HostPoint, HostRows, HostStates, Point, Scalar, Vector
+from ...tracing.kernels import Use, compiled, each_row
 from ..forward.stepper import Stepper
 from ..numerics import TINY, finite_or_zero
-from .features import Sources
 from .candidates import telling_places
+from .features import Sources
 from .summaries import RESULT
 
 ALL_UP_TO = 12  # directions that the network can take without a slow fit
@@ -26,7 +26,9 @@ OFF_THE_TERMINAL = 0.1  # of u's scale, so that a driver is not probed exactly o
 CENTRAL_MARKS = (0.02, 0.98)  # quantiles; a far mark would dominate the gradients
 
 
-def _blocks_at(stepper: Stepper, sources: Sources, y_scale: Scalar, t: Scalar, x: Point, u: Vector, w: Point) -> list[Array]:
+def _blocks_at(
+    stepper: Stepper, sources: Sources, y_scale: Scalar, t: Scalar, x: Point, u: Vector, w: Point
+) -> list[Array]:
     """Gradients, in the stepped coordinates, of everything through which x reaches u."""
     equation = stepper.equation
     places = {name: telling_places(source, equation.d) for name, source in sources.items()}
@@ -68,7 +70,9 @@ def _gradient_blocks(
     equation, rng = stepper.equation, np.random.default_rng(0)
     nodes = rng.uniform(*CENTRAL_MARKS, (len(times), equation.measure.uniforms if equation.measure else 1))
     probes = rng.normal(size=states.shape) / np.sqrt(equation.d)
-    return jax.device_get(compiled(each_row(partial(_blocks_at, stepper, sources, y_scale)))(times, states, nodes, probes))
+    return jax.device_get(
+        compiled(each_row(partial(_blocks_at, stepper, sources, y_scale)), Use.ONCE)(times, states, nodes, probes)
+    )
 
 
 def active_directions(

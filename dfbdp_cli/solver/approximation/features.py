@@ -1,8 +1,10 @@
 """What the networks see: a few standardised functions of (t, x), made from the equation's own structure."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -41,6 +43,16 @@ def in_order(views: Sequence[View], viewed: Sequence[Sequence[Any]]) -> list[Any
     return [value for _, value in sorted(pairs, key=lambda pair: pair[0] == RESULT)]
 
 
+def _stacked(parts: list[Array]) -> Array:
+    """jnp.concatenate. On a CPU, XLA would work out the parts inside one loop with branches, several times slower."""
+    if parts[0].ndim == 1:
+        return jnp.concatenate(parts)
+    whole, start = jnp.zeros((sum(map(len, parts)), *parts[0].shape[1:])), 0
+    for part in parts:
+        whole, start = jax.lax.dynamic_update_slice_in_dim(whole, part, start, 0), start + len(part)
+    return whole
+
+
 class Features(NamedTuple):
     stepper: Stepper
     sources: Sources
@@ -69,10 +81,14 @@ class Features(NamedTuple):
         pairs = [(i, j) for i in range(d) for j in range(i, min(i + self.frame.bands, d))]
         return np.array(pairs, int).reshape(-1, 2).T + self.size - d
 
-    def __call__(self, tuning: Vector, t: Scalar, x: Point) -> Vector:
-        equation = self.stepper.equation
-        raw = raw_features(self.stepper, self.sources, self.frame, self.views, tuning, equation.after(t), x)
-        values = jnp.concatenate([raw.linear, *(v[None] for v in in_order(self.views, raw.viewed)), raw.coordinates])
+    def __call__(self, tuning: Vector, t: Scalar, x: Array) -> Array:
+        """Of one state, or as a column for each of many."""
+        equation, column = self.stepper.equation, (-1, *[1] * (x.ndim - 1))
+        of_one = partial(raw_features, self.stepper, self.sources, self.frame, self.views, tuning, equation.after(t))
+        raw = of_one(x) if x.ndim == 1 else jax.vmap(of_one, out_axes=-1)(x)
+        values = _stacked([raw.linear, *(v[None] for v in in_order(self.views, raw.viewed)), raw.coordinates])
         # Features travel with the paths, as u mostly does, so one step's network is a good start for the next.
         powers = jnp.stack([(t / equation.horizon) ** power for power in range(len(self.trend))])
-        return (values - powers @ in_precision(self.trend)) * (1 / in_precision(self.scale))
+        return (values - (powers @ in_precision(self.trend)).reshape(column)) * (1 / in_precision(self.scale)).reshape(
+            column
+        )

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from ...tracing.precision import in_precision
 from ...equation.shapes import Point, Rows, Scalar, States
+from ...tracing.precision import in_precision
+from ..forward.dates import only_if
 from .features import Features
 from .network import Network, Weights
 
@@ -34,19 +35,36 @@ class Model:
         self.stepper = self.features.stepper
         self.equation = self.stepper.equation
 
-    def continuation(self, weights: Weights, t: Scalar, x: Point) -> Scalar:
-        """The value of going on: u before any rule is applied."""
-        fitted = self.offset + self.scale * self.network(weights, self.features(weights.tuning, t, x))
-        # The inner `where` keeps an infinite slope of the terminal out of the network's gradient.
-        is_terminal = weights.terminal > 0
-        return jnp.where(
-            is_terminal, self.equation.terminal(jnp.where(is_terminal, x, jax.lax.stop_gradient(x))), fitted
-        )
+    def continuation(self, weights: Weights, t: Scalar, x: Array) -> Array:
+        """The value of going on, at one state or at many: u before any rule is applied."""
 
-    def fitted_driver(self, weights: Weights, t: Scalar, x: Point) -> Scalar:
+        def fitted(x: Array) -> Array:
+            return self.offset + self.scale * self.network(weights, self.features(weights.tuning, t, x))
+
+        is_terminal = weights.terminal > 0
+        if x.ndim > 1:
+            return jax.lax.cond(is_terminal, jax.vmap(self.equation.terminal), fitted, x)
+        # The inner `where` keeps an infinite slope of the terminal out of the network's gradient.
+        return jnp.where(is_terminal, self.equation.terminal(only_if(is_terminal, x)), fitted(x))
+
+    def fitted_driver(self, weights: Weights, t: Scalar, x: Array) -> Array:
         """The network's second output, a cheap stand-in for f."""
         output = self.network(weights._replace(value=weights.driver), self.features(weights.tuning, t, x))
         return self.scale / self.equation.horizon * output
+
+    def both(self, weights: Weights, t: Scalar, x: Array) -> tuple[Array, Array]:
+        """The continuation and the fitted driver, from one pass."""
+        if x.ndim == 1:
+            return self.continuation(weights, t, x), self.fitted_driver(weights, t, x)
+
+        def fitted(x: States) -> tuple[Rows, Rows]:
+            network = partial(self.network, features=self.features(weights.tuning, t, x))
+            driver = network(weights._replace(value=weights.driver)) / self.equation.horizon
+            return self.offset + self.scale * network(weights), self.scale * driver
+
+        return jax.lax.cond(
+            weights.terminal > 0, lambda x: (jax.vmap(self.equation.terminal)(x), jnp.zeros(len(x))), fitted, x
+        )
 
     def with_driver(self, weights: Weights, share: Scalar) -> Weights:
         """Weights whose continuation value is u + share · f."""

@@ -1,40 +1,45 @@
 """The parts of a time step's network that have weights. Only tracing imports this, and with it flax."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
+import jax.numpy as jnp
 from flax import nnx
 from jax import Array
 
-from ...equation.shapes import Vector
-
 
 class Warp(nnx.Module):
-    """Gives each entry of a value inside a payoff its own scale and shift. With zero weights it changes nothing."""
+    """Gives each entry of a value inside a payoff its own scale, shift and bend. With zero weights it changes nothing."""
 
-    def __init__(self, gain: Array, shift: Array | float) -> None:
-        self.gain, self.shift = nnx.Param(gain), nnx.Param(shift)
+    def __init__(self, gain: Array, shift: Array | float = 0.0, bend: Array | float = 0.0) -> None:
+        self.gain, self.shift, self.bend = nnx.Param(gain), nnx.Param(shift), nnx.Param(bend)
 
     def __call__(self, value: Array, centre: Any, scale: Any) -> Array:
-        return value + self.gain.get_value() * (value - centre) + self.shift.get_value() * scale
+        offset = value - centre
+        curve = jnp.sqrt(offset**2 + scale**2) - scale  # a square that turns straight, so that far states stay in order
+        return value + self.gain.get_value() * offset + self.shift.get_value() * scale + self.bend.get_value() * curve
+
+
+class Dense(nnx.Module):
+    """A layer on the first axis. With the states last, a CPU's loops run along them and take half the time."""
+
+    def __init__(self, kernel: Array, bias: Array) -> None:
+        self.kernel, self.bias = nnx.Param(kernel), nnx.Param(bias)
+
+    def __call__(self, x: Array) -> Array:
+        return self.kernel.get_value().T @ x + self.bias.get_value().reshape(-1, *[1] * (x.ndim - 1))
 
 
 class HiddenLayers(nnx.Module):
     """Every layer's units are returned, since the outputs combine them all."""
 
-    def __init__(self, sizes: tuple[int, ...], rngs: nnx.Rngs) -> None:
-        self.layers = nnx.List([nnx.Linear(a, b, rngs=rngs) for a, b in zip(sizes, sizes[1:], strict=False)])
+    def __init__(
+        self, kernels: tuple[Array, ...], biases: tuple[Array, ...], activation: Callable[[Array], Array]
+    ) -> None:
+        self.layers, self.activation = nnx.List(map(Dense, kernels, biases)), activation
 
-    def __call__(self, x: Vector, activation: Callable[[Array], Array]) -> list[Array]:
-        return [x := activation(layer(x)) for layer in self.layers]  # noqa: F841
-
-
-@cache
-def _graph(sizes: tuple[int, ...]) -> Any:
-    return nnx.split(nnx.eval_shape(lambda: HiddenLayers(sizes, nnx.Rngs(0))))[0]
-
-
-def hidden_layers(kernels: tuple[Array, ...], biases: tuple[Array, ...]) -> HiddenLayers:
-    layers = {i: {"kernel": kernel, "bias": biases[i]} for i, kernel in enumerate(kernels)}
-    return nnx.merge(_graph((len(kernels[0]), *map(len, biases))), {"layers": layers})
+    def __call__(self, x: Array) -> list[Array]:
+        units = [x]
+        for layer in self.layers:
+            units.append(self.activation(layer(units[-1])))
+        return units[1:]

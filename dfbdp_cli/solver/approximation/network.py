@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.shapes import Scalar, Vector
+from ...equation.shapes import Matrix, Vector
 
 # Each takes numpy or jax.numpy, and an array.
 ACTIVATIONS: dict[str, Callable[[ModuleType, Any], Any]] = {
@@ -72,7 +72,7 @@ class Network:
     def products(self, features: Any) -> Any:
         return features[..., self.pairs[0]] * features[..., self.pairs[1]]
 
-    def _quadratic(self, coefficients: Vector, features: Vector) -> Scalar:
+    def _quadratic(self, coefficients: Vector, features: Array) -> Array:
         """coefficients @ products, without storing the products."""
         if not self.pairs.size:
             return jnp.zeros(())
@@ -80,19 +80,21 @@ class Network:
         paired = features[self.pairs.min() : self.pairs.max() + 1]
         if np.array_equal(first, second):
             return coefficients @ paired**2
-        return paired @ jnp.zeros((len(paired), len(paired))).at[first, second].set(coefficients) @ paired
+        return jnp.sum(paired * (jnp.zeros((len(paired),) * 2).at[first, second].set(coefficients) @ paired), axis=0)
 
-    def _parts(self, weights: Weights, features: Vector) -> list[Array]:
-        from .modules import hidden_layers
+    def _parts(self, weights: Weights, features: Array) -> list[Array]:
+        from .modules import HiddenLayers
 
-        hidden = hidden_layers(weights.kernels, weights.biases)
-        return [*hidden(features[: self.sizes[0]], partial(ACTIVATIONS[self.activation], jnp)), features[: self.skipped]]
+        hidden = HiddenLayers(weights.kernels, weights.biases, partial(ACTIVATIONS[self.activation], jnp))
+        return [*hidden(features[: self.sizes[0]]), features[: self.skipped]]
 
-    def basis(self, weights: Weights, features: Vector) -> Vector:
-        """The functions that the outputs combine."""
-        return jnp.concatenate([*self._parts(weights, features), self.products(features), jnp.ones(1)])
+    def basis(self, weights: Weights, features: Matrix) -> Matrix:
+        """The functions that the outputs combine, with a column for each state."""
+        products = features[self.pairs[0]] * features[self.pairs[1]]
+        return jnp.concatenate([*self._parts(weights, features), products, jnp.ones_like(features[:1])])
 
-    def __call__(self, weights: Weights, features: Vector) -> Scalar:
+    def __call__(self, weights: Weights, features: Array) -> Array:
+        """For the features of one state, or a column for each of many."""
         *outputs, quadratic = jnp.split(weights.value[:-1], np.cumsum([*self.sizes[1:], self.skipped]))
         terms = (output @ part for output, part in zip(outputs, self._parts(weights, features), strict=True))
         return sum(terms, weights.value[-1] + self._quadratic(quadratic, features))

@@ -64,7 +64,10 @@ def outline(anatomy: Anatomy) -> Outline:
         for each in program.operations
         if each.results and each.results[0] in needed.intersection(places) and each.name != "convert_element_type"
     ]
-    steps = [(kind_of(each), [places[n] for n in each.operands if n in places], places[each.results[0]]) for each in operations]
+    steps = [
+        (kind_of(each), [places[n] for n in each.operands if n in places], places[each.results[0]])
+        for each in operations
+    ]
     nonlinear = {
         result
         for (name, inputs, result), each in zip(steps, operations, strict=True)
@@ -75,7 +78,9 @@ def outline(anatomy: Anatomy) -> Outline:
 
     def tunable(found: list[int]) -> list[int]:
         numbers = [anatomy.numbers[place] for place in found]
-        kept = [n for n in numbers if n in sloping - {program.result} and jnp.issubdtype(program.dtypes[n], jnp.floating)]
+        kept = [
+            n for n in numbers if n in sloping - {program.result} and jnp.issubdtype(program.dtypes[n], jnp.floating)
+        ]
         return [places[number] for number in kept]
 
     def outside(hidden: set[int], found: list[int]) -> list[int]:
@@ -88,5 +93,9 @@ def outline(anatomy: Anatomy) -> Outline:
     summaries = [*ends, *anatomy.reductions, *(place for place in ranked if anatomy.size(place) == 1)]
     kinks = [result for name, _, result in steps if name in BENDS]
     return Outline(
-        outside(within, anatomy.kinks), outside(set(), summaries), kinks, outside(set(), kinks), *map(tunable, _sites(steps, nonlinear))
+        outside(within, anatomy.kinks),
+        outside(set(), summaries),
+        kinks,
+        outside(set(), kinks),
+        *map(tunable, _sites(steps, nonlinear)),
     )

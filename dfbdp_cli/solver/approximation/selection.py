@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from ...equation.shapes import HostRows, HostStates
-from ...tracing.kernels import compiled, each_row
+from ...tracing.kernels import Use, compiled, each_row
 from ..forward.stepper import Stepper
 from .candidates import within_budget
 from .features import TREND_TERMS, Features, Sources, in_order, raw_features
@@ -31,11 +31,11 @@ def trend_and_scale(times: HostRows, table: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _novel(views: list[View], viewed: list[list[np.ndarray]], linear: np.ndarray) -> list[list[int]]:
-    """For each view, the places that add something to those before them. A payoff needs no room in the hidden layers."""
+    """For each view, the places that add something to those before. A payoff needs no room in the hidden layers."""
     span, inputs = np.linalg.qr(np.column_stack([np.ones(len(linear)), linear]))[0], linear.shape[1]
     picks: list[list[int]] = [[] for _ in views]
     for index, (view, columns) in enumerate(zip(views, viewed, strict=True)):
-        is_further = any(view.source == earlier.source for earlier in views[:index])
+        is_further = not view.sites and any(view.source == earlier.source for earlier in views[:index])
         for pick, (place, column) in enumerate(zip(view.places, columns, strict=True)):
             values = column.astype(float)
             novel = values - span @ (span.T @ values)
@@ -52,10 +52,12 @@ def select_features(
     """Features that are standardised over this sample of (t, x)."""
     count, untuned = len(times), [view._replace(sites={}) for view in candidates]
     both_times = np.concatenate([times, np.full(count, MID_COURSE * stepper.equation.horizon)])
-    sample = compiled(each_row(partial(raw_features, stepper, sources, frame, untuned, np.zeros(0))))
+    sample = compiled(each_row(partial(raw_features, stepper, sources, frame, untuned, np.zeros(0))), Use.ONCE)
     linear, viewed, coordinates = jax.device_get(sample(both_times, np.concatenate([states, states])))
     picks = _novel(candidates, [[column[count:] for column in columns] for columns in viewed], linear[count:])
-    views = [view._replace(places=tuple(view.places[k] for k in own)) for view, own in zip(candidates, picks, strict=True)]
+    views = [
+        view._replace(places=tuple(view.places[k] for k in own)) for view, own in zip(candidates, picks, strict=True)
+    ]
     columns = in_order(views, [[columns[k] for k in own] for columns, own in zip(viewed, picks, strict=True)])
     trend, scale = trend_and_scale(times, np.column_stack([linear, *columns, coordinates])[:count].astype(float))
     directions = len(frame.directions)

@@ -98,7 +98,9 @@ class Softening:
         elif width is not None and len(results) == 1 and jnp.issubdtype(results[0].dtype, jnp.floating):
             return [self._rounded(operation, operands, width).astype(results[0].dtype)]
         elif self._degrees.keys() & set(operation.operands):
-            degrees = [self._degrees.get(n, jnp.asarray(v, float)) for n, v in zip(operation.operands, operands, strict=True)]
+            degrees = [
+                self._degrees.get(n, jnp.asarray(v, float)) for n, v in zip(operation.operands, operands, strict=True)
+            ]
             if results[0].dtype == bool:
                 if (degree := self._degree(operation, degrees)) is not None:
                     self._degrees[operation.results[0]] = degree

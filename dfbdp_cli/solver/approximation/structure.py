@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...tracing.kernels import compiled, each_row
 from ...equation.measure import ScalarMeasure
 from ...equation.shapes import HostRows, HostStates, Point, Scalar, Vector
+from ...tracing.kernels import Use, compiled, each_row
 from ..forward.stepper import Stepper
 from .directions import CENTRAL_MARKS
 from .features import Sources
@@ -33,7 +33,9 @@ def _agree(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(np.abs(first - second).max() <= AGREEMENT * first.std() + SUM_ROUNDING * np.abs(first).max())
 
 
-def _rotations_and_line(stepper: Stepper, sources: Sources, t: Scalar, x: Point, other: Point, w: Point, u: Vector) -> tuple[list[Array], Array]:
+def _rotations_and_line(
+    stepper: Stepper, sources: Sources, t: Scalar, x: Point, other: Point, w: Point, u: Vector
+) -> tuple[list[Array], Array]:
     equation, measure = stepper.equation, stepper.equation.measure
     e = measure.mark(u) if measure else jnp.zeros(equation.d)
 
@@ -57,7 +59,7 @@ def examine(stepper: Stepper, sources: Sources, times: HostRows, states: HostSta
         rng.normal(size=(SAMPLE, equation.d)),
         rng.uniform(*CENTRAL_MARKS, (SAMPLE, measure.uniforms if measure else 1)),
     )
-    kernel = compiled(each_row(partial(_rotations_and_line, stepper, sources)))
+    kernel = compiled(each_row(partial(_rotations_and_line, stepper, sources)), Use.ONCE)
     pairs, line = jax.device_get(kernel(times[first], states[first], states[second], *probes))
     same_law = measure is None or (isinstance(measure, ScalarMeasure) and not np.ptp(measure.rates))
     return Structure(

@@ -6,15 +6,14 @@ turns many high-dimensional fits into low-dimensional ones.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
-from ...tracing.program import Program
-from ...tracing.precision import per_precision
 from ...equation.shapes import Point, Scalar
+from ...tracing.precision import per_precision
+from ...tracing.program import Program
 
 KINKS = {"max", "min", "abs", "sign", "gt", "ge", "lt", "le", "custom_jvp_call"}
 REDUCTIONS = {"reduce_sum", "reduce_prod", "reduce_max", "reduce_min", "dot_general", "scan"}

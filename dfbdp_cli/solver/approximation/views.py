@@ -42,14 +42,15 @@ class Frame(NamedTuple):
 
 
 class Site(NamedTuple):
-    """A value that a view warps. One with no scale has a gain only."""
+    """A value that a view warps."""
 
     centre: Any
-    scale: Any = None
+    scale: Any
+    freedom: int  # weights for each entry: a gain, then a shift, then a bend
 
     @property
     def weights(self) -> int:
-        return math.prod(np.shape(self.centre)) * (1 if self.scale is None else 2)
+        return math.prod(np.shape(self.centre)) * self.freedom
 
 
 class View(NamedTuple):
@@ -70,11 +71,13 @@ def _warps(view: View, tuning: Vector) -> Iterator[tuple[int, Any]]:
 
     start = 1
     for place, site in view.sites.items():
-        gain, *shift = tuning[start : (start := start + site.weights)].reshape(-1, *np.shape(site.centre))
-        yield place, Warp(gain, *(shift or [0.0]))
+        own = tuning[start : (start := start + site.weights)].reshape(-1, *np.shape(site.centre))
+        yield place, Warp(*own)
 
 
-def seen(stepper: Stepper, frame: Frame, source: Source, view: View, tuning: Vector, t: Scalar, x: Point) -> list[Array]:
+def seen(
+    stepper: Stepper, frame: Frame, source: Source, view: View, tuning: Vector, t: Scalar, x: Point
+) -> list[Array]:
     """The view's scalars."""
     anatomy, horizon = source.insides.anatomy, stepper.equation.horizon
     warps = dict(_warps(view, tuning)) if view.sites else {}
@@ -82,8 +85,8 @@ def seen(stepper: Stepper, frame: Frame, source: Source, view: View, tuning: Vec
     def warped(place: int | None, value: Array) -> Array:
         if place is None or place not in warps:
             return value
-        centre, scale = view.sites[place]
-        return warps[place](value, in_precision(centre), 0.0 if scale is None else in_precision(scale)).astype(value.dtype)
+        centre, scale, _ = view.sites[place]
+        return warps[place](value, in_precision(centre), in_precision(scale)).astype(value.dtype)
 
     centred = stepper.coordinates(x) - in_precision(frame.centre)
     change = warped(COORDINATES, centred) - centred if warps else jnp.zeros_like(x)
@@ -94,7 +97,9 @@ def seen(stepper: Stepper, frame: Frame, source: Source, view: View, tuning: Vec
     age = jnp.sqrt(jnp.maximum(left / horizon, SAME_TIME))
     if source.dates is not None:
         drift = frame.drift_intercept + frame.drift_slope * centred
-        change += drift * (jnp.expm1(frame.drift_slope * left) / frame.drift_slope) + view.lookahead * age * frame.deviation
+        change += (
+            drift * (jnp.expm1(frame.drift_slope * left) / frame.drift_slope) + view.lookahead * age * frame.deviation
+        )
     age *= jnp.exp(tuning[0]) if warps else 1
     softening = Softening({anatomy.numbers[place]: age * in_precision(width) for place, width in view.widths.items()})
     unwarped: dict[int, Array] = {}
@@ -109,4 +114,7 @@ def seen(stepper: Stepper, frame: Frame, source: Source, view: View, tuning: Vec
     wanted = [anatomy.numbers[place] for place in view.places]
     state = stepper.moved(x, change) if warps or source.dates is not None else x
     values = anatomy.program.values(wanted, t, state, *source.insides.others, step=step)
-    return [finite_or_zero(unwarped.get(n, value).astype(float).reshape(())) for n, value in zip(wanted, values, strict=True)]
+    return [
+        finite_or_zero(unwarped.get(n, value).astype(float).reshape(()))
+        for n, value in zip(wanted, values, strict=True)
+    ]

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from ...equation.shapes import Halves, Matrix, Point, Rows, Samples, Scalar, States, Vector
+from ...tracing.kernels import Use
 from ..approximation.model import Layer
 from ..forward.dates import Moment, each_moment
 from ..forward.noise import group_size, key_for
@@ -77,7 +78,7 @@ def _times(weights: Rows, values: Array) -> Array:
 
 
 def _response(rule: Rule, moment: Moment, x: Point, continuation: Scalar, changes: Vector) -> tuple[Array, ...]:
-    """u(t⁻), its slope in the continuation, and for each change what the slope misses: the loss from a wrong decision."""
+    """u(t⁻), its slope in the continuation, and what that misses of each change: the loss from a wrong decision."""
     ruled = partial(rule, moment, x)
     value, slope = jax.value_and_grad(ruled)(continuation)
     changed = continuation + changes
@@ -142,12 +143,20 @@ def _roughness(total: Rows, earlier: States, h: Scalar, estimates: Samples, z: S
 class Correction:
     def __init__(self, one_step: OneStep) -> None:
         self._one_step, batch, equation = one_step, one_step.batch, one_step.model.equation
-        self._step_back = batch.compile(partial(_step_back, one_step.values.rule), returns_rows=None, hasty=True)
-        self._roughness = batch.compile(_roughness, hasty=True)
+        self._step_back = batch.compile(partial(_step_back, one_step.values.rule), None, Use.ONCE)
+        self._roughness = batch.compile(_roughness)
         self._start = batch.rows(np.tile(equation.x0, (batch.width, 1)))
         zeros = [batch.rows(np.zeros((batch.width, *shape))) for shape in ((2,), (), (3,), (equation.d,))]
-        self._nothing = Later(*zeros[:3], batch.rows(np.full(batch.width, np.nan)), zeros[1])
+        self._nothing = Later(zeros[0], zeros[1], zeros[2], batch.rows(np.full(batch.width, np.nan)), zeros[1])
         self._smooth = zeros[1], zeros[3]
+
+    def compile_ahead(self, here: Local, expected: Expected, interval: Interval) -> None:
+        visit = self._visit(self._start, here, expected, here.free)
+        self._step_back(self._nothing, visit, interval.h, Arrival(interval.end, interval.explicit, False))
+
+    def _visit(self, arrived: States, here: Local, expected: Expected, onward: Rows) -> Visit:
+        kept = here._replace(features=None, f_z=None, z=None), expected._replace(z=None)  # type: ignore[arg-type]
+        return Visit(arrived if self._one_step.values.rule.acts else None, *kept, onward)
 
     def _walk(
         self, intervals: list[Interval], layers: list[Layer], labels: tuple[int, ...], error: float
@@ -162,8 +171,7 @@ class Correction:
             x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
             if equation.reads_z and not error:
                 rough = self._roughness(*rough, h, expected.z, here.z)
-            kept = here._replace(features=None, f_z=None, z=None), expected._replace(z=None)  # type: ignore[arg-type]
-            visits.append(Visit(arrived if one_step.values.rule.acts else None, *kept, onward))
+            visits.append(self._visit(arrived, here, expected, onward))
             moment = interval.end
         return visits, rough[0]
 
@@ -176,7 +184,7 @@ class Correction:
         """
         (visits, roughness), later = self._walk(intervals, layers, labels, error), self._nothing
         for i in reversed(range(len(intervals))):
-            _, _, explicit, moment = intervals[max(i - 1, 0)]  # nothing reads the arrival at the start
+            _, _, explicit, moment, _ = intervals[max(i - 1, 0)]  # nothing reads the arrival at the start
             arrival = Arrival(moment, explicit, self._one_step.values.rule.decides(moment))
             later, moments = self._step_back(later, visits.pop(), intervals[i].h, arrival)
         return moments._replace(roughness=roughness)

@@ -2,24 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...tracing.kernels import compiled
-from ...tracing.precision import in_precision
 from ...equation.shapes import Scalar
+from ...tracing.kernels import Use, compiled
+from ...tracing.precision import in_precision
 from ..backward import Level
-from ..forward.dates import each_moment, landing
+from ..forward.dates import Moment, each_moment, landing
 from ..grid import Grid
 from ..planning.pilot import Pilot
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import Settings
 from ..step.rule import Rule
+from ..step.values import Values
+from ..surface.table import Table, Term, at_grid_time, one_time, tabulate
 from .extrapolation import Limit
+from .gradient import gradient_error
 from .ladder import Ladder
 from .small_jumps import small_jumps_error
 
@@ -34,35 +38,37 @@ class ErrorParts(NamedTuple):
     small_jumps: float
 
 
-class Term(NamedTuple):
-    """u is a weighted sum of terms. Each is interpolated in time, and its `shift` fades from t = 0 to the horizon."""
-
-    weight: float
-    level: Level
-    shift: float
-
-
 @dataclass
 class Outcome:
     terms: list[Term]
+    pastes: bool  # whether the exercise boundary is pasted smoothly
     level: Level  # on the stated grid, or on the finest where none is stated
     y0: float
     y0_uncorrected: float
     parts: ErrorParts
     check_paths: int
     limit: Limit
+    gradient_error: float | None
+    ladder: Ladder
+    unseen: float  # the part of the bound that no grid and no path shows
+
+
+def _pasting_at_start(values: Values, moment: Moment, table: Table) -> Scalar:
+    equation = values.model.equation
+    x = landing(equation, moment, in_precision(equation.x0))
+    return at_grid_time(values, table, 0, x) - at_grid_time(values, table._replace(lengths=None), 0, x)
+
+
+def _ruled_at_start(rule: Rule, moment: Moment, value: Scalar) -> Array:
+    x0 = in_precision(rule.equation.x0)
+    return jnp.stack([value, rule.standing(0.0, landing(rule.equation, moment, x0), value), rule(moment, x0, value)])
 
 
 def _rule_at_start(rule: Rule) -> Callable[[float], tuple[float, float]]:
     """From the continuation at (0, x0) to u(0⁺) and to u(0⁻). A value that the rule leaves alone keeps its digits."""
     if not rule.acts:
         return lambda value: (value, value)
-    equation, moment = rule.equation, each_moment(rule.equation, np.zeros(1))[0]
-
-    @compiled
-    def apply(value: Scalar) -> Array:
-        x0 = in_precision(equation.x0)
-        return jnp.stack([value, rule.standing(0.0, landing(equation, moment, x0), value), rule(moment, x0, value)])
+    apply = compiled(partial(_ruled_at_start, rule, each_moment(rule.equation, np.zeros(1))[0]), Use.ONCE)
 
     def both(value: float) -> tuple[float, float]:
         rounded, after, before = np.asarray(apply(float(value)), float).tolist()
@@ -73,11 +79,12 @@ def _rule_at_start(rule: Rule) -> Callable[[float], tuple[float, float]]:
 
 def _terms(ladder: Ladder, correct: bool, extrapolating: bool) -> tuple[list[Term], float]:
     """u as a sum of levels, and the continuation that it gives at the start."""
-    main, (finest, middle, _), limit, standing = ladder.main, ladder.checks, ladder.limit, ladder.standing
+    main, limit, standing = ladder.main, ladder.limit, ladder.standing
     start, shift = main.defect.start, main.defect.shift * correct
-    if not (extrapolating and ladder.retrains and main is finest):
+    if not (extrapolating and ladder.retrains and main is ladder.checks[0]):
         shift += extrapolating * (limit.value - standing(start + main.defect.shift))
         return [Term(1.0, main.level, shift)], start + shift
+    middle = ladder.checks[1]
     factor, coarse_shift = limit.factor, middle.defect.shift * correct
     terms = [Term(1.0, main.level, shift), Term(factor, main.level.thinned(), shift)]
     value = (1 + factor) * standing(start + shift) - factor * standing(middle.defect.start + coarse_shift)
@@ -87,10 +94,10 @@ def _terms(ladder: Ladder, correct: bool, extrapolating: bool) -> tuple[list[Ter
 def _parts(ladder: Ladder, found: float, correct: bool, extrapolating: bool) -> ErrorParts:
     """Of the error of `found`, as far as the ladder shows it."""
     own, limit, standing = ladder.main.defect, ladder.limit, ladder.standing
-    fine, middle = (check.defect.second_order for check in ladder.checks[:2])
+    fine, *coarser = (check.defect.second_order for check in ladder.checks[:2])
     # A wrong decision or a driver's curvature errs the same way on both grids, and the extrapolation subtracts them.
     factor = ladder.retrains * limit.factor
-    training = max((1 + factor) * fine, factor * middle)
+    training = max((1 + factor) * fine, factor * sum(coarser))
     # Whatever was measured and not applied is a known error, shared between its two causes.
     causes = np.abs([own.shift * (not correct), (limit.value - standing(own.start + own.shift)) * (not extrapolating)])
     unapplied = abs(standing(limit.value) - standing(found)) * causes / (causes.sum() or 1)
@@ -110,6 +117,15 @@ def run_once(
     ladder.polish(free_grid=plan.free_grid and grid is None)
     terms, found = _terms(ladder, correct, extrapolating)
     parts = _parts(ladder, found, correct, extrapolating)
+    # Two grids' layers cancel only in an extrapolation, and an obstacle with edges has no smooth pasting.
+    if pastes := len(terms) > 1 and rule.always_decides and not plan.rough_obstacle and rule.equation.diffuses:
+        table = tabulate([terms], scheme.model.scale, pastes)
+        change = float(
+            compiled(partial(_pasting_at_start, scheme.one_step.values), Use.ONCE)(
+                each_moment(rule.equation, np.zeros(1))[0], one_time(table, 0)
+            )
+        )
+        found, parts = found + change, parts._replace(time_step=parts.time_step + abs(change) / 2)
     merging = small_jumps_error(scheme, ladder.checks[0], ladder.new_labels(), journal)
     parts = parts._replace(time_step=parts.time_step + pilot.unresolved, small_jumps=merging)
     # Events at 0 pass the error on as far as they pass on a change of that size.
@@ -117,4 +133,20 @@ def run_once(
     passed = max(abs(at_start(found + change)[1] - y0) for change in (bound, -bound)) / bound
     parts = ErrorParts(*(float(passed * part) for part in parts))._replace(rounding=parts.rounding)
     uncorrected = at_start(ladder.main.defect.start)[1]
-    return Outcome(terms, ladder.main.level, y0, uncorrected, parts, ladder.checks[0].paths, ladder.limit)
+    limit, own = ladder.limit, ladder.main.defect
+    # A shift of u as a whole leaves the grid's error in its gradient.
+    left = limit.time_step if len(terms) > 1 else abs(limit.value - ladder.standing(own.start + own.shift))
+    gradient = gradient_error(ladder.main, left)
+    return Outcome(
+        terms,
+        pastes,
+        ladder.main.level,
+        y0,
+        uncorrected,
+        parts,
+        ladder.checks[0].paths,
+        limit,
+        gradient,
+        ladder,
+        pilot.unresolved + merging,
+    )

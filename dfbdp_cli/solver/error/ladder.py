@@ -11,7 +11,7 @@ from ..planning.pilot import Pilot
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from .check import Check
-from .extrapolation import Limit, extrapolate
+from .extrapolation import SAMPLING_95, Limit, extrapolate
 
 # Paths go where they count: a coarse grid's noise enters y0 only through Richardson's factor.
 CHECK_SHARES, SECOND_ORDER_CHECK_SHARES = (1.0, 1.0, 0.5), (1.0, 0.5, 0.25)
@@ -41,14 +41,15 @@ class Ladder:
             self._guide = self._trained(scheme.plan.guide)
         self.main = self._sound_main(grid)  # the level that the solution keeps
         self.checks = [self.main]
-        while not self.checks[0].level.grid.coarsens_twice:
+        self.exact = scheme.plan.exact_rate is not None  # one level is then enough
+        while not (self.exact or self.checks[0].level.grid.coarsens_twice):
             self.checks.insert(0, self._checkable(self._trained(self.checks[0].level.grid.refined())))
-        while len(self.checks) < 3:
+        while len(self.checks) < 3 and not self.exact:
             borrowed = self.checks[-1].level.thinned()
             self.checks.append(self._checkable(self._trained(borrowed.grid, borrowed) if retrains else borrowed))
         shares = SECOND_ORDER_CHECK_SHARES if scheme.plan.order == 2 else CHECK_SHARES
         with journal.timed("estimate"):
-            for check, share in zip(self.checks, shares, strict=True):
+            for check, share in zip(self.checks, shares, strict=False):
                 check.run(share, least=2 if check is self.checks[0] else 1)
 
     def new_labels(self) -> tuple[int, ...]:
@@ -93,6 +94,9 @@ class Ladder:
     @property
     def limit(self) -> Limit:
         defects = [check.defect for check in self.checks]
+        if self.exact:
+            start, shift, standard_error, _ = defects[0]
+            return Limit(self.standing(start + shift), 0.0, SAMPLING_95 * standard_error, 0.0, 2, False, True)
         return extrapolate(
             [check.level.grid for check in self.checks],
             [self.standing(defect.start + defect.shift) for defect in defects],

@@ -9,8 +9,8 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.scipy.linalg import cho_factor, cho_solve
 
+from ...equation.shapes import Matrix, Scalar
 from ...tracing.precision import working_dtype
-from ...equation.shapes import Matrix, Scalar, Vector
 from ..approximation.network import Weights
 
 Residual = Callable[[Weights, Any], Array]  # of one sample
@@ -20,12 +20,13 @@ MOST_TRIES = 6  # these span four orders of magnitude of the damping
 LINEAR_SLACK = 1.05  # a linear step may raise the misfit this much, since fading trades some of it for stability
 ROUNDING_MISFIT = 1e-12  # the mean square that float32 leaves of a perfect fit
 WHOLE_PRODUCT_ROWS = 200  # for fewer, the blocks are too small for the saved half to pay
+WIDE_UP_TO = 128  # unknowns, for which normal equations in float64 cost little, and resolve a thousand times more
 LOSS_WINDOW = 20  # iterations over which Adam's noisy loss is averaged for the record
 
 
-def _least_damping() -> float:
+def _least_damping(dtype: Any) -> float:
     # Below this, normal equations in float32 are mostly rounding.
-    return 1e-9 if working_dtype() == jnp.float64 else 1e-6
+    return 1e-9 if dtype == jnp.float64 else 1e-6
 
 
 def _damped_step(gram: Matrix, right: Array, damping: Scalar, helps: Callable[[Array], Array]) -> tuple[Array, Array]:
@@ -33,16 +34,18 @@ def _damped_step(gram: Matrix, right: Array, damping: Scalar, helps: Callable[[A
 
     Even a linear fit needs the test, since rounding can leave the matrix indefinite or nearly singular.
     """
-    diagonal = jnp.diag(gram)
-    sizes = jnp.diag(diagonal + jnp.sqrt(diagonal).mean() ** 2 + 1e-20)
+    is_wide, dtype = gram.dtype == jnp.float64, working_dtype()
 
     def attempt(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         tries, damping, _, _ = carry
-        step = cho_solve(cho_factor(gram + damping * sizes), right)
+        with jax.enable_x64(is_wide):
+            diagonal = jnp.diag(gram)
+            sizes = jnp.diag(diagonal + jnp.sqrt(diagonal).mean() ** 2 + 1e-20)
+            step = cho_solve(cho_factor(gram + damping * sizes), right).astype(dtype)
         better = helps(step)
         return tries + 1, damping * jnp.where(better, EASING, STIFFENING), better, jnp.where(better, step, 0)
 
-    start = (jnp.int32(0), damping.clip(_least_damping(), 1.0), jnp.array(False), jnp.zeros_like(right))
+    start = jnp.int32(0), damping.clip(_least_damping(gram.dtype), 1.0), jnp.array(False), jnp.zeros(right.shape)
     _, damping, _, step = jax.lax.while_loop(lambda carry: (carry[0] < MOST_TRIES) & ~carry[2], attempt, start)
     return step, damping
 
@@ -61,8 +64,10 @@ def _normal_equations(slopes: list[Array], residuals: Matrix) -> tuple[Matrix, M
 
     As one product of a stored matrix it is faster, and its rounding does not depend on the number of threads.
     """
-    gram, outputs = _gram(jax.lax.optimization_barrier(jnp.concatenate([*slopes, residuals]))), len(residuals)
-    return gram[:-outputs, :-outputs], gram[:-outputs, -outputs:]
+    rows, outputs = jnp.concatenate([*slopes, residuals]), len(residuals)
+    with jax.enable_x64(len(rows) <= WIDE_UP_TO or rows.dtype == jnp.float64):
+        gram = _gram(jax.lax.optimization_barrier(rows.astype(float)))
+        return gram[:-outputs, :-outputs], gram[:-outputs, -outputs:]
 
 
 def linear_step(basis: Matrix, outputs: Matrix, targets: Matrix, damping: Scalar, fading: float) -> Matrix:
@@ -72,7 +77,8 @@ def linear_step(basis: Matrix, outputs: Matrix, targets: Matrix, damping: Scalar
     """
     residuals = targets - outputs @ basis
     gram, right = _normal_equations([basis], residuals)
-    right -= fading * _least_damping() * jnp.diag(gram).mean() * outputs.T
+    with jax.enable_x64(gram.dtype == jnp.float64):
+        right -= fading * _least_damping(gram.dtype) * jnp.diag(gram).mean() * outputs.T
     allowed = LINEAR_SLACK * jnp.sum(residuals**2, axis=1) + ROUNDING_MISFIT * residuals.shape[1]
     return _damped_step(
         gram, right, damping, lambda step: jnp.all(jnp.sum((residuals - step.T @ basis) ** 2, axis=1) <= allowed)
@@ -86,11 +92,11 @@ def marquardt_step(residual: Residual, weights: Weights, data: Any, damping: Sca
     jacobian = [leaf.reshape(-1, len(residuals)) for leaf in jax.tree.leaves(slopes)]
     (gram, descent), loss = _normal_equations(jacobian, residuals[None]), jnp.sum(residuals**2)
 
-    def helps(step: Vector) -> Array:
-        return jnp.sum(jax.vmap(residual, (None, 0))(unflatten(flat - step), data) ** 2) < loss
+    def helps(step: Matrix) -> Array:
+        return jnp.sum(jax.vmap(residual, (None, 0))(unflatten(flat - step[:, 0]), data) ** 2) < loss
 
-    step, damping = _damped_step(gram, descent[:, 0], damping, helps)
-    return unflatten(flat - step), damping
+    step, damping = _damped_step(gram, descent, damping, helps)
+    return unflatten(flat - step[:, 0]), damping
 
 
 def adam_steps(

@@ -5,7 +5,6 @@ bend with huge cancelling weights and stalls, so some units are first put where 
 """
 
 from functools import partial
-
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +20,7 @@ from ..step.local import Local
 SAMPLE = 2048  # states: a few dozen of them lie within the sharpest unit's bend
 CANDIDATES = 400  # enough to find a kink to about a hundredth of the range
 SHARPEST = 40  # in standardised features; a kink one step from its date is about this sharp on a fine grid
+STEP_SHARPNESS = 0.8  # over √h: a step leaves nothing sharper, and sharper units would ripple the second derivative
 SPAN_TOLERANCE = 3e-3  # directions weaker than this would need the huge weights that placing is there to avoid
 EXACT_FIT = 1e-5  # of the targets' size: the rest is rounding
 NOISE_GAIN = 30  # over the sample size: twice what the best of the candidates gains on pure noise
@@ -32,11 +32,11 @@ class Draws(NamedTuple):
     luck: Any  # a uniform number for each candidate, which picks its centre
 
 
-def _draws(inputs: int, rng: np.random.Generator) -> Draws:
+def _draws(inputs: int, sharpest: float, rng: np.random.Generator) -> Draws:
     # Half of the candidates lie along one feature, since a kink's own argument is usually among them.
     directions = rng.normal(size=(inputs, CANDIDATES))
     directions[:, ::2] *= np.arange(inputs)[:, None] == rng.integers(inputs, size=CANDIDATES // 2)
-    directions *= SHARPEST ** rng.random(CANDIDATES) / np.linalg.norm(directions, axis=0)
+    directions *= sharpest ** rng.random(CANDIDATES) / np.linalg.norm(directions, axis=0)
     return Draws(directions, rng.random(CANDIDATES))
 
 
@@ -47,7 +47,10 @@ def place_units(network: Network, weights: Weights, lanes: list[tuple[Any, ...]]
     """
     xp: Any = np if isinstance(lanes[0][0], np.ndarray) else jnp
     features, halves, inside = (xp.concatenate(part)[:SAMPLE] for part in zip(*lanes, strict=True))
-    features, targets = xp.nan_to_num(features, posinf=0, neginf=0), xp.nan_to_num(halves.mean(axis=1), posinf=0, neginf=0)
+    features, targets = (
+        xp.nan_to_num(features, posinf=0, neginf=0),
+        xp.nan_to_num(halves.mean(axis=1), posinf=0, neginf=0),
+    )
     kernel, bias, directions = weights.kernels[0], weights.biases[0], draws.directions.astype(features.dtype)
     (inputs, width), activation = kernel.shape, partial(ACTIVATIONS[network.activation], xp)
     points, free, rows = features[:, :inputs], width // 2, inside[:, None]
@@ -89,9 +92,13 @@ class Placer:
         self._network, self._batch = network, batch
         self._kernel = batch.compile(partial(place_units, network), returns_rows=False)
 
-    def __call__(self, weights: Weights, here: list[Local], means: list[Expected], rng: np.random.Generator) -> Weights:
+    def __call__(
+        self, weights: Weights, here: list[Local], means: list[Expected], rng: np.random.Generator, share: float | None
+    ) -> Weights:
+        """Away from a date, `share` is the step's part of the horizon."""
+        sharpest = SHARPEST if share is None else min(SHARPEST, STEP_SHARPNESS / share**0.5)
         lanes = [(own.features, mean.halves, own.inside) for own, mean in zip(here, means, strict=True)]
-        lanes, draws = lanes[: -(-SAMPLE // self._batch.width)], _draws(self._network.sizes[0], rng)
+        lanes, draws = lanes[: -(-SAMPLE // self._batch.width)], _draws(self._network.sizes[0], sharpest, rng)
         if self._batch.accelerated:
             return self._kernel(weights, lanes, draws)
         with np.errstate(all="ignore"):

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.shapes import Matrix, Rows, Scalar, Vector
+from ...equation.shapes import Matrix, Rows, Scalar
+from ...tracing.kernels import Use
 from ..approximation.model import Model
 from ..approximation.network import Weights
 from ..forward import noise
@@ -29,6 +30,9 @@ FADING = 0.05  # a strong driver in z would feed on a stray slope from step to s
 MOVING_ITERATIONS, OUTPUT_DAMPING = 3, 0.1
 
 
+Lane = tuple[Array, Expected, Local]
+
+
 class Sample(NamedTuple):
     features: Matrix
     x: Matrix | None  # where the features have weights of their own
@@ -46,7 +50,9 @@ class Fit(NamedTuple):
 
 def ranges(x: Matrix, features: Matrix) -> tuple[Array, Array]:
     """Of the states, and then of the features without their few loneliest values."""
-    parts = features.reshape(math.gcd(2 ** int(math.log2(max(len(x) // OUTLIER_ODDS, 1))), len(x)), -1, features.shape[1])
+    parts = features.reshape(
+        math.gcd(2 ** int(math.log2(max(len(x) // OUTLIER_ODDS, 1))), len(x)), -1, features.shape[1]
+    )
     low, high = (jnp.concatenate([end(x, axis=0), end(parts, axis=1).mean(axis=0)]) for end in (jnp.min, jnp.max))
     return low, high
 
@@ -56,7 +62,13 @@ class Regression:
         self.model, self.optimizer, self.learning_rate = model, plan.optimizer, plan.learning_rate
         self.cautious, self.fades = plan.cautious, plan.guided and model.equation.reads_z
         self.minibatch, self.effort = batch.settings.train.batch, batch.settings.train.effort
-        self.fit = batch.compile(self._fit, returns_rows=False, hasty=True)  # its time is in matrix products
+        self._kernel = batch.compile(self._fit, False, Use.HEAVILY if model.network.tuning else Use.OFTEN)
+        self._joined = batch.compile(joined)  # inside the fit, this would be copied into every loop that reads it
+
+    def fit(self, weights: Weights, damping: Any, iterations: int, t: float, lanes: list[Lane]) -> Fit:
+        unread = dict.fromkeys(("order", "z", "b", "fitted_driver", "f_z", "f_b", "jump_response", "bend"))
+        lanes = [(x, expected._replace(z=None), here._replace(**unread)) for x, expected, here in lanes]  # type: ignore[arg-type]
+        return self._kernel(weights, damping, iterations, t, self._joined(lanes))
 
     def improve(
         self, residual: Residual, weights: Weights, data: Any, damping: Array, iterations: Array
@@ -79,10 +91,15 @@ class Regression:
         return weights.moved_to(moving), damping
 
     def _fit(
-        self, weights: Weights, damping: Scalar, iterations: Array, t: Scalar, lanes: list[tuple[Array, Expected, Local]]
+        self,
+        weights: Weights,
+        damping: Scalar,
+        iterations: Array,
+        t: Scalar,
+        states: Lane,
     ) -> Fit:
         """Fit u to expected + implicit · f, and the second output to f, with f taken from the last iterate."""
-        model, network, (x, expected, here) = self.model, self.model.network, joined(lanes)
+        model, network, (x, expected, here) = self.model, self.model.network, states
         # Newton's step in y keeps a stiff driver stable.
         if self.cautious:
             here = here._replace(driver=here.driver.clip(*jnp.quantile(here.driver, jnp.array(TRUSTED_DRIVERS))))
@@ -96,16 +113,16 @@ class Regression:
         noise_squared = (emphasis * (expected.halves[:, 0] - expected.halves[:, 1]) / (2 * model.scale)) ** 2
         data = Sample(here.features, x if network.tuning else None, targets[0], emphasis)
 
-        def features(weights: Weights, sample: Sample) -> Vector:
-            return sample.features if sample.x is None else model.features(weights.tuning, t, sample.x)
+        def features(weights: Weights, sample: Sample) -> Array:
+            return sample.features.T if sample.x is None else model.features(weights.tuning, t, sample.x)
 
-        def miss(weights: Weights, sample: Sample) -> Scalar:
+        def miss(weights: Weights, sample: Sample) -> Array:
             return sample.emphasis * network(weights, features(weights, sample)) - sample.targets
 
         def iterate(carry: tuple[Array, Fit]) -> tuple[Array, Fit]:
             count, fit = carry
             weights, damping = self.improve(miss, fit.weights, data, fit.damping, count)
-            basis = emphasis[None] * jax.vmap(lambda sample: network.basis(weights, features(weights, sample)), 0, 1)(data)
+            basis = emphasis[None] * network.basis(weights, features(weights, data))
             outputs = jnp.stack([weights.value, weights.driver])
             fading = FADING * self.fades
             held = OUTPUT_DAMPING * damping * (iterations > MOVING_ITERATIONS) * (self.optimizer == "lm")

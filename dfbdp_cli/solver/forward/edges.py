@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr
 
-from ...tracing.precision import in_precision
 from ...equation.shapes import Point, Scalar
+from ...tracing.precision import in_precision
 from ..numerics import TINY
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...tracing.precision import working_dtype
 from ...equation.shapes import Point, Scalar
-from ..numerics import TINY, finite_or_zero
+from ...tracing.precision import working_dtype
+from ..numerics import TINY, finite_or_zero, length
 
 if TYPE_CHECKING:
     from .stepper import Stepper
@@ -46,7 +46,7 @@ class Walls:
 
             slope = finite_or_zero(jax.grad(level)(x))
             exposure = sigma.transposed(middle, x, slope)
-            speed = jnp.linalg.norm(exposure)
+            speed = length(exposure)
             # The likeliest way to raise the level by 1, or without diffusion the shortest.
             normal = sigma.apply(middle, x, exposure / (speed + TINY)) / (speed + TINY)
             normal = jnp.where(speed > 0, normal, slope / (slope @ slope + TINY))

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...tracing.precision import working_dtype
 from ...equation.shapes import Key
+from ...tracing.precision import working_dtype
 
 GOLDEN = np.uint32(0x9E3779B9)  # 2³² over the golden ratio, which spreads consecutive numbers most evenly
 LOW_BITS, LATTICE = 2**9 - 1, 2**16  # those that no uniform number uses; the label of a lattice's shifts

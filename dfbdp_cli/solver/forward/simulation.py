@@ -11,7 +11,7 @@ from jax import Array
 
 from ...equation.errors import InputError
 from ...equation.shapes import Key, Scalar, States
-from ...tracing.kernels import each_row
+from ...tracing.kernels import Use, each_row
 from ..grid import Grid
 from ..runtime.batch import Batch, Lanes
 from . import noise
@@ -19,6 +19,7 @@ from .dates import Moment, each_moment, landing
 from .noise import key_for
 from .stepper import Advanced, Stepper
 
+FEW_TO_SCATTER = 20  # coordinates, up to which scattering the starts is quicker than compiling it well
 HELD_NUMBERS = 2**26  # 256 MB in float32
 HEAD_START = 0.6  # of a path's whole deviation: enough to fix a gradient, while the fit still centres on x0
 JITTER = 0.25  # of a coordinate's scale, which fills the directions in which paths do not spread
@@ -69,10 +70,15 @@ class Simulation:
                     f"problem.{key}: the state starts as low as {lowest[stepper.logarithmic].min():g}, but "
                     "grid.stepper=log needs it positive. Use grid.stepper=euler for that coordinate."
                 )
-        self._no_tilt, self._no_order = batch.rows(np.zeros((batch.width, equation.d))), batch.rows(np.zeros(batch.width))
+        self._no_tilt, self._no_order = (
+            batch.rows(np.zeros((batch.width, equation.d))),
+            batch.rows(np.zeros(batch.width)),
+        )
         self.tilted = batch.compile(stepper.advance)
-        self._land = batch.compile(each_row(partial(landing, equation), (None, 0)), hasty=True)
-        self._start = batch.compile(partial(_scattered, stepper), hasty=True)
+        self._land = batch.compile(each_row(partial(landing, equation), (None, 0)))
+        self._start = batch.compile(
+            partial(_scattered, stepper), use=Use.ONCE if equation.d <= FEW_TO_SCATTER else Use.OFTEN
+        )
 
     def untilted(self, key: Key, t: float, h: float, x: States) -> Advanced:
         return self.tilted(key, t, h, x, self._no_tilt, self._no_order)

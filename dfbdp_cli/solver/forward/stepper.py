@@ -1,5 +1,6 @@
 """One time step of the forward process, for a batch of states."""
 
+import copy
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -56,6 +57,12 @@ class Stepper:
             and equation.jumps_by_coordinate
         )
 
+    def for_equation(self, equation: Equation) -> "Stepper":
+        """The same steps, of an equation with slightly other numbers."""
+        twin = copy.copy(self)
+        twin.equation = equation
+        return twin
+
     def coordinates(self, x: Point) -> Point:
         """The state in the coordinates that are stepped."""
         if not self.logarithmic.any():
@@ -107,7 +114,11 @@ class Stepper:
     def most_jumps(self, h: float) -> int:
         """How many jumps on one clock a step this long has room for, where their number must be fixed."""
         measure = self.equation.measure
-        rate = measure.rates.max() if self.parallel_clocks and isinstance(measure, Independent) else measure and measure.rate
+        rate = (
+            measure.rates.max()
+            if self.parallel_clocks and isinstance(measure, Independent)
+            else measure and measure.rate
+        )
         return int(np.ceil((expected := h * (rate or 0)) + JUMP_DEVIATIONS * expected**0.5 + 1))
 
     def jump(
@@ -175,6 +186,12 @@ class Stepper:
             return jax.lax.fori_loop(0, most, lambda _, carry: add_one(carry), carry)[-1]
         return jax.lax.while_loop(lambda carry: carry[1].any(), add_one, carry)[-1]
 
+    def ranks(self, key: Key, x: States, order: Rows) -> noise.Ranks:
+        """Rows that kept one order from step to step would trace a pattern, so those in none are shuffled."""
+        if x.shape[1] == 1:
+            return noise.ranked(x[:, 0])
+        return noise.ranked(jnp.where(jnp.ptp(order) == 0, noise.uniform(noise.fold(key, SHUFFLE), order.shape), order))
+
     def increments(self, key: Key, h: Scalar, x: States, ranks: noise.Ranks | None) -> States:
         uniforms = noise.stratified(key, len(x), 1, x.shape[1], ranks=ranks, even=LATTICE_FOR_INCREMENTS)
         return jnp.sqrt(h) * normal_quantile(uniforms[:, 0])
@@ -195,9 +212,7 @@ class Stepper:
         A step that would leave the domain is not taken and has no weight, so that training keeps its states inside.
         """
         equation, (rows, d) = self.equation, x.shape
-        # Rows that kept one order from step to step would trace a pattern, so those with none are shuffled.
-        shuffled = noise.uniform(noise.fold(key, SHUFFLE), (rows,))
-        ranks = None if order is None else noise.ranked(x[:, 0] if d == 1 else jnp.where(order == 0, shuffled, order))
+        ranks = None if order is None else self.ranks(key, x, order)
         diffused = self.diffuse(t, h, x, (self.increments(key, h, x, ranks) + h * tilt)[:, None])
         moved = Advanced(diffused[:, 0], jnp.ones(rows), jnp.zeros(rows, bool))
         if equation.measure:

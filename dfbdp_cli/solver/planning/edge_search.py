@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...tracing.kernels import compiled, each_row
-from ...tracing.precision import working_dtype
 from ...equation.problem import Equation
 from ...equation.shapes import Point, Scalar
+from ...tracing.kernels import compiled, each_row
+from ...tracing.precision import working_dtype
 from ..approximation.structure import SUM_ROUNDING
 from ..forward.edges import Edges
 from ..forward.stepper import Stepper

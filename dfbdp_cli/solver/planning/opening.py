@@ -1,6 +1,5 @@
 """Whether all that matters happens within the first step, as when x0 sits on a kink of the obstacle or by a wall."""
 
-import jax
 import numpy as np
 
 from ...tracing.kernels import compiled, each_row

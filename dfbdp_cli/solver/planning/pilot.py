@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...equation.problem import Equation
 from ...equation.shapes import HostPoint
-from ..approximation.directions import active_directions
 from ..approximation.candidates import FEW_COORDINATES, candidate_views, sources_of
+from ..approximation.directions import active_directions
 from ..approximation.features import Features
-from ..approximation.views import Frame
 from ..approximation.selection import ROUNDING, select_features, trend_and_scale
 from ..approximation.structure import examine, product_bands
+from ..approximation.views import Frame
 from ..forward.dates import event_anchors
 from ..forward.simulation import Scatter, Simulation
 from ..forward.stepper import Stepper
@@ -46,6 +47,7 @@ class Pilot:
     y_offset: float
     y_scale: float
     exact_forward: bool  # the stepped coordinates' coefficients do not depend on x
+    exact_rate: float | None  # the driver's rate of discount, if it and the forward step leave no error in time
     stiffness: float  # the fastest rate in the drift or the driver, times the horizon
     steering: float  # the squared distance, in standard deviations, by which the driver moves the paths that matter
     driver_fault: str | None
@@ -87,6 +89,13 @@ def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, Ho
     return Frame(centre, deviation, intercept, slope, np.diag(1 / scale), bands=0), scale
 
 
+def _timeless(equation: Equation, rule: Rule) -> bool:
+    """Whether the driver is a constant discount and source, and nothing else happens between dates."""
+    forward = {"drift": equation.drift, "diffusion": equation.sigma.coefficient, "jump": equation.jump}
+    varying = [equation.reads(name, function)[0] for name, function in forward.items()]
+    return equation.plain and not (rule.watches or any(varying) or any(equation.reads("driver", equation.driver)[:2]))
+
+
 def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
     """The pilot ignores the seed, so that repeats and reruns share their compiled code."""
     horizon, anchors = simulation.stepper.equation.horizon, event_anchors(simulation.stepper.equation)
@@ -105,7 +114,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
     # The terminal's slope tells of z only where the paths are at the horizon.
     steering = found.steering[trial.times == trial.times.max()]
     steering = np.minimum(steering, np.quantile(steering, TYPICAL_STEERING)).mean()
-    rate = np.quantile(found.rate * shares, TYPICAL_RATE) + min(steering, MOST_STEERING / horizon) / 2
+    rate = np.quantile(np.abs(found.rate) * shares, TYPICAL_RATE) + min(steering, MOST_STEERING / horizon) / 2
     return Pilot(
         simulation,
         anchors,
@@ -118,6 +127,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
         frame,
         *_scales_of_u(found, horizon),
         exact_forward=found.exact_forward,
+        exact_rate=float(np.median(found.rate)) if found.exact_forward and _timeless(stepper.equation, rule) else None,
         stiffness=float(horizon * max(rate + abs(np.mean(found.jump_rate * shares)), found.drift_stiffness)),
         steering=float(horizon * steering),
         driver_fault=driver_fault,
@@ -130,12 +140,15 @@ def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool)
     d, frame, alike, tuned = stepper.equation.d, pilot.frame, False, False
     if summarise and d > FEW_COORDINATES:
         directions, rank = active_directions(stepper, sources, *sample, scale, pilot.y_scale)
-        frame = frame._replace(directions=directions / scale)
         if rank > FEW_COORDINATES:  # or else the network sees all that matters
             structure = examine(stepper, sources, *sample)
             alike, tuned = structure.symmetric, not structure.symmetric
             frame = frame._replace(bands=product_bands(d, structure, len(directions) == rank))
+        # Sums tell all of like coordinates, but in a contest among a few it matters which are near the lead.
+        if alike and not (len(directions) == d and any(each.insides.anatomy.contests for each in sources.values())):
+            directions, scale = np.full((1, d), d**-0.5), np.full(d, scale.mean())
+        frame = frame._replace(directions=directions / scale)
     if alike:  # the sample's noise would tell the coordinates apart
-        frame = Frame(*(np.full(d, part.mean()) for part in frame[:4]), *frame[4:])
+        frame = frame._replace(**{name: np.full(d, np.mean(getattr(frame, name))) for name in Frame._fields[:4]})
     views = candidate_views(stepper, sources, frame, *sample, alike, tuned) if summarise else []
     return select_features(stepper, sources, frame, views, *sample)

@@ -34,6 +34,9 @@ class Dial(NamedTuple):
 PATHS_ON_A_LINE, PATHS = Dial(4096, 0.5, 512), Dial(8192, 0.5, 512)
 # By the largest d. An increment costs d, and stratifying gains less as d grows.
 SAMPLES = {3: Dial(32, 0.25, 4), 24: Dial(16, 0.25, 4), np.inf: Dial(8, 0.25, 4)}
+# Tuned features have hundreds of weights, whose error is then mostly the noise of the expectations. They leave little
+# for the hidden layers, and move further from step to step.
+TUNED_SAMPLES, TUNED_WIDTH, TUNING_ITERATIONS = Dial(32, 0.25, 4), Dial(12, 0.15), 2
 MARKS = Dial(32, 0.3, 8)  # for B, where it is sampled: the jackknife then leaves a bias far below the noise
 # A few hundred weights at most. One layer resolves a line; more inputs need depth, and past FEW_INPUTS more units.
 SHALLOW_WIDTH, NARROW_WIDTH, WIDTH, FEW_INPUTS = Dial(24, 0.15), Dial(16, 0.15), Dial(20, 0.15), 4
@@ -51,6 +54,7 @@ GOAL, NOISE_GOAL = 1.2e-3, 1.8e-3  # together they keep a bound under 0.3%
 TOLERATED_NOISE = 0.75  # of a tolerance: more paths for the check are far cheaper than another attempt
 CHECK_WORK, FULL_WORK_UP_TO = 16e6, 10  # under a minute on two cores, up to that dimension
 RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's units are still sharp enough
+BOUNDARY_RESTARTS = (0.3, 0.55, 0.75, 0.9)  # of the horizon; an exercise boundary moves fastest near the end
 GUIDED_FROM = 1.5  # squared deviations of steering; with less, plain paths cover the steered ones
 
 
@@ -83,10 +87,12 @@ class Plan:
     order: float  # that the time-stepping error should have; the three grids may show a lower one
     guide: Grid | None  # for a rough solve that first shows where the driver steers the paths
     rough_obstacle: bool
+    follows_boundary: bool  # whether sharp units are placed afresh as an exercise boundary moves
     free_grid: bool  # whether the user left the grid to the solver
     goal: float  # the relative error from the time step above which it is worth more work
     noise_goal: float  # the same for the noise
     check_work: float  # the most steps of paths that the checks of a rough result may take
+    exact_rate: float | None  # if steps of any length are exact: the rate of discount
     cautious: bool = False  # whether the driver is implicit, and clipped in the fits
 
     @property
@@ -100,6 +106,12 @@ class Plan:
             if latest - grid.times[date] >= RESTART_SPACING * grid.times[-1]:
                 steps.add(date - 1)
                 latest = grid.times[date]
+        if self.follows_boundary:
+            steps |= set(
+                np.searchsorted(grid.times, grid.times[-1] * np.array(BOUNDARY_RESTARTS))
+                .clip(1, grid.steps - 1)
+                .tolist()
+            )
         return steps
 
     def iterations_at(self, i: int, restarts: set[int]) -> int:
@@ -135,6 +147,7 @@ def _network_size(d: int, settings: Settings, features: Features) -> tuple[int, 
         return net.width or d + (Published.extra_width_on_a_line if d == 1 else Published.extra_width), net.depth or 1
     depth = net.depth or (1 if d == 1 else 2)
     width = SHALLOW_WIDTH if depth == 1 else NARROW_WIDTH if features.inputs <= FEW_INPUTS else WIDTH
+    width = TUNED_WIDTH if features.weights else width
     return net.width or width.at(settings.train.effort), depth
 
 
@@ -151,8 +164,10 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
     equation, train, effort = features.stepper.equation, settings.train, settings.train.effort
     d, pathwise, paths = equation.d, train.loss == "pathwise", path_count(equation, settings)
     order = scheme_order if pilot.exact_forward and not rule.watches else 1
+    # Without extrapolation the user wants to see the scheme's own error.
+    exact_rate = pilot.exact_rate if order == 2 and settings.grid.extrapolate else None
     if (times := stated_times(settings.grid, equation.horizon)) is None:
-        grid = default_grid(rule, settings.grid.grading, pilot, order, effort)
+        grid = default_grid(rule, settings.grid.grading, pilot, order, effort, exact_rate is not None)
     else:
         grid = Grid.through(times, pilot.anchors)
     width, depth = _network_size(d, settings, features)
@@ -161,6 +176,9 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         first, later = Published.first_iterations, Published.iterations_on_a_line if d == 1 else Published.iterations
     else:
         first, later = (dial.at(effort) for dial in ITERATIONS[optimizer])
+    follows_boundary = rule.always_decides and depth == 1 and optimizer == "lm"
+    later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
+    samples = (TUNED_SAMPLES if features.weights else _by_dimension(SAMPLES, d)).power_of_two(effort)
     check_share = Published.check_share if pathwise else _by_dimension(CHECK_SHARES, d)
     precision = (PRECISION if train.correct else UNCORRECTED_PRECISION) / effort**PRECISION_POWER
     roughness = effort**-PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf
@@ -168,7 +186,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
     return Plan(
         grid=grid,
         paths=paths,
-        samples=train.samples or _by_dimension(SAMPLES, d).power_of_two(effort),
+        samples=train.samples or samples,
         marks=MARKS.power_of_two(effort),
         width=width,
         depth=depth,
@@ -181,8 +199,10 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         order=0.5 if pilot.frozen else order,
         guide=guide_grid(grid, pilot) if pilot.steering > GUIDED_FROM and not pathwise else None,
         rough_obstacle=pilot.rough_obstacle,
+        follows_boundary=follows_boundary,
         free_grid=times is None,
         goal=GOAL * roughness,
         noise_goal=min(NOISE_GOAL * roughness, TOLERATED_NOISE * tolerance),
         check_work=0 if train.check_paths else CHECK_WORK * effort / max(1, d / FULL_WORK_UP_TO),
+        exact_rate=exact_rate,
     )

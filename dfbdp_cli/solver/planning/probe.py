@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...tracing.kernels import compiled, each_row
 from ...equation.problem import Equation
 from ...equation.shapes import HostRows, HostStates, Matrix, Point, Scalar, Vector
+from ...tracing.kernels import Use, compiled, each_row
 from ..approximation.selection import ROUNDING
 from ..approximation.structure import SUM_ROUNDING
 from ..forward.stepper import Stepper
@@ -26,7 +26,7 @@ class Probe(NamedTuple):
     walls: Any  # [2, k]: the domain's conditions, and their slopes in a random direction
     roughness: Any  # what the obstacle gains from its jumps and concave kinks nearby
     driver: Any
-    rate: Any  # |f_y|
+    rate: Any  # −f_y
     jump_rate: Any  # f_B · ∫ ∂integrand/∂U λ(de), from one mark
     steering: Any  # the squared speed at which the driver moves the paths that matter, in standard deviations
     coordinates: Any
@@ -65,9 +65,7 @@ def _probe_at(stepper: Stepper, rule: Rule, t: Scalar, x: Point, w: Point, u: Ve
 
     def forward(x: Point) -> Matrix:
         jump = equation.jump(t, x, measure.mark(u)) if measure else jnp.zeros(equation.d)
-        return jnp.stack(
-            [stepper.drift(t, x), *(v / stepper.unit(x) for v in (equation.sigma.apply(t, x, w), jump))]
-        )
+        return jnp.stack([stepper.drift(t, x), *(v / stepper.unit(x) for v in (equation.sigma.apply(t, x, w), jump))])
 
     y, slope = jax.value_and_grad(equation.terminal)(x)
     z = equation.sigma.transposed(t, x, jnp.nan_to_num(slope))
@@ -80,12 +78,14 @@ def _probe_at(stepper: Stepper, rule: Rule, t: Scalar, x: Point, w: Point, u: Ve
     shapes = {name: shape(t, x, y) for name, shape in rule.shapes.items()}
     inside = equation.inside(t, x), _walls(equation, t, x, w)
     roughness = rule.within_reach(t, x, NEARBY * equation.horizon**0.5) - rule.floor(t, x)
-    rates = jnp.abs(f_y), f_b * response, steering
+    rates = -f_y, f_b * response, steering
     return Probe(payoffs, shapes, *inside, roughness, f, *rates, stepper.coordinates(x), here, at_start)
 
 
 def probe(stepper: Stepper, rule: Rule, times: HostRows, states: HostStates) -> Probe:
     measure, rng = stepper.equation.measure, np.random.default_rng(1)
     uniforms = rng.uniform(RAREST_MARK, 1 - RAREST_MARK, (len(times), measure.uniforms if measure else 1))
-    found = compiled(each_row(partial(_probe_at, stepper, rule)))(times, states, rng.normal(size=states.shape), uniforms)
+    found = compiled(each_row(partial(_probe_at, stepper, rule)), Use.ONCE)(
+        times, states, rng.normal(size=states.shape), uniforms
+    )
     return jax.tree.map(lambda values: np.asarray(values, float), found)

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...tracing.kernels import compiled, each_row
 from ...equation.shapes import Matrix, Point, Scalar, Vector
+from ...tracing.kernels import compiled, each_row
 from ...tracing.skeleton import take_apart
 from ..approximation.directions import CENTRAL_MARKS
 from ..approximation.selection import ROUNDING

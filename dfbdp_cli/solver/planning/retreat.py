@@ -8,7 +8,7 @@ from .plan import Plan
 
 def safer_plans(plan: Plan) -> Iterator[tuple[Plan, str]]:
     """Each with what sets it apart, in words."""
-    plan = replace(plan, cautious=True, order=min(plan.order, 1))
+    plan = replace(plan, cautious=True, order=min(plan.order, 1), exact_rate=None)
     words = "with an implicit driver whose extremes are clipped"
     yield plan, words
     # A strong driver in z feeds on the fits' noise, which more steps only pile up. A stiff one needs more.

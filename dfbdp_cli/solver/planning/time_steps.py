@@ -11,6 +11,7 @@ from .pilot import Pilot
 
 # Each leaves a time-step error of about 1e-4 on the catalogue, after extrapolation.
 STEPS_BY_ORDER, STEPS_WITH_CHOICE = {1: 40, 2: 24}, 64
+EXACT_STEPS = 12  # where a step leaves no error, they only have to give u between grid times
 STEPS_PER_STIFFNESS = {1: 12, 2: 8}  # the same, for each e-folding of the fastest rate
 STEPS_PER_JUMP = 8  # in a domain, where it matters whether a jump comes before the diffusion's exit or after it
 MOST_ACCURATE_STEPS = 200  # beyond this the run is no longer quick, and only stability adds steps
@@ -34,7 +35,10 @@ def stable_steps(pilot: Pilot) -> int:
     return round(min(pilot.stiffness, MOST_STABLE_STEPS))
 
 
-def default_grid(rule: Rule, grading: float, pilot: Pilot, order: int, effort: float) -> Grid:
+def default_grid(rule: Rule, grading: float, pilot: Pilot, order: int, effort: float, exact: bool) -> Grid:
+    if exact:
+        steps = max(EXACT_STEPS * effort ** (1 / 3), NESTING, stable_steps(pilot))
+        return Grid.spanning(rule.equation.horizon, pilot.anchors, round(steps), grading)
     equation, stiffness = rule.equation, pilot.stiffness * STEPS_PER_STIFFNESS[order]
     least = STEPS_WITH_CHOICE if rule.always_decides else STEPS_BY_ORDER[order]
     if equation.domain and equation.measure:

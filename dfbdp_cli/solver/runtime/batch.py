@@ -7,7 +7,8 @@ number of threads.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from threading import Thread
 from typing import Any
 
 import jax
@@ -17,7 +18,7 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ...equation.errors import InputError
-from ...tracing.kernels import Placement, compiled
+from ...tracing.kernels import Placement, Use, compiled
 from ..settings import Settings
 from .threads import pool
 
@@ -69,7 +70,10 @@ class Batch:
         self._shared: Any = self.devices[0]
         if len(self.devices) > 1:
             mesh = Mesh(np.array(self.devices), ("paths",))
-            self._split, self._shared = NamedSharding(mesh, PartitionSpec("paths")), NamedSharding(mesh, PartitionSpec())
+            self._split, self._shared = (
+                NamedSharding(mesh, PartitionSpec("paths")),
+                NamedSharding(mesh, PartitionSpec()),
+            )
 
     def rows(self, values: np.ndarray) -> Array:
         """Put an array with a row for each path of a lane on the devices."""
@@ -82,13 +86,13 @@ class Batch:
         return jax.device_put(values, self._shared)
 
     def compile(
-        self, function: Callable[..., Any], returns_rows: bool | None = True, hasty: bool = False
+        self, function: Callable[..., Any], returns_rows: bool | None = True, use: Use = Use.OFTEN
     ) -> Callable[..., Any]:
         """`returns_rows` is None if it returns both kinds."""
         if len(self.devices) == 1:
-            return compiled(function, hasty)
+            return compiled(function, use)
         results = None if returns_rows is None else self._split if returns_rows else self._shared
-        return compiled(function, hasty, placement=Placement(self._shared, results))
+        return compiled(function, use, placement=Placement(self._shared, results))
 
     def begin(self, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
         def in_context() -> Any:
@@ -102,6 +106,16 @@ class Batch:
         done.set_result(in_context())
         return done
 
+    def in_background(self, work: Callable[[], Any]) -> None:
+        """For work whose only point is to have compiled. Any fault in it comes up again where the result is wanted."""
+
+        def in_context() -> None:
+            with numerics(self.settings), suppress(Exception):
+                work()
+
+        if len(self.devices) == 1:
+            Thread(target=in_context).start()
+
     def each(self, work: Callable[..., Any], *columns: Iterable[Any]) -> list[Any]:
         """[work(0, a[0], b[0]), work(1, a[1], b[1]), …] for columns a, b, …"""
         pending = [self.begin(work, lane, *row) for lane, row in enumerate(zip(*columns, strict=True))]
@@ -114,4 +128,9 @@ class Batch:
 
 def joined(lanes: list[Any]) -> Any:
     """All lanes as one batch, inside a compiled function. Interleaving leaves every row on its device."""
-    return jax.tree.map(lambda *parts: jnp.stack(parts, axis=1).reshape(-1, *parts[0].shape[1:]), *lanes)
+
+    def join(*parts: Array) -> Array:
+        blocks = [part.reshape(MOST_DEVICES, -1) for part in parts]
+        return jnp.concatenate(blocks, axis=1).reshape(len(parts) * len(parts[0]), *parts[0].shape[1:])
+
+    return jax.tree.map(join, *lanes)

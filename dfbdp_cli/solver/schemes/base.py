@@ -52,7 +52,7 @@ class Step(NamedTuple):
 class Scheme:
     """U_i = E[U_{i+1} + (1 − θ) h f_{i+1} | X_i] + θ h f_i, where θ is `implicit`."""
 
-    host_only: ClassVar[tuple[str, ...]] = ("correction", "_place", "_trainer")
+    host_only: ClassVar[tuple[str, ...]] = ("correction", "_place", "_begun", "_trainer")
     implicit: ClassVar[float] = 0.5
     order: ClassVar[int] = 2
     scatters: ClassVar[bool] = True  # whether training starts from a cloud around x0
@@ -62,6 +62,7 @@ class Scheme:
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         self.one_step, self.plan, self.model, self.batch = one_step, plan, one_step.model, one_step.batch
         self.regression, self.correction = Regression(self.model, plan, self.batch), Correction(one_step)
+        self._begun = False
         self._place = Placer(self.model.network, self.batch)
 
     def intervals(self, grid: Grid) -> list[Interval]:
@@ -72,8 +73,15 @@ class Scheme:
             lengths = np.diff(grid.times)
             reaches = OVERSHOOT * np.sqrt((lengths + np.append(lengths[1:], lengths[-1])) / 2)
             ends = [end._replace(reach=reach) for end, reach in zip(ends, reaches.tolist(), strict=True)]
+        if (rate := self.plan.exact_rate) is not None:  # with this weight, a step discounts exactly
+            return [
+                Interval(t, h, 0.0, end, float(np.expm1(rate * h) / rate) if rate else h)
+                for (t, h), end in zip(spans, ends, strict=True)
+            ]
+        shares = [0.0 if grid.ends_on_break(i) else explicit for i in range(grid.steps)]
         return [
-            Interval(t, h, 0.0 if grid.ends_on_break(i) else explicit * h, ends[i]) for i, (t, h) in enumerate(spans)
+            Interval(t, h, share * h, end, (1 - share) * h)
+            for (t, h), share, end in zip(spans, shares, ends, strict=True)
         ]
 
     def initial(self, rng: np.random.Generator) -> State:
@@ -107,9 +115,12 @@ class Scheme:
             here = self.local(layer, step)
             if step.afresh and not used:
                 rng = np.random.default_rng(key_for(*step.labels, PLACEMENT))
-                layer = layer._replace(u=self._place(layer.u, here, expected, rng))
+                share = step.interval.h / self.model.equation.horizon if step.interval.explicit else None
+                layer = layer._replace(u=self._place(layer.u, here, expected, rng, share))
             lanes = list(zip(step.x, expected, here, strict=True))
-            weights, damping, loss, count, visited = self.regression.fit(layer.u, damping, iterations, step.interval.t, lanes)
+            weights, damping, loss, count, visited = self.regression.fit(
+                layer.u, damping, iterations, step.interval.t, lanes
+            )
             layer = layer._replace(u=weights)
             used.append(count)
         return Fitted(State(layer, damping, state.own), loss, used, visited)
@@ -117,7 +128,7 @@ class Scheme:
     def step(self, state: State, step: Step) -> Fitted:
         return self.fit(state, step, self.expected(state, step))
 
-    def compile_ahead(self, state: State, x: Lanes) -> None:
+    def compile_ahead(self, state: State, x: Lanes, interval: Interval) -> None:
         """Start a step's kernels on dummy data, so that they compile side by side."""
 
         def fit() -> None:
@@ -125,5 +136,8 @@ class Scheme:
             z = self.batch.rows(np.zeros((len(x[0]), 2, x[0].shape[1]))) if self.model.equation.reads_z else None
             expected = Expected(self.batch.rows(np.zeros((len(x[0]), 2))), self.batch.rows(np.zeros(len(x[0]))), z)
             self.regression.fit(state.layer.u, state.damping, 0, 0.0, [(x[0], expected, here)] * len(x))
+            self.correction.compile_ahead(here, expected, interval)
 
-        self.batch.begin(fit)
+        if not self._begun:
+            self._begun = True
+            self.batch.in_background(fit)

@@ -29,7 +29,7 @@ class Dbdp1(Scheme):
 
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         super().__init__(one_step, plan)
-        self._fit_z = self.batch.compile(self._z_regression, returns_rows=False, hasty=True)
+        self._fit_z = self.batch.compile(self._z_regression, returns_rows=False)
 
     def initial(self, rng: np.random.Generator) -> State:
         state = super().initial(rng)
@@ -54,7 +54,9 @@ class Dbdp1(Scheme):
 
         def along(x: Point, w: Point) -> tuple[Array, Array]:
             return jax.jvp(
-                lambda x: model.features(tuning, t, x), (x,), (model.equation.sigma.apply(model.equation.after(t), x, w),)
+                lambda x: model.features(tuning, t, x),
+                (x,),
+                (model.equation.sigma.apply(model.equation.after(t), x, w),),
             )
 
         def residual(weights: Weights, sample: tuple[Array, Array, Array]) -> Array:
@@ -64,7 +66,9 @@ class Dbdp1(Scheme):
         features, tangents = jax.vmap(along)(x, normals[:, 0])
         data = (features, jnp.nan_to_num(tangents), slopes)
         assert state.layer.z
-        return self.regression.improve(residual, state.layer.z.as_network()._replace(tuning=tuning), data, state.own, iterations)
+        return self.regression.improve(
+            residual, state.layer.z.as_network()._replace(tuning=tuning), data, state.own, iterations
+        )
 
     def step(self, state: State, step: Step) -> Fitted:
         if state.layer.z is None:

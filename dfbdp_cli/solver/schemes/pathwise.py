@@ -11,6 +11,7 @@ from jax import Array
 from ...equation.events import SAME_TIME
 from ...equation.normal import normal_quantile
 from ...equation.shapes import Key, Mark, Point, Rows, Scalar, States
+from ...tracing.kernels import Use
 from ..approximation.model import Layer
 from ..approximation.network import Network, Weights
 from ..fitting.optimisers import adam_steps
@@ -20,6 +21,7 @@ from ..forward.dates import Moment
 from ..forward.noise import key_for
 from ..planning.plan import Plan
 from ..runtime.batch import Lanes, joined
+from ..step.expectation import Interval
 from ..step.one_step import OneStep
 from .base import EXPECTATION, Fitted, Scheme, State, Step
 
@@ -57,7 +59,7 @@ class Pathwise(Scheme):
         super().__init__(one_step, plan)
         measure, self.minibatch = self.model.equation.measure, self.batch.settings.train.batch
         self.learning_rate = plan.learning_rate
-        self._trainer = cache(lambda slots: self.batch.compile(partial(self._adam, slots), returns_rows=False))
+        self._trainer = cache(lambda slots: self.batch.compile(partial(self._adam, slots), False, Use.HEAVILY))
         if measure:
             self.rule = nodes, weights = measure.rule_of(GAUSS_NODES)
             self.mark_scale = np.sqrt(np.abs(weights) @ nodes**2 / measure.rate) + 1e-12
@@ -121,9 +123,11 @@ class Pathwise(Scheme):
         start, rate = Pair(following.as_network(), state.own), self.learning_rate
         weights, last = adam_steps(loss, start, iterations, lambda count: rate * 0.5 ** (count // halving))
         features = jax.vmap(lambda x: model.features(weights.u.tuning, t, x))(x)
-        return Fitted(State(Layer(weights.u), None, weights.g), last * model.scale**2, [iterations], ranges(x, features))
+        return Fitted(
+            State(Layer(weights.u), None, weights.g), last * model.scale**2, [iterations], ranges(x, features)
+        )
 
-    def compile_ahead(self, state: State, x: Lanes) -> None:
+    def compile_ahead(self, state: State, x: Lanes, interval: Interval) -> None:
         pass
 
     def slots_for(self, h: float) -> int:

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...equation.normal import normal_quantile
-from ...equation.shapes import Halves, Key, Point, Rows, Samples, Scalar, States
+from ...equation.shapes import Halves, Key, Point, Rows, Samples, States
 from ..approximation.network import Weights
 from ..forward import noise
 from ..forward.dates import Moment
 from ..forward.edges import EdgeStep
-from ..numerics import TINY, finite_or_zero, likelihood_ratio
+from ..numerics import TINY, finite_or_zero, unit_slope
 from .values import Values
 
 PROBES = (0, 3**0.5, -(3**0.5))  # Gauss and Hermite's three nodes, which give the curvature along a direction
@@ -24,8 +24,9 @@ class Interval(NamedTuple):
 
     t: float
     h: float
-    explicit: float  # the weight of f at its end; f at its start has the rest of h
+    explicit: float  # the weight of f at its end
     end: Moment
+    implicit: float  # and at its start
 
 
 class Expected(NamedTuple):
@@ -38,6 +39,7 @@ class Derivable(NamedTuple):
     """What makes the estimate's derivatives unbiased too."""
 
     most_jumps: int
+    order: Rows
     worth: Callable[[States, bool], Rows]  # at states that a jump reached, or else the diffusion alone
 
 
@@ -62,16 +64,19 @@ def expectation(
     The residual's martingale terms become control variates, with the slope and curvature of the next step's U.
     """
     model, stepper, equation, (rows, d) = at.model, at.model.stepper, at.model.equation, x.shape
-    (t, h, explicit, end), count, probes = interval, samples // 2, len(PROBES)
+    (t, h, explicit, end, usual), count, probes = interval, samples // 2, len(PROBES)
 
-    def worth(x: Point) -> Scalar:
+    def worth(x: Array) -> Array:
         return at.arriving(following, end, x, explicit)
 
     if d > 1 or equation.measure or stepper.edges or equation.reads_z:
         present, slope = jax.vmap(lambda x: model.value_and_gradient(worth, x))(x)
     else:
         present, slope = x[:, 0], jnp.ones_like(x)
-    ranks, slope = noise.ranked(model.order(x, present)).twice(), jax.lax.stop_gradient(finite_or_zero(slope))
+    ranks, slope = (
+        noise.ranked(derivable.order if derivable else model.order(x, present)).twice(),
+        jax.lax.stop_gradient(finite_or_zero(slope)),
+    )
     exposure = jax.lax.stop_gradient(jax.vmap(lambda x, v: equation.sigma.transposed(t + h / 2, x, v))(x, slope))
     speed = jnp.linalg.norm(exposure, axis=1, keepdims=True)
     sloped = speed > TINY**0.5  # below that, the squares underflow
@@ -94,8 +99,8 @@ def expectation(
         parts = jnp.split(states, [states.shape[1] - samples], axis=1) if equation.measure else [states]
         values = jnp.hstack([derivable.worth(p.reshape(-1, d), k > 0).reshape(rows, -1) for k, p in enumerate(parts)])
     else:
-        values = jax.vmap(worth)(states.reshape(-1, d)).reshape(rows, -1)
-    implicit = jnp.full(rows, h - explicit)
+        values = worth(states.reshape(-1, d)).reshape(rows, -1)
+    implicit = jnp.full(rows, usual)
 
     def as_states(values: Array) -> Array:
         """What belongs to each increment, repeated for its outcome with a jump."""
@@ -105,7 +110,7 @@ def expectation(
         exits = stepper.exits(t, h, x, diffused)
         left, paid = as_states(exits.chance), as_states(jax.vmap(jax.vmap(equation.boundary))(exits.time, exits.state))
         values = jnp.where(left < 1, (1 - left) * values, 0) + jnp.where(left > 0, left * paid, 0)
-        implicit += jnp.mean((exits.chance * (exits.share * h - (h - explicit)))[:, probes:], axis=1)
+        implicit += jnp.mean((exits.chance * (exits.share * h - usual))[:, probes:], axis=1)
     if edges := stepper.edges:
 
         def surprises(x: Point, slope: Point, increments: Array) -> Array:
@@ -121,9 +126,10 @@ def expectation(
         linear = jnp.sum(jumped.total.reshape(rows, samples, d) * slope[:, None], axis=2)
         linear_mean = h * jnp.sum(jax.vmap(lambda x: equation.compensator(t + h / 2, x))(x) * slope, axis=1)
         gain = values[:, -samples:] - values[:, probes : probes + samples] - linear
-        if derivable:
-            gain *= likelihood_ratio(jumped.score.reshape(rows, samples))
-        estimates += jax.lax.stop_gradient(stepper.jump_chance(h)) * gain + linear_mean[:, None]
+        chance = jax.lax.stop_gradient(stepper.jump_chance(h))
+        if derivable:  # with clocks side by side, every outcome depends on the jumps
+            gain += (gain + stepper.parallel_clocks * estimates) * unit_slope(jumped.score.reshape(rows, samples))
+        estimates += chance * gain + linear_mean[:, None]
     halves, inside = centre + estimates.reshape(rows, 2, count).mean(axis=2), stepper.inside(equation.after(t), x)
 
     def estimated_z() -> Samples:

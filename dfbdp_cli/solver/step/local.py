@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...tracing.precision import in_precision
 from ...equation.normal import normal_quantile
 from ...equation.shapes import Key, Matrix, Point, Rows, Scalar, States
+from ...tracing.precision import in_precision
 from ..approximation.model import Layer
 from ..forward import noise
 from ..numerics import TINY, finite_or_zero
@@ -23,6 +23,7 @@ class Local(NamedTuple):
     free: Rows  # 1 where u is the continuation, and 0 where the rule overrides it
     inside: Rows  # 1 or 0
     z: States
+    b: Rows
     driver: Rows
     fitted_driver: Rows
     f_y: Rows
@@ -82,7 +83,9 @@ def local(values: Values, marks: int, key: Key, layer: Layer, t: Scalar, error: 
         signs, bend = jnp.array([1, -1]), jnp.zeros(())
         if equation.reads_y and not equation.linear:
             bend += bent(jax.vmap(lambda s: driver(y + s * error, z, b))(signs))
-        if equation.reads_z and not equation.linear:  # the error's direction is unknown: take the worse of a random one and z's own
+        if (
+            equation.reads_z and not equation.linear
+        ):  # the error's direction is unknown: take the worse of a random one and z's own
             bend += jnp.max(
                 jax.vmap(lambda w: bent(jax.vmap(lambda s: driver(y, z + s * w, b))(signs)))(
                     jnp.stack([z_error * w / (jnp.linalg.norm(w) + TINY) for w in (direction, z)])
@@ -94,7 +97,22 @@ def local(values: Values, marks: int, key: Key, layer: Layer, t: Scalar, error: 
             f = 2 * f - jax.vmap(lambda s: driver(y, z, b + s * gap))(signs).mean()
         free, inside = (y == continuation).astype(float), jnp.ones(())
         features, order = model.features(layer.u.tuning, t, x), model.order(x[None], continuation[None])[0]
-        found = Local(features, order, continuation, free, inside, z, f, fitted, f_y, f_z, f_b, f_b * response, bend)
+        found = Local(
+            features,
+            order,
+            continuation,
+            free,
+            inside,
+            z,
+            jnp.asarray(b),
+            f,
+            fitted,
+            f_y,
+            f_z,
+            f_b,
+            f_b * response,
+            bend,
+        )
         # Outside the domain the problem's functions need not be defined.
         return jax.tree.map(lambda part: jnp.where(equation.inside(equation.after(t), x), part, 0), found)
 

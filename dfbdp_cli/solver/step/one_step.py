@@ -6,18 +6,17 @@ Training makes its residual small, and the check carries what is left of it back
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.shapes import Halves, Key, Mark, Matrix, Point, Rows, Scalar, States, Vector
+from ...equation.shapes import Halves, Key, Mark, Point, Scalar, States
+from ...tracing.kernels import Use
 from ..approximation.model import Layer
-from ..forward.dates import Moment
 from ..forward.simulation import Simulation
 from ..forward.stepper import Advanced
-from ..numerics import finite_or_zero
 from .expectation import Expected, expectation
 from .local import Local, integrand_at, local
 from .values import Values
@@ -58,8 +57,10 @@ class OneStep:
 
     def __init__(self, values: Values, simulation: Simulation, samples: int, marks: int) -> None:
         self.values, self.model, self.simulation, self.batch = values, values.model, simulation, simulation.batch
-        self.expect = self.batch.compile(partial(expectation, values, samples))
-        self.local = self.batch.compile(partial(local, values, marks))
+        self.expect = self.batch.compile(partial(expectation, values, samples), use=Use.HEAVILY)
+        self.local = self.batch.compile(
+            partial(local, values, marks), use=Use.HEAVILY if values.model.equation.reads_b else Use.OFTEN
+        )
         self._weighted = self.batch.compile(partial(advance_adjoint, values))
 
     def advance_adjoint(self, key: Key, layer: Layer, t: float, h: float, x: States, here: Local) -> Advanced:

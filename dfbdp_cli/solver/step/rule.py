@@ -3,7 +3,7 @@
 Nothing else in the solver knows of the obstacle.
 """
 
-from functools import cached_property, partial
+from functools import partial
 
 import jax
 import jax.numpy as jnp

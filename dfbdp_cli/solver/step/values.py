@@ -1,8 +1,11 @@
 """u and Z at one time, from its networks and the rule."""
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+from jax import Array
 
 from ...equation.shapes import Point, Scalar
 from ..approximation.model import Layer, Model
@@ -19,14 +22,15 @@ class Values(NamedTuple):
         """u(t⁺, x)."""
         return self.rule.standing(t, x, self.model.continuation(weights, t, x))
 
-    def arriving(self, weights: Weights, moment: Moment, x: Point, share: Scalar = 0.0) -> Scalar:
-        """u(t⁻, x) + share · f. On a date f has two values, and the share must be 0."""
+    def arriving(self, weights: Weights, moment: Moment, x: Array, share: Scalar = 0.0) -> Array:
+        """u(t⁻, x) + share · f, at one state or at many. On a date f has two values, and the share must be 0."""
         model, equation, t = self.model, self.model.equation, moment.t
         if not self.rule.acts:
             return model.continuation(model.with_driver(weights, share), t, x)
-        there = landing(equation, moment, x)
-        driver = jnp.where(equation.inside(t, x), model.fitted_driver(weights, t, there), 0)
-        return self.rule(moment, x, model.continuation(weights, t, there)) + share * driver
+        each = jax.vmap if x.ndim > 1 else lambda function: function
+        continuation, driver = model.both(weights, t, each(partial(landing, equation, moment))(x))
+        driver = jnp.where(each(partial(equation.inside, t))(x), driver, 0)
+        return each(partial(self.rule, moment))(x, continuation) + share * driver
 
     def z(self, layer: Layer, t: Scalar, x: Point) -> Point:
         model, own = self.model, layer.z

@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array
 
 from ...equation.events import SAME_TIME
-from ...tracing.precision import in_precision
 from ...equation.shapes import Point, Scalar
+from ...tracing.precision import in_precision
 from ..forward.dates import Moment, landing, moments
 from ..grid import Anchor, Grid
 from ..step.values import Values

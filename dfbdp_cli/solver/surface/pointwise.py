@@ -62,7 +62,9 @@ def _by_rows(surface: Surface, t: Array, x: Array, near_date: bool, pick: Callab
         return pick(jnp.where(jnp.isnan(bend), 0, bend), axis) * _in_range(surface, t)
 
     rows = jnp.arange(len(x))
-    return jax.vmap(row)(rows) if len(x) <= DIRECTIONS_AT_ONCE else jax.lax.map(row, rows, batch_size=DIRECTIONS_AT_ONCE)
+    return (
+        jax.vmap(row)(rows) if len(x) <= DIRECTIONS_AT_ONCE else jax.lax.map(row, rows, batch_size=DIRECTIONS_AT_ONCE)
+    )
 
 
 def hessian(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...tracing.precision import in_precision
 from ...equation.shapes import Point, Scalar
+from ...tracing.precision import in_precision
 from ..forward.noise import key_for
 from ..forward.stepper import Stepper
 from ..numerics import TINY, finite_or_zero

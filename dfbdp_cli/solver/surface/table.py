@@ -3,13 +3,16 @@
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ...equation.shapes import Point, Scalar
 from ..approximation.network import Weights
-from ..error.estimate import Outcome
+from ..backward import Level
+from ..numerics import finite_or_zero
 from ..step.values import Values
+from .pasting import pasted
 
 
 class Table(NamedTuple):
@@ -22,37 +25,81 @@ class Table(NamedTuple):
     mix: Any
     low: Any  # for each step, the range of states and features trained on
     high: Any
+    lengths: Any = None  # of each network's step, if its exercise boundary is to be pasted smoothly
 
 
-def tabulate(outcomes: list[Outcome], scale: float) -> Table:
+class Term(NamedTuple):
+    """u is a weighted sum of terms. Each is interpolated in time, and its `shift` fades from t = 0 to the horizon."""
+
+    weight: float
+    level: Level
+    shift: float
+
+
+def tabulate(runs: list[list[Term]], scale: float, pastes: bool) -> Table:
     """The mean of the runs' terms."""
-    times = outcomes[0].level.grid.times
+    times = runs[0][0].level.grid.times
     networks: list[Weights] = []
     picks: list[np.ndarray] = []
     mix: list[np.ndarray] = []
-    for weight, level, shift in (term for outcome in outcomes for term in outcome.terms):
+    terms = [term for run in runs for term in run]
+    for weight, level, shift in terms:
         position = np.interp(times, level.grid.times, np.arange(level.grid.steps + 1))
         below, fraction = np.floor(position).astype(int), position % 1
         for offset, share in ((0, 1 - fraction), (1, fraction)):
             if share.any():
                 picks.append(len(networks) + np.minimum(below + offset, level.grid.steps))
-                mix.append(weight * share / len(outcomes))
+                mix.append(weight * share / len(runs))
         for t, layer in zip(level.grid.times, level.layers, strict=True):
             value = layer.u.value.copy()
             value[-1] += shift * (1 - t / times[-1]) / scale
             networks.append(layer.u._replace(value=value))
-    records = outcomes[0].level.records
+    records = runs[0][0].level.records
     low, high = np.stack([record.low for record in records]), np.stack([record.high for record in records])
     stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *networks)
     return Table(
-        times, outcomes[0].level.grid.kinds, stacked, np.stack(picks, axis=1), np.stack(mix, axis=1), low, high
+        times,
+        runs[0][0].level.grid.kinds,
+        stacked,
+        np.stack(picks, axis=1),
+        np.stack(mix, axis=1),
+        low,
+        high,
+        np.concatenate([term.level.lengths for term in terms]) if pastes else None,
     )
 
 
-def at_grid_time(values: Values, table: Table, i: Array, x: Point, held: bool = True) -> Scalar:
+def one_time(table: Table, i: int) -> Table:
+    """With that time alone, so that code compiled for it serves any grid."""
+    networks, lengths = jax.tree.map(lambda stacked: stacked[table.picks[i]], (table.networks, table.lengths))
+    picks = np.arange(table.picks.shape[1])[None]
+    return Table(table.times[i, None], table.kinds[i, None], networks, picks, table.mix[i, None], None, None, lengths)
+
+
+def _pasted(
+    values: Values, networks: Weights, lengths: Array, mix: Array, t: Scalar, x: Point, going_on: Array, plain: Scalar
+) -> Scalar:
+    """The mixture, with each grid's layer at the exercise boundary taken out first."""
+    floor, sigma, still = values.rule.floor(t, x), values.model.equation.sigma, jax.lax.stop_gradient(x)
+
+    def speed(weights: Weights) -> Scalar:
+        slope = jax.grad(lambda x: values.model.continuation(weights, t, x) - values.rule.floor(t, x))(still)
+        return jnp.linalg.norm(sigma.transposed(t, still, finite_or_zero(slope)))
+
+    changes = jax.lax.stop_gradient(jax.vmap(speed)(networks) * jnp.sqrt(lengths))
+    worth_exercise = jnp.isfinite(floor) & (floor != 0) & (changes[0] > 0)
+    floor = jnp.where(worth_exercise, floor, 0)
+    gaps, exercised = jax.vmap(pasted)(going_on - floor, changes)
+    return jnp.where(worth_exercise, floor + jnp.where(exercised[0], 0, jnp.maximum(mix @ gaps, 0)), plain)
+
+
+def at_grid_time(values: Values, table: Table, i: Array | int, x: Point, held: bool = True) -> Scalar:
     """u(t_i⁺, x), or if not `held`, the same with no obstacle applied at t_i."""
     t, networks = table.times[i], jax.tree.map(lambda stacked: stacked[table.picks[i]], table.networks)
     going_on = jax.vmap(lambda weights: values.model.continuation(weights, t, x))(networks)
     each = jax.vmap(values.rule.standing, (None, None, 0))(t, x, going_on)
     mixed = each[0] + table.mix[i] @ (each - each[0])
+    if table.lengths is not None:
+        mixed = _pasted(values, networks, table.lengths[table.picks[i]], table.mix[i], t, x, going_on, mixed)
+        going_on = going_on.at[0].set(jnp.where(mixed > values.rule.floor(t, x), each[0], going_on[0]))
     return values.rule.standing(t, x, mixed) if held else mixed + going_on[0] - each[0]

@@ -1,0 +1,43 @@
+"""The same problem with other numbers in it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+from .params import checked_params
+from .problem import Equation, Problem
+
+Changes = Mapping[str, Any]  # new values, by keys such as params.vol and levy.intensity
+
+
+class Variants(Protocol):
+    def numbers(self, changes: Changes) -> dict[str, Any]:
+        """The value of every param and of every key of a law. One that holds a formula or a function gives that."""
+
+    def equation(self, changes: Changes, live: frozenset[str]) -> Equation:
+        """Python functions get the `live` params as traced values."""
+
+
+def changed(section: Mapping[str, Any] | None, prefix: str, changes: Changes) -> dict[str, Any]:
+    return {key: changes.get(f"{prefix}.{key}", value) for key, value in (section or {}).items()}
+
+
+def keyed(section: Mapping[str, Any] | None, prefix: str) -> dict[str, Any]:
+    return {f"{prefix}.{key}": value for key, value in (section or {}).items() if value is not None}
+
+
+@dataclass
+class ProblemVariants:
+    problem: Problem
+
+    def _problem(self, changes: Changes) -> Problem:
+        params, levy = changed(self.problem.params, "params", changes), changed(self.problem.levy, "levy", changes)
+        return replace(self.problem, params=params, levy=levy)
+
+    def numbers(self, changes: Changes) -> dict[str, Any]:
+        problem = self._problem(changes)
+        params = checked_params(problem.params, problem.d)
+        return keyed({name: params[name] for name in problem.params or {}}, "params") | keyed(problem.levy, "levy")
+
+    def equation(self, changes: Changes, live: frozenset[str]) -> Equation:
+        return Equation(self._problem(changes), live)

@@ -1,0 +1,118 @@
+"""One lane of paths, forwards and then backwards: an independent estimate of every derivative that is wanted."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from ...tracing.kernels import Numbers, Use
+from ...tracing.skeleton import Fixed, take_apart
+from ..backward import Level
+from ..forward.dates import each_moment
+from ..forward.noise import key_for
+from ..grid import Grid
+from ..planning.pilot import Pilot
+from ..schemes.base import Scheme
+from .request import Request, flat
+from .step import Paths, Stage, Step, Varied
+
+SAMPLES = 4  # most of the noise is then from where the paths go, so further paths serve better than further samples
+# In deviations of the first step: the distance for a difference of gradients, and the blur in directions that do
+# not diffuse.
+DIFFERENCE, BLUR = 0.05, 0.7
+LEAST_DIFFUSION = 0.2  # of the paths' deviation in some direction; with less, its weights would be mostly noise
+
+
+def _slopes(values: np.ndarray, causes: np.ndarray) -> np.ndarray:
+    """[i, j]: of the rows' value i in their cause j, by least squares."""
+    return np.linalg.lstsq(causes - causes.mean(axis=0), values - values.mean(axis=0), rcond=1e-5)[0].T
+
+
+class Walker:
+    def __init__(self, scheme: Scheme, pilot: Pilot, request: Request, coarsest: Grid) -> None:
+        self._scheme, self._request, self._batch, self._scale = scheme, request, scheme.batch, pilot.scatter.scale
+        skeleton, numbers = take_apart(request.world)
+        world = Fixed((skeleton, tuple(np.ndim(n) > 0 for n in numbers)), skeleton.text if skeleton.portable else None)
+        most_jumps = request.world.stepper.most_jumps(coarsest.longest_step)
+        step = Step(scheme.model, world, SAMPLES, scheme.plan.marks, most_jumps, scheme.plan.exact_rate is not None)
+        self._forward = self._batch.compile(step.forward)
+        self._backward = self._batch.compile(step.backward, None, Use.HEAVILY)
+        varied = Varied(Numbers.packed(numbers), np.zeros((), self._batch.settings.dtype))
+        self._varied, self._zero = self._batch.everywhere((varied, jax.tree.map(np.zeros_like, varied)))
+        self._x0 = scheme.model.equation.x0
+        self._unit = np.where(scheme.model.stepper.logarithmic, self._x0, 1)
+        self._nothing = self._paths(np.zeros(len(self._x0)), 0.0)
+
+    def _paths(self, x: np.ndarray, weight: float) -> Paths:
+        rows = self._batch.width
+        return Paths(
+            self._batch.rows(np.broadcast_to(x, (rows, len(self._x0)))), self._batch.rows(np.full(rows, weight))
+        )
+
+    def stages(self, level: Level, shift: float) -> list[Stage]:
+        intervals, grid = self._scheme.intervals(level.grid), level.grid
+        start = each_moment(self._scheme.model.equation, np.zeros(1))[0]
+        start = start._replace(reach=None if intervals[0].end.reach is None else 0.0)
+        arrivals = [(start, 0.0), *((interval.end, interval.explicit) for interval in intervals)]
+        layers, opening = self._batch.everywhere([layer.u for layer in level.layers]), grid.times[grid.kinds > 0][1]
+        return [
+            Stage(None, layers[i], layers[i + 1], *arrivals[i], interval, opening, np.nan if i else shift)
+            for i, interval in enumerate(intervals)
+        ]
+
+    def compile_ahead(self, stage: Stage) -> None:
+        self._first(stage._replace(key=key_for()), self._paths(self._x0, 1.0), self._nothing, 1.0)
+
+    def _first(self, stage: Stage, start: Paths, later: Paths, own: float, so_far: Varied | None = None) -> Any:
+        return self._backward(stage, self._varied, start, later, own, so_far or self._zero)
+
+    def _after_first(self, stages: list[Stage], start: Paths) -> tuple[Paths, Varied, Any]:
+        """The derivatives of all terms but the first step's, and that step's diffusive moves."""
+        following, moves = self._forward(stages[0], self._varied, start)
+        visited = [following]
+        for stage in stages[1:-1]:
+            visited.append(self._forward(stage, self._varied, visited[-1])[0])
+        later, so_far = self._nothing, self._zero
+        for stage in reversed(stages[1:]):
+            later, so_far = self._backward(stage, self._varied, visited.pop(), later, 1.0, so_far)
+        return later, so_far, moves
+
+    def _hessian(self, stages: list[Stage], later: Paths, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first step's part by differences of its gradient. The later, small part by Stein's lemma.
+
+        With them comes what was only measured through a blur.
+        """
+        first, equation = stages[0], self._scheme.model.equation
+        reach = self._scale * (first.interval.h / equation.horizon) ** 0.5
+        signs = np.random.default_rng(first.key).choice([-1.0, 1.0], moves.shape)
+        apart = DIFFERENCE * reach * self._unit * signs
+        ends = [
+            self._first(first, self._paths(self._x0 + side * apart, 1.0), self._nothing, 1.0)[0].x for side in (1, -1)
+        ]
+        main = _slopes(np.subtract(*jax.device_get(ends), dtype=float) / 2, signs) / (DIFFERENCE * reach * self._unit)
+        start, logarithmic = self._paths(self._x0, 1.0), self._scheme.model.stepper.logarithmic
+        if blurred := np.linalg.svd(moves / reach, compute_uv=False)[-1] < LEAST_DIFFUSION * len(moves) ** 0.5:
+            blur = BLUR * reach * signs
+            start = self._paths(np.where(logarithmic, self._x0 * np.exp(blur * logarithmic), self._x0 + blur), 1.0)
+            later, moves = self._after_first(stages, start)[0], blur
+        gradients = np.asarray(self._first(first, start, later, 0.0)[0].x, float)
+        rest = _slopes(gradients, moves / reach) / (reach * self._unit)
+        if not blurred:  # the moves leave x0 itself where it is
+            rest -= np.diag(logarithmic * gradients.mean(axis=0) / self._unit)
+        return (main + rest + main.T + rest.T) / 2, blurred * (rest + rest.T) / 2
+
+    def lane(self, stages: list[Stage], labels: tuple[int, ...]) -> dict[str, np.ndarray]:
+        stages = [stage._replace(key=key_for(*labels, i)) for i, stage in enumerate(stages)]
+        request, start = self._request, self._paths(self._x0, 1.0)
+        later, so_far, moves = self._after_first(stages, start)
+        of_paths, of_varied = jax.device_get(self._first(stages[0], start, later, 1.0, so_far))
+        gradient, rows = of_paths.x.mean(axis=0, dtype=float), self._batch.width
+        numbers = flat([*of_varied.numbers.scalars, *of_varied.numbers.arrays]).astype(float) / rows
+        found = {"x0": gradient, "t": np.asarray(of_varied.delay / rows, float)}
+        for name, tangents in request.tangents.items():
+            entries = [numbers[each.places] @ each.slopes + gradient @ each.start for each in tangents]
+            found[name] = np.reshape(entries, request.shapes[name])
+        found = {name: found[name] for name in request.names if name != "hessian"}
+        if "hessian" in request.names:
+            found["hessian"], found["blurred"] = self._hessian(stages, later, np.asarray(moves, float))
+        return found
