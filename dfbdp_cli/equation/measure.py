@@ -103,7 +103,7 @@ class ScalarMeasure(Measure):
     def _scalar_rule(self) -> Rule:
         return self.law.rule(FINE_NODES)
 
-    def marginal_rule(self) -> tuple[Array, np.ndarray, np.ndarray]:
+    def marginal_rule(self) -> tuple[Any, np.ndarray, np.ndarray]:
         """Nodes, probabilities and rates that integrate a vector function whose entry j reads only entry j of e."""
         nodes, probabilities = self._scalar_rule
         return jnp.tile(in_precision(nodes)[:, None], self.mark_size), probabilities, self.rates

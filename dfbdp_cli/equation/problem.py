@@ -109,7 +109,7 @@ class Equation:
     def _example(self, name: str) -> list[Any]:
         return example_arguments(name, self.x0, self.mark_size)
 
-    def reads(self, name: str, function: Function) -> list[bool]:
+    def reads(self, name: str, function: Any) -> list[bool]:
         """For each argument of this kind of coefficient, whether the function depends on it."""
         if isinstance(function, Coefficient):
             return function.traced.program.reads

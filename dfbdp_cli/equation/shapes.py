@@ -8,7 +8,7 @@ from jax import Array
 from jaxtyping import Bool, Float, UInt32
 
 if TYPE_CHECKING:
-    OnDevice = Array
+    OnDevice = Any
     Number = Any
 else:  # a compiled function takes NumPy's arrays and Python's numbers as well
     OnDevice = Array | np.ndarray

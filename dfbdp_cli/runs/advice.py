@@ -42,7 +42,8 @@ def cautions(metrics: Mapping[str, Any], tolerance: float | None) -> list[str]:
     if (gradient := metrics["grad_rel_rmse_estimate"] or 0) > POOR_GRADIENT:
         found.append(
             f"the gradient along paths is poor: its relative error is about {gradient:.1g}. Try train.effort="
-            f"{max(1, 4 * metrics['chosen']['effort']):g}. At the start, sensitivities=[x0] corrects it and gives its bound."
+            f"{max(1, 4 * metrics['chosen']['effort']):g}. At the start, sensitivities=[x0] corrects it "
+            "and gives its bound."
         )
     return found
 

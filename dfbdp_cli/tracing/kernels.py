@@ -25,14 +25,14 @@ class Use(Enum):
 
     @property
     def options(self) -> dict[str, Any]:
-        wanted = dict(zip(("xla_backend_optimization_level", "xla_cpu_use_fusion_emitters"), self.value, strict=True))
+        wanted: dict[str, Any] = dict(zip(("xla_backend_optimization_level", "xla_cpu_use_fusion_emitters"), self.value, strict=True))
         wanted |= ALWAYS
         return {
             name: value for name, value in wanted.items() if jax.default_backend() == "cpu" and _accepted(name, value)
         }
 
 
-ALWAYS = {
+ALWAYS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it
     # Matrix products only. In jaxlib 0.10.2, that library's sums are silently wrong in the last rows of some batches.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",

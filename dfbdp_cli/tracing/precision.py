@@ -29,7 +29,7 @@ def outside_any_trace() -> AbstractContextManager[Any]:
 class per_precision(cached_property):
     """A cached property with a value for each precision."""
 
-    def __get__(self, owner: Any, kind: type | None = None) -> Any:
+    def __get__(self, owner: Any, kind: type | None = None) -> Any:  # type: ignore[override]
         if owner is None:
             return self
         values, key = vars(owner).setdefault(BY_PRECISION, {}), (self.attrname, working_dtype())

@@ -75,7 +75,8 @@ class _Walk:
             place = self._seen[id(value)][0]
             self.words.append(f"again {place}")
             return lambda numbers, built: built[place]
-        kind, place = type(value), len(self._seen)
+        kind: Any = type(value)
+        place = len(self._seen)
         self._seen[id(value)] = place, value
         hidden = getattr(kind, "host_only", ())
         names = sorted({*vars(value), *_cached_properties(kind)} - {*hidden, BY_PRECISION})

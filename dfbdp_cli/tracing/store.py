@@ -32,7 +32,7 @@ def keep_in(folder: Path | None) -> None:
 def _circumstances() -> str:
     """All else that an executable depends on: this source, the libraries, and the processor."""
     source = sha256(b"".join(file.read_bytes() for file in sorted(Path(__file__).parents[1].rglob("*.py"))))
-    processor = platform.machine(), np.show_config("dicts").get("SIMD Extensions")  # type: ignore[call-overload]
+    processor: tuple[Any, ...] = platform.machine(), np.show_config("dicts").get("SIMD Extensions")  # type: ignore[call-overload]
     with suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
         processor += (next(line for line in lines if line.startswith(("flags", "Features"))),)
     libraries = jax.__version__, jaxlib.__version__, version("flax"), version("optax"), platform.python_version()

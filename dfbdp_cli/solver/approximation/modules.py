@@ -9,7 +9,7 @@ from jax import Array
 
 
 class Warp(nnx.Module):
-    """Gives each entry of a value inside a payoff its own scale, shift and bend. With zero weights it changes nothing."""
+    """Gives each entry of a value inside a payoff its own scale, shift and bend. Zero weights change nothing."""
 
     def __init__(self, gain: Array, shift: Array | float = 0.0, bend: Array | float = 0.0) -> None:
         self.gain, self.shift, self.bend = nnx.Param(gain), nnx.Param(shift), nnx.Param(bend)

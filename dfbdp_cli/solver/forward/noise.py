@@ -82,7 +82,11 @@ def group_size(rows: int) -> int:
     return math.gcd(max(rows // LEAST_GROUPS, 1), MOST_MEMBERS) if rows % LEAST_GROUPS == 0 else 1
 
 
-def ranked(values: Array) -> Ranks:
+def ranked(values: Array, whole: bool = False) -> Ranks:
+    """As one group if `whole`, which is more even but gives no standard error."""
+    if whole:
+        order = jnp.argsort(jax.lax.stop_gradient(values))
+        return Ranks(jnp.zeros(len(values), jnp.uint32).at[order].set(jnp.arange(len(values), dtype=jnp.uint32))[None])
     groups = jnp.nan_to_num(jax.lax.stop_gradient(values)).reshape(-1, group_size(len(values)))
     own, other, index = groups[:, :, None], groups[:, None], np.arange(groups.shape[1])
     before = jnp.where((index[None] < index[:, None])[None], other <= own, other < own)

@@ -186,11 +186,10 @@ class Stepper:
             return jax.lax.fori_loop(0, most, lambda _, carry: add_one(carry), carry)[-1]
         return jax.lax.while_loop(lambda carry: carry[1].any(), add_one, carry)[-1]
 
-    def ranks(self, key: Key, x: States, order: Rows) -> noise.Ranks:
+    def ranks(self, key: Key, x: States, order: Rows, whole: bool) -> noise.Ranks:
         """Rows that kept one order from step to step would trace a pattern, so those in none are shuffled."""
-        if x.shape[1] == 1:
-            return noise.ranked(x[:, 0])
-        return noise.ranked(jnp.where(jnp.ptp(order) == 0, noise.uniform(noise.fold(key, SHUFFLE), order.shape), order))
+        other = x[:, 0] if x.shape[1] == 1 else noise.uniform(noise.fold(key, SHUFFLE), order.shape)
+        return noise.ranked(jnp.where(jnp.all(order == order[0]), other, order), whole)
 
     def increments(self, key: Key, h: Scalar, x: States, ranks: noise.Ranks | None) -> States:
         uniforms = noise.stratified(key, len(x), 1, x.shape[1], ranks=ranks, even=LATTICE_FOR_INCREMENTS)
@@ -212,7 +211,7 @@ class Stepper:
         A step that would leave the domain is not taken and has no weight, so that training keeps its states inside.
         """
         equation, (rows, d) = self.equation, x.shape
-        ranks = None if order is None else self.ranks(key, x, order)
+        ranks = None if order is None else self.ranks(key, x, order, bool(most))
         diffused = self.diffuse(t, h, x, (self.increments(key, h, x, ranks) + h * tilt)[:, None])
         moved = Advanced(diffused[:, 0], jnp.ones(rows), jnp.zeros(rows, bool))
         if equation.measure:

@@ -1,6 +1,7 @@
 """A first look at an equation along trial paths: its scales, its stiffness, and whether it is defined there."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -149,6 +150,7 @@ def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool)
             directions, scale = np.full((1, d), d**-0.5), np.full(d, scale.mean())
         frame = frame._replace(directions=directions / scale)
     if alike:  # the sample's noise would tell the coordinates apart
-        frame = frame._replace(**{name: np.full(d, np.mean(getattr(frame, name))) for name in Frame._fields[:4]})
+        even: dict[str, Any] = {name: np.full(d, np.mean(getattr(frame, name))) for name in Frame._fields[:4]}
+        frame = frame._replace(**even)
     views = candidate_views(stepper, sources, frame, *sample, alike, tuned) if summarise else []
     return select_features(stepper, sources, frame, views, *sample)

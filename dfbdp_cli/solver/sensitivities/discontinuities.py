@@ -1,7 +1,7 @@
 """The part of a derivative that differentiating along paths misses: that of a function's jumps.
 
 It is each jump's height, times the density of paths at its threshold, times the speed at which they cross it. The
-height comes from running the function on the threshold with the comparison each way, so nothing depends on how it is spelled.
+height comes from running the function on the threshold with the comparison each way, whatever its spelling.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...equation.errors import SolveError
 from ..error.estimate import Outcome
-from ..error.extrapolation import CLEAR, SAMPLING_95, extrapolate
+from ..error.extrapolation import SAMPLING_95, SIGNIFICANT
 from ..error.ladder import LEAST_Y0
 from ..planning.pilot import Pilot
 from ..runtime.journal import Journal
@@ -26,6 +26,7 @@ HESSIAN_STEPS = 3  # what it adds to a lane, in steps
 # A driver's curvature, or a rule's wrong decision, errs at second order in y0 but at first order in its derivatives:
 # by about this share of the square root of that relative error.
 FIRST_ORDER_SHARE = 0.3
+BEND_REACH = 3  # times the values' bend over the three grids: what an error of half the order leaves at the limit
 ROUGHER = 4  # times that of y0: the relative error that a grid typically leaves in a derivative
 ROUNDING = 1e-4  # from float32, and from differencing the numbers inside the equation
 
@@ -45,7 +46,7 @@ class _Estimate:
 
     def add(self, count: int, most: int) -> None:
         """That many lanes on the finest grid. A coarser one gets the same work, and so more."""
-        like = dict.fromkeys([*self._names, *["blurred"] * ("hessian" in self._names)], 0)
+        like: Any = dict.fromkeys([*self._names, *["blurred"] * ("hessian" in self._names)], 0)
         for level, (lanes, stages) in enumerate(zip(self._lanes, self._stages, strict=True)):
             labels, more = (*self._labels, level, len(lanes)), count * 2**level
             lanes += self._journal.once(labels, partial(self._wave, stages, labels, more), like=[like] * more)
@@ -80,22 +81,22 @@ class _Estimate:
         return np.array([self._limit(*column) for column in columns]).T.reshape(means.shape)
 
     def _limit(self, means: np.ndarray, errors: np.ndarray) -> tuple[float, float, float]:
-        """Where noise hides the trend of the three grids, y0's own trend says how large it may be."""
-        ladder, limit, size = self._outcome.ladder, self._outcome.limit, abs(means[0]) + errors[0] + 1e-100
-        steps = np.array([grid.error_size(limit.order) for grid in self._grids]) / self._grids[0].error_size(
-            limit.order
-        )
-        errors, (fine, _, coarse) = errors + 1e-8 * size, (check.defect for check in ladder.checks)
-        if abs(means[0] - means[2]) > CLEAR * np.hypot(errors[0], errors[2]):
-            doubts = np.full(3, ladder.retrains * self._relative_training() * size + ROUNDING * size)
-            found = extrapolate(self._grids, means.tolist(), errors.tolist(), doubts.tolist(), limit.order)
-            return found.value, found.sampling, found.time_step
-        trend = np.hypot(fine.start + fine.shift - coarse.start - coarse.shift, coarse.standard_error)
-        likely = ROUGHER * (trend / (steps[2] - 1) / self._size + ROUNDING) * size
-        design = np.vstack([np.column_stack([np.ones(3), steps]) / errors[:, None], [0, 1 / likely]])
-        weights = np.linalg.pinv(design)[0]
-        value = weights[:3] @ (means / errors)
-        return value, SAMPLING_95 * float(np.linalg.norm(weights)), limit.time_step / self._size * size
+        """A line through the three grids' values. Where noise hides its slope, that of y0 says how large it may be."""
+        limit, size = self._outcome.limit, abs(means[0]) + errors[0] + 1e-100
+        steps = np.array([grid.error_size(limit.order) for grid in self._grids]) / self._grids[0].error_size(limit.order)
+        errors, (fine, _, coarse) = errors + 1e-8 * size, (check.defect for check in self._outcome.ladder.checks)
+
+        def clear(weights: np.ndarray) -> float:
+            """What of this combination stands out of the noise."""
+            return max((weights @ means) ** 2 - (SIGNIFICANT * np.linalg.norm(weights * errors)) ** 2, 0) ** 0.5
+
+        usual = np.hypot(fine.start + fine.shift - coarse.start - coarse.shift, coarse.standard_error) / self._size
+        trend = np.hypot(ROUGHER * (usual + ROUNDING) * size, ROUGHER * clear(np.array([1, 0, -1]))) / (steps[2] - 1)
+        weights = np.linalg.pinv(np.vstack([np.column_stack([np.ones(3), steps]) / errors[:, None], [0, 1 / trend]]))[0]
+        # How far the finest grid's value lies off the line through the other two.
+        bend = clear(np.array([1, 0, 0]) - np.array([0, steps[2] - 1, 1 - steps[1]]) / (steps[2] - steps[1]))
+        time_step = BEND_REACH * bend + limit.time_step / self._size * size
+        return weights[:3] @ (means / errors), SAMPLING_95 * float(np.linalg.norm(weights)), time_step
 
     @property
     def _size(self) -> float:

@@ -57,7 +57,7 @@ def _keys(names: Sequence[str], known: dict[str, Any], d: int) -> Iterator[tuple
     for name in names:
         if name == "hessian" and d > MOST_FOR_HESSIAN:
             raise InputError(
-                f"sensitivities: hessian needs d ≤ {MOST_FOR_HESSIAN}, but d is {d}. `eval --hessian` gives its diagonal."
+                f"sensitivities: hessian needs d ≤ {MOST_FOR_HESSIAN}, not {d}. `eval --hessian` gives its diagonal."
             )
         if name in OF_THE_START:
             continue

@@ -145,6 +145,7 @@ class Step:
         value, slope = jax.vmap(jax.value_and_grad(partial(values.rule, stage.arrival), 1))(paths.x, continuation)
         carried = paths.weights * finite_or_zero(slope) * (1 + stage.explicit * here.f_y)
         carried /= pivot(stage.interval.implicit, here.f_y)
+        here = here._replace(order=jnp.where(carried == 0, jnp.inf, here.order))  # ended paths would break up the order
         moved = advance_adjoint(values, noise.fold(stage.key, ADVANCE), layer, t, h, x, here, self._most_jumps)
         return Visit(values, stage, x, here, value, carried, Paths(moved.states, carried * moved.weights))
 
@@ -166,7 +167,7 @@ class Step:
         """The paths at the next time, and the diffusion's part of their move, in the stepped coordinates."""
         visit, (t, h, *_), key = self._visit(stage, varied, paths), stage.interval, noise.fold(stage.key, ADVANCE)
         stepper, x = visit.values.model.stepper, visit.x
-        increments = stepper.increments(key, h, x, stepper.ranks(key, x, visit.here.order))
+        increments = stepper.increments(key, h, x, stepper.ranks(key, x, visit.here.order, True))
         moves = jax.vmap(lambda x, w: stepper.equation.sigma.apply(t + h / 2, x, w) / stepper.unit(x))(x, increments)
         return visit.onward, moves
 

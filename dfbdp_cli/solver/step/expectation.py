@@ -74,7 +74,7 @@ def expectation(
     else:
         present, slope = x[:, 0], jnp.ones_like(x)
     ranks, slope = (
-        noise.ranked(derivable.order if derivable else model.order(x, present)).twice(),
+        noise.ranked(derivable.order if derivable else model.order(x, present), bool(derivable)).twice(),
         jax.lax.stop_gradient(finite_or_zero(slope)),
     )
     exposure = jax.lax.stop_gradient(jax.vmap(lambda x, v: equation.sigma.transposed(t + h / 2, x, v))(x, slope))

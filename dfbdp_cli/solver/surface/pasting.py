@@ -1,8 +1,8 @@
 """Smooth pasting at an exercise boundary.
 
 A grid exercises only at its times. That leaves a kink in u, and a layer about one step's deviation wide that no
-extrapolation removes. The layer has one shape for all problems, so it can be taken out: in its own units, the gap between
-the continuation and the obstacle is the P that solves P(ξ) = E max(P(ξ + Z), 0) − ½, where exercise at all times gives ξ²/2.
+extrapolation removes. The layer has one shape for all problems, so it can be taken out. In its own units, the gap
+between the continuation and the obstacle solves P(ξ) = E max(P(ξ + Z), 0) − ½, where exercise at all times gives ξ²/2.
 """
 
 from functools import cache
