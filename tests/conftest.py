@@ -13,6 +13,7 @@ import pytest
 import shape_check
 
 from dfbdp_cli.commands.main import main
+from dfbdp_cli.commands.process import use_compilation_cache
 
 # Catches (B,) - (B, 1) in a loss.
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -20,10 +21,10 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 
 @pytest.fixture(scope="session", autouse=True)
 def compilation_cache(tmp_path_factory):
-    """A fresh cache, shared with the subprocesses."""
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = folder = str(tmp_path_factory.mktemp("cache"))
-    jax.config.update("jax_compilation_cache_dir", folder)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    """A fresh cache, shared by the workers and the subprocesses."""
+    shared = tmp_path_factory.getbasetemp()
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str((shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared) / "cache")
+    use_compilation_cache()
 
 
 @pytest.fixture(autouse=True)

@@ -133,6 +133,17 @@ class _Listing:
         self.constants[number] = np.array(value, self.dtypes[number]) if is_plain else value
         return number
 
+    def _end_of_a_sort(self, step: Any, operands: tuple[int, ...]) -> tuple[Any, tuple[int, ...]] | None:
+        """sort(x)[-1] is max(x), at a hundredth of the cost: a trace of that, and its operand."""
+        if step.primitive.name != "slice" or len(shape := self.shapes[operands[0]]) != 1:
+            return None
+        sort = next((each for each in self.operations if each.name == "sort" and each.results == operands), None)
+        span = step.params["start_indices"][0], step.params["limit_indices"][0]
+        if not sort or not (extreme := {(0, 1): jnp.min, (shape[0] - 1, shape[0]): jnp.max}.get(span)):
+            return None
+        vector = jax.ShapeDtypeStruct(shape, self.dtypes[operands[0]])
+        return jax.make_jaxpr(lambda values: extreme(values)[None])(vector), sort.operands
+
     def _inline(self, traced: Any, arguments: Iterable[int]) -> list[int]:
         body = _body(traced)
         numbers = dict(zip(body.invars, arguments, strict=True))
@@ -147,6 +158,8 @@ class _Listing:
             name, operands = step.primitive.name, tuple(map(number, step.invars))
             if name == "jit":
                 results = self._inline(step.params["jaxpr"], operands)
+            elif extreme := self._end_of_a_sort(step, operands):
+                results = self._inline(*extreme)
             elif name == "convert_element_type" and isinstance(self.constants.get(operands[0]), np.ndarray):
                 value = self.constants[operands[0]]  # a whole number may be a price like any other
                 results = [self._constant(step.outvars[0], value)]

@@ -39,12 +39,9 @@ def _largest(values: Array, axes: Any, width: Array) -> Array:
 
 
 def _sorted(values: Array, axis: int, width: Array) -> Array:
-    """The two ends need no sorting, so the compiler drops that if only an end is used."""
-    values = jnp.moveaxis(values, axis, 0)
-    order = jnp.sort(values, axis=0) / width
-    inner = width * (jax.lax.cumlogsumexp(order) - jax.lax.cumlogsumexp(-order, reverse=True) - order)
-    ends = -_largest(-values, 0, width)[None], _largest(values, 0, width)[None]
-    return jnp.moveaxis(jnp.concatenate([ends[0], inner[1:-1], ends[1]])[: len(values)], 0, axis)
+    """Each entry is raised by those below it and lowered by those above. For the two ends, that is the soft extreme."""
+    order = jnp.sort(values, axis=axis) / width
+    return width * (jax.lax.cumlogsumexp(order, axis) - jax.lax.cumlogsumexp(-order, axis, reverse=True) - order)
 
 
 class Softening:

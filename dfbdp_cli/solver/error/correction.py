@@ -15,7 +15,7 @@ from jax import Array
 
 from ...equation.shapes import Halves, Matrix, Point, Rows, Samples, Scalar, States, Vector
 from ...tracing.kernels import Use
-from ..approximation.model import Layer
+from ..approximation.model import Layer, Model
 from ..forward.dates import Moment, each_moment
 from ..forward.noise import group_size, key_for
 from ..numerics import finite_or_zero
@@ -130,11 +130,19 @@ def _step_back(rule: Rule, later: Later, visit: Visit, h: Scalar, arrival: Arriv
     ), _moments(summed)
 
 
-def _roughness(total: Rows, earlier: States, h: Scalar, estimates: Samples, z: States) -> tuple[Rows, States]:
+def _roughness(
+    model: Model, total: Rows, earlier: States, layer: Layer, interval: Interval, x: States, estimates: Samples, z: States
+) -> tuple[Rows, States]:
     """Adds a step to ∫ |δZ|² dt, for the errors that do not outlast a step.
 
     A kink in a network spoils Z but hardly the values, so the variance of the residuals misses it.
     """
+    t, h, *_, implicit = interval
+
+    def of_driver(x: Point) -> Point:
+        return model.equation.sigma.transposed(t + h / 2, x, jax.grad(partial(model.fitted_driver, layer.u, t))(x))
+
+    z -= implicit * finite_or_zero(jax.vmap(of_driver)(x)) * z.any(axis=1, keepdims=True)  # the estimates leave f out
     first, second = estimates[:, 0] - z, estimates[:, 1] - z
     miss = (first + second) * jnp.sqrt(h) / 2
     return total + jnp.sum(h * first * second - miss * earlier, axis=1), miss
@@ -144,7 +152,7 @@ class Correction:
     def __init__(self, one_step: OneStep) -> None:
         self._one_step, batch, equation = one_step, one_step.batch, one_step.model.equation
         self._step_back = batch.compile(partial(_step_back, one_step.values.rule), None, Use.ONCE)
-        self._roughness = batch.compile(_roughness)
+        self._roughness = batch.compile(partial(_roughness, one_step.model))
         self._start = batch.rows(np.tile(equation.x0, (batch.width, 1)))
         zeros = [batch.rows(np.zeros((batch.width, *shape))) for shape in ((2,), (), (3,), (equation.d,))]
         self._nothing = Later(zeros[0], zeros[1], zeros[2], batch.rows(np.full(batch.width, np.nan)), zeros[1])
@@ -168,9 +176,9 @@ class Correction:
             t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(moment, x)
             here = one_step.local(key_for(*labels, i, LOCAL), layers[i], t, error, x)
             expected = one_step.expect(key_for(*labels, i, EXPECTATION), layers[i + 1].u, interval, x, not error)
+            if equation.reads_z and not (error or equation.linear):
+                rough = self._roughness(*rough, layers[i], interval, x, expected.z, here.z)
             x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
-            if equation.reads_z and not error:
-                rough = self._roughness(*rough, h, expected.z, here.z)
             visits.append(self._visit(arrived, here, expected, onward))
             moment = interval.end
         return visits, rough[0]

@@ -5,6 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 import jax
 import numpy as np
 
+from ...equation.shapes import Scalar, States
+from ...tracing.kernels import Use
 from ..approximation.model import Layer
 from ..approximation.network import Weights
 from ..error.correction import Correction
@@ -49,6 +51,10 @@ class Step(NamedTuple):
     template: Weights | None = None  # a better start than the next step's network
 
 
+def _with_misfit(mean: Expected, explicit: Scalar, there: Local) -> Expected:
+    return mean._replace(halves=mean.halves + explicit * (there.driver - there.fitted_driver)[:, None])
+
+
 class Scheme:
     """U_i = E[U_{i+1} + (1 − θ) h f_{i+1} | X_i] + θ h f_i, where θ is `implicit`."""
 
@@ -62,7 +68,7 @@ class Scheme:
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         self.one_step, self.plan, self.model, self.batch = one_step, plan, one_step.model, one_step.batch
         self.regression, self.correction = Regression(self.model, plan, self.batch), Correction(one_step)
-        self._begun = False
+        self._with_misfit, self._begun = self.batch.compile(_with_misfit, use=Use.ONCE), False
         self._place = Placer(self.model.network, self.batch)
 
     def intervals(self, grid: Grid) -> list[Interval]:
@@ -88,10 +94,17 @@ class Scheme:
         return State(Layer(self.model.network.initial(rng, FIRST_GAIN)), np.array(START_DAMPING))
 
     def expected(self, state: State, step: Step) -> list[Expected]:
-        expect, following = self.one_step.expect, state.layer.u
-        return self.batch.each(
-            lambda lane, x: expect(key_for(*step.labels, EXPECTATION, lane), following, step.interval, x, False), step.x
-        )
+        expect, (t, h, explicit, *_) = self.one_step.expect, step.interval
+
+        def of_lane(lane: int, x: States) -> Expected:
+            key = key_for(*step.labels, EXPECTATION, lane)
+            mean = expect(key, state.layer.u, step.interval, x, False)
+            # Features that are tuned to u suit f poorly. What its output misses hardly changes within a step.
+            if explicit and self.model.network.tuning:
+                return self._with_misfit(mean, explicit, self.one_step.local(key, state.layer, t + h, 0.0, x))
+            return mean
+
+        return self.batch.each(of_lane, step.x)
 
     def local(self, layer: Layer, step: Step) -> list[Local]:
         return self.batch.each(

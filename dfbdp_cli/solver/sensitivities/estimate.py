@@ -27,6 +27,7 @@ HESSIAN_STEPS = 3  # what it adds to a lane, in steps
 # by about this share of the square root of that relative error.
 FIRST_ORDER_SHARE = 0.3
 BEND_REACH = 3  # times the values' bend over the three grids: what an error of half the order leaves at the limit
+STEERED_TREND = 0.01  # of a derivative, on the coarsest grid, under a driver in z or B
 ROUGHER = 4  # times that of y0: the relative error that a grid typically leaves in a derivative
 ROUNDING = 1e-4  # from float32, and from differencing the numbers inside the equation
 
@@ -83,7 +84,10 @@ class _Estimate:
     def _limit(self, means: np.ndarray, errors: np.ndarray) -> tuple[float, float, float]:
         """A line through the three grids' values. Where noise hides its slope, that of y0 says how large it may be."""
         limit, size = self._outcome.limit, abs(means[0]) + errors[0] + 1e-100
-        steps = np.array([grid.error_size(limit.order) for grid in self._grids]) / self._grids[0].error_size(limit.order)
+        # Λ follows z and B only to first order. That is nothing to a small correction, but a derivative feels it.
+        steered = self._scheme.model.equation.reads_z or self._scheme.model.equation.reads_b
+        steps = np.array([grid.error_size(min(limit.order, 1) if steered else limit.order) for grid in self._grids])
+        steps /= steps[0]
         errors, (fine, _, coarse) = errors + 1e-8 * size, (check.defect for check in self._outcome.ladder.checks)
 
         def clear(weights: np.ndarray) -> float:
@@ -91,7 +95,7 @@ class _Estimate:
             return max((weights @ means) ** 2 - (SIGNIFICANT * np.linalg.norm(weights * errors)) ** 2, 0) ** 0.5
 
         usual = np.hypot(fine.start + fine.shift - coarse.start - coarse.shift, coarse.standard_error) / self._size
-        trend = np.hypot(ROUGHER * (usual + ROUNDING) * size, ROUGHER * clear(np.array([1, 0, -1]))) / (steps[2] - 1)
+        trend = np.hypot(ROUGHER * (usual + ROUNDING + STEERED_TREND * steered) * size, ROUGHER * clear(np.array([1, 0, -1]))) / (steps[2] - 1)
         weights = np.linalg.pinv(np.vstack([np.column_stack([np.ones(3), steps]) / errors[:, None], [0, 1 / trend]]))[0]
         # How far the finest grid's value lies off the line through the other two.
         bend = clear(np.array([1, 0, 0]) - np.array([0, steps[2] - 1, 1 - steps[1]]) / (steps[2] - steps[1]))
@@ -117,19 +121,6 @@ class _Estimate:
         value, sampling, time_step = self._limits(name)
         inherited = (self._outcome.unseen / self._size + ROUNDING) * np.abs(value)
         blurred = np.abs(self._limits("blurred")[0]) if name == "hessian" else 0
-        import os
-
-        os.environ.get("G") and print(
-            "SENS",
-            name,
-            self.lanes,
-            *(
-                f"{np.linalg.norm(v) / np.linalg.norm(value):.1e}"
-                for v in (sampling, time_step, self._relative_training() * value)
-            ),
-            np.array([np.mean([np.ravel(l[name])[0] for l in o]) for o in self._lanes]),
-            file=__import__("sys").__stdout__,
-        )
         return value, sampling, time_step + self._relative_training() * np.abs(value) + inherited + blurred
 
 
