@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from .params import checked_params
 from .problem import Equation, Problem
@@ -10,6 +10,7 @@ from .problem import Equation, Problem
 Changes = Mapping[str, Any]  # new values, by keys such as params.vol and levy.intensity
 
 
+@runtime_checkable
 class Variants(Protocol):
     def numbers(self, changes: Changes) -> dict[str, Any]:
         """The value of every param and of every key of a law. One that holds a formula or a function gives that."""
