@@ -36,12 +36,16 @@ problem:
   events: null
   domain: null
   boundary: null
+  sources: null
+  controls: null
+  goal: null
   exact: null
   reference: null
 
 levy:
   law: none
   coupling: common
+  compensated: null
 
 grid:
   steps: null

@@ -5,6 +5,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,10 @@ def _evaluate(method: Callable[..., Any], points: Points, size: int) -> np.ndarr
     return np.asarray(method(points.t[rows], points.x[rows]))[: len(points.t)].reshape(len(points.t), -1)
 
 
+def _policy(solution: Any, t: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return np.column_stack(list(solution.controls(t, x).values()))
+
+
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser("dfbdp eval", description="Print u and its gradient at points, as CSV.")
     parser.add_argument("run", metavar="RUN", type=Path, help="a finished run's folder")
@@ -71,6 +76,8 @@ def main(arguments: list[str]) -> int:
     outputs += [(numbered("z"), solution.z)] * options.z + [(["B"], solution.B)] * options.B
     if options.continuation:
         outputs.append((["continuation"], solution.continuation))
+    if columns := solution.metrics.get("controls"):
+        outputs.append((columns, partial(_policy, solution)))
     if options.hessian:
         outputs.append((numbered("d2u_dx"), solution.hessian_diagonal))
     names = [name for group, _ in outputs for name in group]

@@ -20,7 +20,7 @@ from omegaconf.errors import OmegaConfBaseException
 from ..equation.errors import InputError, SolveError
 from ..inputs.builtin import CONF
 from ..inputs.config import Config, tidied
-from ..inputs.events import adding_if_new
+from ..inputs.named_sections import adding_if_new
 from .composition import composing_once
 from .overrides import FILE_OPTION, Words, explained, register_file, register_law_keys
 from .process import use_compilation_cache
@@ -61,7 +61,7 @@ class Request:
             raise InputError(f"{self.file}: {cause}" if self.file else str(cause)) from None
 
     def _config(self) -> Config:
-        from ..equation.measure import law_parameters
+        from ..equation.jumps.building import OF_ANY_LAW, law_parameters
 
         config, overridden = tidied(_plain(self.node)), _overridden_keys()
         # An override also displaces the settings that it contradicts.
@@ -69,7 +69,7 @@ class Request:
             if given in config["grid"] and f"grid.{given}" in overridden and f"grid.{displaced}" not in overridden:
                 config["grid"].pop(displaced, None)
         if "levy.law" in overridden:
-            kept = ["law", "coupling", *law_parameters(config["levy"].get("law", "none"))]
+            kept = [*OF_ANY_LAW, *law_parameters(config["levy"].get("law", "none"))]
             config["levy"] = {k: v for k, v in config["levy"].items() if k in kept or f"levy.{k}" in overridden}
         return config
 

@@ -1,7 +1,7 @@
 """A user's coefficient as a function of one point, with a checked shape."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ ARGUMENTS = {
     "diffusion": ("t", "x"),
     "jump": ("t", "x", "e"),
     "integrand": ("t", "x", "e", "U"),
+    "intensity": ("t", "x"),
     "driver": ("t", "x", "y", "z", "B"),
     "terminal": ("x",),
     "obstacle": ("t", "x"),
@@ -24,6 +25,10 @@ ARGUMENTS = {
     "boundary": ("t", "x"),
     "exact": ("t", "x"),
 }
+# What else a function may take by name: the solution, and the controls.
+FEEDBACK = {"drift": ("y", "z"), "diffusion": ("y",), "jump": ("y",)}
+CONTROLLED = ("drift", "diffusion", "jump", "intensity", "integrand", "driver")
+Steer = dict[str, Any]  # their values by name
 EVENT_ARGUMENTS = {"value": ("t", "x", "y"), "state": ("t", "x")}
 
 
@@ -40,17 +45,35 @@ def example_arguments(name: str, x: np.ndarray, mark_size: int) -> list[Any]:
 class Coefficient:
     traced: Traced
     shape: tuple[int, ...]
+    steering: tuple[str, ...] = ()  # the names that it takes besides its arguments
+    steer: Steer | None = None  # their values; one that is a function is one of x
+
+    @property
+    def reads(self) -> list[bool]:
+        """For each argument, whether the value depends on it."""
+        return self.traced.program.reads
+
+    def given(self, steer: Steer) -> "Coefficient":
+        return replace(self, steer=steer) if self.steering else self
 
     def __call__(self, *arguments: Any) -> Array:
-        value = self.traced(*arguments)
+        extras = [(self.steer or {})[name] for name in self.steering]
+        value = self.traced(*arguments, *(extra(arguments[1]) if callable(extra) else extra for extra in extras))
         return jnp.broadcast_to(value.reshape(()), self.shape) if value.size == 1 else value.reshape(self.shape)
 
 
-def checked(name: str, given: Any, d: int, mark_size: int, key: str) -> Coefficient:
-    """Wrap a constant or a function so that it returns a scalar, a vector or (diffusion) a matrix."""
-    constant = None if callable(given) else numbers(given, key)
+def checked(name: str, given: Any, d: int, mark_size: int, key: str, steering: Steer | None = None) -> Coefficient:
+    """Wrap a constant or a function so that it returns a scalar, a vector or (diffusion) a matrix.
 
-    raw = Traced(given if constant is None else lambda *_: constant, example_arguments(name, np.ones(d), mark_size))
+    The function takes `steering`, of which these are examples, by name.
+    """
+    constant, examples, extras = None if callable(given) else numbers(given, key), example_arguments(name, np.ones(d), mark_size), steering or {}
+
+    def function(*values: Any) -> Any:
+        named = dict(zip(extras, values[len(examples) :], strict=True))
+        return given(*values[: len(examples)], **named) if constant is None else constant
+
+    raw, names = Traced(function, [*examples, *extras.values()]), tuple(extras)
     try:
         shape = raw.program.shapes[raw.program.result]
     except InputError:
@@ -66,13 +89,17 @@ def checked(name: str, given: Any, d: int, mark_size: int, key: str) -> Coeffici
         if len(shape) > 1 or 0 in shape:
             raise InputError(f"{key}: must be a scalar or a vector, got shape {shape}.")
         return Coefficient(raw, (math.prod(shape),))
+    if name == "intensity":  # its marks' size is that of its clocks
+        if single or shape == (mark_size,):
+            return Coefficient(raw, (mark_size,), names)
+        raise InputError(f"{key}: must be a scalar, or with coupling=independent a vector of length d, got shape {shape}.")
     if name not in ("drift", "diffusion", "jump", "state"):
         if not single:
             raise InputError(f"{key}: must be a scalar, got shape {shape}. Reduce it with sum or mean, or index it.")
-        return Coefficient(raw, ())
+        return Coefficient(raw, (), names)
     if single or shape == (d,):
-        return Coefficient(raw, (d,))
+        return Coefficient(raw, (d,), names)
     if name == "diffusion" and shape == (d, d):
-        return Coefficient(raw, shape)
+        return Coefficient(raw, shape, names)
     matrix = f" or a {d} x {d} matrix" if name == "diffusion" else ""
     raise InputError(f"{key}: must be a scalar or a vector of length d = {d}{matrix}, got shape {shape}.")

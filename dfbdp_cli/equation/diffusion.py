@@ -1,5 +1,6 @@
 """σ = diffusion · C^½, applied without forming a matrix unless the user gave one."""
 
+import copy
 from typing import Any
 
 import jax.numpy as jnp
@@ -7,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from ..tracing.precision import in_precision
+from .coefficients import Coefficient, Steer
 from .errors import InputError
 from .shapes import Function, Point, Scalar
 from .values import number, numbers
@@ -15,7 +17,7 @@ KEY = "problem.correlation"
 
 
 class Diffusion:
-    def __init__(self, coefficient: Function, correlation: Any, d: int, may_change: bool = False) -> None:
+    def __init__(self, coefficient: Coefficient, correlation: Any, d: int, may_change: bool = False) -> None:
         self.coefficient = coefficient
         self.root: np.ndarray | None = None
         self.own, self.shared = 1.0, 0.0  # one common correlation has the root own·I + shared·11ᵀ/d
@@ -39,6 +41,11 @@ class Diffusion:
         if eigenvalues[0] < -1e-6:
             raise InputError(f"{KEY}: not positive semidefinite: its smallest eigenvalue is {eigenvalues[0]:.3g}.")
         self.root = (vectors * np.sqrt(eigenvalues.clip(0))) @ vectors.T
+
+    def given(self, steer: Steer) -> "Diffusion":
+        twin = copy.copy(self)
+        twin.coefficient = self.coefficient.given(steer)
+        return twin
 
     def _correlate(self, w: Array) -> Array:
         if self.root is not None:

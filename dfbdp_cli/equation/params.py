@@ -14,14 +14,25 @@ from .values import numbers, shown
 BUILT_IN = ("d", "T", "dates")  # offered too, but never in place of a default
 
 
-def called_with(function: Callable[..., Any], named: Mapping[str, Any], live: Collection[str], *arguments: Any) -> Any:
+def called_with(function: Callable[..., Any], named: Mapping[str, Any], live: Collection[str], /, *arguments: Any, **steering: Any) -> Any:
     """The `live` ones arrive traced, so that no loop can hide them from a sensitivity."""
     return function(
-        *arguments, **{name: jnp.add(value, 0.0) if name in live else value for name, value in named.items()}
-    )
+        *arguments, **{name: jnp.add(value, 0.0) if name in live else value for name, value in named.items()}, **steering)
 
 
-def with_params(given: Any, arguments: int, offered: Mapping[str, Any], key: str, live: Collection[str] = ()) -> Any:
+def steering_names(given: Any, arguments: int, feedback: Collection[str], controls: Collection[str]) -> list[str]:
+    """Those that a function takes after its usual arguments. With a default, y or z is something of its own."""
+    try:
+        parameters = list(inspect.signature(given).parameters.values())
+    except (TypeError, ValueError):
+        return []
+    later = [each for index, each in enumerate(parameters) if index >= arguments or each.kind is each.KEYWORD_ONLY]
+    if any(each.kind is each.VAR_KEYWORD for each in parameters):
+        return [*controls, *(each.name for each in later if each.name in feedback and each.default is each.empty)]
+    return [each.name for each in later if each.name in controls or (each.name in feedback and each.default is each.empty)]
+
+
+def with_params(given: Any, arguments: int, offered: Mapping[str, Any], key: str, live: Collection[str] = (), steering: Collection[str] = ()) -> Any:
     """The function with what it names after its usual arguments filled in. Anything else stays as it is."""
     try:
         parameters = list(inspect.signature(given).parameters.values())
@@ -36,6 +47,8 @@ def with_params(given: Any, arguments: int, offered: Mapping[str, Any], key: str
             index < arguments and parameter.kind is not parameter.KEYWORD_ONLY
         ):
             continue
+        elif parameter.name in steering:
+            continue
         elif is_param or (parameter.name in offered and parameter.default is parameter.empty):
             named[parameter.name] = offered[parameter.name]
         elif parameter.default is parameter.empty and set(offered) - set(BUILT_IN):  # else a decorator may supply it
@@ -43,6 +56,11 @@ def with_params(given: Any, arguments: int, offered: Mapping[str, Any], key: str
                 f"{key}: takes '{parameter.name}', which is not in problem.params.{suggest(parameter.name, offered)}"
             )
     return partial(called_with, given, named, live) if named else given
+
+
+def takes_only(function: Any, params: Mapping[str, Any]) -> bool:
+    """Whether it is a function of the params alone."""
+    return all(name in params for name in inspect.signature(function).parameters)
 
 
 def evaluated(given: Any, offered: Mapping[str, Any], key: str) -> Any:

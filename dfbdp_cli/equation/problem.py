@@ -1,6 +1,7 @@
 """The equation: as the user states it (Problem), and checked and ready for the solver (Equation)."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,18 +13,23 @@ from jax import Array
 
 from ..tracing.kernels import Use, compiled, each_row
 from ..tracing.precision import outside_any_trace
-from ..tracing.program import Program, index_fault
-from .coefficients import EVENT_ARGUMENTS, Coefficient, arguments_of, checked, example_arguments
+from ..tracing.program import INDEXING, index_fault
+from .coefficients import ARGUMENTS, CONTROLLED, FEEDBACK, Steer, EVENT_ARGUMENTS, Coefficient, arguments_of, checked, example_arguments
 from .diffusion import Diffusion
 from .errors import InputError
 from .events import SAME_TIME, checked_events
-from .measure import Common, Independent, ScalarMeasure, build_measure
-from .params import checked_params, evaluated, with_params
+from .controls import checked_controls
+from .jumps.building import build_measure
+from .jumps.couplings import Independent
+from .jumps.source import Source
+from .jumps.sources import Sources
+from .params import checked_params, evaluated, steering_names, takes_only, with_params
 from .shapes import Function, Point, Scalar
-from .values import integer, numbers, positive, vector
+from .values import integer, numbers, positive, shown, vector
 
 MAX_DIMENSION = 10_000
-MAX_JUMPS_PER_PATH = 100_000
+OF_A_SOURCE = ("jump", "integrand")
+ARGUMENT_NAMES = {name for names in ARGUMENTS.values() for name in names}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,6 +43,11 @@ class Problem:
     `events` maps names to {"dates": ..., "value": f(t, x, y), "state": f(t, x)}: on a date, u(t⁻, x) = value(t, x, y)
     with y = u(t⁺, state(t, x)). u = boundary unless every entry of `domain` is positive. A function may take any of
     the `params` by name, after its usual arguments.
+
+    `sources` maps names to further jumps: the keys of `levy`, with a `jump` and an `integrand`. An `intensity` may be a
+    function of (t, x). `controls` maps names to {"size": ..., "low": ..., "high": ...}, and the equation then takes the
+    `goal`, max or min, of L u + driver over them. Controls reach a function by name, and so do y and z the drift, and y the
+    diffusion and the jumps.
     """
 
     d: int
@@ -56,12 +67,15 @@ class Problem:
     domain: Any = None  # (t, x)
     boundary: Any = None  # (t, x); 0 by default
     params: Mapping[str, Any] | None = None
+    sources: Mapping[str, Mapping[str, Any]] | None = None
+    controls: Mapping[str, Mapping[str, Any]] | None = None
+    goal: str | None = None
 
 
 class Equation:
     """A Problem whose every part has been checked."""
 
-    host_only = ("_params", "_live", "levy")
+    host_only = ("_params", "_live", "_steering")
 
     def __init__(self, problem: Problem, live: frozenset[str] = frozenset()) -> None:
         """`live` names the params in which a sensitivity is wanted."""
@@ -74,52 +88,116 @@ class Equation:
         self.instant = 2 * SAME_TIME * self.horizon
         self.x0 = vector(evaluated(problem.x0, params, "problem.x0"), "problem.x0", d)
         self.spread = vector(evaluated(problem.spread, params, "problem.spread"), "problem.spread", d, low=0)
-        self.levy = problem.levy
-        self.measure = build_measure(self.levy, d, self.horizon)
-        self.mark_size = self.measure.mark_size if self.measure else d
+        self.controls = checked_controls(problem.controls, problem.goal, [*params, *ARGUMENT_NAMES], self._constant)
+        self.terminal = self.checked("terminal", problem.terminal)
+        # What stands in for the solution and the policy wherever none is known yet.
+        self.nominal: Steer = {"y": self.terminal, "z": np.zeros(d)}
+        self.nominal |= self.controls.by_name(self.controls.middle) if self.controls else {}
+        self._steering: set[str] = set()
         self.drift = self.checked("drift", problem.drift)
         correlation = evaluated(problem.correlation, params, "problem.correlation")
         self.sigma = Diffusion(self.checked("diffusion", problem.diffusion), correlation, d, bool(live))
-        self.jump = self.checked("jump", (lambda t, x, e: e) if problem.jump is None else problem.jump)
-        self.integrand = self.checked(
-            "integrand", (lambda t, x, e, U: U) if problem.integrand is None else problem.integrand
-        )
         self.driver = self.checked("driver", problem.driver)
-        self.terminal = self.checked("terminal", problem.terminal)
+        self.sources = Sources([source for each in self._sections(problem) if (source := self._source(*each))])
+        self.coupled = bool(self._steering & {"y", "z"})
+        for name in (name for name in (self.controls.shapes if self.controls else ()) if name not in self._steering):
+            raise InputError(f"problem.controls.{name}: no function uses it.")
         self.obstacle = None if problem.obstacle is None else self.checked("obstacle", problem.obstacle)
         self.events = checked_events(self._bound_events(problem.events), self.horizon, self.checked)
         self.domain = None if problem.domain is None else self.checked("domain", self._joined(problem.domain))
         if self.domain is None and problem.boundary is not None:
             raise InputError("problem.boundary: has no effect without problem.domain. Give both, or neither.")
         self.boundary = self.checked("boundary", 0.0 if problem.boundary is None else problem.boundary)
-        _, _, self.reads_y, reads_z, reads_b = self.reads("driver", self.driver)
+        self.reads_y, reads_z, reads_b = self.driver.reads[2:5]
         self.diffuses = callable(problem.diffusion) or bool(np.any(problem.diffusion))
         self.reads_z = reads_z and self.diffuses
-        self.reads_b = reads_b and self.measure is not None
-        self.linear = self.driver.traced.program.is_affine_in((2, 3, 4)) and (
-            not self.reads_b or self.integrand.traced.program.is_affine_in([3])
+        self.reads_b = reads_b and bool(self.sources)
+        self.linear = self.driver.traced.program.is_affine_in((2, 3, 4)) and not (
+            self.reads_b and not all(source.integrand.traced.program.is_affine_in([3]) for source in self.sources)
         )
-        self._check_jumps()
+        for source in self.sources:
+            source.require_convergence(self.reads_b)
+            if self.steered:
+                source.prepare_for_steering()
+
+    @property
+    def steered(self) -> bool:
+        """Whether the paths depend on the solution, through controls or a coupling."""
+        return self.coupled or self.controls is not None
 
     @property
     def plain(self) -> bool:
         """Whether the driver is only a rate of discount and a source."""
-        return self.linear and not (self.reads_z or self.reads_b)
+        return self.linear and not (self.reads_z or self.reads_b or self.steered)
 
-    def _example(self, name: str) -> list[Any]:
-        return example_arguments(name, self.x0, self.mark_size)
+    @property
+    def forward_functions(self) -> dict[str, Coefficient]:
+        """By the key of the problem."""
+        own = {"problem.drift": self.drift, "problem.diffusion": self.sigma.coefficient}
+        of_jumps = (pair for source in self.sources for pair in source.functions.items())
+        return own | {key: function for key, function in of_jumps if not key.endswith("integrand")}
 
-    def reads(self, name: str, function: Any) -> list[bool]:
-        """For each argument of this kind of coefficient, whether the function depends on it."""
-        if isinstance(function, Coefficient):
-            return function.traced.program.reads
-        return Program(function, self._example(name)).reads
+    def but(self, **parts: Any) -> "Equation":
+        twin = copy.copy(self)
+        vars(twin).update(parts)
+        return twin
+
+    def given(self, steer: Steer | None) -> "Equation":
+        """With these values of the solution and the controls in its coefficients."""
+        if not steer:
+            return self
+        steer = self.nominal | steer
+        parts = {name: getattr(self, name).given(steer) for name in ("drift", "sigma", "driver", "sources")}
+        return self.but(nominal=steer, **parts)
+
+    def _constant(self, given: Any, key: str) -> Any:
+        return evaluated(given, self._params, key)
+
+    def _sections(self, problem: Problem) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+        """For each source its key, its law's settings and its functions."""
+        yield "levy", problem.levy or {}, {"jump": problem.jump, "integrand": problem.integrand}
+        if not isinstance(problem.sources or {}, Mapping):
+            raise InputError(f"problem.sources: expected a mapping of sources by name, got {shown(problem.sources)}.")
+        for name, source in (problem.sources or {}).items():
+            if source is not None:
+                if not isinstance(source, Mapping) or source.get("law") is None:
+                    raise InputError(f"problem.sources.{name}: expected a mapping with a law, got {shown(source)}.")
+                settings = {key: value for key, value in source.items() if key not in OF_A_SOURCE}
+                yield f"problem.sources.{name}", settings, {part: source.get(part) for part in OF_A_SOURCE}
+
+    def _source(self, key: str, settings: Any, given: dict[str, Any]) -> Source | None:
+        intensity, prefix = None, "problem" if key == "levy" else key
+        if isinstance(settings, Mapping):
+            if callable(settings.get("intensity")) and not takes_only(settings["intensity"], self._params):
+                intensity, settings = settings["intensity"], {**settings, "intensity": 1.0}
+            settings = {name: value if name == "law" else self._constant(value, f"{key}.{name}") for name, value in settings.items()}
+        measure = build_measure(settings, self.d, self.horizon, key)
+        size = measure.mark_size if measure else self.d
+        defaults = {"jump": lambda t, x, e: e, "integrand": lambda t, x, e, U: U}
+        functions = {
+            name: self._checked(name, defaults[name] if given[name] is None else given[name], f"{prefix}.{name}", size)
+            for name in OF_A_SOURCE
+        }
+        if intensity and measure:
+            clocks = self.d if isinstance(measure, Independent) else 1
+            functions["intensity"] = self._checked("intensity", intensity, f"{key}.intensity", clocks)
+        return Source(key, settings, measure, functions, self.x0, self.horizon) if measure else None
 
     def checked(self, name: str, given: Any, key: str | None = None) -> Coefficient:
-        key = f"problem.{key or name}"
-        given = with_params(given, len(arguments_of(name)), self._params, key, self._live)
-        function = checked(name, given, self.d, self.mark_size, key)
-        if fault := index_fault(function, self._example(name)):
+        return self._checked(name, given, f"problem.{key or name}", self.d)
+
+    def _checked(self, name: str, given: Any, key: str, mark_size: int) -> Coefficient:
+        count, shapes = len(arguments_of(name)), self.controls.shapes if self.controls and name in CONTROLLED else {}
+        names = steering_names(given, count, [each for each in FEEDBACK.get(name, ()) if each not in self._params], shapes)
+        examples = {each: np.zeros((shapes | {"y": (), "z": (self.d,)})[each]) for each in names}
+        given = with_params(given, count, self._params, key, self._live, names)
+        function = checked(name, given, self.d, mark_size, key, examples)
+        if names:
+            self._steering.update(names)
+            function = function.given(self.nominal)
+        if function.traced.program.primitives & INDEXING and (
+            fault := index_fault(function, example_arguments(name, self.x0, mark_size))
+        ):
             raise InputError(f"{key}: {fault.strip()} Indices start at 0.")
         return function
 
@@ -155,61 +233,3 @@ class Equation:
 
     def inside(self, t: Scalar, x: Point) -> Array:
         return jnp.all(self.domain(t, x) > 0) if self.domain else jnp.array(True)
-
-    def _check_jumps(self) -> None:
-        if self.measure is None:
-            return
-        if (count := self.measure.rate * self.horizon) > MAX_JUMPS_PER_PATH:
-            raise InputError(
-                f"levy.intensity: gives {count:.3g} jumps on a path, and the limit is {MAX_JUMPS_PER_PATH:,}. "
-                "Model so many small jumps as a diffusion."
-            )
-        t, x = self.horizon / 2, self.x0
-        self.measure.require_convergence(lambda e: self.jump(t, x, e), "problem.jump", small_power=2)
-        if self.reads_b:
-            # A bounded stand-in for U, which vanishes with the jump as the true one does.
-            self.measure.require_convergence(
-                lambda e: self.integrand(t, x, e, jnp.tanh(self.jump(t, x, e).mean())),
-                "problem.integrand",
-            )
-
-    @cached_property
-    def jumps_by_coordinate(self) -> bool:
-        """Whether entry j of the jump reads only entry j of the mark, which makes the work linear in d."""
-        measure = self.measure
-        if not isinstance(measure, ScalarMeasure) or isinstance(measure, Common) or self.d == 1:
-            return False
-        rng = np.random.default_rng(0)
-        nodes, probabilities = measure.law.rule(8)
-        first, second = rng.choice(nodes, (2, 32, self.d), p=probabilities / probabilities.sum())
-        kept = rng.random(first.shape) < 0.5
-        states = self.x0 * rng.uniform(0.5, 1.5, first.shape) + (self.x0 == 0) * rng.random(first.shape)
-        if isinstance(measure, Independent):
-            second = np.zeros_like(second)
-        jump = compiled(each_row(self.jump), Use.ONCE)
-        with outside_any_trace():
-            times = rng.uniform(0, self.horizon, len(first))
-            whole, other, mixed = (
-                np.asarray(jump(times, states, e)) for e in (first, second, np.where(kept, first, second))
-            )
-        if isinstance(measure, Independent) and other.any():
-            return False
-        return np.allclose(mixed, np.where(kept, whole, other), rtol=1e-5, atol=0)
-
-    def compensator(self, t: Scalar, x: Point) -> Point:
-        """∫ jump(t, x, e) λ(de)."""
-        if self.measure is None:
-            return jnp.zeros(self.d)
-        if isinstance(self.measure, ScalarMeasure) and self.jumps_by_coordinate:
-            nodes, probabilities, rates = self.measure.marginal_rule()
-            return self.measure.integrate(lambda e: self.jump(t, x, e), (nodes, probabilities)) * rates
-        return self.measure.integrate(lambda e: self.jump(t, x, e))
-
-    def nonlocal_term(self, u: Function, t: Scalar, x: Point) -> Scalar:
-        """B for a function u of x."""
-        if self.measure is None:
-            return jnp.zeros(())
-        here = u(x)
-        return self.measure.integrate(
-            lambda e: self.integrand(t, x, e, u(x + self.jump(t, x, e)) - here), self.measure.working_rule
-        )

@@ -23,6 +23,15 @@ def changed(section: Mapping[str, Any] | None, prefix: str, changes: Changes) ->
     return {key: changes.get(f"{prefix}.{key}", value) for key, value in (section or {}).items()}
 
 
+def changed_sources(sources: Mapping[str, Any] | None, changes: Changes) -> dict[str, Any]:
+    return {name: changed(source, f"sources.{name}", changes) for name, source in (sources or {}).items() if source}
+
+
+def law_keys(levy: Mapping[str, Any], sources: Mapping[str, Any]) -> dict[str, Any]:
+    sections = {"levy": levy} | {f"sources.{name}": source for name, source in sources.items()}
+    return {key: value for prefix, section in sections.items() for key, value in keyed(section, prefix).items()}
+
+
 def keyed(section: Mapping[str, Any] | None, prefix: str) -> dict[str, Any]:
     return {f"{prefix}.{key}": value for key, value in (section or {}).items() if value is not None}
 
@@ -33,12 +42,12 @@ class ProblemVariants:
 
     def _problem(self, changes: Changes) -> Problem:
         params, levy = changed(self.problem.params, "params", changes), changed(self.problem.levy, "levy", changes)
-        return replace(self.problem, params=params, levy=levy)
+        return replace(self.problem, params=params, levy=levy, sources=changed_sources(self.problem.sources, changes))
 
     def numbers(self, changes: Changes) -> dict[str, Any]:
         problem = self._problem(changes)
         params = checked_params(problem.params, problem.d)
-        return keyed({name: params[name] for name in problem.params or {}}, "params") | keyed(problem.levy, "levy")
+        return keyed({name: params[name] for name in problem.params or {}}, "params") | law_keys(problem.levy or {}, problem.sources or {})
 
     def equation(self, changes: Changes, live: frozenset[str]) -> Equation:
         return Equation(self._problem(changes), live)

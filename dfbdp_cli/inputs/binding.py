@@ -3,157 +3,208 @@
 import inspect
 import keyword
 from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import Any
+from functools import partial
+from inspect import Parameter
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from ..equation import values
-from ..equation.coefficients import ARGUMENTS, EVENT_ARGUMENTS
+from ..equation.coefficients import ARGUMENTS, CONTROLLED, FEEDBACK, EVENT_ARGUMENTS
 from ..equation.errors import InputError, suggest
 from ..equation.formula import BUILT_IN_NAMES, HIDEABLE_NAMES, Calendar, Formula, parse
-from ..equation.measure import Measure, build_measure
-from ..equation.params import called_with
-from ..equation.problem import MAX_DIMENSION, Problem
+from ..equation.controls import checked_controls
+from ..equation.jumps.building import OF_ANY_LAW, build_measure
+from ..equation.jumps.measure import Measure
+from ..equation.params import called_with, steering_names
+from ..equation.problem import ARGUMENT_NAMES, OF_A_SOURCE, Problem
 from .config import Config
 from .data_files import is_data_file
-from .events import require_dates
+from .scope import Scope, parsed
+from .named_sections import require_dates
 from .python_files import PythonFiles, is_reference
 
-Evaluate = Callable[[Mapping[str, Any]], Any]  # of the arguments by name
-ARGUMENT_NAMES = {name for names in ARGUMENTS.values() for name in names}
+
+class Place(NamedTuple):
+    """Where a function stands, and so what it may use."""
+
+    key: str
+    arguments: tuple[str, ...]
+    calendar: Calendar | None = None
+    steering: tuple[str, ...] = ()  # the controls, y and z, where it may take those
+    source: str = "levy"  # of its integrals
 
 
-class Binder:
+class Bound(NamedTuple):
+    evaluate: Callable[[Mapping[str, Any]], Any]  # of the arguments and the steering, by name
+    steering: frozenset[str] = frozenset()
+
+
+class Binder(Scope):
     def __init__(self, config: Config, files: PythonFiles, live: frozenset[str] = frozenset()) -> None:
-        self.section, self.files, self._live = config["problem"], files, live
-        for key in ("d", "problem.horizon", "problem.x0", "problem.terminal"):
-            if key.removeprefix("problem.") not in (config if key == "d" else self.section):
-                raise InputError(f"{key}: missing. A problem needs d, and horizon, x0 and terminal under problem.")
-        self.d = values.integer(config["d"], "d", high=MAX_DIMENSION)
-        self.scope: dict[str, Any] = {"d": self.d}
-        self._add_params(self.section.get("params", {}))
-        self.scope["T"] = values.positive(self.constant(self.section["horizon"], "problem.horizon"), "problem.horizon")
-        self.levy = {"law": "none", "coupling": "common"} | config["levy"]
-        if is_reference(self.levy["law"]):
-            self.levy["law"] = files.function(self.levy["law"], "levy.law")
-        self.names_used: set[str] = set()
+        super().__init__(config, files)
+        self._live, self.names_used = live, set[str]()
+        taken = [*self.scope, *ARGUMENT_NAMES, *BUILT_IN_NAMES - HIDEABLE_NAMES]
+        self.controls = checked_controls(self.section.get("controls"), self.section.get("goal"), taken, self.constant)
+        sections = {"levy": {"law": "none"} | config["levy"]}
+        sections |= {f"problem.sources.{name}": own for name, own in self.section.get("sources", {}).items()}
+        self._laws = {key: self._law({"coupling": "common"} | own, key) for key, own in sections.items()}
+        self._measures: dict[str, Measure | None] = {}
+        self.levy = self._laws["levy"]
 
-    def _add_params(self, params: Any) -> None:
-        if not isinstance(params, Mapping):
-            raise InputError(f"problem.params: expected a mapping of names to numbers, got {values.shown(params)}.")
-        for name, value in params.items():
-            key = f"problem.params.{name}"
-            if not str(name).isidentifier() or keyword.iskeyword(name):
-                raise InputError(f"{key}: a formula could not use this name. Rename it.")
-            if name in ARGUMENT_NAMES or name in BUILT_IN_NAMES - HIDEABLE_NAMES:
-                raise InputError(f"{key}: would hide the argument or built-in name '{name}'. Rename it.")
-            if value is not None:
-                array = self.files.data.array(value, key) if is_data_file(value) else self._numbers(value, key)
-                self.scope[name] = array if array.ndim else value if isinstance(value, int) else float(array)
+    def _law(self, given: dict[str, Any], key: str) -> dict[str, Any]:
+        """With its numbers worked out. An intensity that varies stays as it is written."""
+        law = dict(given)
+        for name, value in given.items():
+            if name == "law" and is_reference(value):
+                law[name] = self.files.function(value, f"{key}.law")
+            elif name not in (*OF_ANY_LAW, *OF_A_SOURCE) and not (name == "intensity" and self._varies(value, key)):
+                law[name] = self.constant(value, f"{key}.{name}")
+        return law
 
-    @cached_property
-    def measure(self) -> Measure | None:
-        return build_measure(self.levy, self.d, self.scope["T"])
+    def _varies(self, intensity: Any, key: str) -> bool:
+        if isinstance(intensity, list):
+            return any(self._varies(entry, key) for entry in intensity)
+        if not isinstance(intensity, str) or intensity.replace(",", "", 1).isdigit():
+            return False
+        return is_reference(intensity) or not parsed(intensity, f"{key}.intensity").names <= self.scope.keys()
 
-    def constant(self, given: Any, key: str) -> Any:
-        """A number or list in which formulas of d and the params are worked out."""
-        if isinstance(given, list):
-            return [self.constant(entry, key) for entry in given]
-        if not isinstance(given, str):
-            return given
-        if given.replace(",", "", 1).strip("-").isdigit():
-            raise InputError(f"{key}: got '{given}'. Write decimals with a point.")
-        formula = _parsed(given, key)
-        formula.require_names(self.scope)
-        return formula.evaluate(self.scope)
+    def _place(self, name: str, key: str, source: str = "levy") -> Place:
+        controls = self.controls.shapes if self.controls and name in CONTROLLED else ()
+        return Place(key, ARGUMENTS[name], None, (*FEEDBACK.get(name, ()), *controls), source)
 
-    def _numbers(self, given: Any, key: str) -> np.ndarray:
-        return values.numbers(self.constant(given, key), key)
+    def _measure(self, source: str) -> Measure | None:
+        if source not in self._measures:
+            law = {name: value for name, value in self._laws[source].items() if name not in OF_A_SOURCE}
+            law |= {"intensity": 1.0} if _has_text(law.get("intensity")) else {}
+            self._measures[source] = build_measure(law, self.d, self.scope["T"], source)
+        return self._measures[source]
 
-    def _integrate(self, function: Callable[[Any], Any]) -> Any:
-        if self.measure is None:
-            return jnp.zeros(jax.eval_shape(function, np.zeros(self.d)).shape)
-        return self.measure.integrate(function)
+    def _integrator(self, place: Place) -> Bound:
+        """It evaluates to the function that stands for `integral`."""
+        measure, intensity, key = self._measure(place.source), self._laws[place.source].get("intensity"), f"{place.source}.intensity"
+        if measure is None:
+            return Bound(lambda _: lambda function: jnp.zeros(jax.eval_shape(function, np.zeros(self.d)).shape))
+        if not _has_text(intensity):
+            return Bound(lambda _: measure.integrate)
+        if place.key.startswith(key):
+            raise InputError(f"{key}: cannot hold an integral over its own jumps.")
+        rate = self._bound(intensity, self._place("intensity", key, place.source))
+        for name in sorted({"x", *rate.steering} - {*place.arguments, *place.steering}):
+            raise InputError(f"{place.key}: its integral needs {key}, and so {name}, which it does not have.")
 
-    def python(self, reference: str, key: str, arguments: tuple[str, ...], **extra: Any) -> Evaluate:
+        def at(given: Mapping[str, Any]) -> Any:
+            rates = jnp.maximum(jnp.ravel(rate.evaluate({"t": self.scope["T"], **given})), 0)
+            return partial(measure.integrate, rule=measure.at_rates(measure.fine_rule, rates))
+
+        return Bound(at, rate.steering)
+
+    def python(self, reference: str, place: Place, **extra: Any) -> Bound:
         """The function, called with its arguments in order and then with the params that it names."""
-        function = self.files.function(reference, key)
-        offered = {"levy": self.levy, "integral": self._integrate} | extra | self.scope
-        parameters = list(inspect.signature(function).parameters.values())
+        function, (key, arguments, *_) = self.files.function(reference, place.key), place
+        sources = {name.rpartition("problem.sources.")[2]: law for name, law in self._laws.items() if name != "levy"}
+        offered = {"levy": self.levy, "sources": sources, "integral": None} | extra | self.scope
         try:
             inspect.signature(function).bind_partial(*arguments)
         except TypeError:
             raise InputError(f"{key}: {reference} must take ({', '.join(arguments)}) first.") from None
+        feedback = ARGUMENT_NAMES.intersection(place.steering)
+        steering = frozenset(steering_names(function, len(arguments), feedback, set(place.steering) - feedback))
         named: dict[str, Any] = {}
-        for index, parameter in enumerate(parameters):
+        for index, parameter in enumerate(inspect.signature(function).parameters.values()):
             if index < len(arguments) and parameter.name in ARGUMENT_NAMES & set(arguments) - {arguments[index]}:
                 raise InputError(f"{key}: {reference} must take ({', '.join(arguments)}) in that order.")
             if parameter.kind is parameter.VAR_KEYWORD:
                 named |= {name: value for name, value in self.scope.items() if name not in ("d", "T")}
             elif index < len(arguments) or parameter.kind is parameter.VAR_POSITIONAL:
-                if parameter.name in self.scope and parameter.name not in arguments:
-                    raise InputError(
-                        f"{key}: {reference} must take ({', '.join(arguments)}) before '{parameter.name}'."
-                    )
+                if parameter.name in {*self.scope, *place.steering} - {*arguments, *feedback}:
+                    raise InputError(f"{key}: {reference} must take ({', '.join(arguments)}) before '{parameter.name}'.")
             elif parameter.name in offered:
                 named[parameter.name] = offered[parameter.name]
-            elif parameter.default is parameter.empty:
+            elif parameter.default is parameter.empty and parameter.name not in steering:
                 raise InputError(
                     f"{key}: {reference} takes '{parameter.name}', which is not in problem.params."
                     f"{suggest(parameter.name, offered)}"
                 )
         self.names_used.update(named)
-        live = self._live if arguments else ()
-        return lambda given: called_with(function, named, live, *(given[name] for name in arguments))
+        integrator = self._integrator(place) if "integral" in named else None
 
-    def _formula(self, text: str, key: str, arguments: tuple[str, ...], calendar: Calendar | None) -> Evaluate:
-        formula, scope = _parsed(text, key), _names_of(calendar) | self.scope
-        for name in sorted(formula.names & ARGUMENT_NAMES - {*arguments, "e"}):
-            raise InputError(f"{key}: '{name}' is not one of its arguments, which are {', '.join(arguments)}.")
-        formula.require_names([*scope, *arguments])
-        if formula.uses_integral and (measure := self.measure):
-            x = values.vector(self.constant(self.section["x0"], "problem.x0"), "problem.x0", self.d)
-            probe = {"t": self.scope["T"] / 2, "x": x, "z": np.ones(self.d), "e": np.ones(measure.mark_size)}
+        def evaluate(given: Mapping[str, Any]) -> Any:
+            own = named | ({"integral": integrator.evaluate(given)} if integrator else {})
+            chosen = {name: given[name] for name in steering}
+            return called_with(function, own, self._live if arguments else (), *(given[name] for name in arguments), **chosen)
 
-            def checking(function: Callable[[Any], Any]) -> Any:
-                measure.require_convergence(function, key)
-                return 0.0 * np.asarray(function(measure.fine_rule[0][0]))
+        return Bound(evaluate, steering | (integrator.steering if integrator else frozenset()))
 
-            with np.errstate(all="ignore"):
-                formula.evaluate(scope | dict.fromkeys(arguments, 0.5) | probe, checking, calendar)
-        return lambda given: formula.evaluate({**scope, **given}, self._integrate, calendar)
+    def _require_convergence(self, formula: Formula, scope: dict[str, Any], place: Place) -> None:
+        if not (measure := self._measure(place.source)):
+            return
+        x = values.vector(self.constant(self.section["x0"], "problem.x0"), "problem.x0", self.d)
+        probe = {"t": self.scope["T"] / 2, "x": x, "z": np.ones(self.d), "e": np.ones(measure.mark_size)}
+        probe |= self.controls.by_name(self.controls.middle) if self.controls else {}
 
-    def _evaluator(
-        self, given: Any, key: str, arguments: tuple[str, ...], calendar: Calendar | None = None
-    ) -> Evaluate:
+        def checking(function: Callable[[Any], Any]) -> Any:
+            measure.require_convergence(function, place.key)
+            return 0.0 * np.asarray(function(measure.fine_rule[0][0]))
+
+        with np.errstate(all="ignore"):
+            formula.evaluate(scope | dict.fromkeys((*place.arguments, "y"), 0.5) | probe, checking, place.calendar)
+
+    def _formula(self, text: str, place: Place) -> Bound:
+        formula, scope, allowed = parsed(text, place.key), _names_of(place.calendar) | self.scope, (*place.arguments, *place.steering)
+        for name in sorted(formula.names & {*ARGUMENT_NAMES, *(self.controls.shapes if self.controls else ())} - {*allowed, "e"}):
+            raise InputError(f"{place.key}: '{name}' is not one of its arguments, which are {', '.join(allowed)}.")
+        formula.require_names([*scope, *allowed])
+        integrator = self._integrator(place) if formula.uses_integral else Bound(lambda _: None)
+        if formula.uses_integral:
+            self._require_convergence(formula, scope, place)
+        return Bound(
+            lambda given: formula.evaluate({**scope, **given}, integrator.evaluate(given), place.calendar),
+            formula.names.intersection(place.steering) | integrator.steering,
+        )
+
+    def _bound(self, given: Any, place: Place) -> Bound:
         if is_reference(given):
-            return self.python(given, key, arguments, **_names_of(calendar))
+            return self.python(given, place, **_names_of(place.calendar))
         if isinstance(given, str):
-            return self._formula(given, key, arguments, calendar)
+            return self._formula(given, place)
         if not _has_text(given):
-            constant = values.numbers(given, key)
-            return lambda _: constant
-        entries = [self._evaluator(entry, f"{key}[{i}]", arguments, calendar) for i, entry in enumerate(given)]
+            constant = values.numbers(given, place.key)
+            return Bound(lambda _: constant)
+        entries = [self._bound(entry, place._replace(key=f"{place.key}[{i}]")) for i, entry in enumerate(given)]
 
         def stacked(arguments: Mapping[str, Any]) -> Any:
-            parts = [jnp.asarray(entry(arguments), float) for entry in entries]
+            parts = [jnp.asarray(entry.evaluate(arguments), float) for entry in entries]
             parts = [part.reshape(()) if part.shape == (1,) else part for part in parts]
             if len({part.shape for part in parts}) > 1 or any(
                 part.ndim and not isinstance(entry, list) for part, entry in zip(parts, given, strict=True)
             ):
-                raise InputError(f"{key}: each entry must be a scalar, in rows of one length. Index x, as in x[0].")
+                raise InputError(f"{place.key}: each entry must be a scalar, in rows of one length. Index x, as in x[0].")
             return jnp.stack(parts)
 
-        return stacked
+        return Bound(stacked, frozenset().union(*(entry.steering for entry in entries)))
 
-    def _function(self, given: Any, key: str, arguments: tuple[str, ...], calendar: Calendar | None = None) -> Any:
+    def _function(self, given: Any, place: Place) -> Any:
+        """As a Problem takes it: a constant, or a function whose signature names what steers it."""
         if not _has_text(given):
             return given
-        evaluate = self._evaluator(given, key, arguments, calendar)
-        return lambda *values: evaluate(dict(zip(arguments, values, strict=True)))
+        evaluate, steering = self._bound(given, place)
+
+        def function(*values: Any, **steer: Any) -> Any:
+            return evaluate(dict(zip(place.arguments, values, strict=True)) | steer)
+
+        parameters = [Parameter(name, Parameter.POSITIONAL_ONLY) for name in place.arguments]
+        parameters += [Parameter(name, Parameter.KEYWORD_ONLY) for name in sorted(steering)]
+        function.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        return function
+
+    def _source(self, key: str) -> dict[str, Any]:
+        return {
+            name: self._function(value, self._place(name, f"{key}.{name}", key)) if name in ARGUMENTS else value
+            for name, value in self._laws[key].items()
+        }
 
     def _domain(self, given: Any) -> Callable[..., Any]:
         """One function for all the conditions, of which a list's entry may hold several."""
@@ -161,7 +212,7 @@ class Binder:
         entries = {f"{key}[{i}]": entry for i, entry in enumerate(given)} if isinstance(given, list) else {key: given}
         if not entries:
             raise InputError(f"{key}: the list is empty. For no domain, write null.")
-        evaluators = {place: self._evaluator(entry, place, arguments) for place, entry in entries.items()}
+        evaluators = {place: self._bound(entry, Place(place, arguments)).evaluate for place, entry in entries.items()}
 
         def conditions(*values: Any) -> Any:
             named = dict(zip(arguments, values, strict=True))
@@ -175,12 +226,12 @@ class Binder:
 
     def coefficient(self, name: str) -> Any:
         given = self.section[name]
-        return self._domain(given) if name == "domain" else self._function(given, f"problem.{name}", ARGUMENTS[name])
+        return self._domain(given) if name == "domain" else self._function(given, self._place(name, f"problem.{name}"))
 
     def _dates(self, given: Any, key: str) -> np.ndarray:
         if not is_reference(given):
             return self._numbers(given, key)
-        listing = self.python(given, key, ())
+        listing = self.python(given, Place(key, ())).evaluate
         try:
             with jax.enable_x64(True):
                 dates = listing({})
@@ -192,7 +243,7 @@ class Binder:
         dates = self._dates(given["dates"], f"{key}.dates")
         calendar = Calendar(np.sort(dates, axis=None), self.scope["T"])
         return {"dates": dates if dates.ndim else float(dates)} | {
-            name: self._function(given[name], f"{key}.{name}", arguments, calendar)
+            name: self._function(given[name], Place(f"{key}.{name}", arguments, calendar))
             for name, arguments in EVENT_ARGUMENTS.items()
             if name in given
         }
@@ -208,15 +259,12 @@ class Binder:
         if events := section.get("events"):
             require_dates(events)
             coefficients["events"] = {name: self._event(events[name], f"problem.events.{name}") for name in events}
-        return Problem(d=self.d, horizon=self.scope["T"], levy=self.levy, **constants, **coefficients)
-
-
-def _parsed(text: str, key: str) -> Formula:
-    if is_data_file(text):
-        raise InputError(
-            f"{key}: a file can only be the whole value of a param. Write params: {{table: {text}}}, and table here."
-        )
-    return parse(text, key)
+        coefficients["sources"] = {name: self._source(f"problem.sources.{name}") for name in section.get("sources", {})}
+        constants["controls"] = {
+            name: {part: self.constant(value, f"problem.controls.{name}.{part}") for part, value in own.items()}
+            for name, own in section.get("controls", {}).items()
+        }
+        return Problem(d=self.d, horizon=self.scope["T"], levy=self._source("levy"), goal=section.get("goal"), **constants, **coefficients)
 
 
 def _names_of(calendar: Calendar | None) -> dict[str, Any]:

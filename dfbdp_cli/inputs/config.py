@@ -8,7 +8,7 @@ import yaml
 from ..equation.errors import InputError
 from ..equation.values import known_keys, shown
 from .builtin import blank_config, preset_values
-from .events import tidied_events
+from .named_sections import EXAMPLES, tidied_section
 from .problem_file import as_number
 
 Config = dict[str, Any]
@@ -54,8 +54,8 @@ def tidied(config: Mapping[str, Any]) -> Config:
     check_keys(config)
     given = {key: value for key, value in config.items() if value is not None and key != "experiment"}
     result = with_values(given, _as_number_if_one)
-    if result.get("problem", {}).get("events") is not None:
-        result["problem"]["events"] = tidied_events(result["problem"]["events"])
+    for section in (section for section in EXAMPLES if result.get("problem", {}).get(section) is not None):
+        result["problem"][section] = tidied_section(section, result["problem"][section])
     for section in SECTIONS:
         result[section] = {key: value for key, value in result.get(section, {}).items() if value not in (None, {})}
     return result

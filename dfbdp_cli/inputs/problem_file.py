@@ -31,6 +31,7 @@ _HYDRA_KEYS = {
     "hydra": "give Hydra's settings on the command line, as in hydra.run.dir=DIR",
     "defaults": "choose a group on the command line, as in preset=accurate",
 }
+NAMED_SECTIONS = [("problem", section) for section in ("events", "sources", "controls")]
 _QUOTING = 'Put a formula in quotes if it starts with [ or stands inside [ ] or { }, as in ["x[1]", "maximum(x, 0)"].'
 
 
@@ -166,7 +167,7 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise _error(self.path, event, "a key must be a name, not a list or a mapping.")
             key = self.text(event)
-            if key in _HYDRA_KEYS and keys != ("problem", "events"):  # there it is only an event's name
+            if key in _HYDRA_KEYS and keys not in NAMED_SECTIONS:  # there it is only a name
                 raise _error(self.path, event, f"the key '{key}' is not allowed here: {_HYDRA_KEYS[key]}.")
             if key in seen:
                 first = seen[key].start_mark.line + 1

@@ -11,7 +11,7 @@ from ..equation.errors import InputError
 from ..equation.formula import parse
 from ..equation.problem import Equation
 from ..equation.shapes import Function
-from ..inputs.binding import Binder
+from ..inputs.binding import Binder, Place
 from ..inputs.config import Config
 from ..inputs.python_files import is_reference
 from ..solver.planning.pilot import Pilot
@@ -20,7 +20,7 @@ from .exact import exact_fault
 
 CHECK_POINTS = 24
 # The names by which a reference can follow a setting.
-NAMES = {"d": "d", "problem.horizon": "T", "problem.x0": "x0"}
+NAMES = {"d": "d", "problem.horizon": "T", "problem.x0": "x0", "problem.sources": "sources"}
 
 
 @dataclass
@@ -60,10 +60,12 @@ def _reference(binder: Binder, equation: Equation, changed: list[str]) -> tuple[
     """The reference value, or None and the reason."""
     given, key = binder.section["reference"], "problem.reference"
     binder.names_used = set(parse(given, key).names) if isinstance(given, str) and not is_reference(given) else set()
-    price = binder.python(given, key, (), x0=equation.x0) if is_reference(given) else None
+    price = binder.python(given, Place(key, ()), x0=equation.x0).evaluate if is_reference(given) else None
     for setting in changed:
         name = "levy" if setting.startswith("levy.") else NAMES.get(setting, setting.removeprefix("problem.params."))
-        if name not in binder.names_used:
+        # A pricer that reads a law's numbers may know nothing of these.
+        is_new_kind = setting == "levy.compensated" or (setting == "levy.intensity" and equation.sources.vary)
+        if name not in binder.names_used or is_new_kind:
             return None, f"it does not follow the change to {setting}"
     try:
         value = price({}) if price else binder.constant(given, key)

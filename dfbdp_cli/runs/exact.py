@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..equation.events import SAME_TIME
-from ..equation.measure import CLOUD_NODES
+from ..solver.steering.policy import steer_for
 from ..equation.problem import Equation
 from ..equation.shapes import Function
 from ..solver.forward.dates import Moment, event_anchors, landing, moments
@@ -104,12 +104,13 @@ def _on_walls(equation: Equation, exact: Function, times: np.ndarray, states: np
     return f"on the domain's edge, at {where}, it is {stated[worst]:.6g} where problem.boundary is {needed[worst]:.6g}"
 
 
-def _imbalance(rule: Rule, exact: Function, t: Array, x: Array) -> tuple[Array, ...]:
-    equation, measure, d = rule.equation, rule.equation.measure, rule.equation.d
+def _imbalance(rule: Rule, exact: Function, rules: list[Any], t: Array, x: Array) -> tuple[Array, ...]:
+    equation, d = rule.equation, rule.equation.d
 
     def u(x: Array) -> Array:
         return rule.bounded(t, x, exact(t, x))
 
+    equation = equation.given(steer_for(equation, u, t, x))
     y, (rate, slope) = jax.value_and_grad(exact, (0, 1))(t, x)
 
     def curvature(j: Array) -> Array:
@@ -117,15 +118,15 @@ def _imbalance(rule: Rule, exact: Function, t: Array, x: Array) -> tuple[Array, 
         return jax.jvp(jax.grad(u), (x,), (column,))[1] @ column / 2
 
     jumps = b = doubt = jnp.zeros(())
-    if measure:
-        nodes, weights = map(in_precision, measure.fine_rule)
-        sizes = jax.vmap(lambda e: equation.jump(t, x, e))(nodes)
+    for source, own in zip(equation.sources, rules, strict=True):
+        nodes, weights = source.weighted(own, t, x)
+        sizes = jax.vmap(partial(source.jump, t, x))(nodes)
         changes = jax.vmap(u)(x[None] + sizes) - y
-        remainders = changes - sizes @ slope
-        jumps = weights @ remainders
-        b = weights @ jax.vmap(lambda e, U: equation.integrand(t, x, e, U))(nodes, changes)
-        if not measure.has_gauss_rule:  # a cloud of marks integrates only so well
-            doubt = measure.rate * remainders.std() / CLOUD_NODES**0.5
+        remainders = changes - sizes @ slope * (source.compensated and not source.is_odd)
+        jumps += weights @ remainders
+        b += weights @ jax.vmap(partial(source.integrand, t, x))(nodes, changes)
+        if not source.measure.has_gauss_rule:  # a sample of marks integrates only so well
+            doubt += jnp.std(weights * remainders) * len(weights) ** 0.5
     driver = equation.driver(t, x, y, equation.sigma.transposed(t, x, slope), b)
     terms = jnp.stack([rate, equation.drift(t, x) @ slope, jax.vmap(curvature)(jnp.arange(d)).sum(), jumps, driver])
     size = jnp.abs(terms).sum() + LEAST_TERMS * jnp.abs(y) / equation.horizon
@@ -133,7 +134,7 @@ def _imbalance(rule: Rule, exact: Function, t: Array, x: Array) -> tuple[Array, 
 
 
 def _interior(equation: Equation, exact: Function, times: np.ndarray, states: np.ndarray) -> str | None:
-    residual, size, doubt = _mapped(partial(_imbalance, Rule(equation), exact), times, states)
+    residual, size, doubt = _mapped(partial(_imbalance, Rule(equation), exact, [each.measure.thorough_rule for each in equation.sources]), times, states)
     if not np.isfinite(residual).all():
         return "it, its derivatives or the driver are not finite on the paths"
     worst = np.abs(residual).argmax()

@@ -42,6 +42,9 @@ class Format1Surface:
         self.times = self._table["times"]
         self._picks = self._recognised(problem) if len(self._encoding["fingerprints"]) else []
 
+    def habit(self, t: Array) -> None:
+        return None
+
     def near_date(self, t: np.ndarray) -> np.ndarray:
         return np.zeros(t.shape, bool)
 

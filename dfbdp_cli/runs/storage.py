@@ -18,7 +18,7 @@ from ..solver.approximation.model import Model
 from ..solver.approximation.network import Network, Weights
 from ..solver.approximation.views import Frame, Site, View
 from ..solver.forward.edges import Edges
-from ..solver.forward.stepper import Stepper
+from ..solver.forward.stepper import Discrete, Stepper
 from ..solver.planning.pilot import Pilot
 from ..solver.solution import Solution
 from ..solver.step.rule import Rule
@@ -67,6 +67,7 @@ def _in_order(numbered: Arrays) -> tuple[Any, ...]:
 def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> None:
     model, networks = surface.values.model, surface.table.networks
     network, features, edges = model.network, model.features, model.stepper.edges
+    discrete = model.stepper.discrete
     layers = {"biases": _numbered(networks.biases), "kernels": _numbered(networks.kernels)}
     shape = {"sizes": np.array(network.sizes), "skipped": network.skipped, "activation": network.activation}
     differences = {} if model.differences is None else {"differences": model.differences}
@@ -74,7 +75,7 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
         "table": {key: value for key, value in surface.table._asdict().items() if value is not None}
         | {"networks": networks._asdict() | layers},
         "model": shape | differences | {"offset": model.offset, "scale": model.scale},
-        "stepper": {"logarithmic": model.stepper.logarithmic, "edges": edges._asdict() if edges else {}},
+        "stepper": {"logarithmic": model.stepper.logarithmic, "edges": edges._asdict() if edges else {}, "discrete": discrete._asdict() if discrete else {}, "busiest": model.stepper.busiest, "nominal": {name: value for name, value in model.equation.nominal.items() if name != "y"}},
         "features": {"frame": features.frame._asdict(), "trend": features.trend, "scale": features.scale},
         "views": _numbered(tuple(_stored_view(features, view, pilot) for view in features.views)),
     }
@@ -82,8 +83,10 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
 
 
 def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
-    edges = Edges(**arrays["stepper"]["edges"]) if "edges" in arrays["stepper"] else None
-    stepper, rule = Stepper(equation, arrays["stepper"]["logarithmic"], edges), Rule(equation)
+    own = arrays["stepper"]
+    equation = equation.given(own["nominal"])
+    edges, discrete = (kind(**own[key]) if key in own else None for key, kind in (("edges", Edges), ("discrete", Discrete)))
+    stepper, rule = Stepper(equation, own["logarithmic"], edges, discrete, float(own["busiest"])), Rule(equation)  # type: ignore[arg-type]
     sources, stored, shape = sources_of(equation, rule.payoffs, rule.shapes), arrays["features"], arrays["model"]
     views = tuple(_read_view(view, sources) for view in _in_order(arrays.get("views", {})))
     frame = Frame(**stored["frame"] | {"bands": int(stored["frame"]["bands"])})

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..equation.shapes import Function
+from ..equation.shapes import Function, Point, Scalar
+from ..equation.problem import Equation
 from ..solver.forward.dates import each_moment
 from ..solver.forward.noise import key_for
 from ..solver.grid import Anchor
@@ -24,6 +25,12 @@ B_NUMBERS = 2**23  # over all times
 ERRORS = ("u_rel_rmse", "grad_rel_rmse", "B_rel_rmse")
 
 
+def _nonlocal(equation: Equation, u: Function, t: Scalar, x: Point) -> Scalar:
+    """Under the nominal controls, if there are any."""
+    steer = {"y": u(x)} if equation.coupled else None
+    return equation.given(steer).sources.nonlocal_term(u, t, x)
+
+
 def _at_grid_time(values: Values, exact: Function | None, b_points: int, table: Table, x: Array) -> list[list[Array]]:
     """u, ∇u and B of the networks and, if known, of the exact solution."""
     equation, model, t = values.model.equation, values.model, table.times[0]
@@ -33,9 +40,9 @@ def _at_grid_time(values: Values, exact: Function | None, b_points: int, table: 
         later = jnp.where(table.kinds[0] >= Anchor.BREAK, equation.after(t), t)
         functions.append(lambda x: values.rule.bounded(later, x, exact(later, x)))
     columns = [list(jax.vmap(partial(model.value_and_gradient, u))(x)) for u in functions]
-    if exact and equation.measure:
+    if exact and equation.sources:
         for column, u in zip(columns, functions, strict=True):
-            column.append(jax.vmap(partial(equation.nonlocal_term, u, t))(x[:b_points]))
+            column.append(jax.vmap(partial(_nonlocal, equation, u, t))(x[:b_points]))
     return columns
 
 
@@ -50,11 +57,12 @@ class Survey:
         moments = each_moment(self.equation, self.times)
         states, jumps = [x := simulation.land(moments[0], x)], []
         for i, (t, h) in enumerate(zip(self.times.tolist(), np.diff(self.times).tolist(), strict=False)):
-            x, _, jumped = simulation.untilted(key_for(seed, SURVEY, i), t, h, x)
+            steered = result.scheme.one_step.steer(key_for(seed, SURVEY), result.outcomes[0].level.layers[i], t, 0.0, x)
+            x, _, jumped = simulation.untilted(key_for(seed, SURVEY, i), t, h, x, steered and steered.steer)
             states.append(x := simulation.land(moments[i + 1], x))
             jumps.append(jumped)
         self.states, self.jumps = np.stack(states), np.stack(jumps)
-        nodes = self.equation.measure.working_rule[0].size if exact and self.equation.measure else 1
+        nodes = self.equation.sources.nodes * self.equation.d if exact else 1
         b_points = int(np.clip(B_NUMBERS // len(self.times) // nodes, 2, 256))
         self._kernel = compiled(partial(_at_grid_time, solver.values, exact, b_points))
 
@@ -76,6 +84,14 @@ class Survey:
                 errors[name] = float(np.mean([np.linalg.norm(miss) for miss in misses]) / size) if size else None
         return errors, self._plot_data(tables[0], runs[0]) if plots else {}
 
+    def _policy(self, i: int, x: np.ndarray, every: slice) -> dict[str, np.ndarray]:
+        """By the columns of `eval`."""
+        if not (controls := self.equation.controls):
+            return {}
+        layer, one_step = self.result.outcomes[0].level.layers[i], self.result.scheme.one_step
+        steered: Any = one_step.steer(key_for(SURVEY), layer, self.times[i], 0.0, one_step.batch.rows(x))
+        return dict(zip(controls.columns, np.column_stack([steered.steer[n] for n in controls.shapes])[every].T, strict=True))
+
     def _plot_data(self, table: Table, run: list[Any]) -> dict[str, Any]:
         equation, times = self.equation, self.times
         # Some paths that jump, even where jumps are rare.
@@ -91,10 +107,12 @@ class Survey:
             # The other coordinates rest on a typical path: in high dimension, no path stays near the mean.
             line = np.tile(self.states[i, np.argsort(run[i][0][0])[self.count // 2]], (self.count, 1))
             line[:, 0] = np.linspace(low, high, self.count)
+            if (discrete := self.result.solver.model.stepper.discrete) and discrete.mask[0]:
+                line[:, 0] = discrete.values[0, np.abs(line[:, :1] - discrete.values[:1]).argmin(axis=1)]
             sides = jax.device_get(self._compare(table, i, line))
             every = slice(None, None, max(1, self.count // 128))
             curves = {"u": [side[0][every] for side in sides], "slope": [side[1][every, 0] for side in sides]}
-            slices.append({"t": times[i], "x": line[every, 0], **curves})
+            slices.append({"t": times[i], "x": line[every, 0], **curves, "policy": self._policy(i, line, every)})
         return {
             "d": equation.d,
             "times": times,

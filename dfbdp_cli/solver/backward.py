@@ -74,7 +74,7 @@ def _guided(scheme: Scheme, guide: Level, labels: tuple[int, ...], t: float, h: 
         key = key_for(*labels, lane)
         if lane % 2 == 0:
             return simulation.untilted(key, t, h, x).states
-        here = one_step.local(key_for(*labels, lane, 0), layer, t, 0.0, x)
+        here = one_step.visit(key_for(*labels, lane, 0), layer, t, 0.0, x)
         moved = one_step.advance_adjoint(key, layer, t, h, x, here)
         if not scheme.model.equation.reads_b or scheme.follows_paths:
             return moved.states

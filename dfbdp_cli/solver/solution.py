@@ -77,8 +77,13 @@ class Solution:
 
     def B(self, t: Given, x: Given) -> Array:
         """∫ integrand(t, x, e, u(t, x + jump) − u(t, x)) λ(de), with shape [...]."""
-        measure = self._equation.measure
-        return self._batched(pointwise.nonlocal_term, t, x, len(measure.working_rule[1]) if measure else 1)
+        return self._batched(pointwise.nonlocal_term, t, x, self._equation.sources.nodes)
+
+    def controls(self, t: Given, x: Given) -> dict[str, Array]:
+        """The best controls by name, each with shape [...] or [..., size]. There are none without `problem.controls`."""
+        if not (controls := self._equation.controls):
+            return {}
+        return controls.by_name(self._batched(pointwise.controls, t, x, self._equation.d + len(controls.low)))
 
     def covers(self, t: Given, x: Given) -> Array:
         """Whether training visited the neighbourhood of each point. Elsewhere the networks extrapolate."""

@@ -26,7 +26,7 @@ from .schemes import scheme_for
 from .schemes.base import Scheme
 from .sensitivities.discontinuities import notes_on_jumps
 from .sensitivities.estimate import sensitivities
-from .sensitivities.request import requested
+from .sensitivities.request import notes_on_discrete, requested
 from .settings import Settings
 from .solution import Solution
 from .step.one_step import OneStep
@@ -63,8 +63,8 @@ class Solver:
         network = network_for(features, settings, plan.width, plan.depth)
         self.model = Model(features, network, pilot.y_offset, pilot.y_scale, differences)
         self.values = Values(self.model, rule)
-        self.scheme = kind(OneStep(self.values, self.simulation, plan.samples, plan.marks), plan)
-        self.notes = notes_on(pilot, plan, stated) + (notes_on_jumps(equation) if self.request else [])
+        self.scheme = kind(OneStep(self.values, self.simulation, plan.samples, plan.marks, pilot.scatter.scale), plan)
+        self.notes = notes_on(pilot, plan, stated) + (notes_on_jumps(equation) + notes_on_discrete(stepper, settings.sensitivities) if self.request else [])
 
     def _repeats(self, scheme: Scheme, labels: tuple[int, ...], journal: Journal) -> list[Outcome]:
         outcomes: list[Outcome] = []
@@ -164,6 +164,7 @@ class Result:
             "grad_rel_rmse_estimate": float(np.mean(gradients)) if gradients else None,
             "tolerance_met": settings.tolerance and self.meets(settings.tolerance),
             **({"sensitivities": self.sensitivities} if self.sensitivities else {}),
+            **({"controls": controls.columns} if (controls := self.solver.equation.controls) else {}),
             "attempts": self.attempts,
             "steps": plan.grid.steps,
             "max_step": plan.grid.longest_step,

@@ -18,6 +18,7 @@ from .skeleton import Fixed
 
 REARRANGEMENTS = {"broadcast_in_dim", "reshape", "squeeze", "slice", "transpose", "rev", "concatenate", "pad", "split"}
 LINEAR = {"add", "sub", "neg", "reduce_sum", "cumsum", "copy", "convert_element_type"} | REARRANGEMENTS
+INDEXING = {"dynamic_slice", "gather"}
 Step = Callable[["Operation", list[Any]], Sequence[Any]]  # from the operands to the results
 
 
@@ -294,6 +295,6 @@ def _checking_indices(function: Callable[..., Array], *arguments: Any) -> Any:
 
 def index_fault(function: Callable[..., Array], arguments: Sequence[Any]) -> str | None:
     """JAX clamps an index past the end silently, so run the function once with index checks on."""
-    if not Program(function, arguments).primitives & {"dynamic_slice", "gather"}:
+    if not Program(function, arguments).primitives & INDEXING:
         return None
     return compiled(partial(_checking_indices, function), stored=False)(*arguments).get()

@@ -33,7 +33,7 @@ def _blocks_at(
     equation = stepper.equation
     places = {name: telling_places(source, equation.d) for name, source in sources.items()}
     kinks, reductions = ([(name, place) for name, own in places.items() for place in own[kind]] for kind in (0, 1))
-    e = equation.measure.mark(u) if equation.measure else jnp.zeros(equation.d)
+    marks = equation.sources.marks(u)
     y = equation.terminal(x) + OFF_THE_TERMINAL * y_scale
 
     def data(x: Point) -> Vector:
@@ -43,13 +43,13 @@ def _blocks_at(
         values = [equation.terminal(x), equation.driver(t, x, y, y_scale * w, y_scale)]
         values += [inside(*recipe) for recipe in kinks]
         values += [inside(name, RESULT) for name in sources if name not in ("terminal", "driver")]
-        values += [equation.integrand(t, x, e, y_scale)] if equation.reads_b else []
+        values += [equation.sources.integrands(t, x, marks, y_scale)] if equation.reads_b else []
         return jnp.stack([*values, *(inside(*recipe) for recipe in reductions)])
 
     def carried(x: Point, v: Point) -> Vector:
         unit = stepper.unit(x)
         exposure = equation.sigma.transposed(t, x, v / unit)
-        jump = v @ (equation.jump(t, x, e) / unit) if equation.measure else 0.0
+        jump = v @ (equation.sources.sketch(t, x, marks) / unit) / equation.horizon**0.5
         moves = [event.state(event.typical_date, x) - x for event in equation.events if event.state]
         moves = [v @ (move / unit) / equation.horizon for move in moves]
         return jnp.stack([v @ stepper.drift(t, x), exposure @ exposure, jump, *moves])
@@ -68,7 +68,7 @@ def _gradient_blocks(
     stepper: Stepper, sources: Sources, times: HostRows, states: HostStates, y_scale: float
 ) -> list[np.ndarray]:
     equation, rng = stepper.equation, np.random.default_rng(0)
-    nodes = rng.uniform(*CENTRAL_MARKS, (len(times), equation.measure.uniforms if equation.measure else 1))
+    nodes = rng.uniform(*CENTRAL_MARKS, (len(times), equation.sources.uniforms))
     probes = rng.normal(size=states.shape) / np.sqrt(equation.d)
     return jax.device_get(
         compiled(each_row(partial(_blocks_at, stepper, sources, y_scale)), Use.ONCE)(times, states, nodes, probes)

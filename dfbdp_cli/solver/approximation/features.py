@@ -16,6 +16,7 @@ from .summaries import RESULT
 from .views import Frame, Source, View, seen
 
 TREND_TERMS = 4  # a cubic follows a drift or a mean reversion well enough for a warm start
+LEVELLING = 6  # deviations
 Sources = dict[str, Source]  # by the key of the problem
 
 
@@ -89,6 +90,11 @@ class Features(NamedTuple):
         values = _stacked([raw.linear, *(v[None] for v in in_order(self.views, raw.viewed)), raw.coordinates])
         # Features travel with the paths, as u mostly does, so one step's network is a good start for the next.
         powers = jnp.stack([(t / equation.horizon) ** power for power in range(len(self.trend))])
-        return (values - (powers @ in_precision(self.trend)).reshape(column)) * (1 / in_precision(self.scale)).reshape(
-            column
-        )
+        values = (values - (powers @ in_precision(self.trend)).reshape(column)) * (1 / in_precision(self.scale)).reshape(column)
+        if not equation.sources.are_heavy:
+            return values
+        # No fit could reach the far states of a stable law. There u follows the payoffs, and all else levels off.
+        near = values.clip(-(LEVELLING**8), LEVELLING**8)
+        index = np.arange(self.size).reshape(column)
+        is_payoff = (self.inputs <= index) & (index < self.size - len(raw.coordinates))
+        return jnp.where(is_payoff, values, near * jax.lax.rsqrt(1 + (near / LEVELLING) ** 2))

@@ -16,11 +16,19 @@ from .features import Features
 from .network import Network, Weights
 
 
+class Habit(NamedTuple):
+    """Of the controls over a time step's states."""
+
+    usual: Any
+    reach: Any  # how far from that they may go
+
+
 class Layer(NamedTuple):
     """A time step's networks."""
 
     u: Weights
     z: Weights | None = None  # where the scheme has a network of its own for Z
+    habit: Habit | None = None
 
 
 @dataclass

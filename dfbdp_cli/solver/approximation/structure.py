@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.measure import ScalarMeasure
+from ...equation.jumps.measure import ScalarMeasure
 from ...equation.shapes import HostRows, HostStates, Point, Scalar, Vector
 from ...tracing.kernels import Use, compiled, each_row
 from ..forward.stepper import Stepper
@@ -36,15 +36,18 @@ def _agree(first: np.ndarray, second: np.ndarray) -> bool:
 def _rotations_and_line(
     stepper: Stepper, sources: Sources, t: Scalar, x: Point, other: Point, w: Point, u: Vector
 ) -> tuple[list[Array], Array]:
-    equation, measure = stepper.equation, stepper.equation.measure
-    e = measure.mark(u) if measure else jnp.zeros(equation.d)
+    equation = stepper.equation
 
     def rotated(turn: Array) -> list[Array]:
-        state, z, mark = (jnp.roll(vector, turn) for vector in (x, w, e))
+        # Controls that belong to the coordinates turn with them.
+        own = {n: jnp.roll(v + PROBE * jnp.tanh(w[::-1]), turn) for n, v in stepper.equation.nominal.items() if np.shape(v) == x.shape and n != "z"}
+        equation = stepper.equation.given(own)
+        jumps = equation.sources
+        state, z, *marks = (jnp.roll(vector, turn) for vector in (x, w, *jumps.marks(u)))
         scalars = [source.insides([RESULT], t, state)[0] for name, source in sources.items() if name != "driver"]
         scalars += [equation.driver(t, state, PROBE, z / equation.d**0.5, PROBE)]
-        scalars += [equation.integrand(t, state, mark, PROBE)] if equation.reads_b else []
-        vectors = [equation.drift(t, state), equation.sigma.apply(t, state, z), equation.jump(t, state, mark)]
+        scalars += [jumps.integrands(t, state, marks, PROBE)] if equation.reads_b else []
+        vectors = [equation.drift(t, state), equation.sigma.apply(t, state, z), jumps.sketch(t, state, marks)]
         vectors += [event.state(event.typical_date, state) for event in equation.events if event.state]
         return scalars + [jnp.roll(vector, -turn) for vector in vectors]
 
@@ -53,15 +56,15 @@ def _rotations_and_line(
 
 
 def examine(stepper: Stepper, sources: Sources, times: HostRows, states: HostStates) -> Structure:
-    equation, measure, rng = stepper.equation, stepper.equation.measure, np.random.default_rng(0)
+    equation, rng = stepper.equation, np.random.default_rng(0)
     first, second = rng.choice(len(times), (2, SAMPLE), replace=False)
     probes = (
         rng.normal(size=(SAMPLE, equation.d)),
-        rng.uniform(*CENTRAL_MARKS, (SAMPLE, measure.uniforms if measure else 1)),
+        rng.uniform(*CENTRAL_MARKS, (SAMPLE, equation.sources.uniforms)),
     )
     kernel = compiled(each_row(partial(_rotations_and_line, stepper, sources)), Use.ONCE)
     pairs, line = jax.device_get(kernel(times[first], states[first], states[second], *probes))
-    same_law = measure is None or (isinstance(measure, ScalarMeasure) and not np.ptp(measure.rates))
+    same_law = all(isinstance(source.measure, ScalarMeasure) for source in equation.sources)
     return Structure(
         symmetric=same_law and not np.ptp(equation.x0) and all(_agree(pair[:, 0], pair[:, 1]) for pair in pairs),
         quadratic=not stepper.logarithmic.any() and _agree(line[:, 3] - line[:, 0], 3 * (line[:, 2] - line[:, 1])),

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 
 from ...equation.errors import SolveError
+from ...equation.problem import Equation
 from ...tracing.kernels import compiled
 from ..forward.dates import landing
 from ..planning.trial import describe
@@ -30,7 +31,7 @@ def _undefined(scheme: Scheme, step: Step, x: np.ndarray) -> str | None:
         forward = (
             equation.drift(t + h / 2, x),
             equation.sigma.variances(t + h / 2, x),
-            equation.compensator(t + h / 2, x),
+            equation.sources.compensator(t + h / 2, x),
         )
         payoffs = tuple(rule.bounded(end.t, there, payoff(end.t, there)) for payoff in rule.payoffs.values())
         return [forward, payoffs, (rule(end, onward, jax.numpy.asarray(scheme.model.offset)),)]
@@ -46,9 +47,17 @@ def _undefined(scheme: Scheme, step: Step, x: np.ndarray) -> str | None:
     return None
 
 
+def unsettled(equation: Equation) -> str:
+    if equation.coupled:
+        return "the coupling does not converge: y or z feeds back too strongly, and u may blow up or form a shock"
+    return "there may be no finite optimum: the value grows without bound under the best controls"
+
+
 def _cause(scheme: Scheme, state: State, step: Step) -> tuple[str, bool]:
     here = jax.tree.map(lambda *lanes: np.concatenate(lanes), *scheme.local(state.layer, step))
     x, model, t = np.concatenate(step.x), scheme.model, step.interval.t
+    if state.layer.habit and not np.isfinite(scheme.steered(state.layer, step)[0].habit).all():
+        return "there is no finite optimum: the controls gain without end. Bound them, or check problem.goal", False
     if not np.abs(x).max() < OVERFLOWING:
         return "the paths overflow: check problem.drift and problem.diffusion, or use dtype=float64", True
     if undefined := _undefined(scheme, step, x):
@@ -59,6 +68,8 @@ def _cause(scheme: Scheme, state: State, step: Step) -> tuple[str, bool]:
         where = f"{describe(t, x[row])}, y = {here.continuation[row]:.4g}"
         # If only a few states are hit, y may have left the driver's domain by an error of the fit.
         return f"problem.driver is not finite at {where}", not broken.all()
+    if model.equation.steered:
+        return unsettled(model.equation), True
     if not np.abs(here.driver).max() * step.interval.h < EXPLOSION * model.scale:
         return "problem.driver grows without bound there: the solution may blow up before t = 0", True
     if scheme.plan.optimizer == "adam":

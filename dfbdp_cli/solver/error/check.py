@@ -6,7 +6,6 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ..approximation.model import Layer
 from ..backward import CHECK, Level
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
@@ -35,7 +34,7 @@ class Check:
         batch, budget = scheme.batch, scheme.plan.check_paths
         self._lanes = max(2, round(min(batch.lanes * CHEAP_SHARE, budget / batch.width / LEAST_WAVES)))
         # Λ holds for Z = σᵀ∇U. With a scheme's own Z network, that network's error would go unseen.
-        self._layers = batch.everywhere([Layer(layer.u) for layer in level.layers])
+        self._layers = batch.everywhere([layer._replace(z=None) for layer in level.layers])
         self._intervals = scheme.intervals(level.grid)
         self._correction = scheme.correction
         self._waves: list[Moments] = []

@@ -163,7 +163,7 @@ class Correction:
         self._step_back(self._nothing, visit, interval.h, Arrival(interval.end, interval.explicit, False))
 
     def _visit(self, arrived: States, here: Local, expected: Expected, onward: Rows) -> Visit:
-        kept = here._replace(features=None, f_z=None, z=None), expected._replace(z=None)  # type: ignore[arg-type]
+        kept = here._replace(features=None, f_z=None, z=None, steer=None), expected._replace(z=None)  # type: ignore[arg-type]
         return Visit(arrived if self._one_step.values.rule.acts else None, *kept, onward)
 
     def _walk(
@@ -174,9 +174,9 @@ class Correction:
         x, moment = self._start, each_moment(equation, np.zeros(1))[0]
         for i, interval in enumerate(intervals):
             t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(moment, x)
-            here = one_step.local(key_for(*labels, i, LOCAL), layers[i], t, error, x)
-            expected = one_step.expect(key_for(*labels, i, EXPECTATION), layers[i + 1].u, interval, x, not error)
-            if equation.reads_z and not (error or equation.linear):
+            here = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, error, x)
+            expected = one_step.expect(key_for(*labels, i, EXPECTATION), layers[i + 1].u, interval, x, not error, here.steer)
+            if equation.reads_z and not (error or equation.linear or equation.steered):
                 rough = self._roughness(*rough, layers[i], interval, x, expected.z, here.z)
             x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
             visits.append(self._visit(arrived, here, expected, onward))

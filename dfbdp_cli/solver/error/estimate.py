@@ -25,7 +25,12 @@ from ..surface.table import Table, Term, at_grid_time, one_time, tabulate
 from .extrapolation import Limit
 from .gradient import gradient_error
 from .ladder import Ladder
+from .quadrature import quadrature_error
+from .breakdown import Breakdown, unsettled
 from .small_jumps import small_jumps_error
+
+
+HOPELESS = 0.5  # a relative error at which a policy or a coupling rests on nothing
 
 
 class ErrorParts(NamedTuple):
@@ -36,6 +41,7 @@ class ErrorParts(NamedTuple):
     time_step: float
     rounding: float
     small_jumps: float
+    quadrature: float
 
 
 @dataclass
@@ -101,7 +107,7 @@ def _parts(ladder: Ladder, found: float, correct: bool, extrapolating: bool) -> 
     # Whatever was measured and not applied is a known error, shared between its two causes.
     causes = np.abs([own.shift * (not correct), (limit.value - standing(own.start + own.shift)) * (not extrapolating)])
     unapplied = abs(standing(limit.value) - standing(found)) * causes / (causes.sum() or 1)
-    return ErrorParts(limit.sampling, training + unapplied[0], limit.time_step + unapplied[1], ladder.rounding, 0.0)
+    return ErrorParts(limit.sampling, training + unapplied[0], limit.time_step + unapplied[1], ladder.rounding, 0.0, 0.0)
 
 
 def run_once(
@@ -126,8 +132,9 @@ def run_once(
             )
         )
         found, parts = found + change, parts._replace(time_step=parts.time_step + abs(change) / 2)
+    rules = quadrature_error(scheme.one_step.values, pilot, ladder.main.level)
     merging = small_jumps_error(scheme, ladder.checks[0], ladder.new_labels(), journal)
-    parts = parts._replace(time_step=parts.time_step + pilot.unresolved, small_jumps=merging)
+    parts = parts._replace(time_step=parts.time_step + pilot.unresolved, small_jumps=merging, quadrature=rules)
     # Events at 0 pass the error on as far as they pass on a change of that size.
     y0, bound = at_start(found)[1], float(sum(parts))
     passed = max(abs(at_start(found + change)[1] - y0) for change in (bound, -bound)) / bound
@@ -137,6 +144,8 @@ def run_once(
     # A shift of u as a whole leaves the grid's error in its gradient.
     left = limit.time_step if len(terms) > 1 else abs(limit.value - ladder.standing(own.start + own.shift))
     gradient = gradient_error(ladder.main, left)
+    if rule.equation.steered and max(gradient or 0, bound / max(abs(found), scheme.model.scale)) > HOPELESS:
+        raise Breakdown(f"The solve has not settled. Likely cause: {unsettled(rule.equation)}.", curable=True)
     return Outcome(
         terms,
         pastes,
@@ -148,5 +157,4 @@ def run_once(
         limit,
         gradient,
         ladder,
-        pilot.unresolved + merging,
-    )
+        pilot.unresolved + merging + rules)

@@ -66,7 +66,7 @@ class Regression:
         self._joined = batch.compile(joined)  # inside the fit, this would be copied into every loop that reads it
 
     def fit(self, weights: Weights, damping: Any, iterations: int, t: float, lanes: list[Lane]) -> Fit:
-        unread = dict.fromkeys(("order", "z", "b", "fitted_driver", "f_z", "f_b", "jump_response", "bend"))
+        unread = dict.fromkeys(("steer", "order", "z", "b", "fitted_driver", "f_z", "f_b", "jump_response", "bend"))
         lanes = [(x, expected._replace(z=None), here._replace(**unread)) for x, expected, here in lanes]  # type: ignore[arg-type]
         return self._kernel(weights, damping, iterations, t, self._joined(lanes))
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...equation.coefficients import Steer
 from ...equation.errors import InputError
 from ...equation.shapes import Key, Scalar, States
 from ...tracing.kernels import Use, each_row
@@ -24,6 +25,7 @@ HELD_NUMBERS = 2**26  # 256 MB in float32
 HEAD_START = 0.6  # of a path's whole deviation: enough to fix a gradient, while the fit still centres on x0
 JITTER = 0.25  # of a coordinate's scale, which fills the directions in which paths do not spread
 JUMPED_SHARE = 0.25  # of the starts, since B reads u where jumps land, however rare they are
+STAYING_SHARE = 0.4  # of the starts keep a discrete coordinate at x0
 JUST_AFTER_START = 1e-3  # of the horizon; a coefficient may be singular at t = 0 itself
 Advance = Callable[[tuple[int, ...], float, float, Lanes], Lanes]
 
@@ -31,7 +33,7 @@ Advance = Callable[[tuple[int, ...], float, float, Lanes], Lanes]
 class Scatter(NamedTuple):
     """What trial paths tell of where to train, in the stepped coordinates."""
 
-    deviations: Any  # of each path's end from the mean
+    deviations: Any  # of each path's end from the mean; for a discrete coordinate, the end itself
     scale: np.ndarray
     low: np.ndarray
     high: np.ndarray
@@ -42,6 +44,8 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
     box, jitter = 2 * noise.uniform(key, (2, rows, d)) - 1
     share, luck = noise.uniform(noise.fold(key, 0), (2, rows, 1))
     plain = equation.x0[None] + equation.spread[None] * box
+    if stepper.discrete:
+        plain = jnp.where(stepper.discrete.mask[None] & (share > STAYING_SHARE) & (reach > 0), scatter.deviations, plain)
     change = reach * (share * scatter.deviations + JITTER * jitter * scatter.scale[None])
     here = jax.vmap(stepper.coordinates)(plain)
 
@@ -51,9 +55,9 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
         return jax.vmap(stepper.moved)(plain, change.clip(low, high))
 
     x = moved(change)
-    if equation.measure:
-        marks = equation.measure.mark(noise.uniform(noise.fold(key, 1), (rows, equation.measure.uniforms)))
-        jumps = jax.vmap(lambda x, e: equation.jump(JUST_AFTER_START * equation.horizon, x, e))(x, marks)
+    if sources := equation.sources:
+        now, numbers = JUST_AFTER_START * equation.horizon, noise.uniform(noise.fold(key, 1), (rows, sources.uniforms))
+        jumps = jax.vmap(lambda x, u: (sources.rate(now, x) > 0) * sources.size(now, x, sources.draw(now, x, u, True)))(x, numbers)
         x += jnp.where((luck < JUMPED_SHARE) & (reach > 0), jumps, 0)
     for other in (moved(-change), plain) if equation.domain else ():
         x = jnp.where(stepper.inside(equation.instant, x)[:, None], x, other)
@@ -80,8 +84,8 @@ class Simulation:
             partial(_scattered, stepper), use=Use.ONCE if equation.d <= FEW_TO_SCATTER else Use.OFTEN
         )
 
-    def untilted(self, key: Key, t: float, h: float, x: States) -> Advanced:
-        return self.tilted(key, t, h, x, self._no_tilt, self._no_order)
+    def untilted(self, key: Key, t: float, h: float, x: States, steer: Steer | None = None) -> Advanced:
+        return self.tilted(key, t, h, x, self._no_tilt, self._no_order, steer)
 
     def advance(self, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
         return self.batch.each(lambda lane, x: self.untilted(key_for(*labels, lane), t, h, x).states, lanes)

@@ -38,7 +38,7 @@ def _decoupling(stepper: Stepper, x: np.ndarray, coordinates: np.ndarray) -> np.
 def _along_axes(equation: Equation, start: Point, values: Array) -> tuple[Array, Array]:
     def at(j: Array, value: Scalar) -> tuple[Scalar, Scalar]:
         t, x = equation.horizon / 2, start.at[j].set(value)
-        return equation.sigma.variances(t, x)[j], (equation.drift(t, x) - equation.compensator(t, x))[j]
+        return equation.sigma.variances(t, x)[j], (equation.drift(t, x) - equation.sources.compensator(t, x))[j]
 
     def on_both_sides(pair: tuple[Array, Array]) -> tuple[Array, Array]:
         return jax.vmap(at, (None, 0))(*pair)

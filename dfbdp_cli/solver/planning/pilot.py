@@ -21,7 +21,7 @@ from ..step.rule import Rule
 from .opening import opening_knots
 from .probe import Probe
 from .readings import Readings, Scales
-from .soundness import fault, require_defined, sound_trial, tried
+from .soundness import fault, require_defined, require_integrable, sound_trial, tried
 from .time_scan import scan_in_time
 
 LEAST_ROUGHNESS = 0.03  # of u's scale; a smooth obstacle's curvature gives less, and a cap several times more
@@ -31,6 +31,7 @@ STEEPEST_GROWTH = 3  # over the horizon; a line fitted to a faster drift would l
 MOST_SOURCE = 100  # times the payoff's deviation, so that a large constant source does not flatten its shape
 LEAST_Y_SCALE = 1e-3  # of u's mean, which float32 could not resolve a fit far below
 TYPICAL_STEERING, TYPICAL_RATE = 0.9, 0.8  # quantiles: the extremes come from the terminal's kinks and far tails
+BUSIEST, BUSIER = 0.99, 2  # a quantile of the intensity, and how much more the best controls may make of it
 MOST_STEERING = 100  # steering past ten standard deviations comes from states that the steered paths soon leave
 
 
@@ -49,6 +50,7 @@ class Pilot:
     y_scale: float
     exact_forward: bool  # the stepped coordinates' coefficients do not depend on x
     exact_rate: float | None  # the driver's rate of discount, if it and the forward step leave no error in time
+    intensity: float  # of all the jumps, on average
     stiffness: float  # the fastest rate in the drift or the driver, times the horizon
     steering: float  # the squared distance, in standard deviations, by which the driver moves the paths that matter
     driver_fault: str | None
@@ -61,7 +63,8 @@ def _scatter(stepper: Stepper, visited: np.ndarray, ends: np.ndarray, scale: Hos
     # A coordinate that never moves still needs some width, though not across zero.
     still = high - low < scale
     low = np.where(still & ((low > scale) | (low < 0) | logarithmic), low - scale, low)
-    return Scatter(ends - ends.mean(axis=0), scale, low, high + still * scale)
+    centre = ends.mean(axis=0) * (~stepper.discrete.mask if stepper.discrete else 1)
+    return Scatter(ends - centre, scale, low, high + still * scale)
 
 
 def _scales_of_u(found: Probe, horizon: float) -> tuple[float, float]:
@@ -92,14 +95,17 @@ def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, Ho
 
 def _timeless(equation: Equation, rule: Rule) -> bool:
     """Whether the driver is a constant discount and source, and nothing else happens between dates."""
-    forward = {"drift": equation.drift, "diffusion": equation.sigma.coefficient, "jump": equation.jump}
-    varying = [equation.reads(name, function)[0] for name, function in forward.items()]
-    return equation.plain and not (rule.watches or any(varying) or any(equation.reads("driver", equation.driver)[:2]))
+    varying = any(function.reads[0] for function in equation.forward_functions.values())
+    return equation.plain and not (rule.watches or varying or any(equation.driver.reads[:2]))
 
 
 def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
     """The pilot ignores the seed, so that repeats and reruns share their compiled code."""
     horizon, anchors = simulation.stepper.equation.horizon, event_anchors(simulation.stepper.equation)
+    require_integrable(rule)
+    whole = simulation.stepper.equation
+    if whole.sources.are_heavy:
+        simulation = Simulation(simulation.stepper.but(equation=whole.but(sources=whole.sources.tamed())), simulation.batch)
     simulation, steps, trial, found, frozen = sound_trial(simulation, rule, anchors, stated_steps)
     stepper, finite = simulation.stepper, found.finite()
     scales = Scales(_frame(stepper, trial.times, finite)[1], *_scales_of_u(finite, horizon))
@@ -116,8 +122,13 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
     steering = found.steering[trial.times == trial.times.max()]
     steering = np.minimum(steering, np.quantile(steering, TYPICAL_STEERING)).mean()
     rate = np.quantile(np.abs(found.rate) * shares, TYPICAL_RATE) + min(steering, MOST_STEERING / horizon) / 2
+    equation, intensity = stepper.equation, float(np.mean(found.intensity))
+    if equation.sources.vary:
+        stepper = stepper.but(busiest=np.quantile(found.intensity, BUSIEST) * (BUSIER if equation.controls else 1))
+    if equation.sources.are_heavy:
+        stepper = stepper.but(equation=equation.but(sources=whole.sources.given(equation.nominal)))
     return Pilot(
-        simulation,
+        simulation if stepper is simulation.stepper else Simulation(stepper, simulation.batch),
         anchors,
         scan.unresolved * scales.y,
         frozen,
@@ -127,7 +138,8 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
         _scatter(stepper, found.coordinates, trial.ends, scale),
         frame,
         *_scales_of_u(found, horizon),
-        exact_forward=found.exact_forward,
+        exact_forward=found.exact_forward and not equation.steered,
+        intensity=intensity,
         exact_rate=float(np.median(found.rate)) if found.exact_forward and _timeless(stepper.equation, rule) else None,
         stiffness=float(horizon * max(rate + abs(np.mean(found.jump_rate * shares)), found.drift_stiffness)),
         steering=float(horizon * steering),

@@ -13,6 +13,7 @@ from ...tracing.kernels import Use, compiled, each_row
 from ..approximation.selection import ROUNDING
 from ..approximation.structure import SUM_ROUNDING
 from ..forward.stepper import Stepper
+from ..numerics import TINY
 from ..step.rule import Rule
 
 NEARBY = 0.15  # of a whole path's deviation: some states of the sample are this near any edge that matters
@@ -29,6 +30,7 @@ class Probe(NamedTuple):
     rate: Any  # −f_y
     jump_rate: Any  # f_B · ∫ ∂integrand/∂U λ(de), from one mark
     steering: Any  # the squared speed at which the driver moves the paths that matter, in standard deviations
+    intensity: Any  # of all the jumps
     coordinates: Any
     forward: Any  # [3, d]: the drift, a diffusive move and a jump, in the stepped coordinates
     forward_at_start: Any  # the same at x0
@@ -61,30 +63,31 @@ def _walls(equation: Equation, t: Scalar, x: Point, direction: Point) -> Matrix:
 
 
 def _probe_at(stepper: Stepper, rule: Rule, t: Scalar, x: Point, w: Point, u: Vector) -> Probe:
-    equation, measure = stepper.equation, stepper.equation.measure
+    equation, sources = stepper.equation, stepper.equation.sources
+    marks, intensity = sources.marks(u), sources.rate(t, x)
 
     def forward(x: Point) -> Matrix:
-        jump = equation.jump(t, x, measure.mark(u)) if measure else jnp.zeros(equation.d)
+        jump = sources.sketch(t, x, marks)
         return jnp.stack([stepper.drift(t, x), *(v / stepper.unit(x) for v in (equation.sigma.apply(t, x, w), jump))])
 
     y, slope = jax.value_and_grad(equation.terminal)(x)
     z = equation.sigma.transposed(t, x, jnp.nan_to_num(slope))
     f, (f_y, f_z, f_b) = jax.value_and_grad(equation.driver, (2, 3, 4))(t, x, y, z, 0.0)
     # An integrand such as U·e weighs many small jumps lightly.
-    response = jax.grad(equation.integrand, 3)(t, x, measure.mark(u), 0.0) * measure.rate if measure else 0.0
-    steering = equation.reads_z * (f_z @ f_z) + ((f_b * response) ** 2 / measure.rate if measure else 0)
+    response = jax.grad(partial(sources.integrands, t, x, marks))(0.0)
+    steering = equation.reads_z * (f_z @ f_z) + (f_b * response) ** 2 / (intensity + TINY)
     here, at_start = jax.vmap(forward)(jnp.stack([x, equation.x0]))
     payoffs = {name: payoff(t, x) for name, payoff in rule.payoffs.items()}
     shapes = {name: shape(t, x, y) for name, shape in rule.shapes.items()}
     inside = equation.inside(t, x), _walls(equation, t, x, w)
     roughness = rule.within_reach(t, x, NEARBY * equation.horizon**0.5) - rule.floor(t, x)
-    rates = -f_y, f_b * response, steering
+    rates = -f_y, f_b * response, steering, intensity
     return Probe(payoffs, shapes, *inside, roughness, f, *rates, stepper.coordinates(x), here, at_start)
 
 
 def probe(stepper: Stepper, rule: Rule, times: HostRows, states: HostStates) -> Probe:
-    measure, rng = stepper.equation.measure, np.random.default_rng(1)
-    uniforms = rng.uniform(RAREST_MARK, 1 - RAREST_MARK, (len(times), measure.uniforms if measure else 1))
+    rng = np.random.default_rng(1)
+    uniforms = rng.uniform(RAREST_MARK, 1 - RAREST_MARK, (len(times), stepper.equation.sources.uniforms))
     found = compiled(each_row(partial(_probe_at, stepper, rule)), Use.ONCE)(
         times, states, rng.normal(size=states.shape), uniforms
     )

@@ -37,7 +37,7 @@ def _readers(
     First come the rates, whose integrals count, and then the levels, whose every value does. Each is scaled so that
     1 over the whole horizon changes u by about its own scale.
     """
-    equation, horizon, measure = stepper.equation, stepper.equation.horizon, stepper.equation.measure
+    equation, horizon, sources = stepper.equation, stepper.equation.horizon, stepper.equation.sources
 
     def weights(x: Point, w: Point) -> Point:
         return w / (stepper.unit(x) * scales.x * equation.d**0.5)
@@ -49,12 +49,10 @@ def _readers(
         return horizon * jnp.sum(equation.sigma.transposed(t, x, weights(x, w)) ** 2)
 
     def jump(t: Scalar, x: Point, w: Point, u: Vector) -> Scalar:
-        assert measure
-        return (horizon * measure.rate) ** 0.5 * weights(x, w) @ equation.jump(t, x, measure.mark(u))
+        return horizon**0.5 * weights(x, w) @ sources.sketch(t, x, sources.marks(u))
 
     def integrand(t: Scalar, x: Point, w: Point, u: Vector) -> Scalar:
-        assert measure
-        return horizon * measure.rate * equation.integrand(t, x, measure.mark(u), w[0] * scales.y / 2) / scales.y
+        return horizon * sources.integrands(t, x, sources.marks(u), w[0] * scales.y / 2) / scales.y
 
     def driver(t: Scalar, x: Point, w: Point, u: Vector) -> Scalar:
         y, z = scales.y_offset + scales.y * u[0], scales.y * w / (horizon * equation.d) ** 0.5
@@ -73,13 +71,12 @@ def _readers(
 
         return distance
 
-    rates = {"drift": (drift, equation.drift), "diffusion": (diffusion, equation.sigma.coefficient)}
-    rates |= {"driver": (driver, equation.driver)}
-    rates |= {"jump": (jump, equation.jump)} if measure else {}
-    rates |= {"integrand": (integrand, equation.integrand)} if equation.reads_b else {}
+    rates = [(drift, [equation.drift]), (diffusion, [equation.sigma.coefficient]), (driver, [equation.driver])]
+    rates += [(jump, [own for source in sources for own in (source.jump, source.intensity) if own])]
+    rates += [(integrand, [source.integrand for source in sources if equation.reads_b])]
     return (
-        [reader for name, (reader, function) in rates.items() if equation.reads(name, function)[0]],
-        [level(name, function) for name, function in rule.watched().items() if equation.reads(name, function)[0]],
+        [reader for reader, functions in rates if any(function.reads[0] for function in functions)],
+        [level(name, function) for name, function in rule.watched().items() if function.reads[0]],
     )
 
 
@@ -103,7 +100,7 @@ class Readings:
         count = int(np.clip(MOST_NUMBERS // equation.d, FEWEST_STATES, STATES))
         states = ranked[(np.linspace(*STATE_RANKS, count) * len(ranked)).astype(int)]
         w = rng.normal(size=(count, equation.d))
-        u = rng.uniform(*CENTRAL_MARKS, (count, equation.measure.uniforms if equation.measure else 1))
+        u = rng.uniform(*CENTRAL_MARKS, (count, equation.sources.uniforms))
 
         self.rates, self.curves = count * len(rates), count * len(rates + levels)
         self.sizes = np.ones(self.curves)  # what each curve is divided by

@@ -3,13 +3,18 @@
 from contextlib import suppress
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from ...equation.errors import InputError
+from ...equation.jumps.source import Source
+from ...equation.shapes import Mark, Scalar
 from ..forward.simulation import Simulation
 from ..forward.stepper import Stepper
 from ..grid import Anchors, Grid
 from ..step.rule import Rule
+from .discrete import with_discrete
+from .nominal import with_nominal_controls
 from .edge_search import find_edges
 from .probe import Probe, probe
 from .trial import Trial, describe, trial_paths
@@ -37,11 +42,15 @@ def sound_trial(simulation: Simulation, rule: Rule, anchors: Anchors, stated_ste
             return tried(simulation, rule, anchors, TRIAL_STEPS)
         return None
 
+    grid = Grid.spanning(simulation.stepper.equation.horizon, anchors, TRIAL_STEPS)
+    for refined in (with_discrete, with_nominal_controls):
+        with suppress(InputError):  # it comes up again below, unless more steps or an edge mend it
+            simulation = refined(simulation, grid)
     first, frozen, stepper = attempt(), False, simulation.stepper
     if not (first and first[1].exact_forward):
         edges, frozen = find_edges(stepper, first[0].states if first else None)
         if edges:
-            simulation = Simulation(Stepper(stepper.equation, stepper.logarithmic, edges), simulation.batch)
+            simulation = Simulation(stepper.but(edges=edges), simulation.batch)
             first = attempt()
     if first and first[1].drift_stiffness * stepper.equation.horizon <= TRIAL_STEPS / 2:
         return Sound(simulation, TRIAL_STEPS, *first, frozen)
@@ -57,6 +66,22 @@ def fault(name: str, values: np.ndarray, trial: Trial, counts: np.ndarray) -> st
         return None
     where = describe(trial.times[broken][-1], trial.states[broken][-1])
     return f"problem.{name}: not finite at {where}, which the paths reach."
+
+
+def require_integrable(rule: Rule) -> None:
+    """A driver in B may tame any tail, as an entropic one does."""
+    equation = rule.equation
+    for source in () if equation.reads_b else equation.sources:
+
+        def size(e: Mark, source: Source = source) -> Scalar:
+            landed = equation.x0 + source.jump(equation.horizon / 2, equation.x0, e)
+            return 1 + jnp.abs(rule.bounded(equation.horizon, landed, equation.terminal(landed)))
+
+        if end := source.measure.divergence(size, None):
+            raise InputError(
+                f"problem.terminal: grows too fast for the tails of {source.key}: its mean over the jumps diverges as e "
+                f"goes to {end}. Cap it, or take a law with lighter tails."
+            )
 
 
 def require_defined(trial: Trial, found: Probe) -> None:

@@ -1,19 +1,26 @@
 """Trial paths, and what to blame when they leave the states that the stepper can hold."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from ...equation.errors import InputError
-from ...equation.shapes import HostPoint
+from ...equation.shapes import HostPoint, Point, Scalar
+from ...equation.coefficients import Steer
+from ...equation.jumps.source import MAX_JUMPS_PER_PATH, too_many_jumps
+from ...equation.problem import Equation
+from ...tracing.kernels import compiled, each_row
 from ..forward.dates import Moment, each_moment
 from ..forward.simulation import Simulation
 from ..grid import Grid
 from ..runtime.batch import Lanes
 
 SAMPLE = 2048  # gives the scales to a few per cent
+NEGLIGIBLE = 1e-6  # of the largest intensity: rounding may leave a zero this far below
 OVERFLOWING = 1e15  # its square is near the end of float32, so no coefficient is to blame
 
 
@@ -32,18 +39,19 @@ def _blame(simulation: Simulation, t: float, x: HostPoint) -> InputError:
     equation, where = simulation.stepper.equation, describe(t, x)
     state = jnp.asarray(x)
     if np.abs(x).max() < OVERFLOWING:
-        parts = {"drift": equation.drift(t, state), "diffusion": equation.sigma.coefficient(t, state)}
-        if equation.measure:
-            parts["jump"] = jax.vmap(lambda e: equation.jump(t, state, e))(equation.measure.working_rule[0])
-        for name, value in parts.items():
+        sizes, parts = {}, {"problem.drift": equation.drift(t, state), "problem.diffusion": equation.sigma.coefficient(t, state)}
+        for source in equation.sources:
+            key = next(iter(source.functions))
+            sizes[key] = np.asarray(jax.vmap(partial(source.jump, t, state))(source.measure.working_rule[0]))
+        for key, value in (parts | sizes).items():
             if not np.isfinite(value).all():
                 return InputError(
-                    f"problem.{name}: not finite at {where}, which the paths reach. Guard it, as in "
+                    f"{key}: not finite at {where}, which the paths reach. Guard it, as in "
                     "sqrt(maximum(x, 0)), or use grid.stepper=log for a positive state."
                 )
-        if "jump" in parts and (x + np.asarray(parts["jump"]) <= 0)[:, simulation.stepper.logarithmic].any():
+        for key in (key for key, own in sizes.items() if (x + own <= 0)[:, simulation.stepper.logarithmic].any()):
             return InputError(
-                f"problem.jump: takes the state from {where} to zero or below, but grid.stepper=log needs it "
+                f"{key}: takes the state from {where} to zero or below, but grid.stepper=log needs it "
                 "positive. Use a jump such as x * (exp(e) - 1), or grid.stepper=euler."
             )
     return InputError(
@@ -73,6 +81,30 @@ def _landed(simulation: Simulation, moment: Moment, x: Lanes) -> Lanes:
     )
 
 
+def _intensities(equation: Equation, t: Scalar, x: Point) -> Array:
+    """[sources, 2]: each one's lowest and total, under the nominal controls and at their finite bounds."""
+    steers: list[Steer] = [{}]
+    if controls := equation.controls:
+        usual = jnp.concatenate([jnp.ravel(equation.nominal[name]) for name in controls.shapes])
+        steers += [controls.by_name(jnp.where(jnp.isfinite(end), end, usual)) for end in (controls.low, controls.high)]
+    varying = [source.intensity for source in equation.sources if source.intensity]
+    rates = [jnp.stack([own.given(equation.nominal | steer)(t, x) for steer in steers]) for own in varying]
+    return jnp.where(equation.inside(t, x), jnp.array([(own.min(), own[0].sum()) for own in rates]), 0)
+
+
+def _require_intensities(equation: Equation, t: float, x: np.ndarray, found: np.ndarray) -> None:
+    """Before the step, which an exploding intensity would never finish."""
+    for source, (lowest, total) in zip((each for each in equation.sources if each.intensity), found.transpose(1, 2, 0), strict=True):
+        if not (valid := lowest >= -NEGLIGIBLE * np.nanmax(total, initial=0)).all():
+            row = valid.argmin()
+            raise InputError(
+                f"{source.key}.intensity: is {lowest[row]:.4g} at {describe(t, x[row])}, which the paths reach. "
+                "It must be at least 0: guard it with maximum(..., 0) if that is meant."
+            )
+        if total.max() * equation.horizon > MAX_JUMPS_PER_PATH:
+            raise too_many_jumps(source.key, total.max() * equation.horizon)
+
+
 def trial_paths(simulation: Simulation, grid: Grid) -> Trial:
     equation, paths, steps = simulation.stepper.equation, simulation.batch.paths, grid.steps
     rng, moments = np.random.default_rng(0), each_moment(equation, grid.times)
@@ -80,9 +112,12 @@ def trial_paths(simulation: Simulation, grid: Grid) -> Trial:
     visit = np.sort(np.where(np.arange(SAMPLE) % 2, steps, rng.integers(0, steps, SAMPLE)))
     owner = rng.permutation(max(paths, SAMPLE))[:SAMPLE] % paths
     sample = np.empty((SAMPLE, equation.d))
+    intensities = compiled(each_row(partial(_intensities, equation), (None, 0)))
     for step in range(steps):
         before, (t, h) = np.concatenate(x := _landed(simulation, moments[step], x)), grid.span(step)
         sample[visit == step] = before[owner[visit == step]]
+        if equation.sources.vary:
+            _require_intensities(equation, t + h / 2, before, np.asarray(intensities(t + h / 2, before)))
         x = simulation.advance((step,), t, h, x)
         after = np.concatenate(x)
         if (path := _first_broken(simulation, np.where((after == before).all(axis=1)[:, None], 1, after))) is not None:

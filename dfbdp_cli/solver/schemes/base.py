@@ -1,5 +1,7 @@
 """What a scheme is to the backward loop, and the regression step that the schemes share."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -7,7 +9,7 @@ import numpy as np
 
 from ...equation.shapes import Scalar, States
 from ...tracing.kernels import Use
-from ..approximation.model import Layer
+from ..approximation.model import Habit, Layer
 from ..approximation.network import Weights
 from ..error.correction import Correction
 from ..fitting.optimisers import START_DAMPING
@@ -18,13 +20,14 @@ from ..forward.noise import key_for
 from ..grid import Grid
 from ..planning.plan import Plan
 from ..runtime.batch import Lanes
+from ..steering.policy import Steered, habit_of
 from ..step.expectation import Expected, Interval
 from ..step.local import Local
 from ..step.one_step import OneStep
 from ..step.rule import OVERSHOOT
 
 FIRST_GAIN = 4  # units start up to this sharp, so that some already suit the fine detail of u
-PLACEMENT, EXPECTATION, LOCAL, OWN = range(4)  # labels of a step's random streams
+PLACEMENT, EXPECTATION, LOCAL, OWN, STEERING = range(5)  # labels of a step's random streams
 
 
 class State(NamedTuple):
@@ -69,11 +72,14 @@ class Scheme:
         self.one_step, self.plan, self.model, self.batch = one_step, plan, one_step.model, one_step.batch
         self.regression, self.correction = Regression(self.model, plan, self.batch), Correction(one_step)
         self._with_misfit, self._begun = self.batch.compile(_with_misfit, use=Use.ONCE), False
+        if controls := self.model.equation.controls:
+            widths = np.nan_to_num(controls.high - controls.low, posinf=0)
+            self._habit = self.batch.compile(partial(habit_of, widths), False, Use.ONCE)
         self._place = Placer(self.model.network, self.batch)
 
     def intervals(self, grid: Grid) -> list[Interval]:
         """A step that ends on a break is implicit, since there f has two values and u may have no gradient."""
-        explicit = 0.0 if self.plan.cautious else 1 - self.implicit
+        explicit = 0.0 if self.plan.cautious or self.model.equation.steered else 1 - self.implicit
         spans, ends = map(grid.span, range(grid.steps)), each_moment(self.model.equation, grid.times)[1:]
         if self.plan.rough_obstacle:
             lengths = np.diff(grid.times)
@@ -91,29 +97,48 @@ class Scheme:
         ]
 
     def initial(self, rng: np.random.Generator) -> State:
-        return State(Layer(self.model.network.initial(rng, FIRST_GAIN)), np.array(START_DAMPING))
+        equation, habit = self.model.equation, None
+        if controls := equation.controls:
+            usual = np.concatenate([np.ravel(equation.nominal[name]) for name in controls.shapes])
+            habit = Habit(usual, np.zeros_like(usual))
+        return State(Layer(self.model.network.initial(rng, FIRST_GAIN), None, habit), np.array(START_DAMPING))
 
-    def expected(self, state: State, step: Step) -> list[Expected]:
+    def expected(self, state: State, step: Step, steered: Sequence[Steered | None] = ()) -> list[Expected]:
         expect, (t, h, explicit, *_) = self.one_step.expect, step.interval
 
         def of_lane(lane: int, x: States) -> Expected:
             key = key_for(*step.labels, EXPECTATION, lane)
-            mean = expect(key, state.layer.u, step.interval, x, False)
+            mean = expect(key, state.layer.u, step.interval, x, False, own.steer if steered and (own := steered[lane]) else None)
             # Features that are tuned to u suit f poorly. What its output misses hardly changes within a step.
             if explicit and self.model.network.tuning:
-                return self._with_misfit(mean, explicit, self.one_step.local(key, state.layer, t + h, 0.0, x))
+                return self._with_misfit(mean, explicit, self.one_step.visit(key, state.layer, t + h, 0.0, x))
             return mean
 
         return self.batch.each(of_lane, step.x)
 
-    def local(self, layer: Layer, step: Step) -> list[Local]:
-        return self.batch.each(
-            lambda lane, x: self.one_step.local(key_for(*step.labels, LOCAL, lane), layer, step.interval.t, 0.0, x),
-            step.x,
-        )
+    def local(self, layer: Layer, step: Step, steered: Sequence[Steered | None] = ()) -> list[Local]:
+        def of_lane(lane: int, x: States) -> Local:
+            own = steered[lane] if steered else None
+            return self.one_step.local(key_for(*step.labels, LOCAL, lane), layer, step.interval.t, 0.0, x, own)
+
+        return self.batch.each(of_lane, step.x)
+
+    def steered(self, layer: Layer, step: Step) -> tuple[Layer, list[Steered | None]]:
+        """The layer with the habit that its controls have here, and what steers each lane."""
+
+        def of_lane(lane: int, x: States) -> Steered | None:
+            return self.one_step.steer(key_for(*step.labels, STEERING, lane), layer, step.interval.t, 0.0, x)
+
+        if layer.habit and (first := of_lane(1, step.x[1])):  # a lane that follows the guide
+            layer = layer._replace(habit=self._habit(first.wanted, first.unbounded))
+        return layer, self.batch.each(of_lane, step.x)
 
     def fit(self, state: State, step: Step, expected: list[Expected]) -> Fitted:
-        """Predict f_i with the next step's network, fit, and correct with the new one's."""
+        """Predict f_i with the next step's network, fit, and correct with the new one's.
+
+        Under steering the expectations are predicted and corrected too, and those given are not read.
+        """
+        equation, steered = self.model.equation, list[Steered | None]()
         layer, damping = state.layer, state.damping
         if step.template:
             layer = layer._replace(u=self.batch.everywhere(step.template))
@@ -125,7 +150,11 @@ class Scheme:
             rounds = [step.iterations - waiting, *[waiting] * step.afresh, 0]
         used: list[jax.Array] = []
         for iterations in rounds:
-            here = self.local(layer, step)
+            # A control that lags by a step loses only the square of that, except beside a kink.
+            if equation.steered and (not used or equation.coupled or (step.afresh and len(used) == 1)):
+                layer, steered = self.steered(layer, step)
+                expected = self.expected(state, step, steered)
+            here = self.local(layer, step, steered)
             if step.afresh and not used:
                 rng = np.random.default_rng(key_for(*step.labels, PLACEMENT))
                 share = step.interval.h / self.model.equation.horizon if step.interval.explicit else None
@@ -139,13 +168,13 @@ class Scheme:
         return Fitted(State(layer, damping, state.own), loss, used, visited)
 
     def step(self, state: State, step: Step) -> Fitted:
-        return self.fit(state, step, self.expected(state, step))
+        return self.fit(state, step, [] if self.model.equation.steered else self.expected(state, step))
 
     def compile_ahead(self, state: State, x: Lanes, interval: Interval) -> None:
         """Start a step's kernels on dummy data, so that they compile side by side."""
 
         def fit() -> None:
-            here = self.one_step.local(key_for(), state.layer, 0.0, 0.0, x[0])
+            here = self.one_step.visit(key_for(), state.layer, 0.0, 0.0, x[0])
             z = self.batch.rows(np.zeros((len(x[0]), 2, x[0].shape[1]))) if self.model.equation.reads_z else None
             expected = Expected(self.batch.rows(np.zeros((len(x[0]), 2))), self.batch.rows(np.zeros(len(x[0]))), z)
             self.regression.fit(state.layer.u, state.damping, 0, 0.0, [(x[0], expected, here)] * len(x))

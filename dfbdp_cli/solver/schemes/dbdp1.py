@@ -9,6 +9,7 @@ from ...equation.normal import normal_quantile
 from ...equation.shapes import Key, Point
 from ..approximation.network import Weights
 from ..forward import noise
+from ..forward.jumping import Options
 from ..forward.noise import key_for
 from ..planning.plan import Plan
 from ..runtime.batch import Lanes, joined
@@ -45,8 +46,8 @@ class Dbdp1(Scheme):
         t, h = interval.t, interval.h
         normals = normal_quantile(noise.stratified(key, len(x), 2, x.shape[1], mirrored=True))
         pair = stepper.diffuse(t, h, x, jnp.sqrt(h) * normals)
-        if model.equation.measure:  # both ends of the pair get the same jumps
-            pair = jax.vmap(lambda end: stepper.jump(key, t, h, x, end[:, None]).states[:, 0], 1, 1)(pair)
+        if model.equation.sources:  # both ends of the pair get the same jumps
+            pair = jax.vmap(lambda end: stepper.jump(key, t, h, x, end[:, None], None, Options()).states[:, 0], 1, 1)(pair)
         values = jax.vmap(jax.vmap(lambda x: self.one_step.values.arriving(state.layer.u, interval.end, x)))(pair)
         slopes = (values[:, 0] - values[:, 1]) / (2 * jnp.sqrt(h) * model.scale)
 

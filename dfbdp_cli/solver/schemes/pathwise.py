@@ -57,18 +57,19 @@ class Pathwise(Scheme):
 
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         super().__init__(one_step, plan)
-        measure, self.minibatch = self.model.equation.measure, self.batch.settings.train.batch
+        self.source = next(iter(self.model.equation.sources), None)
+        measure, self.minibatch = self.source and self.source.measure, self.batch.settings.train.batch
         self.learning_rate = plan.learning_rate
         self._trainer = cache(lambda slots: self.batch.compile(partial(self._adam, slots), False, Use.HEAVILY))
         if measure:
-            self.rule = nodes, weights = measure.rule_of(GAUSS_NODES)
+            self.rule = nodes, weights = measure.expanded(measure.rule(GAUSS_NODES))
             self.mark_scale = np.sqrt(np.abs(weights) @ nodes**2 / measure.rate) + 1e-12
             inputs = self.model.features.inputs + measure.mark_size
             self.jump_network = Network(inputs, 0, plan.width, plan.depth, self.model.network.activation)
 
     def initial(self, rng: np.random.Generator) -> State:
         layer = Layer(self.model.network.initial(rng, gain=1))
-        return State(layer, None, self.jump_network.initial(rng, gain=1) if self.model.equation.measure else None)
+        return State(layer, None, self.jump_network.initial(rng, gain=1) if self.source else None)
 
     def _g(self, weights: Pair, t: Scalar, x: Point, e: Mark) -> Scalar:
         assert weights.g
@@ -80,22 +81,23 @@ class Pathwise(Scheme):
         model, equation = self.model, self.model.equation
         y, z = model.continuation(weights.u, t, x), self.one_step.values.z(Layer(weights.u), t, x)
         compensator = b = jnp.zeros(())
-        if equation.measure:
+        if source := self.source:
             nodes, masses = map(jnp.asarray, self.rule)
             g = jax.vmap(lambda e: self._g(weights, t, x, e))(nodes)
             compensator = masses @ g
             if equation.reads_b:
-                b = masses @ jax.vmap(lambda e, g: equation.integrand(t, x, e, g))(nodes, g)
+                b = masses @ jax.vmap(lambda e, g: source.integrand(t, x, e, g))(nodes, g)
         return y - h * equation.driver(equation.after(t), x, y, z, b) + z @ w - h * compensator
 
     def _residuals(
         self, slots: int, key: Key, weights: Pair, following: Weights, t: Scalar, h: Scalar, x: States
     ) -> Rows:
-        model, equation, rows = self.model, self.model.equation, len(x)
+        model, rows = self.model, len(x)
         increments = jnp.sqrt(h) * normal_quantile(noise.uniform(noise.fold(key, 1), x.shape))
         residuals = jax.vmap(lambda x, w: self._without_jumps(weights, t, h, x, w))(x, increments)
         x_next = model.stepper.diffuse(t, h, x, increments[:, None])[:, 0]
-        if measure := equation.measure:
+        if source := self.source:
+            measure = source.measure
             # The batch's jumps are one Poisson process, each going to a random path. G never sees the padding.
             waits, luck = noise.uniform(noise.fold(key, 2), (2, slots))
             due, owners = jnp.cumsum(-jnp.log(waits)) < rows * measure.rate * h, (luck * rows).astype(int)
@@ -104,7 +106,7 @@ class Pathwise(Scheme):
             residuals = residuals.at[owners].add(jnp.where(due, g, 0))
 
             def change(x: Array, e: Array) -> Array:
-                return model.stepper.coordinates(x + equation.jump(t + h / 2, x, e)) - model.stepper.coordinates(x)
+                return model.stepper.coordinates(x + source.jump(t + h / 2, x, e)) - model.stepper.coordinates(x)
 
             changes = jnp.where(due[:, None], jax.vmap(change)(x[owners], marks), 0)
             x_next = jax.vmap(model.stepper.moved)(x_next, jnp.zeros_like(x).at[owners].add(changes))
@@ -132,7 +134,7 @@ class Pathwise(Scheme):
 
     def slots_for(self, h: float) -> int:
         """Room for a batch's jumps in a step this long. Lengths are rounded up, so that few sizes are compiled."""
-        measure, usual = self.model.equation.measure, self.plan.grid.longest_step
+        measure, usual = self.source and self.source.measure, self.plan.grid.longest_step
         doublings = max(0, np.ceil(np.log2(h / usual) - SAME_TIME))
         return jump_slots(self.minibatch * measure.rate * usual * 2**doublings) if measure else 0
 

@@ -34,6 +34,7 @@ def _coefficients(equation: Equation) -> Iterator[tuple[str, Program]]:
         name: value for name, value in vars(equation).items() if isinstance(value, Coefficient)
     }
     functions |= {"diffusion": equation.sigma.coefficient}
+    functions |= {key.removeprefix("problem."): own for source in equation.sources for key, own in source.functions.items()}
     functions |= {
         f"{event.key}.{part}": getattr(event, part) for event in equation.events for part in ("value", "state")
     }
@@ -41,8 +42,8 @@ def _coefficients(equation: Equation) -> Iterator[tuple[str, Program]]:
 
 
 def switching(equation: Equation) -> set[str]:
-    """The functions that hold a comparison at all."""
-    return {name for name, program in _coefficients(equation) if program.primitives & SWITCHES}
+    """The kinds of function that hold a comparison at all."""
+    return {name.rpartition(".")[2] for name, program in _coefficients(equation) if program.primitives & SWITCHES}
 
 
 def moves_a_break(first: Equation, second: Equation) -> bool:
@@ -66,7 +67,7 @@ def notes_on_jumps(equation: Equation) -> list[str]:
             each.name in UNSEEN or (each.name in ("scan", "while", "cond") and each.inner & SWITCHES) for each in steps
         ):
             found.append(
-                f"problem.{name} has a mod, an argmax or a comparison inside a loop. If that makes it jump in x, the "
+                f"{name} has a mod, an argmax or a comparison inside a loop. If that makes it jump in x, the "
                 "sensitivities miss the jump's effect: write it with where, floor or a comparison outside the loop."
             )
     return found

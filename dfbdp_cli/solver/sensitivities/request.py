@@ -92,6 +92,7 @@ class _Differences:
         equation, own = self._variants.equation({**self.centre, **changes}, self._live), self._stepper
         if not _same_dates(equation, own.equation):
             raise InputError("it moves the horizon or a date. For the time left, ask for t.")
+        equation = equation.given({name: own.equation.nominal[name] for name in own.equation.nominal if name != "y"})
         return World(own.for_equation(equation), Rule(equation))
 
     def _change(self, world: World) -> np.ndarray:
@@ -127,6 +128,13 @@ class _Differences:
 def _same_dates(first: Equation, second: Equation) -> bool:
     pairs = zip(first.events, second.events, strict=True)
     return first.horizon == second.horizon and all(np.array_equal(a.dates, b.dates) for a, b in pairs)
+
+
+def notes_on_discrete(stepper: Stepper, names: Sequence[str]) -> list[str]:
+    if not (stepper.discrete and {"x0", "hessian"} & set(names)):
+        return []
+    coordinates = ", ".join(f"x[{j}]" for j in np.flatnonzero(stepper.discrete.mask))
+    return [f"u has no derivative in {coordinates}, which only jumps between values. Its sensitivities are given as 0."]
 
 
 def requested(names: tuple[str, ...], variants: Variants, stepper: Stepper) -> Request:

@@ -28,7 +28,7 @@ from ..step.values import Values
 from .discontinuities import crossings, switching, window
 
 LOCAL, EXPECTATION, ADVANCE, CROSSINGS = range(4)  # labels of a step's random streams
-FORWARD = {"drift", "diffusion", "jump"}
+FORWARD = {"drift", "diffusion", "jump", "intensity"}
 SMALL_DISCOUNT = 0.03  # in a step: below it the series is exact in float32, and the quotient's slope is not
 
 
@@ -36,13 +36,14 @@ class Stage(NamedTuple):
     """What one step is given."""
 
     key: Any
-    here: Weights
+    here: Layer
     following: Weights
     arrival: Moment
     explicit: Any  # the weight that the step before gives to f
     interval: Interval
     opening: Any  # the first time that stays where it is when the start moves
     shift: Any  # of the continuation at the start, on the first step; NaN on the others
+    steered: Steered | None = None  # the best controls need no derivative, by the envelope theorem
 
 
 class Paths(NamedTuple):
@@ -73,11 +74,20 @@ def _arrival_value(values: Values, stage: Stage, x: Point) -> Scalar:
     return values.rule(end, x, jnp.where(is_terminal, terminal, jax.checkpoint(network, prevent_cse=False)(there)))
 
 
+def _fed_back(values: Values, stage: Stage, x: States) -> Steered:
+    """With y and z as functions of the state."""
+    assert stage.steered
+
+    def of_row(steer: Steer, x: Point) -> Steer:
+        steer = steer | {"y": values.u(stage.here.u, stage.interval.t, x)}
+        return steer | {"z": values.z(stage.here, stage.interval.t, x, steer)}
+
+    return stage.steered._replace(steer=jax.vmap(of_row)(stage.steered.steer, x))
+
+
 def _without_walls(values: Values) -> Values:
     """A diffusion's exits are smooth already, by the bridge."""
-    equation = copy.copy(values.rule.equation)
-    equation.domain = None
-    return values._replace(rule=Rule(equation))
+    return values._replace(rule=Rule(values.rule.equation.but(domain=None)))
 
 
 class Step:
@@ -120,27 +130,34 @@ class Step:
     def _crossed_coefficients(self, values: Values, stage: Stage, x: States, here: Local) -> tuple[Rows, Rows]:
         """What jumps in x add to the derivatives of f, and of the step's expectation."""
         model, equation, (t, h, *_) = values.model, values.model.equation, stage.interval
-        key, stepper, measure = noise.fold(stage.key, CROSSINGS + 2), copy.copy(model.stepper), equation.measure
-        y = jax.vmap(partial(values.rule.standing, t))(x, here.continuation)
-        driver = crossings(partial(equation.driver, equation.after(t)), key, window(t, h), [x, y, here.z, here.b])
+        key, stepper = noise.fold(stage.key, CROSSINGS + 2), copy.copy(model.stepper)
+        y, (steers, layout) = jax.vmap(partial(values.rule.standing, t))(x, here.continuation), jax.tree.flatten(here.steer)
+
+        def f(x: Point, y: Scalar, z: Point, b: Scalar, *steer: Array) -> Scalar:
+            return equation.given(layout.unflatten(steer)).driver(equation.after(t), x, y, z, b)
+
+        driver = crossings(f, key, window(t, h), [x, y, here.z, here.b], steers)
         if not switching(equation) & FORWARD:
             return driver, jnp.zeros(len(x))
-        u, stepper.edges = jax.checkpoint(partial(model.continuation, stage.here, t), prevent_cse=False), None
+        u, stepper.edges = jax.checkpoint(partial(model.continuation, stage.here.u, t), prevent_cse=False), None
 
-        def mean(x: Point, w: Point, e: Mark) -> Scalar:
-            diffused = jax.vmap(u)(stepper.diffuse(t, h, x[None], jnp.stack([w, -w])[None])[0]).mean()
-            return diffused + (h * measure.rate * (u(x + equation.jump(t + h / 2, x, e)) - u(x)) if measure else 0)
+        def mean(x: Point, w: Point, numbers: Vector, *steer: Array) -> Scalar:
+            own, middle = stepper.given(layout.unflatten(steer)), t + h / 2
+            total = jax.vmap(u)(own.diffuse(t, h, x[None], jnp.stack([w, -w])[None])[0]).mean()
+            for source, e in zip(own.equation.sources, equation.sources.marks(numbers), strict=True):
+                total += h * source.rates(middle, x).sum() * (u(x + source.jump(middle, x, e)) - u(x))
+            return total
 
-        marks = measure.mark(noise.uniform(noise.fold(key, 0), (len(x), measure.uniforms))) if measure else x
-        draws = [stepper.increments(noise.fold(key, 1), h, x, None), marks]
+        numbers = noise.uniform(noise.fold(key, 0), (len(x), equation.sources.uniforms))
+        draws = [stepper.increments(noise.fold(key, 1), h, x, None), numbers, *steers]
         return driver, crossings(mean, noise.fold(key, 2), window(t, h), [x], draws)
 
     def _visit(self, stage: Stage, varied: Varied, paths: Paths) -> Visit:
         values = self._values(varied.numbers)
         stage = self._delayed(values, stage, varied.delay)
-        (t, h, *_), layer, equation = stage.interval, Layer(stage.here), values.model.equation
+        (t, h, *_), layer, equation = stage.interval, stage.here, values.model.equation
         x = jax.vmap(partial(landing, equation, stage.arrival))(paths.x)
-        here = local(values, self._marks, noise.fold(stage.key, LOCAL), layer, t, 0.0, x)
+        here = local(values, self._marks, noise.fold(stage.key, LOCAL), layer, t, 0.0, x, stage.steered and _fed_back(values, stage, x))
         continuation = here.continuation + jnp.nan_to_num(stage.shift)
         value, slope = jax.vmap(jax.value_and_grad(partial(values.rule, stage.arrival), 1))(paths.x, continuation)
         carried = paths.weights * finite_or_zero(slope) * (1 + stage.explicit * here.f_y)
@@ -155,7 +172,7 @@ class Step:
         order = jnp.where(first := ~jnp.isnan(stage.shift), jnp.arange(len(x)), here.order)
         derivable = Derivable(self._most_jumps, order, partial(self._worth, values, stage))
         key = noise.fold(stage.key, EXPECTATION)
-        expected = expectation(values, self._samples, key, stage.following, stage.interval, x, False, derivable)
+        expected = expectation(values, self._samples, key, stage.following, stage.interval, x, False, here.steer, derivable)
         in_driver, in_mean = self._crossed_coefficients(values, stage, x, here)
         here = here._replace(driver=here.driver + here.inside * in_driver)
         own = carried * (residuals(expected, here).mean(axis=1) + here.inside * in_mean)
@@ -168,7 +185,11 @@ class Step:
         visit, (t, h, *_), key = self._visit(stage, varied, paths), stage.interval, noise.fold(stage.key, ADVANCE)
         stepper, x = visit.values.model.stepper, visit.x
         increments = stepper.increments(key, h, x, stepper.ranks(key, x, visit.here.order, True))
-        moves = jax.vmap(lambda x, w: stepper.equation.sigma.apply(t + h / 2, x, w) / stepper.unit(x))(x, increments)
+
+        def move(steer: Steer | None, x: Point, w: Point) -> Point:
+            return stepper.equation.given(steer).sigma.apply(t + h / 2, x, w) / stepper.unit(x)
+
+        moves = jax.vmap(move)(visit.here.steer, x, increments)
         return visit.onward, moves
 
     def backward(

@@ -41,6 +41,8 @@ class Walker:
         self._varied, self._zero = self._batch.everywhere((varied, jax.tree.map(np.zeros_like, varied)))
         self._x0 = scheme.model.equation.x0
         self._unit = np.where(scheme.model.stepper.logarithmic, self._x0, 1)
+        discrete = scheme.model.stepper.discrete
+        self._smooth = ~discrete.mask if discrete else np.ones(len(self._x0), bool)
         self._nothing = self._paths(np.zeros(len(self._x0)), 0.0)
 
     def _paths(self, x: np.ndarray, weight: float) -> Paths:
@@ -54,27 +56,33 @@ class Walker:
         start = each_moment(self._scheme.model.equation, np.zeros(1))[0]
         start = start._replace(reach=None if intervals[0].end.reach is None else 0.0)
         arrivals = [(start, 0.0), *((interval.end, interval.explicit) for interval in intervals)]
-        layers, opening = self._batch.everywhere([layer.u for layer in level.layers]), grid.times[grid.kinds > 0][1]
+        layers, opening = self._batch.everywhere([layer._replace(z=None) for layer in level.layers]), grid.times[grid.kinds > 0][1]
         return [
-            Stage(None, layers[i], layers[i + 1], *arrivals[i], interval, opening, np.nan if i else shift)
+            Stage(None, layers[i], layers[i + 1].u, *arrivals[i], interval, opening, np.nan if i else shift)
             for i, interval in enumerate(intervals)
         ]
 
     def compile_ahead(self, stage: Stage) -> None:
         self._first(stage._replace(key=key_for()), self._paths(self._x0, 1.0), self._nothing, 1.0)
 
+    def _steered(self, stage: Stage, paths: Paths) -> Stage:
+        one_step = self._scheme.one_step
+        x = one_step.simulation.land(stage.arrival, paths.x)
+        return stage._replace(steered=one_step.steer(stage.key, stage.here, stage.interval.t, 0.0, x))
+
     def _first(self, stage: Stage, start: Paths, later: Paths, own: float, so_far: Varied | None = None) -> Any:
-        return self._backward(stage, self._varied, start, later, own, so_far or self._zero)
+        return self._backward(self._steered(stage, start), self._varied, start, later, own, so_far or self._zero)
 
     def _after_first(self, stages: list[Stage], start: Paths) -> tuple[Paths, Varied, Any]:
         """The derivatives of all terms but the first step's, and that step's diffusive moves."""
-        following, moves = self._forward(stages[0], self._varied, start)
-        visited = [following]
-        for stage in stages[1:-1]:
-            visited.append(self._forward(stage, self._varied, visited[-1])[0])
+        paths, moves = self._forward(self._steered(stages[0], start), self._varied, start)
+        visited = []
+        for stage in stages[1:]:
+            visited.append((self._steered(stage, paths), paths))
+            paths = self._forward(visited[-1][0], self._varied, paths)[0] if stage is not stages[-1] else paths
         later, so_far = self._nothing, self._zero
-        for stage in reversed(stages[1:]):
-            later, so_far = self._backward(stage, self._varied, visited.pop(), later, 1.0, so_far)
+        for stage, paths in reversed(visited):
+            later, so_far = self._backward(stage, self._varied, paths, later, 1.0, so_far)
         return later, so_far, moves
 
     def _hessian(self, stages: list[Stage], later: Paths, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,14 +92,14 @@ class Walker:
         """
         first, equation = stages[0], self._scheme.model.equation
         reach = self._scale * (first.interval.h / equation.horizon) ** 0.5
-        signs = np.random.default_rng(first.key).choice([-1.0, 1.0], moves.shape)
+        signs = np.random.default_rng(first.key).choice([-1.0, 1.0], moves.shape) * self._smooth
         apart = DIFFERENCE * reach * self._unit * signs
         ends = [
             self._first(first, self._paths(self._x0 + side * apart, 1.0), self._nothing, 1.0)[0].x for side in (1, -1)
         ]
         main = _slopes(np.subtract(*jax.device_get(ends), dtype=float) / 2, signs) / (DIFFERENCE * reach * self._unit)
         start, logarithmic = self._paths(self._x0, 1.0), self._scheme.model.stepper.logarithmic
-        if blurred := np.linalg.svd(moves / reach, compute_uv=False)[-1] < LEAST_DIFFUSION * len(moves) ** 0.5:
+        if blurred := np.linalg.svd((moves / reach)[:, self._smooth], compute_uv=False).min(initial=np.inf) < LEAST_DIFFUSION * len(moves) ** 0.5:
             blur = BLUR * reach * signs
             start = self._paths(np.where(logarithmic, self._x0 * np.exp(blur * logarithmic), self._x0 + blur), 1.0)
             later, moves = self._after_first(stages, start)[0], blur
@@ -99,14 +107,15 @@ class Walker:
         rest = _slopes(gradients, moves / reach) / (reach * self._unit)
         if not blurred:  # the moves leave x0 itself where it is
             rest -= np.diag(logarithmic * gradients.mean(axis=0) / self._unit)
-        return (main + rest + main.T + rest.T) / 2, blurred * (rest + rest.T) / 2
+        kept = np.outer(self._smooth, self._smooth) / 2
+        return kept * (main + rest + main.T + rest.T), blurred * kept * (rest + rest.T)
 
     def lane(self, stages: list[Stage], labels: tuple[int, ...]) -> dict[str, np.ndarray]:
         stages = [stage._replace(key=key_for(*labels, i)) for i, stage in enumerate(stages)]
         request, start = self._request, self._paths(self._x0, 1.0)
         later, so_far, moves = self._after_first(stages, start)
         of_paths, of_varied = jax.device_get(self._first(stages[0], start, later, 1.0, so_far))
-        gradient, rows = of_paths.x.mean(axis=0, dtype=float), self._batch.width
+        gradient, rows = of_paths.x.mean(axis=0, dtype=float) * self._smooth, self._batch.width
         numbers = flat([*of_varied.numbers.scalars, *of_varied.numbers.arrays]).astype(float) / rows
         found = {"x0": gradient, "t": np.asarray(of_varied.delay / rows, float)}
         for name, tangents in request.tangents.items():

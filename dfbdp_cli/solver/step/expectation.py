@@ -7,12 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...equation.coefficients import Steer
 from ...equation.normal import normal_quantile
 from ...equation.shapes import Halves, Key, Point, Rows, Samples, States
 from ..approximation.network import Weights
 from ..forward import noise
 from ..forward.dates import Moment
 from ..forward.edges import EdgeStep
+from ..forward.jumping import Options, control_mean
 from ..numerics import TINY, finite_or_zero, unit_slope
 from .values import Values
 
@@ -57,6 +59,7 @@ def expectation(
     interval: Interval,
     x: States,
     with_z: Array | bool,
+    steer: Steer | None = None,
     derivable: Derivable | None = None,
 ) -> Expected:
     """Each half has mirrored, stratified increments, and weighs outcomes with and without a jump by their chances.
@@ -69,7 +72,7 @@ def expectation(
     def worth(x: Array) -> Array:
         return at.arriving(following, end, x, explicit)
 
-    if d > 1 or equation.measure or stepper.edges or equation.reads_z:
+    if d > 1 or equation.sources or stepper.edges or equation.reads_z:
         present, slope = jax.vmap(lambda x: model.value_and_gradient(worth, x))(x)
     else:
         present, slope = x[:, 0], jnp.ones_like(x)
@@ -77,7 +80,8 @@ def expectation(
         noise.ranked(derivable.order if derivable else model.order(x, present), bool(derivable)).twice(),
         jax.lax.stop_gradient(finite_or_zero(slope)),
     )
-    exposure = jax.lax.stop_gradient(jax.vmap(lambda x, v: equation.sigma.transposed(t + h / 2, x, v))(x, slope))
+    slope = jnp.where(stepper.discrete.coarse[None], 0, slope) if stepper.discrete else slope
+    exposure = jax.lax.stop_gradient(jax.vmap(lambda steer, *row: equation.given(steer).sigma.transposed(t + h / 2, *row))(steer, x, slope))
     speed = jnp.linalg.norm(exposure, axis=1, keepdims=True)
     sloped = speed > TINY**0.5  # below that, the squares underflow
     steepest = sloped * exposure / (speed + TINY)
@@ -88,15 +92,16 @@ def expectation(
     else:
         along = jnp.sum(normals * steepest[:, None], axis=2)
     increments = jnp.sqrt(h) * jnp.concatenate([jnp.array(PROBES)[None, :, None] * steepest[:, None], normals], axis=1)
-    states = diffused = stepper.diffuse(t, h, x, increments)
-    if equation.measure:
-        most = derivable and derivable.most_jumps
-        starts = diffused[:, probes:].reshape(2 * rows, count, d)
-        jumped = stepper.jump(key, t, h, jnp.repeat(x, 2, axis=0), starts, True, None, most, ranks.after(1))
+    states = diffused = stepper.diffuse(t, h, x, increments, steer)
+    if equation.sources:
+        options = Options(True, derivable.most_jumps if derivable else None, ranks.after(1))
+        each_half, starts = jax.tree.map(lambda own: jnp.repeat(own, 2, axis=0), (x, steer)), diffused[:, probes:]
+        jumped = stepper.jump(key, t, h, each_half[0], starts.reshape(2 * rows, count, d), each_half[1], options)
+        jumped = jax.tree.map(lambda own: own.reshape(rows, samples, *own.shape[2:]), jumped)
         unjumped = diffused[:, : probes if stepper.parallel_clocks else None]
-        states = jnp.concatenate([unjumped, jumped.states.reshape(rows, samples, d)], axis=1)
+        states = jnp.concatenate([unjumped, jumped.states], axis=1)
     if derivable:
-        parts = jnp.split(states, [states.shape[1] - samples], axis=1) if equation.measure else [states]
+        parts = jnp.split(states, [states.shape[1] - samples], axis=1) if equation.sources else [states]
         values = jnp.hstack([derivable.worth(p.reshape(-1, d), k > 0).reshape(rows, -1) for k, p in enumerate(parts)])
     else:
         values = worth(states.reshape(-1, d)).reshape(rows, -1)
@@ -107,29 +112,27 @@ def expectation(
         return jnp.concatenate([values[:, : states.shape[1] - samples], values[:, probes:]], axis=1)
 
     if equation.domain:
-        exits = stepper.exits(t, h, x, diffused)
+        exits = stepper.exits(t, h, x, diffused, steer)
         left, paid = as_states(exits.chance), as_states(jax.vmap(jax.vmap(equation.boundary))(exits.time, exits.state))
         values = jnp.where(left < 1, (1 - left) * values, 0) + jnp.where(left > 0, left * paid, 0)
         implicit += jnp.mean((exits.chance * (exits.share * h - usual))[:, probes:], axis=1)
     if edges := stepper.edges:
 
-        def surprises(x: Point, slope: Point, increments: Array) -> Array:
-            return jax.vmap(EdgeStep(stepper, edges, t, h, x).surprise)(increments) @ slope
+        def surprises(steer: Steer | None, x: Point, slope: Point, increments: Array) -> Array:
+            return jax.vmap(EdgeStep(stepper.given(steer), edges, t, h, x).surprise)(increments) @ slope
 
-        values -= as_states(jax.vmap(surprises)(x, slope, increments))
+        values -= as_states(jax.vmap(surprises)(steer, x, slope, increments))
     # Differences from the central value keep float32 rounding out of the sums.
     centre, values = values[:, :1], values - values[:, :1]
     curvature = (values[:, 1:2] + values[:, 2:3]) / 6
     squares = along**2 - sloped
     estimates = values[:, probes : probes + samples] - curvature * squares
-    if equation.measure:
-        linear = jnp.sum(jumped.total.reshape(rows, samples, d) * slope[:, None], axis=2)
-        linear_mean = h * jnp.sum(jax.vmap(lambda x: equation.compensator(t + h / 2, x))(x) * slope, axis=1)
-        gain = values[:, -samples:] - values[:, probes : probes + samples] - linear
-        chance = jax.lax.stop_gradient(stepper.jump_chance(h))
+    if equation.sources:
+        means = jax.vmap(lambda steer, x: control_mean(equation.given(steer), t, h, x))(steer, x)
+        gain = values[:, -samples:] - values[:, probes : probes + samples] - jnp.sum(jumped.control * slope[:, None], axis=2)
         if derivable:  # with clocks side by side, every outcome depends on the jumps
-            gain += (gain + stepper.parallel_clocks * estimates) * unit_slope(jumped.score.reshape(rows, samples))
-        estimates += chance * gain + linear_mean[:, None]
+            gain += (gain + stepper.parallel_clocks * estimates) * unit_slope(jumped.score)
+        estimates += jumped.odds * gain + jnp.sum(means * slope, axis=1, keepdims=True)
     halves, inside = centre + estimates.reshape(rows, 2, count).mean(axis=2), stepper.inside(equation.after(t), x)
 
     def estimated_z() -> Samples:

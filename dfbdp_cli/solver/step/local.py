@@ -1,12 +1,15 @@
 """A trained step at a batch of states: its value, its driver, and how the driver responds to errors."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...equation.coefficients import Steer
+from ...equation.jumps.source import Source
+from ..steering.policy import Steered
 from ...equation.normal import normal_quantile
 from ...equation.shapes import Key, Matrix, Point, Rows, Scalar, States
 from ...tracing.precision import in_precision
@@ -14,6 +17,8 @@ from ..approximation.model import Layer
 from ..forward import noise
 from ..numerics import TINY, finite_or_zero
 from .values import Values
+
+RAREST_RATE = 1e-3  # of a unit rate: where an intensity vanishes, the error of one jump must not grow without end
 
 
 class Local(NamedTuple):
@@ -31,45 +36,56 @@ class Local(NamedTuple):
     f_b: Rows
     jump_response: Rows  # f_B · ∫ ∂integrand/∂U λ(de)
     bend: Rows  # the driver's second-order response to errors of the given size in y, z and U
+    steer: Steer | None = None
 
 
-def integrand_at(values: Values, layer: Layer, t: Scalar, x: Point) -> Callable[[Array, Array], Array]:
+def integrand_at(values: Values, layer: Layer, source: Source, t: Scalar, x: Point) -> Callable[[Array, Array], Array]:
     """The integrand at the state x, as a function of the mark and of an error added to U."""
-    equation, here = values.model.equation, values.u(layer.u, t, x)
-    now = equation.after(t)
-    return lambda e, error: equation.integrand(
-        now, x, e, values.u(layer.u, t, x + equation.jump(now, x, e)) - here + error
-    )
+    here, now = values.u(layer.u, t, x), values.model.equation.after(t)
+    return lambda e, error: source.integrand(now, x, e, values.u(layer.u, t, x + source.jump(now, x, e)) - here + error)
 
 
-def local(values: Values, marks: int, key: Key, layer: Layer, t: Scalar, error: Scalar, x: States) -> Local:
+class Nonlocal(NamedTuple):
+    b: Any = 0.0
+    gap: Any = 0.0  # between its two half samples
+    response: Any = 0.0  # ∫ ∂integrand/∂U
+    erring: Any = 0.0  # the B that errors in U would give on average
+    variance: Any = 0.0  # of B under those errors
+
+
+def _nonlocal(integrand: Callable[..., Array], source: Source, t: Scalar, x: Point, error: Scalar, uniforms: Array) -> Nonlocal:
+    """From the source's small rule, or else from a sample."""
+    rates, measure, marks = source.rates(t, x) + TINY, source.measure, len(uniforms)
+    if measure.has_small_rule:
+        nodes, weights = source.weighted(measure.working_rule, t, x)
+    else:
+        nodes = jax.vmap(lambda u: measure.drawn(u[: measure.uniforms], rates)[0])(uniforms)
+        weights = jnp.full(marks, rates.sum() / marks)
+    errors = error / jnp.sqrt(jnp.maximum(rates.sum(), RAREST_RATE * jnp.sum(measure.clocks))) * jnp.array([0, 1, -1])
+    terms, slopes = jax.vmap(lambda e: jax.vmap(jax.value_and_grad(integrand, 1), (None, 0))(e, errors))(nodes)
+    totals = weights @ terms
+    gap = 0.0 if measure.has_small_rule else totals[0] - 2 * weights[: marks // 2] @ terms[: marks // 2, 0]
+    return Nonlocal(totals[0], gap, weights @ slopes[:, 0], totals[1:].mean(), error**2 * jnp.abs(weights @ slopes[:, 0] ** 2))
+
+
+def local(
+    values: Values, marks: int, key: Key, layer: Layer, t: Scalar, error: Scalar, x: States, steered: Steered | None = None
+) -> Local:
     """`error` is the typical error of u along paths; `marks` is the sample for B where no small rule exists."""
-    model = values.model
-    equation, measure, (rows, d) = model.equation, model.equation.measure, x.shape
-    z_error = error / equation.horizon**0.5
-    sampled = equation.reads_b and measure is not None and not measure.has_small_rule
+    model, (rows, d) = values.model, x.shape
+    z_error, sources = error / model.equation.horizon**0.5, model.equation.sources
+    sampled = model.equation.reads_b and not all(source.measure.has_small_rule for source in sources)
 
-    def nonlocal_terms(x: Array, uniforms: Array | None) -> tuple[Array, Array, Array, Array]:
-        """B; the gap between its two half samples; ∫ ∂integrand/∂U; and the B that errors in U would give."""
-        assert measure
-        nodes, weights = (
-            map(in_precision, measure.working_rule)
-            if uniforms is None
-            else (measure.mark(uniforms), jnp.full(marks, measure.rate / marks))
-        )
-        integrand = integrand_at(values, layer, t, x)
-        errors = z_error / measure.rate**0.5 * jnp.array([0, 1, -1])
-        terms, slopes = jax.vmap(lambda e: jax.vmap(jax.value_and_grad(integrand, 1), (None, 0))(e, errors))(nodes)
-        totals = weights @ terms
-        gap = totals[0] - 2 * weights[: marks // 2] @ terms[: marks // 2, 0] if sampled else jnp.zeros(())
-        size = z_error * jnp.sqrt(jnp.abs(weights @ slopes[:, 0] ** 2))
-        return totals[0], gap, weights @ slopes[:, 0], totals[1:].mean() + size * jnp.array([1, -1])
-
-    def at(x: Point, direction: Point, uniforms: Array | None) -> Local:
+    def at(x: Point, direction: Point, uniforms: Array, steer: Steer | None) -> Local:
+        equation = model.equation.given(steer)
         continuation, fitted = model.continuation(layer.u, t, x), model.fitted_driver(layer.u, t, x)
         y = values.rule.standing(t, x, continuation)
-        z = values.z(layer, t, x) if equation.reads_z else jnp.zeros(d)
-        b, gap, response, wrong_b = nonlocal_terms(x, uniforms) if equation.reads_b else (0.0, 0.0, 0.0, jnp.zeros(2))
+        z = values.z(layer, t, x, steer) if equation.reads_z else jnp.zeros(d)
+        parts = [
+            _nonlocal(integrand_at(values, layer, source, t, x), source, equation.after(t), x, z_error, uniforms)
+            for source in (equation.sources if equation.reads_b else ())
+        ]
+        b, gap, response, erring, variance = map(sum, zip(Nonlocal(), *parts, strict=True))
 
         def driver(y: Array, z: Array, b: Array | float) -> Array:
             return equation.driver(equation.after(t), x, y, z, b)
@@ -92,7 +108,7 @@ def local(values: Values, marks: int, key: Key, layer: Layer, t: Scalar, error: 
                 )
             )
         if equation.reads_b and not equation.linear:
-            bend += bent(jax.vmap(lambda b: driver(y, z, b))(wrong_b))
+            bend += bent(jax.vmap(lambda b: driver(y, z, b))(erring + jnp.sqrt(variance) * signs))
         if sampled:  # the jackknife removes the bias that noise in B gives a nonlinear driver
             f = 2 * f - jax.vmap(lambda s: driver(y, z, b + s * gap))(signs).mean()
         free, inside = (y == continuation).astype(float), jnp.ones(())
@@ -116,7 +132,11 @@ def local(values: Values, marks: int, key: Key, layer: Layer, t: Scalar, error: 
         # Outside the domain the problem's functions need not be defined.
         return jax.tree.map(lambda part: jnp.where(equation.inside(equation.after(t), x), part, 0), found)
 
-    uniforms = None
-    if sampled and measure:
-        uniforms = noise.stratified(key, 2 * rows, marks // 2, measure.uniforms, mirrored=True).reshape(rows, marks, -1)
-    return jax.vmap(at)(x, normal_quantile(noise.uniform(noise.fold(key, 0), (rows, d))), uniforms)
+    uniforms = noise.stratified(key, 2 * rows, marks // 2, sources.uniforms, mirrored=True).reshape(rows, marks, -1)
+    directions = normal_quantile(noise.uniform(noise.fold(key, 0), (rows, d)))
+    here = jax.vmap(at)(x, directions, uniforms, steered and steered.steer)
+    if not steered:
+        return here
+    feedback = {"f_y": steered.f_y, "f_z": steered.f_z, "bend": steered.loss}
+    inside = {name: jnp.where(here.inside.reshape(-1, *[1] * (own.ndim - 1)) > 0, own, 0) for name, own in feedback.items()}
+    return here._replace(steer=steered.steer, **{name: getattr(here, name) + own for name, own in inside.items()})

@@ -17,6 +17,8 @@ from ...tracing.kernels import Use
 from ..approximation.model import Layer
 from ..forward.simulation import Simulation
 from ..forward.stepper import Advanced
+from ...equation.jumps.source import Source
+from ..steering.policy import Steered, steered
 from .expectation import Expected, expectation
 from .local import Local, integrand_at, local
 from .values import Values
@@ -39,14 +41,12 @@ def advance_adjoint(
     """A step of the process that carries errors back to y0: f_z tilts W, and f_B reweights the jumps."""
     stepper = values.model.stepper
     if not stepper.equation.reads_b:
-        return stepper.advance(key, t, h, x, here.f_z, here.order, None, most)
+        return stepper.advance(key, t, h, x, here.f_z, here.order, here.steer, None, most)
 
-    def weigh(x: Point, e: Mark, f_b: Scalar) -> Array:
-        return 1 + f_b * jax.grad(integrand_at(values, layer, t, x), 1)(e, 0.0)
+    def weigh(source: Source, e: Mark, x: Point, f_b: Scalar) -> Array:
+        return 1 + f_b * jax.grad(integrand_at(values, layer, source, t, x), 1)(e, 0.0)
 
-    moved = stepper.advance(
-        key, t, h, x, here.f_z, here.order, lambda marks: jax.vmap(weigh)(x, marks[:, 0], here.f_b)[:, None], most
-    )
+    moved = stepper.advance(key, t, h, x, here.f_z, here.order, here.steer, (weigh, here.f_b), most)
     return moved._replace(weights=moved.weights * jnp.exp(-h * here.jump_response))
 
 
@@ -55,7 +55,10 @@ class OneStep:
 
     host_only = ("simulation",)
 
-    def __init__(self, values: Values, simulation: Simulation, samples: int, marks: int) -> None:
+    def __init__(self, values: Values, simulation: Simulation, samples: int, marks: int, scale: Any) -> None:
+        """`scale` is that of the stepped coordinates."""
+        self.scale = scale
+        self._steer = simulation.batch.compile(partial(steered, values, scale), use=Use.HEAVILY)
         self.values, self.model, self.simulation, self.batch = values, values.model, simulation, simulation.batch
         self.expect = self.batch.compile(partial(expectation, values, samples), use=Use.HEAVILY)
         self.local = self.batch.compile(
@@ -63,7 +66,14 @@ class OneStep:
         )
         self._weighted = self.batch.compile(partial(advance_adjoint, values))
 
+    def steer(self, key: Key, layer: Layer, t: float, error: float, x: States) -> Steered | None:
+        return self._steer(key, layer, t, error, x) if self.model.equation.steered else None
+
+    def visit(self, key: Key, layer: Layer, t: float, error: float, x: States) -> Local:
+        """Steered by the same networks."""
+        return self.local(key, layer, t, error, x, self.steer(key[::-1], layer, t, error, x))
+
     def advance_adjoint(self, key: Key, layer: Layer, t: float, h: float, x: States, here: Local) -> Advanced:
         if self.model.equation.reads_b:
             return self._weighted(key, layer, t, h, x, here)
-        return self.simulation.tilted(key, t, h, x, here.f_z, here.order)  # the training paths' code serves
+        return self.simulation.tilted(key, t, h, x, here.f_z, here.order, here.steer)  # the training paths' code serves

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...equation.coefficients import Coefficient
 from ...equation.events import Event
 from ...equation.problem import Equation
 from ...equation.shapes import Function, Point, Scalar
@@ -71,7 +72,7 @@ class Rule:
         """Whether an event's value applies."""
         return any(e.value and moment.due[k] for k, e in enumerate(self.equation.events))
 
-    def watched(self) -> dict[str, Function]:
+    def watched(self) -> dict[str, Coefficient]:
         """The functions of (t, x) whose every value in time counts."""
         functions = {"obstacle": self._obstacle, "domain": self.equation.domain}
         functions |= {"boundary": self.equation.boundary if self.equation.domain else None}

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...equation.coefficients import Steer
 from ...equation.shapes import Point, Scalar
 from ..approximation.model import Layer, Model
 from ..approximation.network import Weights
@@ -32,7 +33,7 @@ class Values(NamedTuple):
         driver = jnp.where(each(partial(equation.inside, t))(x), driver, 0)
         return each(partial(self.rule, moment))(x, continuation) + share * driver
 
-    def z(self, layer: Layer, t: Scalar, x: Point) -> Point:
+    def z(self, layer: Layer, t: Scalar, x: Point, steer: Steer | None = None) -> Point:
         model, own = self.model, layer.z
         slope = model.gradient(lambda x: self.u(layer.u, t, x) if own is None else model.continuation(own, t, x), x)
-        return model.equation.sigma.transposed(model.equation.after(t), x, slope)
+        return model.equation.given(steer).sigma.transposed(model.equation.after(t), x, slope)

@@ -5,6 +5,7 @@ In the last step before a date it is one short step of the scheme.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -17,6 +18,8 @@ from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
 from ..forward.dates import Moment, landing, moments
 from ..grid import Anchor, Grid
+from ..approximation.model import Habit
+from ..steering.policy import steer_for
 from ..step.values import Values
 from .short_step import NODES, ShortStep
 from .table import Table, at_grid_time
@@ -24,6 +27,7 @@ from .table import Table, at_grid_time
 STENCIL = 4
 FADING = 4  # the power by which a fit's error leaves a short step: it is kept only so that u is continuous in t
 COVER_MARGIN = 0.05  # of the trained range: a network stays good a little past its last states
+ON_A_VALUE = 1e-4  # of a discrete coordinate's range
 COVER_ROUNDING, COVER_FLOOR = 1e-5, 1e-6  # relative and absolute, for a coordinate that has no range at all
 
 
@@ -97,9 +101,11 @@ class NetworkSurface:
                 return self.values.rule(moment, x, at_grid_time(self.values, table, i + 1, there))
 
             slope = jax.lax.stop_gradient(self.gradient(lambda x: at(i, x), x))
+            fixed = jax.lax.stop_gradient(x)
+            steer = steer_for(self.equation, partial(at, i), table.times[i], fixed, self.habit(table.times[i]))
             starts = jnp.stack([t, table.times[i]])
             lengths = jnp.maximum(date - starts, self._tolerance)  # under vmap this branch runs at other times too
-            short, whole = jax.vmap(lambda t, h: self._short_step(arriving, t, h, x, slope))(starts, lengths)
+            short, whole = jax.vmap(lambda t, h: self._short_step(arriving, t, h, x, slope, steer))(starts, lengths)
             # Beyond the driver's part, the network differs from the whole step by the error of its fit.
             weights = jax.tree.map(lambda stacked: stacked[table.picks[i, 0]], table.networks)
             driver, left = self.values.model.fitted_driver(weights, starts[1], x), lengths[0] / lengths[1]
@@ -119,6 +125,10 @@ class NetworkSurface:
         i, on_grid, t = self._locate(t)
         return self.values.rule.bounded(t, x, self._going_on(i, on_grid, t, x, False, near_date))
 
+    def habit(self, t: Scalar) -> Habit | None:
+        step = jnp.minimum(self._locate(t)[0], len(self.times) - 2)
+        return None if self.table.habits is None else Habit(*in_precision(self.table.habits)[step])
+
     def gradient(self, function: Callable[[Array], Array], x: Point) -> Point:
         return self.values.model.gradient(function, x)
 
@@ -129,5 +139,9 @@ class NetworkSurface:
         tuning = in_precision(self.table.networks.tuning)[jnp.asarray(self.table.picks)[step, 0]]
         point = jnp.concatenate([there, self.values.model.features(tuning, in_precision(self.times)[step], there)])
         slack = COVER_MARGIN * (high - low) + COVER_ROUNDING * jnp.abs(point) + COVER_FLOOR
+        on_values = jnp.array(True)
+        if discrete := self.values.model.stepper.discrete:
+            gaps = jnp.abs(in_precision(discrete.values) - there[np.flatnonzero(discrete.mask), None]).min(axis=1)
+            on_values = jnp.all(gaps <= ON_A_VALUE * jnp.ptp(in_precision(discrete.values), axis=1))
         needs_no_network = (i > step) | ~self.equation.inside(t, x) | ~self.equation.inside(t, there)
-        return jnp.all((low - slack <= point) & (point <= high + slack)) | needs_no_network
+        return on_values & (jnp.all((low - slack <= point) & (point <= high + slack)) | needs_no_network)

@@ -8,6 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...equation.coefficients import Steer
+from ..approximation.model import Habit
+from ..steering.policy import steer_for
 from ...equation.events import SAME_TIME
 from ...equation.problem import Equation
 
@@ -31,6 +34,8 @@ class Surface(Protocol):
     def value(self, t: Array, x: Array, near_date: bool) -> Array: ...
 
     def continuation(self, t: Array, x: Array, near_date: bool) -> Array: ...
+
+    def habit(self, t: Array) -> Habit | None: ...
 
     def covers(self, t: Array, x: Array) -> Array: ...
 
@@ -75,12 +80,25 @@ def hessian_diagonal(surface: Surface, t: Array, x: Array, near_date: bool) -> A
     return _by_rows(surface, t, x, near_date, jnp.dot)
 
 
+def steer(surface: Surface, t: Array, x: Array, near_date: bool) -> Steer:
+    """The best controls, y and z, with no derivative. They are those of the time just after t."""
+    later, x = jax.lax.stop_gradient((surface.equation.after(t), x))
+    return steer_for(surface.equation, lambda x: surface.value(later, x, near_date), later, x, surface.habit(later))
+
+
+def controls(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+    assert surface.equation.controls
+    found = steer(surface, t, x, near_date)
+    return jnp.concatenate([found[name].ravel() for name in surface.equation.controls.shapes]) * _in_range(surface, t)
+
+
 def z(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
-    return surface.equation.sigma.transposed(t, x, gradient(surface, t, x, near_date))
+    return surface.equation.given(steer(surface, t, x, near_date)).sigma.transposed(t, x, gradient(surface, t, x, near_date))
 
 
 def nonlocal_term(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
-    return surface.equation.nonlocal_term(lambda x: value(surface, t, x, near_date), t, x)
+    sources = surface.equation.given(steer(surface, t, x, near_date)).sources
+    return sources.nonlocal_term(lambda x: value(surface, t, x, near_date), t, x)
 
 
 def covers(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:

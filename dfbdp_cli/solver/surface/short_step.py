@@ -11,9 +11,11 @@ from jax import Array
 
 from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
+from ...equation.coefficients import Steer
+from ..forward.jumping import Options
 from ..forward.noise import key_for
 from ..forward.stepper import Stepper
-from ..numerics import TINY, finite_or_zero
+from ..numerics import TINY, finite_or_zero, likelihood_ratio
 from ..step.expectation import turned
 
 NODES = 256  # places a jump of the payoff to 0.3% of its height
@@ -38,9 +40,9 @@ class ShortStep:
         nodes = np.column_stack([quantiles, np.stack([others, -others], axis=1).reshape(NODES, d - 1)])
         return nodes / np.sqrt(weights @ nodes**2), weights
 
-    def __call__(self, u: Callable[[Array], Array], t: Scalar, h: Scalar, x: Point, slope: Point) -> Scalar:
+    def __call__(self, u: Callable[[Array], Array], t: Scalar, h: Scalar, x: Point, slope: Point, steer: Steer) -> Scalar:
         """`slope` is about that of u near x, and has no derivative itself."""
-        stepper, equation, fixed = self.stepper, self.stepper.equation, jax.lax.stop_gradient(x)
+        stepper, equation, fixed = self.stepper.given(steer), self.stepper.equation.given(steer), jax.lax.stop_gradient(x)
         nodes, weights = map(in_precision, self._rule)
         exposure = finite_or_zero(equation.sigma.transposed(jax.lax.stop_gradient(t), fixed, slope))
         speed = jnp.linalg.norm(exposure)
@@ -52,9 +54,9 @@ class ShortStep:
         weights *= jnp.exp(shift * (normals @ direction) - shift**2 / 2)
         ends = stepper.diffuse(t, h, x[None], jnp.sqrt(h) * (normals - shift * direction[None])[None])
         values = jax.vmap(u)(ends[0])
-        if equation.measure:
-            jumped = stepper.jump(key_for(), t, h, x[None], ends, forced=True, most=self._most_jumps)
-            values += stepper.jump_chance(h) * (jax.vmap(u)(jumped.states[0]) - values)
+        if equation.sources:
+            jumped = stepper.jump(key_for(), t, h, x[None], ends, None, Options(True, self._most_jumps))
+            values += jumped.odds[0] * likelihood_ratio(jumped.score[0] * equation.sources.vary) * (jax.vmap(u)(jumped.states[0]) - values)
         if equation.domain:
             exits = stepper.exits(t, h, x[None], ends)
             values += exits.chance[0] * (jax.vmap(equation.boundary)(exits.time[0], exits.state[0]) - values)

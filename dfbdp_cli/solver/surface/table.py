@@ -26,6 +26,7 @@ class Table(NamedTuple):
     low: Any  # for each step, the range of states and features trained on
     high: Any
     lengths: Any = None  # of each network's step, if its exercise boundary is to be pasted smoothly
+    habits: Any = None  # [steps, 2, controls]
 
 
 class Term(NamedTuple):
@@ -54,6 +55,7 @@ def tabulate(runs: list[list[Term]], scale: float, pastes: bool) -> Table:
             value = layer.u.value.copy()
             value[-1] += shift * (1 - t / times[-1]) / scale
             networks.append(layer.u._replace(value=value))
+    layers = runs[0][0].level.layers[:-1]
     records = runs[0][0].level.records
     low, high = np.stack([record.low for record in records]), np.stack([record.high for record in records])
     stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *networks)
@@ -65,7 +67,7 @@ def tabulate(runs: list[list[Term]], scale: float, pastes: bool) -> Table:
         np.stack(mix, axis=1),
         low,
         high,
-        np.concatenate([term.level.lengths for term in terms]) if pastes else None,
+        np.concatenate([term.level.lengths for term in terms]) if pastes else None, np.array([layer.habit for layer in layers]) if layers[0].habit else None,
     )
 
 

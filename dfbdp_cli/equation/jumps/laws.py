@@ -11,19 +11,16 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import hermite_e, laguerre, legendre
 
-from ..tracing.precision import in_precision
-from .errors import InputError
-from .normal import normal_quantile
+from ...tracing.precision import in_precision
+from ..errors import InputError
+from ..normal import normal_quantile
 from .quadrature import NEGLIGIBLE, WORKING_NODES, Rule, joined, two_sided_rule
-from .values import number, numbers, positive
+from ..values import number, numbers, positive
 
 # Marks on the way to an end of the support, one row for each shell, and the mass that each stands for.
 Edge = tuple[np.ndarray, np.ndarray]
 EXACT_SUM_LIMIT = 64
 SMALL_MARKS = np.array([[1e-3], [1e-5]])
-# Small jumps of infinite activity are merged until no more than this many jumps remain on a path.
-JUMPS_PER_PATH = 32
-TABLE_CELLS, TABLE_REACH = 2048, 17.0  # of a tabulated law, in the logit of the probability: as far as float32 draws
 
 
 @dataclass(frozen=True)
@@ -34,6 +31,7 @@ class Law:
     own_intensity: float | None = None  # set by the laws of infinite activity, which take none from the user
     merged_size: float = 0.0  # of the jumps that stand in for their small ones
     chance: Callable[[Array], Array] | None = None  # of the atom that the quantile picks, where that is not smooth
+    unit: float | None = None  # for a symmetric law of infinite variance: how far a path typically gets
     host_only = ("rule", "edges")
 
 
@@ -46,7 +44,7 @@ def law(function: Callable[..., Law]) -> Callable[..., Law]:
     return function
 
 
-def _exponential_edges(rate: float, sign: int) -> tuple[Edge, ...]:
+def exponential_edges(rate: float, sign: int) -> tuple[Edge, ...]:
     far = np.array([[150.0], [300.0]])
     return (sign * far / rate, np.exp(-far)), (sign * SMALL_MARKS / rate, SMALL_MARKS)
 
@@ -72,11 +70,6 @@ def _kou_quantile(p_up: float, up: float, down: float, u: Array) -> Array:
 def _of_atom(values: np.ndarray, steps: np.ndarray, u: Array) -> Array:
     method = "compare_all" if len(values) <= 8 else "scan_unrolled"
     return in_precision(values)[jnp.searchsorted(in_precision(steps), u, method=method)]
-
-
-def _of_cell(sizes: np.ndarray, u: Array) -> Array:
-    cell = ((jnp.log(u / (1 - u)) + TABLE_REACH) * (len(sizes) / (2 * TABLE_REACH))).astype(jnp.int32)
-    return in_precision(sizes).at[cell].get(mode="clip")
 
 
 @law
@@ -118,7 +111,7 @@ def _laguerre(size: int, scale: float, mass: float) -> Rule:
 def exponential(rate: Any) -> Law:
     rate = positive(rate, "levy.rate")
     return Law(
-        partial(_exponential_quantile, rate), lambda size: _laguerre(size, 1 / rate, 1), _exponential_edges(rate, 1)
+        partial(_exponential_quantile, rate), lambda size: _laguerre(size, 1 / rate, 1), exponential_edges(rate, 1)
     )
 
 
@@ -131,7 +124,7 @@ def kou(p_up: Any, rate_up: Any, rate_down: Any) -> Law:
     return Law(
         partial(_kou_quantile, p_up, up, down),
         lambda size: joined(*(_laguerre(size, sign / rate, mass) for rate, sign, mass in sides)),
-        tuple(edge for rate, sign, _ in sides for edge in _exponential_edges(rate, sign)),
+        tuple(edge for rate, sign, _ in sides for edge in exponential_edges(rate, sign)),
     )
 
 
@@ -168,69 +161,3 @@ def bernoulli(a1: Any, a2: Any, p: Any) -> Law:
 @law
 def constant(size: Any) -> Law:
     return discrete([number(size, "levy.size")])
-
-
-def _tempered_side(activity: float, damping: float, index: float, cut: float) -> Rule:
-    """Atoms for the density activity · exp(−damping·e) / e^(1 + index) on e > 0."""
-    points, weights = legendre.leggauss(8)
-    points, weights = (points + 1) / 2, weights / 2
-    # Below the cut, one atom keeps the second and fourth moments. The substitution removes the singularity.
-    small = cut * points ** (1 / max(2 - index, 1e-9)) if index > 1 else cut * points
-    variances = activity * np.exp(-damping * small) * weights
-    variances *= cut ** (2 - index) / (2 - index) if index > 1 else cut * small ** (1 - index)
-    atom = np.sqrt(variances @ small**2 / variances.sum())
-    ends = np.geomspace(cut, cut + (40 + 2 * max(-index, 0)) / damping, 257)
-    widths = np.diff(ends)[:, None]
-    marks = ends[:-1, None] + widths * points
-    masses = activity * np.exp(-damping * marks) / marks ** (1 + index) * widths * weights
-    return np.append(atom, marks), np.append(variances.sum() / atom**2, masses)
-
-
-def _tabulated(atoms: np.ndarray, masses: np.ndarray) -> Law:
-    """Many atoms, averaged over cells of equal width in the logit of the probability, so that a draw is one look-up."""
-    cells, reach = TABLE_CELLS, TABLE_REACH
-    order = np.argsort(atoms)
-    atoms, masses = atoms[order], masses[order] / masses.sum()
-    ends = np.concatenate([[0], 1 / (1 + np.exp(-np.linspace(-reach, reach, cells + 1)[1:-1])), [1]])
-    first, second = (
-        np.diff(np.interp(ends, np.append(0, np.cumsum(masses)), np.append(0, np.cumsum(masses * atoms**power))))
-        for power in (1, 2)
-    )
-    sizes = np.sign(first) * np.sqrt(second / np.diff(ends))  # the root mean square keeps the variance
-    return Law(partial(_of_cell, sizes), lambda size: two_sided_rule(sizes, np.diff(ends), 2 * size // 3))
-
-
-@law
-def cgmy(C: Any, G: Any, M: Any, Y: Any, *, horizon: float) -> Law:
-
-    activity, down, up = positive(C, "levy.C"), positive(G, "levy.G"), positive(M, "levy.M")
-    index = number(Y, "levy.Y", -20, 2, strict=True)
-    deviation = np.sqrt(horizon * activity * gamma(2 - index) * (down ** (index - 2) + up ** (index - 2)))
-    cut = 0.01 * min(deviation, 10 / max(up, down))
-    while True:
-        falls, rises = (_tempered_side(activity, damping, index, cut) for damping in (down, up))
-        atoms, masses = joined((-falls[0], falls[1]), rises)
-        if masses.sum() * horizon <= JUMPS_PER_PATH or cut > 1 / max(up, down):
-            break
-        cut *= 1.5
-    # Moving variance between the two merged sizes restores the third cumulant too.
-    merged = [0, len(falls[0])]
-    missing = activity * gamma(3 - index) * (up ** (index - 3) - down ** (index - 3)) - masses @ atoms**3
-    room = 0.5 * (masses * atoms**2)[merged].min()
-    masses[merged] += np.clip(missing / np.ptp(atoms[merged]), -room, room) * np.array([-1, 1]) / atoms[merged] ** 2
-    # Shells of both signs together: near zero, these integrals are principal values.
-    origin = (SMALL_MARKS * [[-1, 1]], SMALL_MARKS ** (-index) * np.ones((1, 2)))
-    edges = (_exponential_edges(down, -1)[0], _exponential_edges(up, 1)[0], origin)
-    return replace(
-        _tabulated(atoms, masses),
-        edges=edges,
-        own_intensity=float(masses.sum()),
-        merged_size=float(np.ptp(atoms[merged]) / 2),
-    )
-
-
-@law
-def variance_gamma(sigma: Any, theta: Any, nu: Any, *, horizon: float) -> Law:
-    sigma, theta, nu = positive(sigma, "levy.sigma"), number(theta, "levy.theta"), positive(nu, "levy.nu")
-    root = np.sqrt((theta * nu) ** 2 / 4 + sigma**2 * nu / 2)
-    return cgmy(1 / nu, 1 / (root - theta * nu / 2), 1 / (root + theta * nu / 2), 0, horizon=horizon)

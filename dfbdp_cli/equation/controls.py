@@ -1,0 +1,85 @@
+"""The controls, over which the equation takes a maximum or a minimum."""
+
+import keyword
+import re
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .errors import InputError
+from .values import choice, integer, known_keys, shown
+
+CONTROL_KEYS = ("size", "low", "high")
+MOST_CONTROLS = 200  # numbers in all; each choice takes their square
+COLUMNS = re.compile(r"t|x\d*|u|du_dx\d*|d2u_dx\d*|z\d*|B|continuation")  # of `eval`
+
+
+class Controls(NamedTuple):
+    """All of them as one vector."""
+
+    shapes: dict[str, tuple[int, ...]]
+    low: Any
+    high: Any
+    sign: int  # 1 for a maximum
+
+    def by_name(self, values: Any) -> dict[str, Any]:
+        """From the last axis."""
+        ends = np.cumsum([shape[0] if shape else 1 for shape in self.shapes.values()]).tolist()
+        return {
+            name: values[..., end - shape[0] : end] if shape else values[..., end - 1]
+            for (name, shape), end in zip(self.shapes.items(), ends, strict=True)
+        }
+
+    @property
+    def columns(self) -> list[str]:
+        return [f"{name}{j + 1}" if shape else name for name, shape in self.shapes.items() for j in range(shape[0] if shape else 1)]
+
+    @property
+    def middle(self) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isfinite(self.high - self.low), (self.low + self.high) / 2, np.clip(0, self.low, self.high))
+
+
+def _bound(given: Any, key: str, shape: tuple[int, ...], missing: float) -> np.ndarray:
+    try:
+        values = np.asarray(missing if given is None else given, float)
+        if values.shape in ((), shape or (1,)) and not (np.isnan(values) | (values == -missing)).any():
+            return np.broadcast_to(values, shape or (1,))
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{key}: expected a number{f' or a list of {shape[0]}' if shape else ''}, got {shown(given)}.")
+
+
+def checked_controls(given: Any, goal: Any, taken: Collection[str], constant: Callable[[Any, str], Any]) -> Controls | None:
+    """`taken` holds the names of the params and the arguments. `constant` works out a setting."""
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"problem.controls: expected controls by name, as in {{a: {{low: 0}}}}, got {shown(given)}.")
+    if not given:
+        if goal is not None:
+            raise InputError("problem.goal: has no effect without problem.controls. Give both, or neither.")
+        return None
+    if goal is None:
+        raise InputError("problem.goal: missing. With controls, it must be max or min.")
+    shapes, lows, highs = {}, [], []
+    for name, control in given.items():
+        key, control = f"problem.controls.{name}", {} if control is None else control
+        if not str(name).isidentifier() or keyword.iskeyword(name):
+            raise InputError(f"{key}: a formula could not use this name. Rename it.")
+        if name in taken or COLUMNS.fullmatch(name):
+            raise InputError(f"{key}: '{name}' is already a param, an argument or a column of eval. Rename it.")
+        if not isinstance(control, Mapping):
+            raise InputError(f"{key}: expected a mapping such as {{size: 3, low: 0, high: 1}}, got {shown(control)}.")
+        known_keys(control, CONTROL_KEYS, key)
+        size, low, high = (constant(control.get(part), f"{key}.{part}") for part in CONTROL_KEYS)
+        shapes[name] = shape = () if size is None else (integer(size, f"{key}.size", high=MOST_CONTROLS),)
+        lows.append(_bound(low, f"{key}.low", shape, -np.inf))
+        highs.append(_bound(high, f"{key}.high", shape, np.inf))
+        if (highs[-1] < lows[-1]).any():
+            raise InputError(f"{key}.high: is below {key}.low.")
+    controls = Controls(shapes, np.concatenate(lows), np.concatenate(highs), {"max": 1, "min": -1}[choice(goal, "problem.goal", ("max", "min"))])
+    if len(controls.low) > MOST_CONTROLS:
+        raise InputError(f"problem.controls: has {len(controls.low)} numbers, and the limit is {MOST_CONTROLS}.")
+    if twice := [column for column in controls.columns if controls.columns.count(column) > 1]:
+        raise InputError(f"problem.controls: two of them would share the column {twice[0]} of eval. Rename one.")
+    return controls

@@ -1,0 +1,148 @@
+"""One source of jumps: a measure of marks, what a mark does to x, and how often."""
+
+import copy
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.precision import in_precision, outside_any_trace
+from ..coefficients import Coefficient, Steer
+from ..errors import InputError
+from ..shapes import Mark, Point, Scalar, Vector
+from .building import build_measure
+from .couplings import Common, Independent, Isotropic
+from .measure import Measure, ScalarMeasure
+from .quadrature import Rule
+
+MAX_JUMPS_PER_PATH = 100_000
+ROUGH_NODES = 8  # for choosing a control, where an error costs only its square
+PROBES = 32  # random states and marks at which the jump's form is tested
+
+
+class Source:
+    """With an `intensity` function the measure has unit rates, which that multiplies."""
+
+    host_only = ("settings", "_x0", "_horizon")
+
+    def __init__(
+        self, key: str, settings: dict[str, Any], measure: Measure, functions: dict[str, Coefficient], x0: np.ndarray, horizon: float
+    ) -> None:
+        self.key, self.settings, self.measure, self._x0, self._horizon = key, settings, measure, x0, horizon
+        self.jump, self.integrand, self.intensity = functions["jump"], functions["integrand"], functions.get("intensity")
+        self.compensated = settings.get("compensated") is not False
+        self.limit = np.inf  # of a heavy-tailed mark's size
+        self.rough_rule: Rule | None = None  # only where something is steered
+
+    @property
+    def functions(self) -> dict[str, Coefficient]:
+        """By the key of the problem."""
+        prefix, own = "problem" if self.key == "levy" else self.key, {"jump": self.jump, "integrand": self.integrand}
+        found = {f"{prefix}.{name}": function for name, function in own.items()}
+        return found | ({f"{self.key}.intensity": self.intensity} if self.intensity else {})
+
+    @property
+    def is_heavy(self) -> bool:
+        return self.measure.unit is not None
+
+    def given(self, steer: Steer) -> "Source":
+        twin = copy.copy(self)
+        twin.jump, twin.integrand = self.jump.given(steer), self.integrand.given(steer)
+        twin.intensity = self.intensity and self.intensity.given(steer)
+        return twin
+
+    def prepare_for_steering(self) -> None:
+        self.rough_rule = self.measure.rule(ROUGH_NODES)
+
+    def rebuilt(self, horizon: float) -> "Source":
+        """With as many jumps in that time as a law of infinite activity has on a path."""
+        twin, measure = copy.copy(self), build_measure(self.settings, len(self._x0), horizon)
+        twin.measure = measure or self.measure
+        return twin
+
+    def rates(self, t: Scalar, x: Point) -> Vector:
+        """Of each clock. Trial paths refuse a negative intensity; at rarer states it counts as 0."""
+        return jnp.maximum(self.intensity(t, x), 0) if self.intensity else self.measure.clocks
+
+    def weighted(self, rule: Rule, t: Scalar, x: Point) -> tuple[Array, Array]:
+        """One of the measure's rules, at the rates of this state."""
+        if self.intensity:
+            return self.measure.at_rates(rule, self.rates(t, x))
+        return in_precision(rule[0]), in_precision(rule[1])
+
+    def integrate(self, function: Callable[[Array], Any], t: Scalar, x: Point, rule: Rule | None = None) -> Array:
+        return self.measure.integrate(function, self.weighted(rule or self.measure.fine_rule, t, x))  # type: ignore[arg-type]
+
+    def mean(self, t: Scalar, x: Point) -> Point:
+        """∫ jump(t, x, e) λ(de)."""
+        if self.is_odd:
+            return jnp.zeros_like(x)
+        if isinstance(self.measure, ScalarMeasure) and self.by_coordinate:
+            return self.measure.integrate(lambda e: self.jump(t, x, e), self.measure.marginal_rule()) * self.rates(t, x)
+        return self.integrate(lambda e: self.jump(t, x, e), t, x)
+
+    def control(self, t: Scalar, x: Point, e: Mark) -> Point:
+        """The jump or, under heavy tails, a bounded part of it whose mean is 0: for a control variate."""
+        if self.measure.unit is None:
+            return self.jump(t, x, e)
+        odd = self.jump(t, x, e) if self.is_odd else (self.jump(t, x, e) - self.jump(t, x, -e)) / 2
+        return odd / (1 + jax.lax.stop_gradient(jnp.abs(e).max() / self.measure.unit) ** 2)
+
+    def _probed(self, marks: list[np.ndarray], rng: np.random.Generator) -> list[np.ndarray]:
+        x0, jump = self._x0, compiled(each_row(self.jump), Use.ONCE)
+        states = x0 * rng.uniform(0.5, 1.5, (PROBES, len(x0))) + (x0 == 0) * rng.random((PROBES, len(x0)))
+        # A jump may be defined only on a coordinate's own values.
+        states[0], times = x0, rng.uniform(0, self._horizon, PROBES)
+        with outside_any_trace():
+            return [np.nan_to_num(np.asarray(jump(times, states, e))) for e in marks]
+
+    @cached_property
+    def is_odd(self) -> bool:
+        """Whether the law is symmetric and the jump changes its sign with the mark, so that its mean is 0."""
+        if self.measure.unit is None or self.jump.steering:
+            return self.is_heavy and self.jump.traced.program.is_affine_in([2]) and self._vanishes_with_the_mark()
+        rng = np.random.default_rng(0)
+        marks = self.measure.unit * rng.normal(size=(PROBES, self.measure.mark_size))
+        rises, falls = self._probed([marks, -marks], rng)
+        return np.array_equal(rises, -falls)
+
+    def _vanishes_with_the_mark(self) -> bool:
+        return not self._probed([np.zeros((PROBES, self.measure.mark_size))], np.random.default_rng(0))[0].any()
+
+    @cached_property
+    def by_coordinate(self) -> bool:
+        """Whether entry j of the jump reads only entry j of the mark, which makes the work linear in d."""
+        measure, rng = self.measure, np.random.default_rng(0)
+        if not isinstance(measure, ScalarMeasure) or isinstance(measure, Common | Isotropic) or measure.mark_size == 1:
+            return False
+        nodes, probabilities = measure.law.rule(8)
+        first, second = rng.choice(nodes, (2, PROBES, measure.mark_size), p=probabilities / probabilities.sum())
+        kept = rng.random(first.shape) < 0.5
+        second *= not isinstance(measure, Independent)
+        whole, other, mixed = self._probed([first, second, np.where(kept, first, second)], rng)
+        if (isinstance(measure, Independent) and other.any()) or (self.jump.steering and not whole.any(axis=0).all()):
+            return False
+        return np.allclose(mixed, np.where(kept, whole, other), rtol=1e-5, atol=0)
+
+    def require_convergence(self, reads_b: bool) -> None:
+        t, x, (jump_key, integrand_key, *_) = self._horizon / 2, self._x0, self.functions
+        self.measure.require_convergence(lambda e: self.jump(t, x, e), jump_key, small_power=2)
+        if reads_b:
+            # A bounded stand-in for U, which vanishes with the jump as the true one does.
+            self.measure.require_convergence(
+                lambda e: self.integrand(t, x, e, jnp.tanh(self.jump(t, x, e).mean())), integrand_key
+            )
+        if not self.intensity and (count := self.measure.rate * self._horizon) > MAX_JUMPS_PER_PATH:
+            raise too_many_jumps(self.key, count)
+
+
+def too_many_jumps(key: str, count: float) -> InputError:
+    return InputError(
+        f"{key}.intensity: gives {count:.3g} jumps on a path, and the limit is {MAX_JUMPS_PER_PATH:,}. "
+        "Model so many small jumps as a diffusion."
+    )

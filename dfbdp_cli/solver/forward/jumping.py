@@ -1,0 +1,145 @@
+"""The jumps within one time step."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...equation.coefficients import Steer
+from ...equation.jumps.couplings import Independent
+from ...equation.jumps.source import Source
+from ...equation.jumps.sources import Draw, Sources
+from ...equation.problem import Equation
+from ...equation.shapes import Key, Point, Samples, Scalar, States, Vector
+from ..numerics import TINY
+from . import noise
+
+PARALLEL_CLOCKS_FROM = 24  # jumps on a path, beyond which the coordinates' own clocks run side by side
+LATTICE = 2  # dimensions for each wait and each mark; with more, the lattice's few points would fall into patterns
+Weigh = Callable[[Source, Array, Point, Any], Scalar]  # of a jump's source and mark, the step's start, and its row's data
+
+
+class Jumped(NamedTuple):
+    """Each has the axes [rows, count] first."""
+
+    states: Samples
+    control: Samples  # a sum over the jumps, each taken from the start of the step, whose mean is `control_mean`
+    weight: Array  # the product of `weigh` over the jumps
+    any: Array
+    odds: Array  # of a forced outcome: its probability, over the one with which it was drawn
+    score: Array  # under `most`, the logarithm of the jumps' likelihood, for its derivatives
+
+
+class Options(NamedTuple):
+    forced: bool = False  # whether every outcome has a jump
+    most: int | None = None  # jumps, after which the loop stops; only then has it a derivative
+    ranks: noise.Ranks | None = None
+    weigh: tuple[Weigh, Any] | None = None  # with the rows' data
+
+
+def has_parallel_clocks(equation: Equation) -> bool:
+    if len(equation.sources) != 1 or equation.reads_b or equation.domain or equation.sources.vary:
+        return False
+    (source,) = equation.sources
+    is_busy = source.measure.rate * equation.horizon > PARALLEL_CLOCKS_FROM
+    return isinstance(source.measure, Independent) and is_busy and source.by_coordinate
+
+
+def control_mean(equation: Equation, t: Scalar, h: Scalar, x: Point) -> Point:
+    """Where rates vary, the control holds the first jump only, since that alone comes at the start's rates."""
+    sources, middle = equation.sources, t + h / 2
+    mean = sum((source.mean(middle, x) for source in sources if not source.is_heavy), jnp.zeros_like(x))
+    expected = h * sources.rate(middle, x) + TINY**0.5
+    return h * mean * (-jnp.expm1(-expected) / expected if sources.vary else 1)
+
+
+class _Outcome(NamedTuple):
+    jumped: Jumped
+    due: Array  # for each clock
+    arrival: Array  # as a share of the step
+
+
+class _Stream:
+    """One outcome's jumps. A varying rate is that of the step's start, and then of the state after each jump."""
+
+    def __init__(self, equation: Equation, parallel: bool, t: Scalar, h: Scalar, x: Point, options: Options) -> None:
+        self._equation, self._parallel, self._options = equation, parallel, options
+        self._sources: Sources = equation.sources
+        self._middle, self._end, self._h, self._x = t + h / 2, equation.before(t + h), h, x
+
+    def _expected(self, x: Point) -> Vector:
+        """The jumps in a whole step, on each clock."""
+        first = next(iter(self._sources))
+        return self._h * (first.measure.clocks if self._parallel else self._sources.rate(self._middle, x)[None])
+
+    def _waited(self, outcome: _Outcome, expected: Vector, u: Vector, chance: Scalar = 1.0) -> _Outcome:
+        arrival = outcome.arrival + jax.lax.stop_gradient(-jnp.log1p(-chance * u) / (expected + TINY))
+        score = outcome.jumped.score - expected @ (jnp.minimum(arrival, 1) - jnp.minimum(outcome.arrival, 1))
+        jumped = outcome.jumped._replace(score=score) if self._options.most else outcome.jumped
+        return _Outcome(jumped, (arrival < 1) & (expected > 0), arrival)
+
+    def begin(self, state: Point, u: Vector) -> _Outcome:
+        expected, forced = self._expected(self._x), self._options.forced and not self._parallel
+        chance = jax.lax.stop_gradient(-jnp.expm1(-expected[0])) if forced else jnp.ones(())
+        nothing = Jumped(state, jnp.zeros_like(state), jnp.ones(()), jnp.array(False), chance, jnp.zeros(()))
+        outcome = self._waited(_Outcome(nothing, expected > 0, jnp.zeros_like(u)), expected, u, chance)
+        due = expected > 0 if forced else outcome.due
+        return outcome._replace(jumped=outcome.jumped._replace(any=due.any()), due=due)
+
+    def _draw(self, first: Array, state: Point, u: Vector) -> Draw:
+        if not self._parallel:
+            at = jnp.where(first, self._x, state) if self._sources.vary else self._x
+            return self._sources.draw(self._middle, at, u, first & self._options.forced)
+        (source,) = self._sources
+        measure: Any = source.measure
+        marks = measure.law.quantile(u)
+        marks = marks.clip(-source.limit, source.limit) if source.is_heavy else marks
+        return Draw(None, [marks], 1.0, jnp.log(measure.clocks + TINY) + measure.log_chance(u))
+
+    def add_one(self, first: Array, data: Any, outcome: _Outcome, u: Vector, wait: Vector) -> _Outcome:
+        (so_far, due, _), sources, middle, x = outcome, self._sources, self._middle, self._x
+        draw = self._draw(first, so_far.states, u)
+        moves = due & self._equation.inside(self._end, so_far.states)  # a state outside the domain jumps no more
+        control = sources.of_chosen(draw, lambda source, e: source.control(middle, x, e))
+        so_far = so_far._replace(
+            states=so_far.states + jnp.where(moves, sources.size(middle, so_far.states, draw), 0),
+            control=so_far.control + jnp.where(due & (first | (not sources.vary)), control, 0),
+            odds=so_far.odds * jnp.where(first, draw.odds, 1) if len(sources) > 1 else so_far.odds,
+        )
+        if self._options.most:
+            so_far = so_far._replace(score=so_far.score + jnp.where(due, jnp.log(self._h) + draw.log_rate, 0).sum())
+        if weigh := self._options.weigh:
+            factor = sources.of_chosen(draw, lambda source, e: weigh[0](source, e, x, data))
+            so_far = so_far._replace(weight=so_far.weight * jnp.where(due[0], factor, 1))
+        return self._waited(outcome._replace(jumped=so_far), self._expected(so_far.states), wait)
+
+
+def add_jumps(
+    equation: Equation, parallel: bool, key: Key, t: Scalar, h: Scalar, x: States, states: Samples, steer: Steer | None, options: Options
+) -> Jumped:
+    """To `states`, which began the step at x. The loop runs until every clock has passed h, so no jump is dropped."""
+    rows, count, d = states.shape
+    clocks, uniforms = (d, d) if parallel else (1, equation.sources.uniforms)
+
+    def numbers(label: int | Array, size: int, mirrored: bool) -> Array:
+        ranks = options.ranks and options.ranks.after(LATTICE * label)
+        return noise.stratified(noise.fold(key, label), rows, count, size, mirrored, ranks, LATTICE)
+
+    def each(method: Callable[..., _Outcome], *outcomes: Any) -> _Outcome:
+        def of_row(x: Point, steer: Steer | None, data: Any, *outcomes: Any) -> _Outcome:
+            stream = _Stream(equation.given(steer), parallel, t, h, x, options)
+            return jax.vmap(lambda *own: method(stream, data, *own))(*outcomes)
+
+        return jax.vmap(of_row)(x, steer, options.weigh and options.weigh[1], *outcomes)
+
+    def add_one(carry: tuple[Array, _Outcome]) -> tuple[Array, _Outcome]:
+        turn, outcome = carry
+        drawn = numbers(2 * turn + 1, uniforms, True), numbers(2 * turn + 2, clocks, False)
+        return turn + 1, each(lambda stream, *rest: stream.add_one(turn == 0, *rest), outcome, *drawn)
+
+    carry = jnp.int32(0), each(lambda stream, _, *own: stream.begin(*own), states, numbers(0, clocks, False))
+    if options.most:
+        return jax.lax.fori_loop(0, options.most, lambda _, carry: add_one(carry), carry)[1].jumped
+    return jax.lax.while_loop(lambda carry: carry[1].due.any(), add_one, carry)[1].jumped

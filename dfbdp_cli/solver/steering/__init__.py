@@ -1,0 +1,1 @@
+"""Coefficients that depend on the solution: feedback from y and z, and the best controls."""

@@ -1,0 +1,107 @@
+"""What steers a step from each state, how that responds to an error in u, and what such an error loses."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...equation.coefficients import Steer
+from ...equation.normal import normal_quantile
+from ...equation.problem import Equation
+from ...equation.shapes import Flags, Key, Matrix, Point, Rows, Scalar, States, Vector
+from ...tracing.precision import in_precision
+from ..approximation.model import Habit, Layer
+from ..forward import noise
+from ..numerics import finite_or_zero, length
+from ..step.values import Values
+from .hamiltonian import Hamiltonian
+from .optimum import Optimum, maximum
+
+RIPPLE = 3  # waves of this many radians in a deviation of the paths stand for the networks' error
+PROBES = 2
+# A control without bounds stays within this many times its usual range, since u's curvature is a guess at far states.
+REACH, USUAL_RANGE = 8, 0.9
+MOST_UNBOUNDED = 0.1  # of the states; at fewer, a control that runs away is taken for such a guess
+
+
+class Steered(NamedTuple):
+    steer: Steer
+    f_y: Rows  # the response of L u to an error in y, through the forward coefficients
+    f_z: States
+    loss: Rows  # the rate at which the given error loses value, or bends it
+    wanted: Matrix | None  # the best controls, before the habit limits them
+    unbounded: Flags | None
+
+
+def best_controls(equation: Equation, hamiltonian: Hamiltonian, habit: Habit | None) -> tuple[Vector, Optimum]:
+    assert (controls := equation.controls)
+    low, high = in_precision(controls.low), in_precision(controls.high)
+    usual = habit.usual if habit else jnp.concatenate([jnp.ravel(equation.nominal[name]) for name in controls.shapes])
+    found = maximum(lambda values: controls.sign * hamiltonian(values), low, high, usual)
+    limited = found.point.clip(usual - habit.reach, usual + habit.reach) if habit else found.point
+    return jnp.where(found.unbounded, usual, limited), found
+
+
+def steer_for(equation: Equation, u: Callable[[Array], Array], t: Scalar, x: Point, habit: Habit | None = None) -> Steer:
+    """At one point, under any function u of x."""
+    if not equation.steered:
+        return {}
+    hamiltonian = Hamiltonian(equation, u, t, x)
+    return hamiltonian.steer(best_controls(equation, hamiltonian, habit)[0] if equation.controls else None)
+
+
+def habit_of(bounded: Any, wanted: Matrix, unbounded: Flags) -> Habit:
+    """Not finite if too many states have no optimum."""
+    finite = jnp.where(unbounded[:, None], jnp.nan, wanted)
+    usual = jnp.nanmedian(finite, axis=0)
+    reach = REACH * (jnp.nanquantile(jnp.abs(finite - usual[None]), USUAL_RANGE, axis=0) + jnp.abs(usual))
+    return Habit(jnp.where(unbounded.mean() > MOST_UNBOUNDED, jnp.nan, usual), jnp.maximum(reach, bounded))
+
+
+def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x: Point, numbers: Matrix) -> Steered:
+    equation, stepper = values.model.equation, values.model.stepper
+    direction, phase = normal_quantile(numbers[0]), 2 * jnp.pi * numbers[1, 0]
+    wave = RIPPLE * direction / length(direction) / scale
+
+    def hamiltonian(height: Scalar) -> Hamiltonian:
+        def u(other: Point) -> Scalar:
+            ripple = jnp.cos(wave @ (stepper.coordinates(other) - stepper.coordinates(x)) + phase)
+            return values.u(layer.u, t, other) + height * ripple
+
+        return Hamiltonian(equation, u, t, x, jnp.sign(numbers[2:] - 0.5))
+
+    def choose(turn: Array, earlier: tuple[Array, ...]) -> tuple[Array, ...]:
+        """First under a ripple whose martingale has the error's size, and then without."""
+        assert equation.controls
+        own = hamiltonian((1 - turn) * error * 2**0.5 / RIPPLE)
+        chosen, found = best_controls(equation, own, layer.habit)
+        other = jnp.where(found.unbounded & (error > 0), _limit(found.point, layer.habit), earlier[0])
+        loss = jnp.abs(jnp.subtract(*jax.vmap(own)(jnp.stack([chosen, other])))) * (error > 0)
+        return chosen, finite_or_zero(loss + found.gain * ~found.unbounded), found.point, found.unbounded
+
+    chosen, loss, wanted, unbounded = None, jnp.zeros(()), None, None
+    if equation.controls:
+        start = (zeros := jnp.zeros(len(equation.controls.low))), loss, zeros, jnp.array(False)
+        chosen, loss, wanted, unbounded = jax.lax.fori_loop((error == 0).astype(jnp.int32), 2, choose, start)
+    true, f_y, f_z = hamiltonian(0.0), jnp.zeros(()), jnp.zeros_like(x)
+    if equation.coupled:
+        value, slopes = jax.value_and_grad(true, (1, 2))(chosen, 0.0, f_z)
+        f_y, f_z = map(finite_or_zero, slopes)
+        z_error = error / equation.horizon**0.5 * direction / length(direction)
+        erring = jax.vmap(lambda side: true(chosen, side * error, side * z_error))(jnp.array([1.0, -1.0]))
+        loss += finite_or_zero(jnp.abs(erring.mean() - value))
+    return Steered(true.steer(chosen), f_y, f_z, loss, wanted, unbounded)
+
+
+def _limit(point: Vector, habit: Habit | None) -> Vector:
+    return point.clip(habit.usual - habit.reach, habit.usual + habit.reach) if habit else point
+
+
+def steered(values: Values, scale: Point, key: Key, layer: Layer, t: Scalar, error: Scalar, x: States) -> Steered:
+    """`scale` is that of the stepped coordinates, and `error` the typical error of u along paths."""
+    numbers = noise.uniform(key, (len(x), 2 + PROBES, x.shape[1]))
+    found = jax.vmap(lambda x, numbers: _at(values, scale, layer, t, error, x, numbers))(x, numbers)
+    inside = values.model.stepper.inside(values.model.equation.after(t), x)
+    return found._replace(unbounded=None if found.unbounded is None else found.unbounded & inside)
