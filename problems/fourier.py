@@ -20,6 +20,11 @@ def pure_jump_call(d: int, T: float, x0: Array, levy: Levy, r: float, strike: fl
     return call(d, T, x0, levy, r, 0.0, strike)
 
 
+def dividend_call(d: int, T: float, x0: Array, levy: Levy, r: float, q: float, strike: float) -> float | None:
+    """The call on one asset with no diffusion and a dividend yield."""
+    return pure_jump_call(d, T, x0 * np.exp(-q * T), levy, r, strike)
+
+
 def invert(diffusion: Exponent, T: float, spot: float, levy: Levy, r: float, strike: float) -> float | None:
     """The call, given the exponent of the part of log(S_T / forward) that does not come from jumps.
 

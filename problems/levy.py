@@ -21,6 +21,12 @@ def exponent(levy: Levy, u: Array | complex) -> Array:
             return -np.log(1 - nu * (theta * s + (sigma * s) ** 2 / 2)) / nu - theta * s
         case "cgmy":
             return levy["C"] * (_tempered(s, levy["M"], levy["Y"]) + _tempered(-s, levy["G"], levy["Y"]))
+        case "nig":
+            alpha, beta = levy["alpha"], levy["beta"]
+            root = math.sqrt(alpha**2 - beta**2)
+            return levy["delta"] * (root - np.sqrt(alpha**2 - (beta + s) ** 2) - s * beta / root)
+        case "stable":  # for real u only
+            return 0 * s - (levy["scale"] * np.abs(s)) ** levy["alpha"]
     transform, mean = _mark(levy, s)
     return np.mean(levy["intensity"]) * (transform - 1 - s * mean)
 
@@ -29,6 +35,8 @@ def sum_exponent(levy: Levy, d: int, u: Array | complex) -> Array:
     """The exponent of the sum of all d coordinates' compensated jumps."""
     if levy["coupling"] == "common":
         return exponent(levy, d * u)
+    if levy["coupling"] == "isotropic":
+        return exponent(levy, math.sqrt(d) * u)
     if levy["coupling"] == "independent" or levy["law"] == "none":
         return d * exponent(levy, u)
     s = 1j * np.asarray(u)
@@ -46,6 +54,10 @@ def first_moment(levy: Levy) -> float | None:
         case "cgmy":
             power = levy["Y"] - 1
             return levy["C"] * math.gamma(-power) * (levy["M"] ** power - levy["G"] ** power) if power < 0 else None
+        case "nig":
+            return None
+        case "stable":
+            return 0.0 if levy["alpha"] < 1 else None
     return float(np.mean(levy["intensity"]) * _mark(levy, np.zeros(()))[1])
 
 
@@ -60,6 +72,10 @@ def convexity(levy: Levy) -> float | None:
             finite = levy["nu"] * (levy["theta"] + levy["sigma"] ** 2 / 2) < 1
         case "cgmy":
             finite = levy["M"] > 1
+        case "nig":
+            finite = levy["beta"] + 1 < levy["alpha"]
+        case "stable":
+            finite = False
         case _:
             finite = True
     return float(exponent(levy, -1j).real) if finite else None
