@@ -12,6 +12,7 @@ sys.path.insert(0, str(ROOT))  # an installed package has no top-level `problems
 
 from problems import affine, basket, crash, fourier, regimes  # noqa: E402
 from tests.benchmarks.formulas import evaluate, settings  # noqa: E402
+from tests.benchmarks.generator.families import JUMPS, ROUND, draw  # noqa: E402
 
 
 def read(name):
@@ -55,3 +56,9 @@ def test_the_fractional_solution_solves_its_equation():
     operator = np.fft.irfft(-((0.7 * np.arange(9)) ** 1.3) * np.fft.rfft(u))
     assert np.abs((after - before) / 2e-4 + operator + evaluate(problem["driver"], t=0.3, y=u, **names)).max() < 1e-7
     assert evaluate(problem["terminal"], **names) == pytest.approx(evaluate(problem["exact"], t=1, **names))
+
+
+@pytest.mark.parametrize("family", sorted(set(JUMPS)))
+def test_a_random_problem_has_a_sharp_reference(family):
+    value, uncertainty = draw(0, ROUND.index(family)).price()
+    assert uncertainty < 2e-5 * abs(value)

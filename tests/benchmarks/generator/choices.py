@@ -89,3 +89,8 @@ class Dice:
         else:
             couplings = [coupling for coupling in couplings if coupling != "simultaneous"]
         return {"law": name, **{key: tidy(value) for key, value in numbers.items()}, "coupling": self.pick(*couplings)}
+
+    def boost(self, probability=0.4):
+        """A coefficient of B, or 0; and the params and the text that add it to a driver."""
+        boost = self.between(-0.4, 0.4) if self.chance(probability) else 0.0
+        return (boost, {"boost": boost}, " + boost * B") if boost else (0.0, {}, "")

@@ -1,4 +1,4 @@
-"""The registry. A family is a module here whose `draw(dice)` returns a Draw, and has a place in CYCLE or WIDE."""
+"""The registry. A family is a module here whose `draw(dice)` returns a Draw, and has a place in ROUND."""
 
 from importlib import import_module
 
@@ -12,6 +12,9 @@ CYCLE = (
 # Solutions that depend on many combinations of x. They take longer, so they fill only the end of each round.
 WIDE = ("terms", "terms", "uneven")
 ROUND = 10 * CYCLE + 8 * WIDE
+# Varying intensities, several sources and heavy tails: indices 144 to 173.
+JUMPS = ("hawkes", "regimes", "default", "svcj", "crashes", "nig", "stable", "inventory", "contagion", "stable")
+ROUND += 3 * JUMPS
 
 
 def family_of(index):
