@@ -13,6 +13,8 @@ hydra:
         merton_call,merton_american_put,kou_call,vg_call,cgmy_call,bates_call,
         basket_call,sized/basket_call_100,geometric_american_put,merton_default_risk,
         hjb,different_rates,bounded,sized/bounded_50,
+        coupled_sines,regulator,sized/regulator_50,uncertain_volatility,sized/uncertain_volatility_10,
+        market_making,portfolio,
         bermudan_max_call,sized/bermudan_max_call_2,sized/bermudan_max_call_10,sized/bermudan_max_call_50,
         sized/bermudan_max_call_uneven,barrier_call,sized/barrier_call_double,kou_barrier_call,daily_barrier_call,
         autocallable,local_volatility,mixture,worst_of,unbounded
