@@ -29,7 +29,7 @@ def best_shares(
         factor = np.maximum(1 + move, 1e-6)  # a trial step may cross ruin
         sure = share @ (excess - gamma / 2 * covariance @ share)
         sure += rates @ ((factor ** (1 - gamma) - 1) / (1 - gamma) - move)
-        return -sure, gamma * covariance @ share - excess - (rates * (factor**-gamma - 1)) @ returns
+        return -float(sure), gamma * covariance @ share - excess - (rates * (factor**-gamma - 1)) @ returns
 
     start, options = np.clip(np.zeros(len(excess)), low, high), {"ftol": 0, "gtol": 1e-11}
     found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=[(low, high)] * len(start), options=options)

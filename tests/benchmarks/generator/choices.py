@@ -52,6 +52,10 @@ class Dice:
     def unit(self):
         return self.scale(1e-4, 1e6) if self.chance(0.5) else self.pick(1.0, 100.0, 100.0)
 
+    def goal(self, natural):
+        """The goal and the sign of the rewards: a problem is as well stated by its opposite."""
+        return (natural, 1) if self.chance(0.65) else ({"max": "min", "min": "max"}[natural], -1)
+
     def horizon(self):
         return self.scale(1 / 365, 30) if self.chance(0.6) else self.pick(0.25, 0.5, 1.0, 1.0, 2.0, 5.0)
 

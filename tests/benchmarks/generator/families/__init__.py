@@ -13,6 +13,10 @@ CYCLE = (
 WIDE = ("terms", "terms", "uneven")
 ROUND = 10 * CYCLE + 8 * WIDE
 
+# Coefficients that depend on the solution, and controls. They start at a fixed index, so that their problems stay.
+CONTROL = ("coupled", "regulators", "volatility_bands", "quotes", "portfolios")
+ROUND = (2 * ROUND)[:174] + 6 * CONTROL
+
 
 def family_of(index):
     return ROUND[index % len(ROUND)]
