@@ -8,9 +8,12 @@ SEED, COUNT = 2, 120
 
 
 def measure():
-    found = benchmark(SEED, COUNT, new_folder("random_"), jobs=2)
+    report_random(f"{COUNT} random problems", benchmark(SEED, COUNT, new_folder("random_"), jobs=2))
+
+
+def report_random(work, found):
     report(
-        f"{COUNT} random problems",
+        work,
         uncovered=(1 - found["covered"], 0.05),
         worst_error_over_bound=(found["worst_error_over_bound"], 3),
         breakdowns=(found["breakdowns"], 0),
