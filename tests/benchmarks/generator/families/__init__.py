@@ -16,6 +16,10 @@ ROUND = 10 * CYCLE + 8 * WIDE
 JUMPS = ("hawkes", "regimes", "default", "svcj", "crashes", "nig", "stable", "inventory", "contagion", "stable")
 ROUND += 3 * JUMPS
 
+# Coefficients that depend on the solution, and controls. They start at a fixed index, so that their problems stay.
+CONTROL = ("coupled", "regulators", "volatility_bands", "quotes", "portfolios")
+ROUND = (2 * ROUND)[:174] + 6 * CONTROL
+
 
 def family_of(index):
     return ROUND[index % len(ROUND)]
