@@ -23,7 +23,9 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 def compilation_cache(tmp_path_factory):
     """A fresh cache, shared by the workers and the subprocesses."""
     shared = tmp_path_factory.getbasetemp()
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str((shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared) / "cache")
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(
+        (shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared) / "cache"
+    )
     use_compilation_cache()
 
 

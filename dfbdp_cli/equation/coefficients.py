@@ -67,7 +67,11 @@ def checked(name: str, given: Any, d: int, mark_size: int, key: str, steering: S
 
     The function takes `steering`, of which these are examples, by name.
     """
-    constant, examples, extras = None if callable(given) else numbers(given, key), example_arguments(name, np.ones(d), mark_size), steering or {}
+    constant, examples, extras = (
+        None if callable(given) else numbers(given, key),
+        example_arguments(name, np.ones(d), mark_size),
+        steering or {},
+    )
 
     def function(*values: Any) -> Any:
         named = dict(zip(extras, values[len(examples) :], strict=True))
@@ -92,7 +96,9 @@ def checked(name: str, given: Any, d: int, mark_size: int, key: str, steering: S
     if name == "intensity":  # its marks' size is that of its clocks
         if single or shape == (mark_size,):
             return Coefficient(raw, (mark_size,), names)
-        raise InputError(f"{key}: must be a scalar, or with coupling=independent a vector of length d, got shape {shape}.")
+        raise InputError(
+            f"{key}: must be a scalar, or with coupling=independent a vector of length d, got shape {shape}."
+        )
     if name not in ("drift", "diffusion", "jump", "state"):
         if not single:
             raise InputError(f"{key}: must be a scalar, got shape {shape}. Reduce it with sum or mean, or index it.")

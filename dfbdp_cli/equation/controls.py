@@ -33,12 +33,18 @@ class Controls(NamedTuple):
 
     @property
     def columns(self) -> list[str]:
-        return [f"{name}{j + 1}" if shape else name for name, shape in self.shapes.items() for j in range(shape[0] if shape else 1)]
+        return [
+            f"{name}{j + 1}" if shape else name
+            for name, shape in self.shapes.items()
+            for j in range(shape[0] if shape else 1)
+        ]
 
     @property
     def middle(self) -> np.ndarray:
         with np.errstate(invalid="ignore"):
-            return np.where(np.isfinite(self.high - self.low), (self.low + self.high) / 2, np.clip(0, self.low, self.high))
+            return np.where(
+                np.isfinite(self.high - self.low), (self.low + self.high) / 2, np.clip(0, self.low, self.high)
+            )
 
 
 def _bound(given: Any, key: str, shape: tuple[int, ...], missing: float) -> np.ndarray:
@@ -51,7 +57,9 @@ def _bound(given: Any, key: str, shape: tuple[int, ...], missing: float) -> np.n
     raise InputError(f"{key}: expected a number{f' or a list of {shape[0]}' if shape else ''}, got {shown(given)}.")
 
 
-def checked_controls(given: Any, goal: Any, taken: Collection[str], constant: Callable[[Any, str], Any]) -> Controls | None:
+def checked_controls(
+    given: Any, goal: Any, taken: Collection[str], constant: Callable[[Any, str], Any]
+) -> Controls | None:
     """`taken` holds the names of the params and the arguments. `constant` works out a setting."""
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"problem.controls: expected controls by name, as in {{a: {{low: 0}}}}, got {shown(given)}.")
@@ -61,7 +69,7 @@ def checked_controls(given: Any, goal: Any, taken: Collection[str], constant: Ca
         return None
     if goal is None:
         raise InputError("problem.goal: missing. With controls, it must be max or min.")
-    shapes, lows, highs = {}, [], []
+    shapes, lows, highs = dict[str, tuple[int, ...]](), [], []
     for name, control in given.items():
         key, control = f"problem.controls.{name}", {} if control is None else control
         if not str(name).isidentifier() or keyword.iskeyword(name):
@@ -77,7 +85,12 @@ def checked_controls(given: Any, goal: Any, taken: Collection[str], constant: Ca
         highs.append(_bound(high, f"{key}.high", shape, np.inf))
         if (highs[-1] < lows[-1]).any():
             raise InputError(f"{key}.high: is below {key}.low.")
-    controls = Controls(shapes, np.concatenate(lows), np.concatenate(highs), {"max": 1, "min": -1}[choice(goal, "problem.goal", ("max", "min"))])
+    controls = Controls(
+        shapes,
+        np.concatenate(lows),
+        np.concatenate(highs),
+        {"max": 1, "min": -1}[choice(goal, "problem.goal", ("max", "min"))],
+    )
     if len(controls.low) > MOST_CONTROLS:
         raise InputError(f"problem.controls: has {len(controls.low)} numbers, and the limit is {MOST_CONTROLS}.")
     if twice := [column for column in controls.columns if controls.columns.count(column) > 1]:

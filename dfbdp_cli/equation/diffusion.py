@@ -10,7 +10,7 @@ from jax import Array
 from ..tracing.precision import in_precision
 from .coefficients import Coefficient, Steer
 from .errors import InputError
-from .shapes import Function, Point, Scalar
+from .shapes import Point, Scalar
 from .values import number, numbers
 
 KEY = "problem.correlation"

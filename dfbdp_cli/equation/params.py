@@ -14,10 +14,15 @@ from .values import numbers, shown
 BUILT_IN = ("d", "T", "dates")  # offered too, but never in place of a default
 
 
-def called_with(function: Callable[..., Any], named: Mapping[str, Any], live: Collection[str], /, *arguments: Any, **steering: Any) -> Any:
+def called_with(
+    function: Callable[..., Any], named: Mapping[str, Any], live: Collection[str], /, *arguments: Any, **steering: Any
+) -> Any:
     """The `live` ones arrive traced, so that no loop can hide them from a sensitivity."""
     return function(
-        *arguments, **{name: jnp.add(value, 0.0) if name in live else value for name, value in named.items()}, **steering)
+        *arguments,
+        **{name: jnp.add(value, 0.0) if name in live else value for name, value in named.items()},
+        **steering,
+    )
 
 
 def steering_names(given: Any, arguments: int, feedback: Collection[str], controls: Collection[str]) -> list[str]:
@@ -29,10 +34,19 @@ def steering_names(given: Any, arguments: int, feedback: Collection[str], contro
     later = [each for index, each in enumerate(parameters) if index >= arguments or each.kind is each.KEYWORD_ONLY]
     if any(each.kind is each.VAR_KEYWORD for each in parameters):
         return [*controls, *(each.name for each in later if each.name in feedback and each.default is each.empty)]
-    return [each.name for each in later if each.name in controls or (each.name in feedback and each.default is each.empty)]
+    return [
+        each.name for each in later if each.name in controls or (each.name in feedback and each.default is each.empty)
+    ]
 
 
-def with_params(given: Any, arguments: int, offered: Mapping[str, Any], key: str, live: Collection[str] = (), steering: Collection[str] = ()) -> Any:
+def with_params(
+    given: Any,
+    arguments: int,
+    offered: Mapping[str, Any],
+    key: str,
+    live: Collection[str] = (),
+    steering: Collection[str] = (),
+) -> Any:
     """The function with what it names after its usual arguments filled in. Anything else stays as it is."""
     try:
         parameters = list(inspect.signature(given).parameters.values())
@@ -43,11 +57,11 @@ def with_params(given: Any, arguments: int, offered: Mapping[str, Any], key: str
         is_param = parameter.name in offered and parameter.name not in BUILT_IN
         if parameter.kind is parameter.VAR_KEYWORD:
             named |= {name: value for name, value in offered.items() if name not in BUILT_IN}
-        elif parameter.kind is parameter.VAR_POSITIONAL or (
-            index < arguments and parameter.kind is not parameter.KEYWORD_ONLY
+        elif (
+            parameter.kind is parameter.VAR_POSITIONAL
+            or (index < arguments and parameter.kind is not parameter.KEYWORD_ONLY)
+            or parameter.name in steering
         ):
-            continue
-        elif parameter.name in steering:
             continue
         elif is_param or (parameter.name in offered and parameter.default is parameter.empty):
             named[parameter.name] = offered[parameter.name]

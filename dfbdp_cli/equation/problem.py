@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import jax
@@ -11,20 +10,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..tracing.kernels import Use, compiled, each_row
-from ..tracing.precision import outside_any_trace
 from ..tracing.program import INDEXING, index_fault
-from .coefficients import ARGUMENTS, CONTROLLED, FEEDBACK, Steer, EVENT_ARGUMENTS, Coefficient, arguments_of, checked, example_arguments
+from .coefficients import (
+    ARGUMENTS,
+    CONTROLLED,
+    EVENT_ARGUMENTS,
+    FEEDBACK,
+    Coefficient,
+    Steer,
+    arguments_of,
+    checked,
+    example_arguments,
+)
+from .controls import checked_controls
 from .diffusion import Diffusion
 from .errors import InputError
 from .events import SAME_TIME, checked_events
-from .controls import checked_controls
 from .jumps.building import build_measure
 from .jumps.couplings import Independent
 from .jumps.source import Source
 from .jumps.sources import Sources
 from .params import checked_params, evaluated, steering_names, takes_only, with_params
-from .shapes import Function, Point, Scalar
+from .shapes import Point, Scalar
 from .values import integer, numbers, positive, shown, vector
 
 MAX_DIMENSION = 10_000
@@ -46,8 +53,8 @@ class Problem:
 
     `sources` maps names to further jumps: the keys of `levy`, with a `jump` and an `integrand`. An `intensity` may be a
     function of (t, x). `controls` maps names to {"size": ..., "low": ..., "high": ...}, and the equation then takes the
-    `goal`, max or min, of L u + driver over them. Controls reach a function by name, and so do y and z the drift, and y the
-    diffusion and the jumps.
+    `goal`, max or min, of L u + driver over them. Controls reach a function by name. So do y and z the drift, and
+    y the diffusion and the jumps.
     """
 
     d: int
@@ -170,7 +177,10 @@ class Equation:
         if isinstance(settings, Mapping):
             if callable(settings.get("intensity")) and not takes_only(settings["intensity"], self._params):
                 intensity, settings = settings["intensity"], {**settings, "intensity": 1.0}
-            settings = {name: value if name == "law" else self._constant(value, f"{key}.{name}") for name, value in settings.items()}
+            settings = {
+                name: value if name == "law" else self._constant(value, f"{key}.{name}")
+                for name, value in settings.items()
+            }
         measure = build_measure(settings, self.d, self.horizon, key)
         size = measure.mark_size if measure else self.d
         defaults = {"jump": lambda t, x, e: e, "integrand": lambda t, x, e, U: U}
@@ -188,7 +198,9 @@ class Equation:
 
     def _checked(self, name: str, given: Any, key: str, mark_size: int) -> Coefficient:
         count, shapes = len(arguments_of(name)), self.controls.shapes if self.controls and name in CONTROLLED else {}
-        names = steering_names(given, count, [each for each in FEEDBACK.get(name, ()) if each not in self._params], shapes)
+        names = steering_names(
+            given, count, [each for each in FEEDBACK.get(name, ()) if each not in self._params], shapes
+        )
         examples = {each: np.zeros((shapes | {"y": (), "z": (self.d,)})[each]) for each in names}
         given = with_params(given, count, self._params, key, self._live, names)
         function = checked(name, given, self.d, mark_size, key, examples)

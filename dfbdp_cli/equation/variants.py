@@ -47,7 +47,9 @@ class ProblemVariants:
     def numbers(self, changes: Changes) -> dict[str, Any]:
         problem = self._problem(changes)
         params = checked_params(problem.params, problem.d)
-        return keyed({name: params[name] for name in problem.params or {}}, "params") | law_keys(problem.levy or {}, problem.sources or {})
+        return keyed({name: params[name] for name in problem.params or {}}, "params") | law_keys(
+            problem.levy or {}, problem.sources or {}
+        )
 
     def equation(self, changes: Changes, live: frozenset[str]) -> Equation:
         return Equation(self._problem(changes), live)

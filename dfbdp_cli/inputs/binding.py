@@ -1,7 +1,6 @@
 """From a configuration's numbers, formulas and Python references to a Problem of JAX functions."""
 
 import inspect
-import keyword
 from collections.abc import Callable, Mapping
 from functools import partial
 from inspect import Parameter
@@ -12,19 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..equation import values
-from ..equation.coefficients import ARGUMENTS, CONTROLLED, FEEDBACK, EVENT_ARGUMENTS
-from ..equation.errors import InputError, suggest
-from ..equation.formula import BUILT_IN_NAMES, HIDEABLE_NAMES, Calendar, Formula, parse
+from ..equation.coefficients import ARGUMENTS, CONTROLLED, EVENT_ARGUMENTS, FEEDBACK
 from ..equation.controls import checked_controls
+from ..equation.errors import InputError, suggest
+from ..equation.formula import BUILT_IN_NAMES, HIDEABLE_NAMES, Calendar, Formula
 from ..equation.jumps.building import OF_ANY_LAW, build_measure
 from ..equation.jumps.measure import Measure
 from ..equation.params import called_with, steering_names
 from ..equation.problem import ARGUMENT_NAMES, OF_A_SOURCE, Problem
 from .config import Config
-from .data_files import is_data_file
-from .scope import Scope, parsed
 from .named_sections import require_dates
 from .python_files import PythonFiles, is_reference
+from .scope import Scope, parsed
 
 
 class Place(NamedTuple):
@@ -84,7 +82,11 @@ class Binder(Scope):
 
     def _integrator(self, place: Place) -> Bound:
         """It evaluates to the function that stands for `integral`."""
-        measure, intensity, key = self._measure(place.source), self._laws[place.source].get("intensity"), f"{place.source}.intensity"
+        measure, intensity, key = (
+            self._measure(place.source),
+            self._laws[place.source].get("intensity"),
+            f"{place.source}.intensity",
+        )
         if measure is None:
             return Bound(lambda _: lambda function: jnp.zeros(jax.eval_shape(function, np.zeros(self.d)).shape))
         if not _has_text(intensity):
@@ -120,7 +122,9 @@ class Binder(Scope):
                 named |= {name: value for name, value in self.scope.items() if name not in ("d", "T")}
             elif index < len(arguments) or parameter.kind is parameter.VAR_POSITIONAL:
                 if parameter.name in {*self.scope, *place.steering} - {*arguments, *feedback}:
-                    raise InputError(f"{key}: {reference} must take ({', '.join(arguments)}) before '{parameter.name}'.")
+                    raise InputError(
+                        f"{key}: {reference} must take ({', '.join(arguments)}) before '{parameter.name}'."
+                    )
             elif parameter.name in offered:
                 named[parameter.name] = offered[parameter.name]
             elif parameter.default is parameter.empty and parameter.name not in steering:
@@ -134,7 +138,9 @@ class Binder(Scope):
         def evaluate(given: Mapping[str, Any]) -> Any:
             own = named | ({"integral": integrator.evaluate(given)} if integrator else {})
             chosen = {name: given[name] for name in steering}
-            return called_with(function, own, self._live if arguments else (), *(given[name] for name in arguments), **chosen)
+            return called_with(
+                function, own, self._live if arguments else (), *(given[name] for name in arguments), **chosen
+            )
 
         return Bound(evaluate, steering | (integrator.steering if integrator else frozenset()))
 
@@ -153,8 +159,14 @@ class Binder(Scope):
             formula.evaluate(scope | dict.fromkeys((*place.arguments, "y"), 0.5) | probe, checking, place.calendar)
 
     def _formula(self, text: str, place: Place) -> Bound:
-        formula, scope, allowed = parsed(text, place.key), _names_of(place.calendar) | self.scope, (*place.arguments, *place.steering)
-        for name in sorted(formula.names & {*ARGUMENT_NAMES, *(self.controls.shapes if self.controls else ())} - {*allowed, "e"}):
+        formula, scope, allowed = (
+            parsed(text, place.key),
+            _names_of(place.calendar) | self.scope,
+            (*place.arguments, *place.steering),
+        )
+        for name in sorted(
+            formula.names & {*ARGUMENT_NAMES, *(self.controls.shapes if self.controls else ())} - {*allowed, "e"}
+        ):
             raise InputError(f"{place.key}: '{name}' is not one of its arguments, which are {', '.join(allowed)}.")
         formula.require_names([*scope, *allowed])
         integrator = self._integrator(place) if formula.uses_integral else Bound(lambda _: None)
@@ -181,7 +193,9 @@ class Binder(Scope):
             if len({part.shape for part in parts}) > 1 or any(
                 part.ndim and not isinstance(entry, list) for part, entry in zip(parts, given, strict=True)
             ):
-                raise InputError(f"{place.key}: each entry must be a scalar, in rows of one length. Index x, as in x[0].")
+                raise InputError(
+                    f"{place.key}: each entry must be a scalar, in rows of one length. Index x, as in x[0]."
+                )
             return jnp.stack(parts)
 
         return Bound(stacked, frozenset().union(*(entry.steering for entry in entries)))
@@ -264,7 +278,14 @@ class Binder(Scope):
             name: {part: self.constant(value, f"problem.controls.{name}.{part}") for part, value in own.items()}
             for name, own in section.get("controls", {}).items()
         }
-        return Problem(d=self.d, horizon=self.scope["T"], levy=self._source("levy"), goal=section.get("goal"), **constants, **coefficients)
+        return Problem(
+            d=self.d,
+            horizon=self.scope["T"],
+            levy=self._source("levy"),
+            goal=section.get("goal"),
+            **constants,
+            **coefficients,
+        )
 
 
 def _names_of(calendar: Calendar | None) -> dict[str, Any]:

@@ -25,7 +25,9 @@ def tidied_section(section: str, entries: Any) -> dict[str, dict[str, Any]]:
     """The entries in their order, without those that are null and without unset keys."""
     (usual, example), keys, tidy = EXAMPLES[section], _keys_of(section), {}
     if not isinstance(entries, Mapping):
-        raise InputError(f"problem.{section}: expected {section} by name, as in {{{usual}: {example}}}, got {shown(entries)}.")
+        raise InputError(
+            f"problem.{section}: expected {section} by name, as in {{{usual}: {example}}}, got {shown(entries)}."
+        )
     for name, entry in entries.items():
         key = f"problem.{section}.{name}"
         if entry is None:
@@ -42,7 +44,9 @@ def require_dates(events: Mapping[str, Mapping[str, Any]]) -> None:
     """A file may leave them to an override, so this waits for the whole configuration."""
     for name in (name for name, event in events.items() if "dates" not in event):
         hint = suggest(name, [other for other in events if other != name])
-        raise InputError(f"problem.events.{name}.dates: missing. Every event needs its dates.{hint if '?' in hint else ''}")
+        raise InputError(
+            f"problem.events.{name}.dates: missing. Every event needs its dates.{hint if '?' in hint else ''}"
+        )
 
 
 def adding_if_new(override: str) -> str:

@@ -24,7 +24,9 @@ class ConfigVariants:
     def numbers(self, changes: Changes) -> dict[str, Any]:
         binder = self._binder(changes, frozenset())
         params = {name: binder.scope.get(name) for name in binder.section.get("params", {})}
-        return keyed(params, "params") | law_keys(changed(self.config["levy"], "levy", changes), binder.section["sources"])
+        return keyed(params, "params") | law_keys(
+            changed(self.config["levy"], "levy", changes), binder.section["sources"]
+        )
 
     def equation(self, changes: Changes, live: frozenset[str]) -> Equation:
         return Equation(self._binder(changes, live).problem(), live)

@@ -8,6 +8,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 NETWORK, EXACT, JUMP, HELD = "#c2272d", "#1f66b3", "#f2a900", "#dddddd"
+MOST_CONTROLS = 6  # curves that a panel can tell apart
 DATE_WIDTH = 0.012  # of the horizon
 
 
@@ -44,14 +45,31 @@ def _solution(name: str, data: dict[str, Any]) -> Figure:
     for column, part in zip(grid.T, data["slices"], strict=True):
         for axes, curves in zip(column, (part["u"], part["slope"]), strict=True):
             if len(curves) > 1:
-                axes.plot(part["x"], curves[1], color=EXACT, linewidth=2, label="exact")
-            axes.plot(part["x"], curves[0], "--" if len(curves) > 1 else "-", color=NETWORK, label="networks")
+                axes.plot(part["x"], curves[1], part["style"], color=EXACT, linewidth=2, label="exact")
+            style = "--" if len(curves) > 1 and part["style"] == "-" else part["style"]
+            axes.plot(part["x"], curves[0], style, color=NETWORK, label="networks")
             axes.locator_params(nbins=4)
         column[0].set_title(f"t = {part['t']:.3g}", y=1.0)
         column[1].set_xlabel(x)
     grid[0, 0].set_ylabel("u")
     grid[1, 0].set_ylabel(f"∂u/∂{x}")
     grid[0, 0].legend(frameon=False)
+    return figure
+
+
+def _policy(name: str, data: dict[str, Any]) -> Figure:
+    x = "x" if data["d"] == 1 else "x1"
+    title = f"{name}: the best controls" + ("" if data["d"] == 1 else " along x1, the rest as on a typical path")
+    figure = _figure(title, (12, 3.8), left=0.07, right=0.98, bottom=0.14, top=0.82, wspace=0.3)
+    panels = figure.subplots(1, len(data["slices"]), squeeze=False)[0]
+    for axes, part in zip(panels, data["slices"], strict=True):
+        shown = list(part["policy"].items())[:MOST_CONTROLS]
+        curves = [axes.plot(part["x"], values, part["style"])[0] for _, values in shown]
+        axes.set_title(f"t = {part['t']:.3g}", y=1.0)
+        axes.set_xlabel(x)
+        axes.locator_params(nbins=4)
+    for text in panels[0].legend(curves, [f" {label}" for label, _ in shown], frameon=False).get_texts():
+        text.set_parse_math(False)
     return figure
 
 
@@ -100,8 +118,9 @@ def _exercise(name: str, data: dict[str, Any]) -> Figure:
 
 def draw(name: str, data: dict[str, Any]) -> dict[str, bytes]:
     files = {}
-    for plot in (_paths, _solution, _losses, *[_exercise] * bool(data["exercise"])):
+    optional = [_exercise] * bool(data["exercise"]) + [_policy] * bool(data["slices"][0]["policy"])
+    for plot in (_paths, _solution, _losses, *optional):
         buffer = io.BytesIO()
-        plot(name, data).savefig(buffer, format="png", pil_kwargs={"compress_level": 3})
+        plot(name, data).savefig(buffer, format="png", pil_kwargs={"compress_level": 1})
         files[f"{plot.__name__.lstrip('_')}.png"] = buffer.getvalue()
     return files

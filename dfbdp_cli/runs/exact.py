@@ -10,14 +10,13 @@ import numpy as np
 from jax import Array
 
 from ..equation.events import SAME_TIME
-from ..solver.steering.policy import steer_for
 from ..equation.problem import Equation
 from ..equation.shapes import Function
 from ..solver.forward.dates import Moment, event_anchors, landing, moments
 from ..solver.planning.trial import describe
+from ..solver.steering.policy import steer_for
 from ..solver.step.rule import Rule
 from ..tracing.kernels import Use, compiled
-from ..tracing.precision import in_precision
 
 TOLERANCE = 2e-5  # of the terms' sizes; the rules for integrals over marks are about this exact
 LEAST_TERMS = 1e-3  # of |u| / T, for a solution all of whose terms vanish
@@ -134,7 +133,11 @@ def _imbalance(rule: Rule, exact: Function, rules: list[Any], t: Array, x: Array
 
 
 def _interior(equation: Equation, exact: Function, times: np.ndarray, states: np.ndarray) -> str | None:
-    residual, size, doubt = _mapped(partial(_imbalance, Rule(equation), exact, [each.measure.thorough_rule for each in equation.sources]), times, states)
+    residual, size, doubt = _mapped(
+        partial(_imbalance, Rule(equation), exact, [each.measure.thorough_rule for each in equation.sources]),
+        times,
+        states,
+    )
     if not np.isfinite(residual).all():
         return "it, its derivatives or the driver are not finite on the paths"
     worst = np.abs(residual).argmax()

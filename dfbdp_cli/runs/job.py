@@ -4,6 +4,8 @@ import time
 import traceback
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
+from threading import Thread
 from typing import Any
 
 import numpy as np
@@ -118,6 +120,8 @@ def execute(job: Job, folder: RunFolder, started: float, labels: dict[str, Any])
             journal.warn(f"problem.{key} is dropped: {reason}.")
         for note in job.solver.notes:
             journal.warn(note)
+        if job.plots:  # Matplotlib loads while the kernels run
+            Thread(target=import_module, args=("..reporting.run_plots", __package__)).start()
         with journal:
             metrics |= _finish(job, solve_to_tolerance(job.solver, journal), folder, journal)
         metrics |= {"status": "ok", "seconds": time.time() - started, "phase_seconds": dict(journal.seconds)}

@@ -75,7 +75,13 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
         "table": {key: value for key, value in surface.table._asdict().items() if value is not None}
         | {"networks": networks._asdict() | layers},
         "model": shape | differences | {"offset": model.offset, "scale": model.scale},
-        "stepper": {"logarithmic": model.stepper.logarithmic, "edges": edges._asdict() if edges else {}, "discrete": discrete._asdict() if discrete else {}, "busiest": model.stepper.busiest, "nominal": {name: value for name, value in model.equation.nominal.items() if name != "y"}},
+        "stepper": {
+            "logarithmic": model.stepper.logarithmic,
+            "edges": edges._asdict() if edges else {},
+            "discrete": discrete._asdict() if discrete else {},
+            "busiest": model.stepper.busiest,
+            "nominal": {name: value for name, value in model.equation.nominal.items() if name != "y"},
+        },
         "features": {"frame": features.frame._asdict(), "trend": features.trend, "scale": features.scale},
         "views": _numbered(tuple(_stored_view(features, view, pilot) for view in features.views)),
     }
@@ -85,7 +91,9 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
 def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     own = arrays["stepper"]
     equation = equation.given(own["nominal"])
-    edges, discrete = (kind(**own[key]) if key in own else None for key, kind in (("edges", Edges), ("discrete", Discrete)))
+    edges, discrete = (
+        kind(**own[key]) if key in own else None for key, kind in (("edges", Edges), ("discrete", Discrete))
+    )
     stepper, rule = Stepper(equation, own["logarithmic"], edges, discrete, float(own["busiest"])), Rule(equation)  # type: ignore[arg-type]
     sources, stored, shape = sources_of(equation, rule.payoffs, rule.shapes), arrays["features"], arrays["model"]
     views = tuple(_read_view(view, sources) for view in _in_order(arrays.get("views", {})))

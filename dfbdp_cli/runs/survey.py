@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..equation.shapes import Function, Point, Scalar
 from ..equation.problem import Equation
+from ..equation.shapes import Function, Point, Scalar
 from ..solver.forward.dates import each_moment
 from ..solver.forward.noise import key_for
 from ..solver.grid import Anchor
@@ -90,7 +90,9 @@ class Survey:
             return {}
         layer, one_step = self.result.outcomes[0].level.layers[i], self.result.scheme.one_step
         steered: Any = one_step.steer(key_for(SURVEY), layer, self.times[i], 0.0, one_step.batch.rows(x))
-        return dict(zip(controls.columns, np.column_stack([steered.steer[n] for n in controls.shapes])[every].T, strict=True))
+        return dict(
+            zip(controls.columns, np.column_stack([steered.steer[n] for n in controls.shapes])[every].T, strict=True)
+        )
 
     def _plot_data(self, table: Table, run: list[Any]) -> dict[str, Any]:
         equation, times = self.equation, self.times
@@ -107,12 +109,16 @@ class Survey:
             # The other coordinates rest on a typical path: in high dimension, no path stays near the mean.
             line = np.tile(self.states[i, np.argsort(run[i][0][0])[self.count // 2]], (self.count, 1))
             line[:, 0] = np.linspace(low, high, self.count)
+            style = "-"
             if (discrete := self.result.solver.model.stepper.discrete) and discrete.mask[0]:
+                style = "."
                 line[:, 0] = discrete.values[0, np.abs(line[:, :1] - discrete.values[:1]).argmin(axis=1)]
             sides = jax.device_get(self._compare(table, i, line))
             every = slice(None, None, max(1, self.count // 128))
             curves = {"u": [side[0][every] for side in sides], "slope": [side[1][every, 0] for side in sides]}
-            slices.append({"t": times[i], "x": line[every, 0], **curves, "policy": self._policy(i, line, every)})
+            slices.append(
+                {"t": times[i], "x": line[every, 0], **curves, "style": style, "policy": self._policy(i, line, every)}
+            )
         return {
             "d": equation.d,
             "times": times,

@@ -80,7 +80,7 @@ class Solution:
         return self._batched(pointwise.nonlocal_term, t, x, self._equation.sources.nodes)
 
     def controls(self, t: Given, x: Given) -> dict[str, Array]:
-        """The best controls by name, each with shape [...] or [..., size]. There are none without `problem.controls`."""
+        """The best controls by name, each with shape [...] or [..., size]; none if the problem has none."""
         if not (controls := self._equation.controls):
             return {}
         return controls.by_name(self._batched(pointwise.controls, t, x, self._equation.d + len(controls.low)))

@@ -64,7 +64,9 @@ class Solver:
         self.model = Model(features, network, pilot.y_offset, pilot.y_scale, differences)
         self.values = Values(self.model, rule)
         self.scheme = kind(OneStep(self.values, self.simulation, plan.samples, plan.marks, pilot.scatter.scale), plan)
-        self.notes = notes_on(pilot, plan, stated) + (notes_on_jumps(equation) + notes_on_discrete(stepper, settings.sensitivities) if self.request else [])
+        self.notes = notes_on(pilot, plan, stated) + (
+            notes_on_jumps(equation) + notes_on_discrete(stepper, settings.sensitivities) if self.request else []
+        )
 
     def _repeats(self, scheme: Scheme, labels: tuple[int, ...], journal: Journal) -> list[Outcome]:
         outcomes: list[Outcome] = []

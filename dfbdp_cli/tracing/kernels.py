@@ -25,7 +25,9 @@ class Use(Enum):
 
     @property
     def options(self) -> dict[str, Any]:
-        wanted: dict[str, Any] = dict(zip(("xla_backend_optimization_level", "xla_cpu_use_fusion_emitters"), self.value, strict=True))
+        wanted: dict[str, Any] = dict(
+            zip(("xla_backend_optimization_level", "xla_cpu_use_fusion_emitters"), self.value, strict=True)
+        )
         wanted |= ALWAYS
         return {
             name: value for name, value in wanted.items() if jax.default_backend() == "cpu" and _accepted(name, value)

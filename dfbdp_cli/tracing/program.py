@@ -140,7 +140,8 @@ class _Listing:
             return None
         sort = next((each for each in self.operations if each.name == "sort" and each.results == operands), None)
         span = step.params["start_indices"][0], step.params["limit_indices"][0]
-        if not sort or not (extreme := {(0, 1): jnp.min, (shape[0] - 1, shape[0]): jnp.max}.get(span)):
+        extreme: Any = {(0, 1): jnp.min, (shape[0] - 1, shape[0]): jnp.max}.get(span)
+        if not (sort and extreme):
             return None
         vector = jax.ShapeDtypeStruct(shape, self.dtypes[operands[0]])
         return jax.make_jaxpr(lambda values: extreme(values)[None])(vector), sort.operands

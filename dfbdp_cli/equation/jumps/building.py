@@ -1,36 +1,16 @@
 """From the keys of `levy`, or of a source, to its measure."""
 
 import inspect
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from collections.abc import Mapping
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from ...tracing.kernels import Use, compiled, each_row
-from ...tracing.precision import in_precision, outside_any_trace
-from ...tracing.program import Traced
 from ..errors import InputError, suggest
-from .laws import LAWS, Law
-from .quadrature import (
-    FINE_NODES,
-    NEGLIGIBLE,
-    WORKING_NODES,
-    Rule,
-    calibrated_weights,
-    independent_mark_weights,
-    low_moments,
-    product_rule,
-)
-from ..values import choice, number, numbers, vector
-
+from ..values import choice, flag
 from . import stable, tempered  # noqa: F401 (they register their laws)
-from ..values import flag, shown
 from .couplings import Common, Independent, Isotropic, Simultaneous
+from .laws import LAWS
 from .measure import Measure, ScalarMeasure
 from .sampled import Sampled
 

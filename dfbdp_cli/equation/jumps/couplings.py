@@ -1,9 +1,6 @@
 """How a law acts in d dimensions."""
 
-import inspect
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -11,27 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled
 from ...tracing.precision import in_precision, outside_any_trace
-from ...tracing.program import Traced
-from ..errors import InputError, suggest
-from .laws import LAWS, Law
+from ..normal import normal_quantile
+from ..values import vector
+from .laws import Law
+from .measure import CLOUD_NODES, ScalarMeasure
 from .quadrature import (
     FINE_NODES,
-    NEGLIGIBLE,
     WORKING_NODES,
     Rule,
-    calibrated_weights,
     independent_mark_weights,
-    low_moments,
     product_rule,
 )
-from ..values import choice, number, numbers, vector
-
-from ..normal import normal_quantile
-from .measure import CLOUD_NODES, Measure, ScalarMeasure
 from .stable import FARTHEST, Sizes
-
 
 SMALL_CLOUD_NODES = 48  # for choosing a control, where an error costs only its square
 OTHER_NODES = 4096  # for a second opinion at a few states
@@ -75,8 +65,12 @@ class Simultaneous(ScalarMeasure):
         return self._product(FINE_NODES, 2 * CLOUD_NODES) is not None
 
     def rule(self, size: int) -> Rule:
-        rule = self._product(size, 128 if size < WORKING_NODES or (size == WORKING_NODES and self.has_small_rule) else 2 * CLOUD_NODES)
-        nodes, probabilities = rule or (self._cloud if size >= WORKING_NODES else self._weighted_cloud(SMALL_CLOUD_NODES))
+        rule = self._product(
+            size, 128 if size < WORKING_NODES or (size == WORKING_NODES and self.has_small_rule) else 2 * CLOUD_NODES
+        )
+        nodes, probabilities = rule or (
+            self._cloud if size >= WORKING_NODES else self._weighted_cloud(SMALL_CLOUD_NODES)
+        )
         return nodes, self.rate * probabilities
 
     @cached_property

@@ -1,9 +1,8 @@
 """Laws of a scalar jump mark. A new law is one function here, and one file in conf/levy that has all its keys."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from math import gamma
 from typing import Any
 
 import jax.numpy as jnp
@@ -14,8 +13,8 @@ from numpy.polynomial import hermite_e, laguerre, legendre
 from ...tracing.precision import in_precision
 from ..errors import InputError
 from ..normal import normal_quantile
-from .quadrature import NEGLIGIBLE, WORKING_NODES, Rule, joined, two_sided_rule
 from ..values import number, numbers, positive
+from .quadrature import NEGLIGIBLE, WORKING_NODES, Rule, joined, two_sided_rule
 
 # Marks on the way to an end of the support, one row for each shell, and the mass that each stands for.
 Edge = tuple[np.ndarray, np.ndarray]

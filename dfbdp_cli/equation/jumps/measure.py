@@ -1,9 +1,8 @@
 """The Lévy measure λ(de): a law, an intensity and a coupling of the coordinates."""
 
-import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -12,21 +11,17 @@ import numpy as np
 from jax import Array
 
 from ...tracing.kernels import Use, compiled, each_row
-from ...tracing.precision import in_precision, outside_any_trace
+from ...tracing.precision import in_precision
 from ...tracing.program import Traced
-from ..errors import InputError, suggest
-from .laws import LAWS, Law
+from ..errors import InputError
+from ..values import number
+from .laws import Law
 from .quadrature import (
     FINE_NODES,
     NEGLIGIBLE,
     WORKING_NODES,
     Rule,
-    calibrated_weights,
-    independent_mark_weights,
-    low_moments,
-    product_rule,
 )
-from ..values import choice, number, numbers, vector
 
 CLOUD_NODES = 512
 
@@ -121,7 +116,8 @@ class Measure(ABC):
             hint = "exp(e), for one, needs levy.rate, levy.rate_up or levy.M above 1"
             hint = hint if self.unit is None else "only powers of e below alpha have an integral"
             raise InputError(
-                f"{key}: its integral over the jump law diverges as e goes to {end}. Change it or the law's parameters: {hint}."
+                f"{key}: its integral over the jump law diverges as e goes to {end}. "
+                f"Change it or the law's parameters: {hint}."
             )
 
 
@@ -170,7 +166,10 @@ class ScalarMeasure(Measure):
         for (points, masses), part in zip(self.law.edges, np.split(np.asarray(values), ends[:-1]), strict=True):
             is_near, is_paired = abs(points[1, 0]) < abs(points[0, 0]), points.shape[1] > 1
             with np.errstate(all="ignore"):
-                terms = part.reshape(*points.shape, -1) ** (small_power or 1 if is_near and is_paired else 1) * masses[..., None]
+                terms = (
+                    part.reshape(*points.shape, -1) ** (small_power or 1 if is_near and is_paired else 1)
+                    * masses[..., None]
+                )
                 inner, outer = np.abs(terms.sum(axis=1)).max(axis=1)
                 noise = 1e-14 * (masses[-1].sum() if is_near else np.abs(terms[-1]).max()) * is_paired
             if (small_power or not is_near) and (outer > noise or outer == np.inf) and outer >= 0.999 * inner:

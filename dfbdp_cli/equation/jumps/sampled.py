@@ -1,8 +1,6 @@
 """A user's own law of vector marks."""
 
-import inspect
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,24 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...tracing.kernels import Use, compiled, each_row
-from ...tracing.precision import in_precision, outside_any_trace
+from ...tracing.kernels import compiled
+from ...tracing.precision import outside_any_trace
 from ...tracing.program import Traced
-from ..errors import InputError, suggest
-from .laws import LAWS, Law
+from ..errors import InputError
+from ..values import number, numbers
+from .measure import CLOUD_NODES, Measure
 from .quadrature import (
-    FINE_NODES,
-    NEGLIGIBLE,
-    WORKING_NODES,
     Rule,
     calibrated_weights,
-    independent_mark_weights,
     low_moments,
-    product_rule,
 )
-from ..values import choice, number, numbers, vector
-
-from .measure import CLOUD_NODES, Measure
 
 
 def _draws(sample: Callable[[Array], Array], count: int, seed: Array) -> Array:
@@ -81,7 +72,9 @@ class Sampled(Measure):
         pairs = self.mark_size <= 12
         draw = compiled(partial(_draws, self._sample, batch))
         with outside_any_trace():
-            batches = [numbers(draw(first_seed + seed), "levy.law") for seed in range(max(2, min(128, 512 // self.mark_size)))]
+            batches = [
+                numbers(draw(first_seed + seed), "levy.law") for seed in range(max(2, min(128, 512 // self.mark_size)))
+            ]
         if len(np.unique(batches[0], axis=0)) <= 128:
             atoms, counts = np.unique(np.concatenate(batches[:32]), axis=0, return_counts=True)
             return atoms, counts / counts.sum()

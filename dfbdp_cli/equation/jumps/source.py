@@ -31,10 +31,20 @@ class Source:
     host_only = ("settings", "_x0", "_horizon")
 
     def __init__(
-        self, key: str, settings: dict[str, Any], measure: Measure, functions: dict[str, Coefficient], x0: np.ndarray, horizon: float
+        self,
+        key: str,
+        settings: dict[str, Any],
+        measure: Measure,
+        functions: dict[str, Coefficient],
+        x0: np.ndarray,
+        horizon: float,
     ) -> None:
         self.key, self.settings, self.measure, self._x0, self._horizon = key, settings, measure, x0, horizon
-        self.jump, self.integrand, self.intensity = functions["jump"], functions["integrand"], functions.get("intensity")
+        self.jump, self.integrand, self.intensity = (
+            functions["jump"],
+            functions["integrand"],
+            functions.get("intensity"),
+        )
         self.compensated = settings.get("compensated") is not False
         self.limit = np.inf  # of a heavy-tailed mark's size
         self.rough_rule: Rule | None = None  # only where something is steered
@@ -93,7 +103,7 @@ class Source:
         odd = self.jump(t, x, e) if self.is_odd else (self.jump(t, x, e) - self.jump(t, x, -e)) / 2
         return odd / (1 + jax.lax.stop_gradient(jnp.abs(e).max() / self.measure.unit) ** 2)
 
-    def _probed(self, marks: list[np.ndarray], rng: np.random.Generator) -> list[np.ndarray]:
+    def _probed(self, marks: list[Any], rng: np.random.Generator) -> list[np.ndarray]:
         x0, jump = self._x0, compiled(each_row(self.jump), Use.ONCE)
         states = x0 * rng.uniform(0.5, 1.5, (PROBES, len(x0))) + (x0 == 0) * rng.random((PROBES, len(x0)))
         # A jump may be defined only on a coordinate's own values.
@@ -122,7 +132,7 @@ class Source:
             return False
         nodes, probabilities = measure.law.rule(8)
         first, second = rng.choice(nodes, (2, PROBES, measure.mark_size), p=probabilities / probabilities.sum())
-        kept = rng.random(first.shape) < 0.5
+        kept = rng.random((PROBES, measure.mark_size)) < 0.5
         second *= not isinstance(measure, Independent)
         whole, other, mixed = self._probed([first, second, np.where(kept, first, second)], rng)
         if (isinstance(measure, Independent) and other.any()) or (self.jump.steering and not whole.any(axis=0).all()):

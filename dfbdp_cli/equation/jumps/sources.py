@@ -73,14 +73,20 @@ class Sources:
             ends = jnp.cumsum(tried)
             chosen = jnp.arange(len(self)) == jnp.sum(ends[:-1] < u[0] * ends[-1])
             odds, u = chosen @ shares / (chosen @ tried + RAREST), u[1:]
-        drawn = [source.measure.drawn(u[: source.measure.uniforms], own + RAREST) for source, own in zip(self, rates, strict=True)]
-        marks = [e.clip(-source.limit, source.limit) if source.is_heavy else e for source, (e, _) in zip(self, drawn, strict=True)]
+        drawn = [
+            source.measure.drawn(u[: source.measure.uniforms], own + RAREST)
+            for source, own in zip(self, rates, strict=True)
+        ]
+        marks = [
+            e.clip(-source.limit, source.limit) if source.is_heavy else e
+            for source, (e, _) in zip(self, drawn, strict=True)
+        ]
         return Draw(chosen, marks, odds, jnp.sum(jnp.where(chosen, jnp.stack([own for _, own in drawn]), 0)))
 
     def of_chosen(self, draw: Draw, function: Callable[[Source, Array], Array]) -> Array:
         """function(source, mark) for the source that jumps."""
         values = [function(source, e) for source, e in zip(self, draw.marks, strict=True)]
-        return values[0] if len(self) == 1 else sum(jnp.where(draw.chosen[k], value, 0) for k, value in enumerate(values))  # type: ignore[return-value]
+        return values[0] if len(self) == 1 else jnp.select(list(draw.chosen), values)
 
     def size(self, t: Scalar, x: Point, draw: Draw) -> Point:
         return self.of_chosen(draw, lambda source, e: source.jump(t, x, e))
@@ -88,7 +94,9 @@ class Sources:
     def marks(self, u: Vector) -> list[Array]:
         """One for each source, whatever its rate."""
         marks = [source.measure.mark(u[-source.measure.uniforms :]) for source in self]
-        return [e.clip(-source.limit, source.limit) if source.is_heavy else e for source, e in zip(self, marks, strict=True)]
+        return [
+            e.clip(-source.limit, source.limit) if source.is_heavy else e for source, e in zip(self, marks, strict=True)
+        ]
 
     def sketch(self, t: Scalar, x: Point, marks: list[Array]) -> Point:
         """A vector that changes whenever any source's jump or rate does, and whose square is about their variance."""
@@ -100,7 +108,9 @@ class Sources:
 
     def integrands(self, t: Scalar, x: Point, marks: list[Array], change: Scalar) -> Scalar:
         """About what B would be if every jump changed u by this much."""
-        terms = (source.rates(t, x).sum() * source.integrand(t, x, e, change) for source, e in zip(self, marks, strict=True))
+        terms = (
+            source.rates(t, x).sum() * source.integrand(t, x, e, change) for source, e in zip(self, marks, strict=True)
+        )
         return sum(terms, jnp.zeros(()))
 
     def compensator(self, t: Scalar, x: Point) -> Point:

@@ -1,4 +1,4 @@
-"""Symmetric stable laws. Below a cut their jumps are merged into normal ones with the same second and fourth moments."""
+"""Symmetric stable laws. Jumps below a cut are merged into normal ones with the same second and fourth moments."""
 
 from functools import partial
 from math import gamma, pi, sin

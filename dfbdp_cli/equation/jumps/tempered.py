@@ -58,7 +58,9 @@ def _tabulated(atoms: np.ndarray, masses: np.ndarray) -> Law:
     return Law(partial(_of_cell, sizes), lambda size: two_sided_rule(sizes, np.diff(ends), 2 * size // 3))
 
 
-def _tempered(tapers: list[Taper], down: float, up: float, index: float, cumulants: tuple[float, float], horizon: float) -> Law:
+def _tempered(
+    tapers: list[Taper], down: float, up: float, index: float, cumulants: tuple[float, float], horizon: float
+) -> Law:
     """`cumulants` are the second and the third, in unit time."""
     deviation = np.sqrt(horizon * cumulants[0])
     cut = 0.01 * min(deviation, 10 / max(up, down))
@@ -88,7 +90,9 @@ def _tempered(tapers: list[Taper], down: float, up: float, index: float, cumulan
 def cgmy(C: Any, G: Any, M: Any, Y: Any, *, horizon: float) -> Law:
     activity, down, up = positive(C, "levy.C"), positive(G, "levy.G"), positive(M, "levy.M")
     index = number(Y, "levy.Y", -20, 2, strict=True)
-    second, third = (activity * gamma(n - index) * (up ** (index - n) + (-1) ** n * down ** (index - n)) for n in (2, 3))
+    second, third = (
+        activity * gamma(n - index) * (up ** (index - n) + (-1) ** n * down ** (index - n)) for n in (2, 3)
+    )
     tapers = [partial(lambda damping, e: activity * np.exp(-damping * e), damping) for damping in (down, up)]
     return _tempered([*tapers], down, up, index, (second, third), horizon)
 

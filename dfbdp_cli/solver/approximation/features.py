@@ -90,7 +90,9 @@ class Features(NamedTuple):
         values = _stacked([raw.linear, *(v[None] for v in in_order(self.views, raw.viewed)), raw.coordinates])
         # Features travel with the paths, as u mostly does, so one step's network is a good start for the next.
         powers = jnp.stack([(t / equation.horizon) ** power for power in range(len(self.trend))])
-        values = (values - (powers @ in_precision(self.trend)).reshape(column)) * (1 / in_precision(self.scale)).reshape(column)
+        values = (values - (powers @ in_precision(self.trend)).reshape(column)) * (
+            1 / in_precision(self.scale)
+        ).reshape(column)
         if not equation.sources.are_heavy:
             return values
         # No fit could reach the far states of a stable law. There u follows the payoffs, and all else levels off.

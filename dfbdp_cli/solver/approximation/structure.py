@@ -40,7 +40,11 @@ def _rotations_and_line(
 
     def rotated(turn: Array) -> list[Array]:
         # Controls that belong to the coordinates turn with them.
-        own = {n: jnp.roll(v + PROBE * jnp.tanh(w[::-1]), turn) for n, v in stepper.equation.nominal.items() if np.shape(v) == x.shape and n != "z"}
+        own = {
+            n: jnp.roll(v + PROBE * jnp.tanh(w[::-1]), turn)
+            for n, v in stepper.equation.nominal.items()
+            if np.shape(v) == x.shape and n != "z"
+        }
         equation = stepper.equation.given(own)
         jumps = equation.sources
         state, z, *marks = (jnp.roll(vector, turn) for vector in (x, w, *jumps.marks(u)))

@@ -131,7 +131,14 @@ def _step_back(rule: Rule, later: Later, visit: Visit, h: Scalar, arrival: Arriv
 
 
 def _roughness(
-    model: Model, total: Rows, earlier: States, layer: Layer, interval: Interval, x: States, estimates: Samples, z: States
+    model: Model,
+    total: Rows,
+    earlier: States,
+    layer: Layer,
+    interval: Interval,
+    x: States,
+    estimates: Samples,
+    z: States,
 ) -> tuple[Rows, States]:
     """Adds a step to ∫ |δZ|² dt, for the errors that do not outlast a step.
 
@@ -175,7 +182,9 @@ class Correction:
         for i, interval in enumerate(intervals):
             t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(moment, x)
             here = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, error, x)
-            expected = one_step.expect(key_for(*labels, i, EXPECTATION), layers[i + 1].u, interval, x, not error, here.steer)
+            expected = one_step.expect(
+                key_for(*labels, i, EXPECTATION), layers[i + 1].u, interval, x, not error, here.steer
+            )
             if equation.reads_z and not (error or equation.linear or equation.steered):
                 rough = self._roughness(*rough, layers[i], interval, x, expected.z, here.z)
             x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)

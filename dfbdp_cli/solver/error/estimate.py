@@ -22,13 +22,12 @@ from ..settings import Settings
 from ..step.rule import Rule
 from ..step.values import Values
 from ..surface.table import Table, Term, at_grid_time, one_time, tabulate
+from .breakdown import Breakdown, unsettled
 from .extrapolation import Limit
 from .gradient import gradient_error
 from .ladder import Ladder
 from .quadrature import quadrature_error
-from .breakdown import Breakdown, unsettled
 from .small_jumps import small_jumps_error
-
 
 HOPELESS = 0.5  # a relative error at which a policy or a coupling rests on nothing
 
@@ -107,7 +106,9 @@ def _parts(ladder: Ladder, found: float, correct: bool, extrapolating: bool) -> 
     # Whatever was measured and not applied is a known error, shared between its two causes.
     causes = np.abs([own.shift * (not correct), (limit.value - standing(own.start + own.shift)) * (not extrapolating)])
     unapplied = abs(standing(limit.value) - standing(found)) * causes / (causes.sum() or 1)
-    return ErrorParts(limit.sampling, training + unapplied[0], limit.time_step + unapplied[1], ladder.rounding, 0.0, 0.0)
+    return ErrorParts(
+        limit.sampling, training + unapplied[0], limit.time_step + unapplied[1], ladder.rounding, 0.0, 0.0
+    )
 
 
 def run_once(
@@ -157,4 +158,5 @@ def run_once(
         limit,
         gradient,
         ladder,
-        pilot.unresolved + merging + rules)
+        pilot.unresolved + merging + rules,
+    )

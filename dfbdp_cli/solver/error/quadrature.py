@@ -64,12 +64,16 @@ def quadrature_error(values: Values, pilot: Pilot, level: Level) -> float:
     scale = pilot.scatter.scale * np.where(model.stepper.logarithmic, states, 1)
     for source in (source for source in equation.sources if not source.measure.is_summed_exactly):
         if not (source.is_odd or (source.jump.traced.program.is_affine_in([2]) and source.measure.has_gauss_rule)):
-            kernel = compiled(each_row(partial(_mean_errors, source, _other_rules(source, source.by_coordinate))), Use.ONCE)
+            kernel = compiled(
+                each_row(partial(_mean_errors, source, _other_rules(source, source.by_coordinate))), Use.ONCE
+            )
             drifts = np.nan_to_num(np.asarray(kernel(times, states), float)) / scale[:, None]
             # u changes by about its scale when x does.
             total += model.scale * np.linalg.norm(drifts.mean(axis=0), axis=1).max()
         if equation.reads_b and source.measure.has_small_rule:  # or else B is sampled, and the check sees its noise
             function = partial(_b_errors, values, source, _other_rules(source, False))
-            errors = compiled(each_row(function, (None, None, 0)), Use.ONCE)(level.layers[middle], level.grid.times[middle], states)
+            errors = compiled(each_row(function, (None, None, 0)), Use.ONCE)(
+                level.layers[middle], level.grid.times[middle], states
+            )
             total += np.abs(np.nan_to_num(np.asarray(errors, float)).mean(axis=0)).max()
     return float(MARGIN * equation.horizon * total)

@@ -4,7 +4,6 @@ A smooth u hardly feels it. A wall or a rule does, since a merged jump overshoot
 networks are checked under a slightly different equation, which shows how much that matters.
 """
 
-import copy
 from dataclasses import replace
 
 import jax
@@ -16,7 +15,6 @@ from ...equation.jumps.sources import Sources
 from ...equation.problem import Equation
 from ...equation.shapes import Point, Scalar, Vector
 from ..forward.simulation import Simulation
-from ..forward.stepper import Stepper
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..step.one_step import OneStep

@@ -102,4 +102,6 @@ class Placer:
         if self._batch.accelerated:
             return self._kernel(weights, lanes, draws)
         with np.errstate(all="ignore"):
-            return self._batch.everywhere(place_units(self._network, jax.device_get(weights), jax.device_get(lanes), draws))
+            return self._batch.everywhere(
+                place_units(self._network, jax.device_get(weights), jax.device_get(lanes), draws)
+            )

@@ -18,7 +18,9 @@ from . import noise
 
 PARALLEL_CLOCKS_FROM = 24  # jumps on a path, beyond which the coordinates' own clocks run side by side
 LATTICE = 2  # dimensions for each wait and each mark; with more, the lattice's few points would fall into patterns
-Weigh = Callable[[Source, Array, Point, Any], Scalar]  # of a jump's source and mark, the step's start, and its row's data
+Weigh = Callable[
+    [Source, Array, Point, Any], Scalar
+]  # of a jump's source and mark, the step's start, and its row's data
 
 
 class Jumped(NamedTuple):
@@ -117,7 +119,15 @@ class _Stream:
 
 
 def add_jumps(
-    equation: Equation, parallel: bool, key: Key, t: Scalar, h: Scalar, x: States, states: Samples, steer: Steer | None, options: Options
+    equation: Equation,
+    parallel: bool,
+    key: Key,
+    t: Scalar,
+    h: Scalar,
+    x: States,
+    states: Samples,
+    steer: Steer | None,
+    options: Options,
 ) -> Jumped:
     """To `states`, which began the step at x. The loop runs until every clock has passed h, so no jump is dropped."""
     rows, count, d = states.shape

@@ -45,7 +45,9 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
     share, luck = noise.uniform(noise.fold(key, 0), (2, rows, 1))
     plain = equation.x0[None] + equation.spread[None] * box
     if stepper.discrete:
-        plain = jnp.where(stepper.discrete.mask[None] & (share > STAYING_SHARE) & (reach > 0), scatter.deviations, plain)
+        plain = jnp.where(
+            stepper.discrete.mask[None] & (share > STAYING_SHARE) & (reach > 0), scatter.deviations, plain
+        )
     change = reach * (share * scatter.deviations + JITTER * jitter * scatter.scale[None])
     here = jax.vmap(stepper.coordinates)(plain)
 
@@ -57,7 +59,9 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
     x = moved(change)
     if sources := equation.sources:
         now, numbers = JUST_AFTER_START * equation.horizon, noise.uniform(noise.fold(key, 1), (rows, sources.uniforms))
-        jumps = jax.vmap(lambda x, u: (sources.rate(now, x) > 0) * sources.size(now, x, sources.draw(now, x, u, True)))(x, numbers)
+        jumps = jax.vmap(lambda x, u: (sources.rate(now, x) > 0) * sources.size(now, x, sources.draw(now, x, u, True)))(
+            x, numbers
+        )
         x += jnp.where((luck < JUMPED_SHARE) & (reach > 0), jumps, 0)
     for other in (moved(-change), plain) if equation.domain else ():
         x = jnp.where(stepper.inside(equation.instant, x)[:, None], x, other)

@@ -1,7 +1,6 @@
 """One time step of the forward process, for a batch of states."""
 
 import copy
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +12,6 @@ from ...equation.coefficients import Steer
 from ...equation.normal import normal_quantile
 from ...equation.problem import Equation
 from ...equation.shapes import Flags, Key, Point, Rows, Samples, Scalar, States
-from ...tracing.precision import in_precision
 from ..numerics import TINY, likelihood_ratio
 from . import noise
 from .edges import Edges, EdgeStep
@@ -42,7 +40,14 @@ class Advanced(NamedTuple):
 class Stepper:
     """An Euler step in x or log x, then the step's jumps one after another. Time is taken at the step's middle."""
 
-    def __init__(self, equation: Equation, logarithmic: np.ndarray, edges: Edges | None = None, discrete: Discrete | None = None, busiest: float = 0.0) -> None:
+    def __init__(
+        self,
+        equation: Equation,
+        logarithmic: np.ndarray,
+        edges: Edges | None = None,
+        discrete: Discrete | None = None,
+        busiest: float = 0.0,
+    ) -> None:
         self.equation, self.logarithmic, self.edges = equation, logarithmic.copy(), edges
         if edges:  # the logarithm of such a coordinate would have infinite coefficients
             self.logarithmic[edges.coordinates] = False
@@ -51,10 +56,14 @@ class Stepper:
             self.logarithmic &= ~discrete.mask
         # The rate of the busiest clock. Trial paths find it, if it varies.
         measures: list[Any] = [source.measure for source in equation.sources]
-        self.busiest = float(busiest or sum(each.rates.max() if self.parallel_clocks else each.rate for each in measures))
+        self.busiest = float(
+            busiest or sum(each.rates.max() if self.parallel_clocks else each.rate for each in measures)
+        )
 
     def but(self, **parts: Any) -> "Stepper":
-        own: dict[str, Any] = {name: getattr(self, name) for name in ("equation", "logarithmic", "edges", "discrete", "busiest")}
+        own: dict[str, Any] = {
+            name: getattr(self, name) for name in ("equation", "logarithmic", "edges", "discrete", "busiest")
+        }
         return Stepper(**own | parts)
 
     def for_equation(self, equation: Equation) -> "Stepper":
@@ -112,7 +121,9 @@ class Stepper:
         """How many jumps on one clock a step this long has room for, where their number must be fixed."""
         return int(np.ceil((expected := h * self.busiest) + JUMP_DEVIATIONS * expected**0.5 + 1))
 
-    def jump(self, key: Key, t: Scalar, h: Scalar, x: States, states: Samples, steer: Steer | None, options: Options) -> Jumped:
+    def jump(
+        self, key: Key, t: Scalar, h: Scalar, x: States, states: Samples, steer: Steer | None, options: Options
+    ) -> Jumped:
         return add_jumps(self.equation, self.parallel_clocks, key, t, h, x, states, steer, options)
 
     def ranks(self, key: Key, x: States, order: Rows, whole: bool) -> noise.Ranks:

@@ -1,6 +1,7 @@
 """Coordinates that move only by jumps of a few sizes, such as a regime or an inventory."""
 
 from functools import partial
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,7 +27,10 @@ def _is_still(equation: Equation, t: Scalar, x: Point) -> Array:
     if equation.steered:
         steer = {name: value(x) if callable(value) else value for name, value in equation.nominal.items()}
         equation = equation.given({name: (1 - OFF_CENTRE) * value + OFF_CENTRE**2 for name, value in steer.items()})
-    drift, sketch = equation.drift(t, x), equation.sources.sketch(t, x, equation.sources.marks(jnp.full(equation.sources.uniforms, 0.9)))
+    drift, sketch = (
+        equation.drift(t, x),
+        equation.sources.sketch(t, x, equation.sources.marks(jnp.full(equation.sources.uniforms, 0.9))),
+    )
     allowed = ROUNDING * (jnp.abs(drift) + jnp.abs(sketch) * jnp.sqrt(equation.sources.rate(t, x)))
     return (jnp.abs(drift - equation.sources.compensator(t, x)) <= allowed) & (equation.sigma.variances(t, x) == 0)
 
@@ -46,7 +50,7 @@ def with_discrete(simulation: Simulation, grid: Grid) -> Simulation:
         return simulation
     still = compiled(each_row(partial(_is_still, equation)), Use.ONCE)
 
-    def stay(times: np.ndarray, states: HostStates) -> np.ndarray:
+    def stay(times: np.ndarray, states: HostStates) -> Any:
         return np.asarray(still(times, states)).all(axis=0)
 
     if not (mask := stay(SOME_TIMES * equation.horizon, np.tile(equation.x0, (len(SOME_TIMES), 1)))).any():

@@ -105,7 +105,9 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
     require_integrable(rule)
     whole = simulation.stepper.equation
     if whole.sources.are_heavy:
-        simulation = Simulation(simulation.stepper.but(equation=whole.but(sources=whole.sources.tamed())), simulation.batch)
+        simulation = Simulation(
+            simulation.stepper.but(equation=whole.but(sources=whole.sources.tamed())), simulation.batch
+        )
     simulation, steps, trial, found, frozen = sound_trial(simulation, rule, anchors, stated_steps)
     stepper, finite = simulation.stepper, found.finite()
     scales = Scales(_frame(stepper, trial.times, finite)[1], *_scales_of_u(finite, horizon))

@@ -10,12 +10,11 @@ from ...equation.errors import InputError
 from ...equation.jumps.source import Source
 from ...equation.shapes import Mark, Scalar
 from ..forward.simulation import Simulation
-from ..forward.stepper import Stepper
 from ..grid import Anchors, Grid
 from ..step.rule import Rule
 from .discrete import with_discrete
-from .nominal import with_nominal_controls
 from .edge_search import find_edges
+from .nominal import with_nominal_controls
 from .probe import Probe, probe
 from .trial import Trial, describe, trial_paths
 
@@ -79,8 +78,8 @@ def require_integrable(rule: Rule) -> None:
 
         if end := source.measure.divergence(size, None):
             raise InputError(
-                f"problem.terminal: grows too fast for the tails of {source.key}: its mean over the jumps diverges as e "
-                f"goes to {end}. Cap it, or take a law with lighter tails."
+                f"problem.terminal: grows too fast for the tails of {source.key}: its mean over the jumps diverges "
+                f"as e goes to {end}. Cap it, or take a law with lighter tails."
             )
 
 

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.errors import InputError
-from ...equation.shapes import HostPoint, Point, Scalar
 from ...equation.coefficients import Steer
+from ...equation.errors import InputError
 from ...equation.jumps.source import MAX_JUMPS_PER_PATH, too_many_jumps
 from ...equation.problem import Equation
+from ...equation.shapes import HostPoint, Point, Scalar
 from ...tracing.kernels import compiled, each_row
 from ..forward.dates import Moment, each_moment
 from ..forward.simulation import Simulation
@@ -39,7 +39,10 @@ def _blame(simulation: Simulation, t: float, x: HostPoint) -> InputError:
     equation, where = simulation.stepper.equation, describe(t, x)
     state = jnp.asarray(x)
     if np.abs(x).max() < OVERFLOWING:
-        sizes, parts = {}, {"problem.drift": equation.drift(t, state), "problem.diffusion": equation.sigma.coefficient(t, state)}
+        sizes, parts = (
+            {},
+            {"problem.drift": equation.drift(t, state), "problem.diffusion": equation.sigma.coefficient(t, state)},
+        )
         for source in equation.sources:
             key = next(iter(source.functions))
             sizes[key] = np.asarray(jax.vmap(partial(source.jump, t, state))(source.measure.working_rule[0]))
@@ -94,7 +97,9 @@ def _intensities(equation: Equation, t: Scalar, x: Point) -> Array:
 
 def _require_intensities(equation: Equation, t: float, x: np.ndarray, found: np.ndarray) -> None:
     """Before the step, which an exploding intensity would never finish."""
-    for source, (lowest, total) in zip((each for each in equation.sources if each.intensity), found.transpose(1, 2, 0), strict=True):
+    for source, (lowest, total) in zip(
+        (each for each in equation.sources if each.intensity), found.transpose(1, 2, 0), strict=True
+    ):
         if not (valid := lowest >= -NEGLIGIBLE * np.nanmax(total, initial=0)).all():
             row = valid.argmin()
             raise InputError(

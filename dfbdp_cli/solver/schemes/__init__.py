@@ -16,13 +16,20 @@ SCHEMES: dict[str, type[Scheme]] = {"dfbdp": Dfbdp, "dbdp1": Dbdp1, "splitting":
 
 def scheme_for(settings: Settings, equation: Equation) -> type[Scheme]:
     scheme = _named(settings)
-    sources, refused = equation.sources, {}
+    sources, refused = equation.sources, dict[str, bool]()
     if not scheme.takes_dates_and_domains:
-        refused |= {"problem.events": any(e.value or e.state for e in equation.events), "problem.domain": bool(equation.domain)}
+        refused |= {
+            "problem.events": any(e.value or e.state for e in equation.events),
+            "problem.domain": bool(equation.domain),
+        }
     if scheme is not Dfbdp:
         refused |= {"problem.controls": bool(equation.controls), "coefficients that depend on y or z": equation.coupled}
     if scheme is Pathwise:
-        refused |= {"several sources": len(sources) > 1, "a varying intensity": sources.vary, "a stable law": sources.are_heavy}
+        refused |= {
+            "several sources": len(sources) > 1,
+            "a varying intensity": sources.vary,
+            "a stable law": sources.are_heavy,
+        }
     for what in (what for what, present in refused.items() if present):
         chosen = "train.loss=pathwise" if scheme is Pathwise else f"scheme={settings.scheme}"
         raise InputError(f"{chosen.partition('=')[0]}: {chosen} does not take {what}. Use the default.")

@@ -108,7 +108,9 @@ class Scheme:
 
         def of_lane(lane: int, x: States) -> Expected:
             key = key_for(*step.labels, EXPECTATION, lane)
-            mean = expect(key, state.layer.u, step.interval, x, False, own.steer if steered and (own := steered[lane]) else None)
+            mean = expect(
+                key, state.layer.u, step.interval, x, False, own.steer if steered and (own := steered[lane]) else None
+            )
             # Features that are tuned to u suit f poorly. What its output misses hardly changes within a step.
             if explicit and self.model.network.tuning:
                 return self._with_misfit(mean, explicit, self.one_step.visit(key, state.layer, t + h, 0.0, x))

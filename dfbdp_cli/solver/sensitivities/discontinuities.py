@@ -34,7 +34,9 @@ def _coefficients(equation: Equation) -> Iterator[tuple[str, Program]]:
         name: value for name, value in vars(equation).items() if isinstance(value, Coefficient)
     }
     functions |= {"diffusion": equation.sigma.coefficient}
-    functions |= {key.removeprefix("problem."): own for source in equation.sources for key, own in source.functions.items()}
+    functions |= {
+        key.removeprefix("problem."): own for source in equation.sources for key, own in source.functions.items()
+    }
     functions |= {
         f"{event.key}.{part}": getattr(event, part) for event in equation.events for part in ("value", "state")
     }

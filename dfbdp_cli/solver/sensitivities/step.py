@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.shapes import Mark, Point, Rows, Scalar, States
+from ...equation.coefficients import Steer
+from ...equation.shapes import Point, Rows, Scalar, States, Vector
 from ...tracing.kernels import Numbers
 from ...tracing.skeleton import Fixed
 from ..approximation.model import Layer, Model
@@ -20,6 +21,7 @@ from ..approximation.network import Weights
 from ..forward import noise
 from ..forward.dates import Moment, landing, only_if
 from ..numerics import finite_or_zero, unit_slope
+from ..steering.policy import Steered
 from ..step.expectation import Derivable, Interval, expectation
 from ..step.local import Local, local
 from ..step.one_step import advance_adjoint, pivot, residuals
@@ -131,10 +133,13 @@ class Step:
         """What jumps in x add to the derivatives of f, and of the step's expectation."""
         model, equation, (t, h, *_) = values.model, values.model.equation, stage.interval
         key, stepper = noise.fold(stage.key, CROSSINGS + 2), copy.copy(model.stepper)
-        y, (steers, layout) = jax.vmap(partial(values.rule.standing, t))(x, here.continuation), jax.tree.flatten(here.steer)
+        y, (steers, layout) = (
+            jax.vmap(partial(values.rule.standing, t))(x, here.continuation),
+            jax.tree.flatten(here.steer),
+        )
 
         def f(x: Point, y: Scalar, z: Point, b: Scalar, *steer: Array) -> Scalar:
-            return equation.given(layout.unflatten(steer)).driver(equation.after(t), x, y, z, b)
+            return equation.given(jax.tree.unflatten(layout, steer)).driver(equation.after(t), x, y, z, b)
 
         driver = crossings(f, key, window(t, h), [x, y, here.z, here.b], steers)
         if not switching(equation) & FORWARD:
@@ -142,7 +147,7 @@ class Step:
         u, stepper.edges = jax.checkpoint(partial(model.continuation, stage.here.u, t), prevent_cse=False), None
 
         def mean(x: Point, w: Point, numbers: Vector, *steer: Array) -> Scalar:
-            own, middle = stepper.given(layout.unflatten(steer)), t + h / 2
+            own, middle = stepper.given(jax.tree.unflatten(layout, steer)), t + h / 2
             total = jax.vmap(u)(own.diffuse(t, h, x[None], jnp.stack([w, -w])[None])[0]).mean()
             for source, e in zip(own.equation.sources, equation.sources.marks(numbers), strict=True):
                 total += h * source.rates(middle, x).sum() * (u(x + source.jump(middle, x, e)) - u(x))
@@ -157,7 +162,16 @@ class Step:
         stage = self._delayed(values, stage, varied.delay)
         (t, h, *_), layer, equation = stage.interval, stage.here, values.model.equation
         x = jax.vmap(partial(landing, equation, stage.arrival))(paths.x)
-        here = local(values, self._marks, noise.fold(stage.key, LOCAL), layer, t, 0.0, x, stage.steered and _fed_back(values, stage, x))
+        here = local(
+            values,
+            self._marks,
+            noise.fold(stage.key, LOCAL),
+            layer,
+            t,
+            0.0,
+            x,
+            stage.steered and _fed_back(values, stage, x),
+        )
         continuation = here.continuation + jnp.nan_to_num(stage.shift)
         value, slope = jax.vmap(jax.value_and_grad(partial(values.rule, stage.arrival), 1))(paths.x, continuation)
         carried = paths.weights * finite_or_zero(slope) * (1 + stage.explicit * here.f_y)
@@ -172,7 +186,9 @@ class Step:
         order = jnp.where(first := ~jnp.isnan(stage.shift), jnp.arange(len(x)), here.order)
         derivable = Derivable(self._most_jumps, order, partial(self._worth, values, stage))
         key = noise.fold(stage.key, EXPECTATION)
-        expected = expectation(values, self._samples, key, stage.following, stage.interval, x, False, here.steer, derivable)
+        expected = expectation(
+            values, self._samples, key, stage.following, stage.interval, x, False, here.steer, derivable
+        )
         in_driver, in_mean = self._crossed_coefficients(values, stage, x, here)
         here = here._replace(driver=here.driver + here.inside * in_driver)
         own = carried * (residuals(expected, here).mean(axis=1) + here.inside * in_mean)

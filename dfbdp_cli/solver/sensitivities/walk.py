@@ -56,7 +56,10 @@ class Walker:
         start = each_moment(self._scheme.model.equation, np.zeros(1))[0]
         start = start._replace(reach=None if intervals[0].end.reach is None else 0.0)
         arrivals = [(start, 0.0), *((interval.end, interval.explicit) for interval in intervals)]
-        layers, opening = self._batch.everywhere([layer._replace(z=None) for layer in level.layers]), grid.times[grid.kinds > 0][1]
+        layers, opening = (
+            self._batch.everywhere([layer._replace(z=None) for layer in level.layers]),
+            grid.times[grid.kinds > 0][1],
+        )
         return [
             Stage(None, layers[i], layers[i + 1].u, *arrivals[i], interval, opening, np.nan if i else shift)
             for i, interval in enumerate(intervals)
@@ -99,7 +102,10 @@ class Walker:
         ]
         main = _slopes(np.subtract(*jax.device_get(ends), dtype=float) / 2, signs) / (DIFFERENCE * reach * self._unit)
         start, logarithmic = self._paths(self._x0, 1.0), self._scheme.model.stepper.logarithmic
-        if blurred := np.linalg.svd((moves / reach)[:, self._smooth], compute_uv=False).min(initial=np.inf) < LEAST_DIFFUSION * len(moves) ** 0.5:
+        if (
+            blurred := np.linalg.svd((moves / reach)[:, self._smooth], compute_uv=False).min(initial=np.inf)
+            < LEAST_DIFFUSION * len(moves) ** 0.5
+        ):
             blur = BLUR * reach * signs
             start = self._paths(np.where(logarithmic, self._x0 * np.exp(blur * logarithmic), self._x0 + blur), 1.0)
             later, moves = self._after_first(stages, start)[0], blur

@@ -12,9 +12,14 @@ from ...equation.shapes import Matrix, Scalar, Vector
 from ...tracing.precision import working_dtype
 from ..numerics import finite_or_zero
 
-STARTS = np.linspace(0, 1, 7)  # of the way between the bounds, so that the search starts near the highest of several peaks
+STARTS = np.linspace(
+    0, 1, 7
+)  # of the way between the bounds, so that the search starts near the highest of several peaks
 STEP_SHARES = 4.0 ** -np.arange(5)  # of Newton's step; the best is taken
-MOST_ITERATIONS, SWEEPS = 14, 6  # a smooth peak takes about five; the sweeps solve each quadratic model within the bounds
+MOST_ITERATIONS, SWEEPS = (
+    14,
+    6,
+)  # a smooth peak takes about five; the sweeps solve each quadratic model within the bounds
 GROWTH = 4  # times a control's size: how far one without a bound goes where the function is not concave
 SETTLED, ROUNDINGS = 1e-4, 8  # the last gain, as a share of all so far, and in roundings of the value
 
@@ -34,7 +39,9 @@ def _model_step(slope: Vector, curvature: Matrix, down: Vector, up: Vector, reac
         j = turn % len(step)
         bend = curvature[j, j]
         rise = slope[j] + curvature[j] @ step - bend * step[j]
-        ends = jnp.stack([jnp.where(jnp.isfinite(end[j]), end[j], side * reach[j]) for side, end in ((-1, down), (1, up))])
+        ends = jnp.stack(
+            [jnp.where(jnp.isfinite(end[j]), end[j], side * reach[j]) for side, end in ((-1, down), (1, up))]
+        )
         gains = rise * ends + bend * ends**2 / 2
         at_an_end = jnp.where(gains.max() > 0, jnp.where(gains[1] > gains[0], ends[1], ends[0]), 0)
         inner = (-rise / jnp.where(bend < 0, bend, -1)).clip(down[j], up[j])
@@ -66,7 +73,9 @@ def maximum(function: Callable[[Array], Array], low: Vector, high: Vector, usual
         better, value = best_of((point[None] + STEP_SHARES[:, None] * step[None]).clip(low[None], high[None]))
         far = jnp.any(~bounded & (jnp.abs(better) > 2 * jnp.abs(point)))
         gain = jnp.maximum(value - found.value, 0)
-        return Optimum(jnp.where(value >= found.value, better, point), found.value + gain, gain, found.iterations + 1, far)
+        return Optimum(
+            jnp.where(value >= found.value, better, point), found.value + gain, gain, found.iterations + 1, far
+        )
 
     found = Optimum(start, first, jnp.zeros(()), jnp.int32(0), jnp.array(False))
     found = jax.lax.while_loop(lambda found: is_gaining(found) & (found.iterations < MOST_ITERATIONS), iterate, found)

@@ -44,7 +44,9 @@ def best_controls(equation: Equation, hamiltonian: Hamiltonian, habit: Habit | N
     return jnp.where(found.unbounded, usual, limited), found
 
 
-def steer_for(equation: Equation, u: Callable[[Array], Array], t: Scalar, x: Point, habit: Habit | None = None) -> Steer:
+def steer_for(
+    equation: Equation, u: Callable[[Array], Array], t: Scalar, x: Point, habit: Habit | None = None
+) -> Steer:
     """At one point, under any function u of x."""
     if not equation.steered:
         return {}

@@ -81,7 +81,9 @@ def expectation(
         jax.lax.stop_gradient(finite_or_zero(slope)),
     )
     slope = jnp.where(stepper.discrete.coarse[None], 0, slope) if stepper.discrete else slope
-    exposure = jax.lax.stop_gradient(jax.vmap(lambda steer, *row: equation.given(steer).sigma.transposed(t + h / 2, *row))(steer, x, slope))
+    exposure = jax.lax.stop_gradient(
+        jax.vmap(lambda steer, *row: equation.given(steer).sigma.transposed(t + h / 2, *row))(steer, x, slope)
+    )
     speed = jnp.linalg.norm(exposure, axis=1, keepdims=True)
     sloped = speed > TINY**0.5  # below that, the squares underflow
     steepest = sloped * exposure / (speed + TINY)
@@ -129,7 +131,11 @@ def expectation(
     estimates = values[:, probes : probes + samples] - curvature * squares
     if equation.sources:
         means = jax.vmap(lambda steer, x: control_mean(equation.given(steer), t, h, x))(steer, x)
-        gain = values[:, -samples:] - values[:, probes : probes + samples] - jnp.sum(jumped.control * slope[:, None], axis=2)
+        gain = (
+            values[:, -samples:]
+            - values[:, probes : probes + samples]
+            - jnp.sum(jumped.control * slope[:, None], axis=2)
+        )
         if derivable:  # with clocks side by side, every outcome depends on the jumps
             gain += (gain + stepper.parallel_clocks * estimates) * unit_slope(jumped.score)
         estimates += jumped.odds * gain + jnp.sum(means * slope, axis=1, keepdims=True)

@@ -9,13 +9,12 @@ from jax import Array
 
 from ...equation.coefficients import Steer
 from ...equation.jumps.source import Source
-from ..steering.policy import Steered
 from ...equation.normal import normal_quantile
 from ...equation.shapes import Key, Matrix, Point, Rows, Scalar, States
-from ...tracing.precision import in_precision
 from ..approximation.model import Layer
 from ..forward import noise
 from ..numerics import TINY, finite_or_zero
+from ..steering.policy import Steered
 from .values import Values
 
 RAREST_RATE = 1e-3  # of a unit rate: where an intensity vanishes, the error of one jump must not grow without end
@@ -53,7 +52,9 @@ class Nonlocal(NamedTuple):
     variance: Any = 0.0  # of B under those errors
 
 
-def _nonlocal(integrand: Callable[..., Array], source: Source, t: Scalar, x: Point, error: Scalar, uniforms: Array) -> Nonlocal:
+def _nonlocal(
+    integrand: Callable[..., Array], source: Source, t: Scalar, x: Point, error: Scalar, uniforms: Array
+) -> Nonlocal:
     """From the source's small rule, or else from a sample."""
     rates, measure, marks = source.rates(t, x) + TINY, source.measure, len(uniforms)
     if measure.has_small_rule:
@@ -65,11 +66,20 @@ def _nonlocal(integrand: Callable[..., Array], source: Source, t: Scalar, x: Poi
     terms, slopes = jax.vmap(lambda e: jax.vmap(jax.value_and_grad(integrand, 1), (None, 0))(e, errors))(nodes)
     totals = weights @ terms
     gap = 0.0 if measure.has_small_rule else totals[0] - 2 * weights[: marks // 2] @ terms[: marks // 2, 0]
-    return Nonlocal(totals[0], gap, weights @ slopes[:, 0], totals[1:].mean(), error**2 * jnp.abs(weights @ slopes[:, 0] ** 2))
+    return Nonlocal(
+        totals[0], gap, weights @ slopes[:, 0], totals[1:].mean(), error**2 * jnp.abs(weights @ slopes[:, 0] ** 2)
+    )
 
 
 def local(
-    values: Values, marks: int, key: Key, layer: Layer, t: Scalar, error: Scalar, x: States, steered: Steered | None = None
+    values: Values,
+    marks: int,
+    key: Key,
+    layer: Layer,
+    t: Scalar,
+    error: Scalar,
+    x: States,
+    steered: Steered | None = None,
 ) -> Local:
     """`error` is the typical error of u along paths; `marks` is the sample for B where no small rule exists."""
     model, (rows, d) = values.model, x.shape
@@ -138,5 +148,7 @@ def local(
     if not steered:
         return here
     feedback = {"f_y": steered.f_y, "f_z": steered.f_z, "bend": steered.loss}
-    inside = {name: jnp.where(here.inside.reshape(-1, *[1] * (own.ndim - 1)) > 0, own, 0) for name, own in feedback.items()}
+    inside = {
+        name: jnp.where(here.inside.reshape(-1, *[1] * (own.ndim - 1)) > 0, own, 0) for name, own in feedback.items()
+    }
     return here._replace(steer=steered.steer, **{name: getattr(here, name) + own for name, own in inside.items()})

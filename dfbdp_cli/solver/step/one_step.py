@@ -12,12 +12,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...equation.jumps.source import Source
 from ...equation.shapes import Halves, Key, Mark, Point, Scalar, States
 from ...tracing.kernels import Use
 from ..approximation.model import Layer
 from ..forward.simulation import Simulation
 from ..forward.stepper import Advanced
-from ...equation.jumps.source import Source
 from ..steering.policy import Steered, steered
 from .expectation import Expected, expectation
 from .local import Local, integrand_at, local

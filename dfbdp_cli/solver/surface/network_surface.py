@@ -16,9 +16,9 @@ from jax import Array
 from ...equation.events import SAME_TIME
 from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
+from ..approximation.model import Habit
 from ..forward.dates import Moment, landing, moments
 from ..grid import Anchor, Grid
-from ..approximation.model import Habit
 from ..steering.policy import steer_for
 from ..step.values import Values
 from .short_step import NODES, ShortStep

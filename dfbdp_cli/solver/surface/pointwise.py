@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 
 from ...equation.coefficients import Steer
-from ..approximation.model import Habit
-from ..steering.policy import steer_for
 from ...equation.events import SAME_TIME
 from ...equation.problem import Equation
+from ..approximation.model import Habit
+from ..steering.policy import steer_for
 
 DIRECTIONS_AT_ONCE = 32  # of a Hessian, which bounds the memory
 
@@ -93,7 +93,9 @@ def controls(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
 
 
 def z(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
-    return surface.equation.given(steer(surface, t, x, near_date)).sigma.transposed(t, x, gradient(surface, t, x, near_date))
+    return surface.equation.given(steer(surface, t, x, near_date)).sigma.transposed(
+        t, x, gradient(surface, t, x, near_date)
+    )
 
 
 def nonlocal_term(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...equation.coefficients import Steer
 from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
-from ...equation.coefficients import Steer
 from ..forward.jumping import Options
 from ..forward.noise import key_for
 from ..forward.stepper import Stepper
@@ -40,9 +40,15 @@ class ShortStep:
         nodes = np.column_stack([quantiles, np.stack([others, -others], axis=1).reshape(NODES, d - 1)])
         return nodes / np.sqrt(weights @ nodes**2), weights
 
-    def __call__(self, u: Callable[[Array], Array], t: Scalar, h: Scalar, x: Point, slope: Point, steer: Steer) -> Scalar:
+    def __call__(
+        self, u: Callable[[Array], Array], t: Scalar, h: Scalar, x: Point, slope: Point, steer: Steer
+    ) -> Scalar:
         """`slope` is about that of u near x, and has no derivative itself."""
-        stepper, equation, fixed = self.stepper.given(steer), self.stepper.equation.given(steer), jax.lax.stop_gradient(x)
+        stepper, equation, fixed = (
+            self.stepper.given(steer),
+            self.stepper.equation.given(steer),
+            jax.lax.stop_gradient(x),
+        )
         nodes, weights = map(in_precision, self._rule)
         exposure = finite_or_zero(equation.sigma.transposed(jax.lax.stop_gradient(t), fixed, slope))
         speed = jnp.linalg.norm(exposure)
@@ -56,7 +62,11 @@ class ShortStep:
         values = jax.vmap(u)(ends[0])
         if equation.sources:
             jumped = stepper.jump(key_for(), t, h, x[None], ends, None, Options(True, self._most_jumps))
-            values += jumped.odds[0] * likelihood_ratio(jumped.score[0] * equation.sources.vary) * (jax.vmap(u)(jumped.states[0]) - values)
+            values += (
+                jumped.odds[0]
+                * likelihood_ratio(jumped.score[0] * equation.sources.vary)
+                * (jax.vmap(u)(jumped.states[0]) - values)
+            )
         if equation.domain:
             exits = stepper.exits(t, h, x[None], ends)
             values += exits.chance[0] * (jax.vmap(equation.boundary)(exits.time[0], exits.state[0]) - values)

@@ -67,7 +67,8 @@ def tabulate(runs: list[list[Term]], scale: float, pastes: bool) -> Table:
         np.stack(mix, axis=1),
         low,
         high,
-        np.concatenate([term.level.lengths for term in terms]) if pastes else None, np.array([layer.habit for layer in layers]) if layers[0].habit else None,
+        np.concatenate([term.level.lengths for term in terms]) if pastes else None,
+        np.array([layer.habit for layer in layers]) if layers[0].habit else None,
     )
 
 

@@ -18,7 +18,7 @@ ROUND += 3 * JUMPS
 
 # Coefficients that depend on the solution, and controls. They start at a fixed index, so that their problems stay.
 CONTROL = ("coupled", "regulators", "volatility_bands", "quotes", "portfolios")
-ROUND = (2 * ROUND)[:174] + 6 * CONTROL
+ROUND += 6 * CONTROL
 
 
 def family_of(index):
