@@ -22,10 +22,9 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 @pytest.fixture(scope="session", autouse=True)
 def compilation_cache(tmp_path_factory):
     """A fresh cache, shared by the workers and the subprocesses."""
-    shared = tmp_path_factory.getbasetemp()
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(
-        (shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared) / "cache"
-    )
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder / "cache")
     use_compilation_cache()
 
 

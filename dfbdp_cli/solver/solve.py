@@ -15,10 +15,10 @@ from .forward.simulation import Simulation
 from .forward.stepper import Stepper
 from .planning.notes import notes_on
 from .planning.pilot import choose_features, look
-from .planning.plan import Plan, make_plan, network_for, path_count
+from .planning.plan import Plan, make_plan, network_for, path_count, work
 from .planning.probe import probe
 from .planning.retreat import safer_plans
-from .planning.spending import spending_more, work
+from .planning.spending import spending_more
 from .planning.time_steps import stated_times
 from .runtime.batch import Batch, numerics
 from .runtime.journal import Journal
@@ -68,20 +68,20 @@ class Solver:
             notes_on_jumps(equation) + notes_on_discrete(stepper, settings.sensitivities) if self.request else []
         )
 
-    def _repeats(self, scheme: Scheme, labels: tuple[int, ...], journal: Journal) -> list[Outcome]:
+    def _repeats(self, scheme: Scheme, labels: tuple[int, ...], journal: Journal, budget: float) -> list[Outcome]:
         outcomes: list[Outcome] = []
         for repeat in range(self.settings.repeats):
             grid = outcomes[0].level.grid if outcomes else None
-            outcomes.append(run_once(scheme, self.pilot, self.settings, (*labels, repeat), journal, grid))
+            outcomes.append(run_once(scheme, self.pilot, self.settings, (*labels, repeat), journal, grid, budget))
         return outcomes
 
-    def run(self, attempt: int, journal: Journal) -> "Result":
+    def run(self, attempt: int, journal: Journal, budget: float) -> "Result":
         """By the plan or, if that breaks down, by the first safer one that does not."""
         settings, scheme, first = self.settings, self.scheme, None
         for retreat, (plan, words) in enumerate([(self.plan, ""), *safer_plans(self.plan)]):
             scheme = type(scheme)(scheme.one_step, plan) if retreat else scheme
             try:
-                outcomes = self._repeats(scheme, (settings.seed, attempt, retreat), journal)
+                outcomes = self._repeats(scheme, (settings.seed, attempt, retreat), journal, budget)
             except Breakdown as error:
                 first = first or error
                 if not error.curable:
@@ -190,20 +190,22 @@ class Result:
 
 
 def solve_to_tolerance(solver: Solver, journal: Journal) -> Result:
-    """Solve once and, while a tolerance is unmet and the budget lasts, again with more. Returns the best attempt."""
-    tolerance = solver.settings.tolerance
+    """Solve once and, while a tolerance needs better networks and the budget lasts, again. Returns the best attempt."""
+    tolerance, budget = (
+        solver.settings.tolerance,
+        solver.settings.train.budget * work(solver.plan, solver.plan.check_paths),
+    )
     with numerics(solver.settings):
-        best = latest = solver.run(0, journal)
-    spent = work(latest.plan, latest.outcomes[0].check_paths)
-    budget, attempts = solver.settings.train.budget * spent, 1
+        best = latest = solver.run(0, journal, budget * (solver.settings.train.budget > 1))
+    spent, attempts = work(latest.plan, latest.outcomes[0].check_paths), 1
     while tolerance and not best.meets(tolerance):
         checked, allowed = latest.outcomes[0].check_paths, tolerance * abs(latest.y0) + 1e-300
         settings, cost = spending_more(latest.solver.settings, latest.plan, latest.causes(allowed), checked, allowed)
-        if (spent := spent + cost) > budget:
+        if spent + cost > budget:
             break
         with numerics(settings):
-            latest = Solver(solver.equation, settings, solver.variants).run(attempts, journal)
-        attempts += 1
+            latest = Solver(solver.equation, settings, solver.variants).run(attempts, journal, budget - spent)
+        spent, attempts = spent + work(latest.plan, latest.outcomes[0].check_paths), attempts + 1
         best = min(best, latest, key=lambda result: (not result.settled, result.bound))
     if request := best.solver.request:
         with numerics(best.solver.settings), journal.timed("sensitivities"):

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from dfbdp_cli.equation.laws import LAWS
-from dfbdp_cli.equation.measure import law_parameters
-from dfbdp_cli.inputs.builtin import blank_config, options
+from dfbdp_cli.equation.jumps.building import law_parameters
+from dfbdp_cli.equation.jumps.laws import LAWS
+from dfbdp_cli.inputs.builtin import CONF, blank_config, options
 from dfbdp_cli.solver.schemes import SCHEMES
 from dfbdp_cli.solver.settings import GridSettings, NetSettings, TrainSettings
 
@@ -106,12 +106,17 @@ def test_a_mistake_on_the_command_line_exits_2(dfbdp, arguments, expected):
     assert expected in result.err
 
 
-@pytest.mark.parametrize("name", [name for name in options("problem") if "1000" not in name])
+@pytest.mark.parametrize("name", [name for name in options("problem") if not name.startswith("sized/")])
 def test_every_built_in_problem_is_valid_and_its_exact_solves_it(dfbdp, name):
     result = dfbdp("check", f"problem={name}")
-    assert (result.code, result.err) == (0, "")
-    has_exact = name.removeprefix("sized/").startswith(("sine", "quadratic", "wave", "bounded"))
-    assert ("solves the equation" in result.out) == has_exact
+    assert result.code == 0
+    assert result.err == "" or (name == "fractional" and "infinite variance" in result.err)
+    assert ("solves the equation" in result.out) == ("\n  exact:" in (CONF / f"problem/{name}.yaml").read_text())
+
+
+@pytest.mark.parametrize("name", [name for name in options("problem") if name.startswith("sized/")])
+def test_every_sized_problem_composes(dfbdp, name):
+    assert "terminal:" in dfbdp("run", f"problem={name}", "--cfg", "job").out
 
 
 @pytest.mark.parametrize("law", options("levy"))

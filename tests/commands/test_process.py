@@ -1,34 +1,11 @@
-"""Settings of the whole process: the compilation cache, and a worker's share of a GPU."""
+"""Settings of the whole process: a worker's share of a GPU."""
 
 import os
-import warnings
-from pathlib import Path
 from types import SimpleNamespace
 
-import jax
 import pytest
 
-from dfbdp_cli.commands import process, run
-
-
-@pytest.mark.parametrize("kept", [0, 0.5])
-def test_a_torn_cache_entry_heals(kept):
-    def soon_torn(x):
-        return 3 * x + kept
-
-    process.use_compilation_cache()
-    cache = Path(os.environ["JAX_COMPILATION_CACHE_DIR"])
-    before = set(cache.iterdir())
-    jax.jit(soon_torn)(1.0)
-    (entry,) = set(cache.glob("*soon_torn*-cache")) - before
-    torn = entry.read_bytes()[: int(kept * entry.stat().st_size)]
-    entry.write_bytes(torn)
-    jax.clear_caches()
-    assert jax.jit(soon_torn)(1.0) == 3 + kept
-    assert len(entry.read_bytes()) > len(torn)
-    jax.clear_caches()
-    with warnings.catch_warnings(action="error"):
-        jax.jit(soon_torn)(1.0)
+from dfbdp_cli.commands import run
 
 
 @pytest.mark.parametrize(

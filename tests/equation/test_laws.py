@@ -7,7 +7,7 @@ import pytest
 from scipy.special import ndtri
 
 from dfbdp_cli import Problem
-from dfbdp_cli.equation.measure import build_measure
+from dfbdp_cli.equation.jumps.building import build_measure
 from dfbdp_cli.equation.normal import normal_quantile
 from dfbdp_cli.equation.problem import Equation
 from dfbdp_cli.solver.forward import noise

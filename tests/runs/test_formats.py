@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from dfbdp_cli import load
-from dfbdp_cli.runs.storage import _read_recipe
-from dfbdp_cli.solver.approximation import selection, summaries
+from dfbdp_cli.runs.fingerprints import recognised
+from dfbdp_cli.solver.approximation import summaries
 
 STORED = Path(__file__).parents[1] / "stored_runs"
 
@@ -15,16 +15,15 @@ STORED = Path(__file__).parents[1] / "stored_runs"
 def test_format_1_opens_when_no_primitive_is_known_by_its_old_name(monkeypatch):
     for table in ("KINKS", "REDUCTIONS"):
         monkeypatch.setattr(summaries, table, set())
-    monkeypatch.setattr(selection, "SOFT_MAX_WIDTHS", (1.0,))
     expected = np.genfromtxt(STORED / "format_1" / "expected.csv", delimiter=",", names=True)
     x = np.column_stack([expected[f"x{j + 1}"] for j in range(5)])
     assert np.asarray(load(STORED / "format_1").value(expected["t"], x)) == pytest.approx(expected["u"], rel=1e-4)
 
 
 @pytest.mark.parametrize("hint", [0, 1, 99])
-def test_a_recipe_is_found_by_its_values_when_its_place_has_moved(hint):
+def test_a_feature_is_found_by_its_values_when_its_place_has_moved(hint):
     source = summaries.Summariser(lambda t, x: (x.sum() - 1) * (x @ x), 3)
     states = np.random.default_rng(0).normal(size=(8, 3))
-    sample = {"times": np.zeros(8), "states": states, "fingerprint": (states**2).sum(axis=1, keepdims=True)}
-    recipe = _read_recipe({"source": "terminal", "place": hint, "softness": 0} | sample, {"terminal": source})
-    assert float(source([recipe.place], 0.0, np.array([1.0, 2.0, 3.0]))[0][0]) == 14
+    stored = {"times": np.zeros(8), "states": states, "values": (states**2).sum(axis=1, keepdims=True)}
+    place = recognised(source, {hint: stored})[hint]
+    assert float(source([place], 0.0, np.array([1.0, 2.0, 3.0]))[0][0]) == 14

@@ -1,9 +1,15 @@
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from parts import solver_for
+from scipy.special import logsumexp
 
+from dfbdp_cli import Problem, solve
+from dfbdp_cli.solver.approximation.outline import outline
+from dfbdp_cli.solver.approximation.softening import Softening
 from dfbdp_cli.solver.approximation.summaries import Summariser
 from dfbdp_cli.tracing.program import Program, Traced
 
@@ -25,7 +31,7 @@ def test_features_find_a_ridge_and_are_standardised():
     features, pilot = solver.model.features, solver.pilot
     (direction,) = features.frame.directions
     assert abs(direction @ ridge) == pytest.approx(np.linalg.norm(direction) * np.linalg.norm(ridge), rel=1e-4)
-    values = np.asarray(jax.jit(jax.vmap(features))(pilot.times, pilot.states))
+    values = np.asarray(jax.jit(jax.vmap(features, (None, 0, 0)))(np.zeros(0), pilot.times, pilot.states))
     assert values.mean(axis=0) == pytest.approx(0, abs=1e-2)
     assert values.std(axis=0) == pytest.approx(1, abs=1e-2)
 
@@ -42,3 +48,56 @@ def test_a_users_loop_stays_a_loop_wherever_it_can(function, rolled):
     replay = Traced(function, [X])
     assert (len(Program(replay, [X]).operations) < 10) == rolled
     assert np.asarray(jax.jit(jax.grad(replay))(X)) == pytest.approx(20)
+
+
+SPELLINGS = {
+    "max": jnp.max,
+    "sort": lambda x: jnp.sort(x)[-1],
+    "loop": lambda x: functools.reduce(jnp.maximum, list(x)),
+    "negated": lambda x: -jnp.min(-x),
+}
+
+
+def rounded(function, x, width):
+    anatomy = Summariser(lambda t, x: function(x), len(x)).anatomy
+    widths = {anatomy.numbers[place]: jnp.array(width) for place in outline(anatomy).kinks}
+    return anatomy.program.values([anatomy.program.result], 0.0, x, step=Softening(widths))[0]
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_maximum_is_one_summary_and_ages_alike_however_it_is_spelled(spelling):
+    x = np.array([0.3, 1.0, 0.9, -0.4, 0.95], np.float32)
+    source = Summariser(lambda t, x: jnp.exp(SPELLINGS[spelling](x)), 5)
+    found = outline(source.anatomy)
+    assert (found.thresholds, np.abs(source(found.summaries, 0.0, x)).tolist()) == ([], [[1.0]])
+    assert rounded(SPELLINGS[spelling], x, 0.2) == pytest.approx(0.2 * logsumexp(x / 0.2), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: jnp.where((x[0] > 0) & (x[1] < 1), 2.0, -1.0),
+        lambda x: jnp.all(x >= 0) * 1.0,
+        lambda x: jnp.abs(x[0]) + jax.nn.relu(x[0]) + jnp.clip(x[0], 0, 1) + jnp.sign(x[0]),
+        lambda x: jax.nn.logsumexp(3 * x),
+    ],
+)
+def test_a_rounded_function_has_the_slope_of_its_values_and_tends_to_the_original(function):
+    x, step = np.array([0.0, 0.5], np.float32), np.array([0.01, 0], np.float32)
+    rise = (rounded(function, x + step, 0.3) - rounded(function, x - step, 0.3)) / 0.02
+    assert jax.grad(lambda x: rounded(function, x, 0.3))(x)[0] == pytest.approx(rise, rel=2e-3)
+    assert rounded(function, x + 0.2, 1e-3) == pytest.approx(function(x + 0.2), rel=1e-4)
+
+
+def test_a_chain_of_unlike_terms_is_learned_term_by_term():
+    d, rng = 16, np.random.default_rng(0)
+    vol, k = rng.uniform(0.3, 0.8, d), rng.uniform(1, 2, d - 1)
+    problem = Problem(
+        d=d, horizon=1, x0=rng.normal(size=d), diffusion=vol, terminal=lambda x: jnp.cos(k * jnp.diff(x)).sum()
+    )
+    solution, x = solve(problem, train={"effort": 0.25}), problem.x0 + 0.7 * vol * rng.normal(size=(200, d))
+    pulls = k * np.exp(-(k**2) * (vol[1:] ** 2 + vol[:-1] ** 2) / 4) * np.sin(k * np.diff(x))
+    exact = np.pad(pulls, ((0, 0), (0, 1))) - np.pad(pulls, ((0, 0), (1, 0)))
+    error = np.linalg.norm(solution.gradient(0.5, x) - exact) / np.linalg.norm(exact)
+    assert error < 0.035
+    assert error / 3 < solution.metrics["grad_rel_rmse_estimate"] < 3 * error

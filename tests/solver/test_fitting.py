@@ -5,7 +5,7 @@ import pytest
 
 from dfbdp_cli.solver.approximation.network import Network
 from dfbdp_cli.solver.fitting.optimisers import linear_step, marquardt_step
-from dfbdp_cli.solver.fitting.placement import place_units
+from dfbdp_cli.solver.fitting.placement import candidates, place_units
 
 
 def test_the_linear_step_is_least_squares_and_survives_a_repeated_row():
@@ -36,10 +36,12 @@ def test_marquardt_never_goes_uphill_and_fits_a_smooth_function():
     assert losses[-1] < 1e-3 * losses[0]
 
 
-def test_a_sharp_unit_is_placed_at_a_kink():
+@pytest.mark.parametrize("xp", [np, jnp])
+def test_a_sharp_unit_is_placed_at_a_kink(xp):
     network, rng = Network(1, 1, 8, 1, "silu"), np.random.default_rng(0)
     x = rng.normal(size=(2000, 1))
-    placed = place_units(network, network.initial(rng, 1), x, np.abs(x[:, 0] - 0.37), rng)
+    lanes = [(xp.asarray(x), xp.tile(xp.abs(x - 0.37), 2), xp.ones(len(x)))]
+    placed = place_units(network, network.initial(rng, 1), lanes, candidates(1, 40, rng))
     slope, bias = placed.kernels[0][0, 0], placed.biases[0][0]
     assert abs(slope) > 5
     assert -bias / slope == pytest.approx(0.37, abs=0.15)

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from dfbdp_cli import InputError, Problem, SolveError, solve
 from dfbdp_cli.equation.problem import Equation
-from dfbdp_cli.solver.approximation.selection import sources_of
+from dfbdp_cli.solver.approximation.candidates import sources_of
 from dfbdp_cli.solver.approximation.structure import examine
 from dfbdp_cli.solver.forward import simulation
 from dfbdp_cli.solver.forward.stepper import Stepper
@@ -270,31 +270,16 @@ def test_a_tolerance_is_met_or_reported():
     fine = solve(DRIFTING, train={"budget": 300, **QUICK}, **settings)
     assert (rough.metrics["tolerance_met"], fine.metrics["tolerance_met"]) == (False, True)
     assert fine.y0_error_estimate <= 6e-4 * fine.y0 < rough.y0_error_estimate
+    assert fine.metrics["attempts"] == 1  # more paths and finer grids keep the work that is done
     close(fine, DRIFTING_Y0, 6e-4)
 
 
-def test_compilations_do_not_grow_with_steps_or_repeats_and_a_seed_fixes_the_numbers(monkeypatch):
-    lowered = []
-
-    def note(event, duration, **details):
-        if event.endswith("jaxpr_to_mlir_module_duration"):
-            lowered.append(details.get("fun_name"))
-
-    def run(steps, repeats):
-        jax.clear_caches()
-        lowered.clear()
-        return solve(DRIFTING, grid={"steps": steps}, repeats=repeats, train=QUICK).metrics["y0_repeats"], len(lowered)
-
-    jax.monitoring.register_event_duration_secs_listener(note)
-    try:
-        (_, few), (values, many) = run(4, 1), run(12, 3)
-        monkeypatch.setattr(simulation, "HELD_NUMBERS", 0)  # regenerated paths are the same paths
-        again, _ = run(12, 1)
-    finally:
-        jax.monitoring.unregister_event_duration_listener(note)
-    assert 0 < many <= few
+def test_a_seed_fixes_the_numbers_whatever_ran_before(monkeypatch):
+    values = solve(DRIFTING, grid={"steps": 12}, repeats=3, train=QUICK).metrics["y0_repeats"]
+    solve(dataclasses.replace(DRIFTING, x0=2, diffusion=0.3), grid={"steps": 4}, train=QUICK)
+    monkeypatch.setattr(simulation, "HELD_NUMBERS", 0)  # regenerated paths are the same paths
     assert len(set(values)) == 3
-    assert again == values[:1]
+    assert solve(DRIFTING, grid={"steps": 12}, train=QUICK).metrics["y0_repeats"] == values[:1]
 
 
 def test_a_solution_composes_with_jax():

@@ -13,8 +13,8 @@ from dfbdp_cli.solver.step.expectation import Interval
 def test_the_expectation_is_unbiased_and_far_quieter_than_plain_sampling():
     levy = {"law": "exponential", "intensity": 3, "rate": 2}
     solver = solver_for(terminal=jnp.cos, drift=0.4, diffusion=0.5, levy=levy)
-    x = np.full((2000, 1), 0.7, np.float32)
-    interval = Interval(0.8, 0.2, 0.0, Moment(1.0))
+    x = np.full((2048, 1), 0.7, np.float32)
+    interval = Interval(0.8, 0.2, 0.0, Moment(1.0), 0.2)
     halves = np.asarray(
         solver.scheme.one_step.expect(key_for(1), terminal_weights(solver), interval, x, False).halves, float
     )

@@ -11,7 +11,7 @@ from dfbdp_cli.runs.advice import contradictions
 from dfbdp_cli.solver import solve as solving
 from dfbdp_cli.solver.error import ladder
 from dfbdp_cli.solver.error.breakdown import Breakdown
-from dfbdp_cli.tracing.kernels import compiled
+from dfbdp_cli.tracing.kernels import Use, compiled
 from dfbdp_cli.tracing.program import Traced
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large")
@@ -27,13 +27,15 @@ def test_a_geometric_mean_of_prices_does_not_overflow():
 
 def test_sums_are_right_in_the_last_rows_of_a_large_batch():
     x = np.random.default_rng(0).normal(size=(35 * 1024, 3)).astype(np.float32)
-    sums = compiled(jax.vmap(lambda x: jnp.sum(jnp.array([0.6, 0.8, 0.5]) * x) + jnp.sum((jnp.eye(3) @ x) ** 2)), False)
+    sums = compiled(
+        jax.vmap(lambda x: jnp.sum(jnp.array([0.6, 0.8, 0.5]) * x) + jnp.sum((jnp.eye(3) @ x) ** 2)), Use.HEAVILY
+    )
     assert np.asarray(sums(x)) == pytest.approx(x @ [0.6, 0.8, 0.5] + (x * x).sum(axis=1), abs=1e-4)
 
 
 def test_the_bound_sees_a_kink_that_spoils_z_but_not_the_values():
     problem = Problem(
-        d=20, horizon=1, x0=0, diffusion=1, terminal=lambda x: jnp.sort(x)[-1], driver=lambda t, x, y, z, B: -z @ z / 2
+        d=20, horizon=1, x0=0, diffusion=1, terminal=lambda x: x[x.argmax()], driver=lambda t, x, y, z, B: -z @ z / 2
     )
     solution = solve(problem, preset="smoke")
     assert abs(solution.y0 - 1.74037) < solution.y0_error_estimate  # by Cole and Hopf's transform
@@ -66,7 +68,7 @@ def test_a_tolerance_is_not_met_on_a_guess(monkeypatch):
     extrapolate = ladder.extrapolate
     monkeypatch.setattr(ladder, "extrapolate", lambda *arguments: extrapolate(*arguments)._replace(settled=False))
     with pytest.warns(UserWarning) as caught:
-        solution = solve(HEAT, tolerance=0.5, grid={"steps": 4}, train=TINY | {"budget": 1})
+        solution = solve(HEAT, scheme="splitting", tolerance=0.5, grid={"steps": 4}, train=TINY | {"budget": 1})
     assert solution.y0_error_estimate < 0.1
     assert solution.metrics["tolerance_met"] is False
     assert "is a guess" in str(caught[0].message)

@@ -21,6 +21,7 @@ class Habit(NamedTuple):
 
     usual: Any
     reach: Any  # how far from that they may go
+    span: Any  # the step's length, for which they are held
 
 
 class Layer(NamedTuple):

@@ -1,5 +1,6 @@
 """The check of one level: waves of fresh paths, as many as its precision needs."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ class Defect(NamedTuple):
 
 
 def _pooled(parts: list[Moments]) -> Moments:
-    return Moments(*np.mean(parts, axis=0).tolist())
+    return Moments(*np.mean(parts, axis=0, dtype=float).tolist())
 
 
 class Check:
@@ -60,7 +61,7 @@ class Check:
         error = float(np.sqrt(max(found.from_networks + first.roughness, 0) + found.mean**2 / 3))
         lane = partial(self._correction.along_lane, self._intervals, self._layers)
         lanes = self._scheme.batch.each(lambda _, index: lane((*labels, index), error), range(self._lanes))
-        return _pooled([Moments(*(np.mean(part, dtype=float) for part in own)) for own in jax.device_get(lanes)])
+        return _pooled(jax.device_get(lanes))
 
     def _add_wave(self, most: int) -> None:
         labels = (*self._labels, CHECK, len(self._waves))
@@ -87,6 +88,7 @@ class Check:
                 break
             self._add_wave(most)
 
-    def double(self) -> None:
-        for _ in range(count := len(self._waves)):
-            self._add_wave(2 * count)
+    def grow(self, factor: float) -> None:
+        most = math.ceil(factor * len(self._waves))
+        while len(self._waves) < most:
+            self._add_wave(most)

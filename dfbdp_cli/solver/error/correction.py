@@ -155,11 +155,16 @@ def _roughness(
     return total + jnp.sum(h * first * second - miss * earlier, axis=1), miss
 
 
+def _mean(values: Rows) -> Scalar:
+    return values.mean()
+
+
 class Correction:
     def __init__(self, one_step: OneStep) -> None:
         self._one_step, batch, equation = one_step, one_step.batch, one_step.model.equation
         self._step_back = batch.compile(partial(_step_back, one_step.values.rule), None, Use.ONCE)
         self._roughness = batch.compile(partial(_roughness, one_step.model))
+        self._mean = batch.compile(_mean, False, Use.ONCE)
         self._start = batch.rows(np.tile(equation.x0, (batch.width, 1)))
         zeros = [batch.rows(np.zeros((batch.width, *shape))) for shape in ((2,), (), (3,), (equation.d,))]
         self._nothing = Later(zeros[0], zeros[1], zeros[2], batch.rows(np.full(batch.width, np.nan)), zeros[1])
@@ -175,7 +180,7 @@ class Correction:
 
     def _walk(
         self, intervals: list[Interval], layers: list[Layer], labels: tuple[int, ...], error: float
-    ) -> tuple[list[Visit], Rows]:
+    ) -> tuple[list[Visit], Scalar]:
         """The visits, and the roughness of Z, which is measured while the `error` is not yet known."""
         one_step, equation, visits, rough = self._one_step, self._one_step.model.equation, [], self._smooth
         x, moment = self._start, each_moment(equation, np.zeros(1))[0]
@@ -190,14 +195,14 @@ class Correction:
             x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
             visits.append(self._visit(arrived, here, expected, onward))
             moment = interval.end
-        return visits, rough[0]
+        return visits, self._mean(rough[0])
 
     def along_lane(
         self, intervals: list[Interval], layers: list[Layer], labels: tuple[int, ...], error: float
     ) -> Moments:
         """From the horizon backwards, each path sums the error of the continuation, and the size of its second order.
 
-        The result is still on the device, with the roughness of each path.
+        The result is still on the device.
         """
         (visits, roughness), later = self._walk(intervals, layers, labels, error), self._nothing
         for i in reversed(range(len(intervals))):

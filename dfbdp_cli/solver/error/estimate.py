@@ -29,6 +29,7 @@ from .ladder import Ladder
 from .quadrature import quadrature_error
 from .small_jumps import small_jumps_error
 
+TOLERANCE_SHARE = 0.99  # y0 itself still moves a little as the paths come in
 HOPELESS = 0.5  # a relative error at which a policy or a coupling rests on nothing
 
 
@@ -112,9 +113,15 @@ def _parts(ladder: Ladder, found: float, correct: bool, extrapolating: bool) -> 
 
 
 def run_once(
-    scheme: Scheme, pilot: Pilot, settings: Settings, labels: tuple[int, ...], journal: Journal, grid: Grid | None
+    scheme: Scheme,
+    pilot: Pilot,
+    settings: Settings,
+    labels: tuple[int, ...],
+    journal: Journal,
+    grid: Grid | None,
+    budget: float,
 ) -> Outcome:
-    """A repeat is given the grid that the first run settled on."""
+    """A repeat is given the grid that the first run settled on. `budget` is the work left for a tolerance."""
     plan, rule = scheme.plan, scheme.one_step.values.rule
     correct, extrapolating, at_start = settings.train.correct, settings.grid.extrapolate, _rule_at_start(rule)
     # Networks of the fine grid serve a coarse one too, up to the square of their difference. That is no good for a
@@ -122,6 +129,16 @@ def run_once(
     retrains = rule.watches or (plan.order < 2 and extrapolating)
     ladder = Ladder(scheme, pilot, grid or plan.grid, labels, journal, retrains, lambda value: at_start(value)[0])
     ladder.polish(free_grid=plan.free_grid and grid is None)
+    rules = quadrature_error(scheme.one_step.values, pilot, ladder.main.level)
+    merging = small_jumps_error(scheme, ladder.checks[0], ladder.new_labels(), journal)
+    if settings.tolerance:
+
+        def others() -> float:
+            parts = _parts(ladder, ladder.limit.value, True, True)
+            return parts.training + parts.rounding + rules + merging + pilot.unresolved
+
+        allowed = TOLERANCE_SHARE * settings.tolerance * abs(at_start(ladder.limit.value)[1])
+        ladder.meet(allowed, others, budget, may_refine=grid is None)
     terms, found = _terms(ladder, correct, extrapolating)
     parts = _parts(ladder, found, correct, extrapolating)
     # Two grids' layers cancel only in an extrapolation, and an obstacle with edges has no smooth pasting.
@@ -133,8 +150,6 @@ def run_once(
             )
         )
         found, parts = found + change, parts._replace(time_step=parts.time_step + abs(change) / 2)
-    rules = quadrature_error(scheme.one_step.values, pilot, ladder.main.level)
-    merging = small_jumps_error(scheme, ladder.checks[0], ladder.new_labels(), journal)
     parts = parts._replace(time_step=parts.time_step + pilot.unresolved, small_jumps=merging, quadrature=rules)
     # Events at 0 pass the error on as far as they pass on a change of that size.
     y0, bound = at_start(found)[1], float(sum(parts))

@@ -1,6 +1,7 @@
 """Three levels that halve each other, their checks, and more of either while the result is rough."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from ..backward import Level, train_level
 from ..grid import Grid
 from ..planning.pilot import Pilot
+from ..planning.plan import work
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
+from ..settings import MAX_STEPS
 from .check import Check
 from .extrapolation import SAMPLING_95, Limit, extrapolate
 
@@ -20,6 +23,8 @@ ROUGHEST = 0.1  # of y0: with more than this from a handful of steps, even a sta
 MOST_REFINEMENTS, MOST_REFINED_STEPS = 2, 512  # four times the work, and a minute or so
 MOST_REGUIDINGS = 2  # each about doubles how far the guide can be trusted
 MOST_CHECK_GROWTH = 4  # times the plan's paths
+GROWTH = (1.1, 3)  # of a check on the way to a tolerance: the noise that asks for it is itself only an estimate
+LEAST_ROOM = 0.3  # of a tolerance; with less left for the noise, the paths would cost more than better networks
 
 
 class Ladder:
@@ -137,8 +142,33 @@ class Ladder:
                 and 2 * spent <= plan.check_work
                 and finest.paths < MOST_CHECK_GROWTH * plan.check_paths
             ):
-                with self._journal.timed("estimate"):
-                    for check in self.checks:
-                        check.double()
+                self._grow(2)
             else:
                 return
+
+    def _grow(self, factor: float) -> None:
+        with self._journal.timed("estimate"):
+            for check in self.checks:
+                check.grow(factor)
+
+    def meet(self, allowed: float, others: Callable[[], float], budget: float, may_refine: bool) -> None:
+        """Bring the bound down to `allowed` with more paths or finer grids, keeping all the work so far.
+
+        `others` gives the parts that neither shrinks. If those leave too little room, it takes better networks.
+        """
+        while (limit := self.limit).sampling + limit.time_step > (room := allowed - others()) > LEAST_ROOM * allowed:
+            grid, paths, plan = self.checks[0].level.grid, self.checks[0].paths, self._scheme.plan
+            trend = limit.time_step * (limit.measured or not limit.settled)
+            if trend > room / 2:
+                if (
+                    not may_refine
+                    or 2 * grid.steps > MAX_STEPS
+                    or work(replace(plan, grid=grid.refined()), paths) > budget
+                ):
+                    return
+                self._refine(keep=True)
+                continue
+            factor = np.clip(((limit.sampling + limit.time_step - trend) / (room - trend)) ** 2, *GROWTH)
+            if work(replace(plan, grid=grid), round(factor * paths)) > budget:
+                return
+            self._grow(float(factor))

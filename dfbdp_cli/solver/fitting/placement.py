@@ -32,7 +32,7 @@ class Draws(NamedTuple):
     luck: Any  # a uniform number for each candidate, which picks its centre
 
 
-def _draws(inputs: int, sharpest: float, rng: np.random.Generator) -> Draws:
+def candidates(inputs: int, sharpest: float, rng: np.random.Generator) -> Draws:
     # Half of the candidates lie along one feature, since a kink's own argument is usually among them.
     directions = rng.normal(size=(inputs, CANDIDATES))
     directions[:, ::2] *= np.arange(inputs)[:, None] == rng.integers(inputs, size=CANDIDATES // 2)
@@ -98,7 +98,7 @@ class Placer:
         """Away from a date, `share` is the step's part of the horizon."""
         sharpest = SHARPEST if share is None else min(SHARPEST, STEP_SHARPNESS / share**0.5)
         lanes = [(own.features, mean.halves, own.inside) for own, mean in zip(here, means, strict=True)]
-        lanes, draws = lanes[: -(-SAMPLE // self._batch.width)], _draws(self._network.sizes[0], sharpest, rng)
+        lanes, draws = lanes[: -(-SAMPLE // self._batch.width)], candidates(self._network.sizes[0], sharpest, rng)
         if self._batch.accelerated:
             return self._kernel(weights, lanes, draws)
         with np.errstate(all="ignore"):

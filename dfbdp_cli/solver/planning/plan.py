@@ -51,10 +51,11 @@ CHECK_SHARES = {24: 4, 200: 3, np.inf: 1}
 # The relative standard error at which the check stops: four digits, or fewer where it only serves the bound.
 PRECISION, UNCORRECTED_PRECISION, PRECISION_POWER = 1e-4, 3e-4, 0.75
 GOAL, NOISE_GOAL = 1.2e-3, 1.8e-3  # together they keep a bound under 0.3%
-TOLERATED_NOISE = 0.75  # of a tolerance: more paths for the check are far cheaper than another attempt
 CHECK_WORK, FULL_WORK_UP_TO = 16e6, 10  # under a minute on two cores, up to that dimension
 RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's units are still sharp enough
 BOUNDARY_RESTARTS = (0.3, 0.55, 0.75, 0.9)  # of the horizon; an exercise boundary moves fastest near the end
+FEATURE_COST = 4  # of a network call, in hidden layers of one input
+LM_PARAMETERS_PER_CALL, ADAM_CALLS = 20, 0.1  # what an iteration costs for each path
 GUIDED_FROM = 1.5  # squared deviations of steering; with less, plain paths cover the steered ones
 
 
@@ -123,6 +124,14 @@ class Plan:
         return self.iterations
 
 
+def work(plan: Plan, check_paths: int) -> float:
+    """A count of network evaluations that stands in for time, so that a seed fixes where a budget ends."""
+    size, times = plan.width * (FEATURE_COST + plan.width * (plan.depth - 1)), plan.grid.steps + 1
+    iteration = size / LM_PARAMETERS_PER_CALL if plan.optimizer == "lm" else ADAM_CALLS
+    fits = (plan.iterations + plan.first_iterations / times) * iteration
+    return times * size * ((plan.paths + 2 * check_paths) * plan.samples + plan.paths * fits)
+
+
 def _by_dimension(table: dict, d: int) -> Any:
     return next(value for largest, value in table.items() if d <= largest)
 
@@ -182,7 +191,6 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
     check_share = Published.check_share if pathwise else _by_dimension(CHECK_SHARES, d)
     precision = (PRECISION if train.correct else UNCORRECTED_PRECISION) / effort**PRECISION_POWER
     roughness = effort**-PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf
-    tolerance = settings.tolerance if settings.tolerance and train.budget > 1 else np.inf
     return Plan(
         grid=grid,
         paths=paths,
@@ -202,7 +210,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         follows_boundary=follows_boundary,
         free_grid=times is None,
         goal=GOAL * roughness,
-        noise_goal=min(NOISE_GOAL * roughness, TOLERATED_NOISE * tolerance),
+        noise_goal=NOISE_GOAL * roughness,
         check_work=0 if train.check_paths else CHECK_WORK * effort / max(1, d / FULL_WORK_UP_TO),
         exact_rate=exact_rate,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..error.estimate import ErrorParts
 from ..settings import MAX_STEPS, Settings
-from .plan import Plan
+from .plan import Plan, work
 
 MAIN_PARTS = 3  # sampling, training and the time step each get this share of the tolerance
 SAMPLING_MARGIN = 1.5  # sampling may exceed its share by this, since the other parts are seldom all at theirs
@@ -14,16 +14,6 @@ CHECK_GROWTH = (2, 8)  # an attempt must gain enough to be worth it, and not sta
 MOST_SAMPLES = 128  # beyond this a lane falls out of the cache, and more paths serve better
 WIDTH_GROWTH = 1.25  # doubles the cost of a fit, in step with the paths
 LEAST_FIRST_ITERATIONS = 10  # for a plan that started with next to none
-FEATURE_COST = 4  # of a network call, in hidden layers of one input
-LM_PARAMETERS_PER_CALL, ADAM_CALLS = 20, 0.1  # what an iteration costs for each path
-
-
-def work(plan: Plan, check_paths: int) -> float:
-    """A count of network evaluations that stands in for time, so that a seed fixes where a budget ends."""
-    size, times = plan.width * (FEATURE_COST + plan.width * (plan.depth - 1)), plan.grid.steps + 1
-    iteration = size / LM_PARAMETERS_PER_CALL if plan.optimizer == "lm" else ADAM_CALLS
-    fits = (plan.iterations + plan.first_iterations / times) * iteration
-    return times * size * ((plan.paths + 2 * check_paths) * plan.samples + plan.paths * fits)
 
 
 def spending_more(

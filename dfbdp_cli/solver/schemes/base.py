@@ -100,7 +100,7 @@ class Scheme:
         equation, habit = self.model.equation, None
         if controls := equation.controls:
             usual = np.concatenate([np.ravel(equation.nominal[name]) for name in controls.shapes])
-            habit = Habit(usual, np.zeros_like(usual))
+            habit = Habit(usual, np.zeros_like(usual), np.zeros_like(usual))
         return State(Layer(self.model.network.initial(rng, FIRST_GAIN), None, habit), np.array(START_DAMPING))
 
     def expected(self, state: State, step: Step, steered: Sequence[Steered | None] = ()) -> list[Expected]:
@@ -131,8 +131,11 @@ class Scheme:
         def of_lane(lane: int, x: States) -> Steered | None:
             return self.one_step.steer(key_for(*step.labels, STEERING, lane), layer, step.interval.t, 0.0, x)
 
-        if layer.habit and (first := of_lane(1, step.x[1])):  # a lane that follows the guide
-            layer = layer._replace(habit=self._habit(first.wanted, first.unbounded))
+        if layer.habit:
+            span = self.batch.everywhere(np.full(layer.habit.span.shape, step.interval.h, layer.habit.span.dtype))
+            layer = layer._replace(habit=layer.habit._replace(span=span))
+            guided: Any = of_lane(1, step.x[1])
+            layer = layer._replace(habit=self._habit(span, guided.wanted, guided.unbounded))
         return layer, self.batch.each(of_lane, step.x)
 
     def fit(self, state: State, step: Step, expected: list[Expected]) -> Fitted:

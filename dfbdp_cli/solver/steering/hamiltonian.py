@@ -12,19 +12,38 @@ from ...equation.problem import Equation
 from ...equation.shapes import Matrix, Point, Scalar, Vector
 from ..numerics import finite_or_zero
 
+STEP_REACH = 1.7  # deviations: a window this wide on each side has the variance of a step
+LEAST_REACH = 0.01  # of a coordinate that does not diffuse under the nominal controls
+
 
 class Hamiltonian:
     def __init__(
-        self, equation: Equation, u: Callable[[Array], Array], t: Scalar, x: Point, probes: Matrix | None = None
+        self, equation: Equation, u: Callable[[Array], Array], t: Scalar, x: Point, probes: Matrix | None = None, span: Scalar | None = None
     ) -> None:
-        """With random signs as `probes`, a diffusion that depends on y alone gets its term from those."""
+        """With random signs as `probes`, a diffusion that depends on y alone gets its term from those.
+
+        `span` is the time for which a control is held, if that is not an instant.
+        """
         self._equation, self._u, self._t, self._x, self._probes = equation, u, equation.after(t), x, probes
         self.y, slope = jax.value_and_grad(u)(x)
         self._slope = finite_or_zero(slope)
         is_controlled = set(equation.sigma.coefficient.steering) - {"y"}
-        self._curvature = finite_or_zero(jax.hessian(u)(x)) if is_controlled else None
+        self._curvature = finite_or_zero(self._hessian(span)) if is_controlled else None
         # u where the jumps land is worked out once, unless their size is steered.
         self._changes = [None if each.jump.steering else self._landed(each) for each in equation.sources]
+
+    def _hessian(self, span: Scalar | None) -> Matrix:
+        """Averaged over the reach of a step, which is what a held volatility feels.
+
+        A switch of the control leaves a small kink in u. At a point, that would push the next step's switch along.
+        """
+        if span is None:
+            return jax.hessian(self._u)(self._x)
+        reach = STEP_REACH * jnp.sqrt(span * self._equation.sigma.variances(self._t, self._x))
+        reach = jnp.where(reach > 0, reach, LEAST_REACH * jnp.where(self._x == 0, 1, jnp.abs(self._x)))
+        slopes = jax.vmap(jax.grad(self._u))(self._x[None] + jnp.concatenate([jnp.diag(reach), -jnp.diag(reach)]))
+        rows = jnp.subtract(*jnp.split(slopes, 2)) / (2 * reach[:, None])
+        return (rows + rows.T) / 2
 
     def _landed(self, source: Source) -> tuple[Matrix, Vector]:
         assert source.rough_rule

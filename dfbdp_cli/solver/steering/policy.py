@@ -40,8 +40,7 @@ def best_controls(equation: Equation, hamiltonian: Hamiltonian, habit: Habit | N
     low, high = in_precision(controls.low), in_precision(controls.high)
     usual = habit.usual if habit else jnp.concatenate([jnp.ravel(equation.nominal[name]) for name in controls.shapes])
     found = maximum(lambda values: controls.sign * hamiltonian(values), low, high, usual)
-    limited = found.point.clip(usual - habit.reach, usual + habit.reach) if habit else found.point
-    return jnp.where(found.unbounded, usual, limited), found
+    return jnp.where(found.unbounded, usual, _limit(found.point, habit)), found
 
 
 def steer_for(
@@ -50,16 +49,16 @@ def steer_for(
     """At one point, under any function u of x."""
     if not equation.steered:
         return {}
-    hamiltonian = Hamiltonian(equation, u, t, x)
+    hamiltonian = Hamiltonian(equation, u, t, x, span=habit and habit.span[0])
     return hamiltonian.steer(best_controls(equation, hamiltonian, habit)[0] if equation.controls else None)
 
 
-def habit_of(bounded: Any, wanted: Matrix, unbounded: Flags) -> Habit:
+def habit_of(bounded: Any, span: Vector, wanted: Matrix, unbounded: Flags) -> Habit:
     """Not finite if too many states have no optimum."""
     finite = jnp.where(unbounded[:, None], jnp.nan, wanted)
     usual = jnp.nanmedian(finite, axis=0)
     reach = REACH * (jnp.nanquantile(jnp.abs(finite - usual[None]), USUAL_RANGE, axis=0) + jnp.abs(usual))
-    return Habit(jnp.where(unbounded.mean() > MOST_UNBOUNDED, jnp.nan, usual), jnp.maximum(reach, bounded))
+    return Habit(jnp.where(unbounded.mean() > MOST_UNBOUNDED, jnp.nan, usual), jnp.maximum(reach, bounded), span)
 
 
 def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x: Point, numbers: Matrix) -> Steered:
@@ -72,7 +71,7 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
             ripple = jnp.cos(wave @ (stepper.coordinates(other) - stepper.coordinates(x)) + phase)
             return values.u(layer.u, t, other) + height * ripple
 
-        return Hamiltonian(equation, u, t, x, jnp.sign(numbers[2:] - 0.5))
+        return Hamiltonian(equation, u, t, x, jnp.sign(numbers[2:] - 0.5), layer.habit and layer.habit.span[0])
 
     def choose(turn: Array, earlier: tuple[Array, ...]) -> tuple[Array, ...]:
         """First under a ripple whose martingale has the error's size, and then without."""

@@ -26,7 +26,7 @@ class Table(NamedTuple):
     low: Any  # for each step, the range of states and features trained on
     high: Any
     lengths: Any = None  # of each network's step, if its exercise boundary is to be pasted smoothly
-    habits: Any = None  # [steps, 2, controls]
+    habits: Any = None  # [steps, 3, controls]
 
 
 class Term(NamedTuple):
