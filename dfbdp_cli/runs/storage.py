@@ -37,7 +37,12 @@ def _stored_view(features: Features, view: View, pilot: Pilot) -> Arrays:
     places = list(dict.fromkeys([*view.places, *view.widths, *view.sites]))
     sites = {place: site._asdict() for place, site in view.sites.items()}
     found = fingerprints(features.sources[view.source].insides, places, pilot.times, pilot.states)
-    entries = {"source": view.source, "lookahead": view.lookahead, "places": np.array(view.places)}
+    entries = {
+        "source": view.source,
+        "inputs": view.inputs,
+        "lookahead": view.lookahead,
+        "places": np.array(view.places),
+    }
     return entries | {"widths": _by_name(view.widths), "sites": _by_name(sites), "fingerprints": _by_name(found)}
 
 
@@ -49,7 +54,14 @@ def _read_view(stored: Arrays, sources: Sources) -> View:
         places[int(hint)]: Site(**site | {"freedom": int(site["freedom"])})
         for hint, site in stored.get("sites", {}).items()
     }
-    return View(name, tuple(places[hint] for hint in stored["places"].tolist()), stored["lookahead"], widths, sites)
+    return View(
+        name,
+        tuple(places[hint] for hint in stored["places"].tolist()),
+        int(stored["inputs"]),
+        stored["lookahead"],
+        widths,
+        sites,
+    )
 
 
 def _by_name(entries: dict[int, Any]) -> Arrays:

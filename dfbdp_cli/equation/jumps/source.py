@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -88,13 +88,16 @@ class Source:
     def integrate(self, function: Callable[[Array], Any], t: Scalar, x: Point, rule: Rule | None = None) -> Array:
         return self.measure.integrate(function, self.weighted(rule or self.measure.fine_rule, t, x))  # type: ignore[arg-type]
 
-    def mean(self, t: Scalar, x: Point) -> Point:
-        """∫ jump(t, x, e) λ(de)."""
+    def mean(self, t: Scalar, x: Point, rates: Vector | None = None) -> Point:
+        """∫ jump(t, x, e) λ(de). A varying intensity may be given other `rates` than those of x."""
         if self.is_odd:
             return jnp.zeros_like(x)
-        if isinstance(self.measure, ScalarMeasure) and self.by_coordinate:
-            return self.measure.integrate(lambda e: self.jump(t, x, e), self.measure.marginal_rule()) * self.rates(t, x)
-        return self.integrate(lambda e: self.jump(t, x, e), t, x)
+        measure, jump, rates = self.measure, partial(self.jump, t, x), self.rates(t, x) if rates is None else rates
+        if isinstance(measure, ScalarMeasure) and self.by_coordinate:
+            return measure.integrate(jump, measure.marginal_rule()) * rates
+        if self.intensity and len(rates) > 1:
+            return measure.integrate(jump, measure.at_rates(measure.fine_rule, rates))
+        return measure.integrate(jump) * (rates if self.intensity else 1)
 
     def control(self, t: Scalar, x: Point, e: Mark) -> Point:
         """The jump or, under heavy tails, a bounded part of it whose mean is 0: for a control variate."""

@@ -23,6 +23,7 @@ from .views import COORDINATES, Frame, Site, Source, View
 
 FEW_COORDINATES = 3  # up to here the network takes the whole state, and needs no help to find its structure
 MOST_OF_A_KIND = 6  # from one function, so that a long formula leaves room for the others
+MOST_TERMS = 4  # more are a sum over the coordinates, which tuning serves better
 # Each view's rounding, in deviations of the kink's argument, and its lookahead. A softplus of width 0.58 is about what
 # a normal law makes of one kink, and a contest of many needs less. The shifts span the smoothed forms of a sum.
 VIEWS = ((0.35, 0.0), (0.6, 0.7), (1.0, -0.7))
@@ -46,6 +47,15 @@ def telling_places(source: Source, d: int) -> tuple[list[int], list[int]]:
     if not source.insides.is_whole and d <= FEW_COORDINATES:
         return [], []
     return found.thresholds[:MOST_OF_A_KIND], found.summaries[:MOST_OF_A_KIND]
+
+
+def _payoffs(source: Source, inputs: tuple[int, ...]) -> tuple[int, ...]:
+    """Values for the output layer alone: a payoff and, if it is a sum of a few terms, each of those."""
+    if not source.insides.is_whole:
+        return ()
+    anatomy = source.insides.anatomy
+    terms = [place for place in outline(anatomy).terms if anatomy.size(place) == 1 and place not in inputs]
+    return RESULT, *(terms if 1 < len(terms) <= MOST_TERMS else ())
 
 
 def _insides_at(
@@ -87,10 +97,8 @@ def candidate_views(
 ) -> list[View]:
     """If the coordinates are `alike`, so are the widths of their kinks."""
     d, outlines = stepper.equation.d, {name: outline(source.insides.anatomy) for name, source in sources.items()}
-    places = {
-        name: (*dict.fromkeys(sum(telling_places(source, d), [])), *[RESULT] * source.insides.is_whole)
-        for name, source in sources.items()
-    }
+    inputs = {name: (*dict.fromkeys(sum(telling_places(source, d), [])),) for name, source in sources.items()}
+    places = {name: inputs[name] + _payoffs(source, inputs[name]) for name, source in sources.items()}
     wanted = {name: (o.kinks, (o.arguments + o.terms) * tuned) for name, o in outlines.items() if places[name]}
     measured: dict[str, Any] = dict.fromkeys(wanted, [({}, {})] * 2)
     if size := sum(sources[name].insides.anatomy.size(p) for name, parts in wanted.items() for p in sum(parts, [])):
@@ -116,7 +124,7 @@ def candidate_views(
         several = source.dates is not None and (not tuned or widths.keys() & set(found.felt))
         for index, (softness, lookahead) in enumerate(VIEWS[: None if several else 1]):
             own = {place: softness * width[min(index, 1)] for place, width in widths.items()}
-            views.append(View(name, places[name], lookahead, own, sites))
+            views.append(View(name, places[name], len(inputs[name]), lookahead, own, sites))
     return views
 
 

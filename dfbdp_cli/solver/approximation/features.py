@@ -12,7 +12,6 @@ from jax import Array
 from ...equation.shapes import Point, Scalar, Vector
 from ...tracing.precision import in_precision
 from ..forward.stepper import Stepper
-from .summaries import RESULT
 from .views import Frame, Source, View, seen
 
 TREND_TERMS = 4  # a cubic follows a drift or a mean reversion well enough for a warm start
@@ -39,9 +38,12 @@ def raw_features(
 
 
 def in_order(views: Sequence[View], viewed: Sequence[Sequence[Any]]) -> list[Any]:
-    """A function's own value comes last, since it enters the output layer only."""
-    pairs = [pair for view, values in zip(views, viewed, strict=True) for pair in zip(view.places, values, strict=True)]
-    return [value for _, value in sorted(pairs, key=lambda pair: pair[0] == RESULT)]
+    """Those that enter the hidden layers come first."""
+    pairs = list(zip(views, viewed, strict=True))
+    return [
+        *(v for view, own in pairs for v in own[: view.inputs]),
+        *(v for view, own in pairs for v in own[view.inputs :]),
+    ]
 
 
 def _stacked(parts: list[Array]) -> Array:
@@ -69,7 +71,7 @@ class Features(NamedTuple):
     @property
     def inputs(self) -> int:
         """How many features enter the hidden layers; all of them enter the output layer."""
-        return len(self.frame.directions) + sum(place != RESULT for view in self.views for place in view.places)
+        return len(self.frame.directions) + sum(view.inputs for view in self.views)
 
     @property
     def weights(self) -> int:

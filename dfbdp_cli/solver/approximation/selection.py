@@ -10,7 +10,6 @@ from ...tracing.kernels import Use, compiled, each_row
 from ..forward.stepper import Stepper
 from .candidates import within_budget
 from .features import TREND_TERMS, Features, Sources, in_order, raw_features
-from .summaries import RESULT
 from .views import Frame, View
 
 MOST_INPUTS = 20  # a fit's cost grows with the square of this
@@ -36,12 +35,12 @@ def _novel(views: list[View], viewed: list[list[np.ndarray]], linear: np.ndarray
     picks: list[list[int]] = [[] for _ in views]
     for index, (view, columns) in enumerate(zip(views, viewed, strict=True)):
         is_further = not view.sites and any(view.source == earlier.source for earlier in views[:index])
-        for pick, (place, column) in enumerate(zip(view.places, columns, strict=True)):
+        for pick, column in enumerate(columns):
             values = column.astype(float)
             novel = values - span @ (span.T @ values)
             least = (LEAST_FURTHER_NOVELTY if is_further else LEAST_NOVELTY) * values.std()
-            if (place == RESULT or inputs < MOST_INPUTS) and novel.std() > least + ROUNDING * np.abs(values).mean():
-                span, inputs = np.column_stack([span, novel / np.linalg.norm(novel)]), inputs + (place != RESULT)
+            if (pick >= view.inputs or inputs < MOST_INPUTS) and novel.std() > least + ROUNDING * np.abs(values).mean():
+                span, inputs = np.column_stack([span, novel / np.linalg.norm(novel)]), inputs + (pick < view.inputs)
                 picks[index].append(pick)
     return picks
 
@@ -56,7 +55,8 @@ def select_features(
     linear, viewed, coordinates = jax.device_get(sample(both_times, np.concatenate([states, states])))
     picks = _novel(candidates, [[column[count:] for column in columns] for columns in viewed], linear[count:])
     views = [
-        view._replace(places=tuple(view.places[k] for k in own)) for view, own in zip(candidates, picks, strict=True)
+        view._replace(places=tuple(view.places[k] for k in own), inputs=sum(k < view.inputs for k in own))
+        for view, own in zip(candidates, picks, strict=True)
     ]
     columns = in_order(views, [[columns[k] for k in own] for columns, own in zip(viewed, picks, strict=True)])
     trend, scale = trend_and_scale(times, np.column_stack([linear, *columns, coordinates])[:count].astype(float))

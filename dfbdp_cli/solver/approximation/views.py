@@ -56,6 +56,7 @@ class Site(NamedTuple):
 class View(NamedTuple):
     source: str
     places: tuple[int, ...]  # of the scalars that become features
+    inputs: int  # how many of those, from the first, enter the hidden layers too
     lookahead: Any  # in deviations still to come
     widths: dict[int, Any]  # of each kink's rounding, a whole horizon before its date
     sites: dict[int, Site]

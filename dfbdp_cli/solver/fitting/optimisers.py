@@ -20,7 +20,6 @@ MOST_TRIES = 6  # these span four orders of magnitude of the damping
 LINEAR_SLACK = 1.05  # a linear step may raise the misfit this much, since fading trades some of it for stability
 ROUNDING_MISFIT = 1e-12  # the mean square that float32 leaves of a perfect fit
 WHOLE_PRODUCT_ROWS = 200  # for fewer, the blocks are too small for the saved half to pay
-WIDE_UP_TO = 128  # unknowns, for which normal equations in float64 cost little, and resolve a thousand times more
 LOSS_WINDOW = 20  # iterations over which Adam's noisy loss is averaged for the record
 
 
@@ -59,24 +58,26 @@ def _gram(rows: Matrix) -> Matrix:
     return jnp.block([[_gram(top), corner], [corner.T, _gram(bottom)]])
 
 
-def _normal_equations(slopes: list[Array], residuals: Matrix) -> tuple[Matrix, Matrix]:
-    """J Jᵀ and J rᵀ for rows of samples.
+def _normal_equations(slopes: list[Array], residuals: Matrix, wide: bool) -> tuple[Matrix, Matrix]:
+    """J Jᵀ and J rᵀ for rows of samples, in float64 if `wide`.
 
     As one product of a stored matrix it is faster, and its rounding does not depend on the number of threads.
     """
     rows, outputs = jnp.concatenate([*slopes, residuals]), len(residuals)
-    with jax.enable_x64(len(rows) <= WIDE_UP_TO or rows.dtype == jnp.float64):
+    with jax.enable_x64(wide or rows.dtype == jnp.float64):
         gram = _gram(jax.lax.optimization_barrier(rows.astype(float)))
         return gram[:-outputs, :-outputs], gram[:-outputs, -outputs:]
 
 
-def linear_step(basis: Matrix, outputs: Matrix, targets: Matrix, damping: Scalar, fading: float) -> Matrix:
+def linear_step(
+    basis: Matrix, outputs: Matrix, targets: Matrix, damping: Scalar, fading: float, wide: bool = False
+) -> Matrix:
     """The change of the output weights that best fits the targets [outputs, samples].
 
     What the data do not determine stays as it is, less a share `fading`.
     """
     residuals = targets - outputs @ basis
-    gram, right = _normal_equations([basis], residuals)
+    gram, right = _normal_equations([basis], residuals, wide)
     with jax.enable_x64(gram.dtype == jnp.float64):
         right -= fading * _least_damping(gram.dtype) * jnp.diag(gram).mean() * outputs.T
     allowed = LINEAR_SLACK * jnp.sum(residuals**2, axis=1) + ROUNDING_MISFIT * residuals.shape[1]
@@ -85,12 +86,14 @@ def linear_step(basis: Matrix, outputs: Matrix, targets: Matrix, damping: Scalar
     )[0].T
 
 
-def marquardt_step(residual: Residual, weights: Weights, data: Any, damping: Scalar) -> tuple[Weights, Array]:
+def marquardt_step(
+    residual: Residual, weights: Weights, data: Any, damping: Scalar, wide: bool = False
+) -> tuple[Weights, Array]:
     """One Levenberg–Marquardt iteration."""
     flat, unflatten = ravel_pytree(weights)
     residuals, slopes = jax.vmap(jax.value_and_grad(residual), (None, 0), -1)(weights, data)
     jacobian = [leaf.reshape(-1, len(residuals)) for leaf in jax.tree.leaves(slopes)]
-    (gram, descent), loss = _normal_equations(jacobian, residuals[None]), jnp.sum(residuals**2)
+    (gram, descent), loss = _normal_equations(jacobian, residuals[None], wide), jnp.sum(residuals**2)
 
     def helps(step: Matrix) -> Array:
         return jnp.sum(jax.vmap(residual, (None, 0))(unflatten(flat - step[:, 0]), data) ** 2) < loss

@@ -20,6 +20,9 @@ from ..step.one_step import pivot, residuals
 from .optimisers import Residual, adam_steps, linear_step, marquardt_step
 
 OUTLIER_ODDS = 1000  # one state in about this many, at each end of a feature's range, is too lonely to count
+# Weights, for which normal equations in float64 cost little and resolve far finer detail. Only on a line do the states
+# lie densely enough to hold such detail in check.
+WIDE_UP_TO = 128
 NEGLIGIBLE_MISFIT = 3e-5  # of u's scale, at each step: not worth an iteration
 TAIL_DEVIATIONS = 3  # further out than this, values count by their relative error, or a few would rule the fit
 FULL_RATE_ITERATIONS = 2000  # a shorter run of Adam is a warm start, which needs only a nudge
@@ -61,6 +64,7 @@ class Regression:
     def __init__(self, model: Model, plan: Plan, batch: Batch) -> None:
         self.model, self.optimizer, self.learning_rate = model, plan.optimizer, plan.learning_rate
         self.cautious, self.fades = plan.cautious, plan.guided and model.equation.reads_z
+        self.wide = model.equation.d == 1 and model.network.parameters <= WIDE_UP_TO
         self.minibatch, self.effort = batch.settings.train.batch, batch.settings.train.effort
         self._kernel = batch.compile(self._fit, False, Use.HEAVILY if model.network.tuning else Use.OFTEN)
         self._joined = batch.compile(joined)  # inside the fit, this would be copied into every loop that reads it
@@ -77,7 +81,10 @@ class Regression:
         moving = weights.trainable()
         if self.optimizer == "lm":
             moving, damping = jax.lax.fori_loop(
-                0, iterations, lambda _, state: marquardt_step(residual, state[0], data, state[1]), (moving, damping)
+                0,
+                iterations,
+                lambda _, state: marquardt_step(residual, state[0], data, state[1], self.wide),
+                (moving, damping),
             )
             return weights.moved_to(moving), damping
 
@@ -126,7 +133,7 @@ class Regression:
             outputs = jnp.stack([weights.value, weights.driver])
             fading = FADING * self.fades
             held = OUTPUT_DAMPING * damping * (iterations > MOVING_ITERATIONS) * (self.optimizer == "lm")
-            outputs += linear_step(basis, outputs, targets, held, fading)
+            outputs += linear_step(basis, outputs, targets, held, fading, self.wide)
             squares = (targets[0] - outputs[0] @ basis) ** 2
             misfit = squares - noise_squared
             # Stop once the misfit is within a standard error of the noise of the targets.

@@ -50,17 +50,14 @@ def has_parallel_clocks(equation: Equation) -> bool:
 
 
 def control_mean(equation: Equation, t: Scalar, h: Scalar, x: Point) -> Point:
-    """Where rates vary, the control holds the first jump only, since that alone comes at the start's rates."""
-    sources, middle = equation.sources, t + h / 2
-    mean = sum((source.mean(middle, x) for source in sources if not source.is_heavy), jnp.zeros_like(x))
-    expected = h * sources.rate(middle, x) + TINY**0.5
-    return h * mean * (-jnp.expm1(-expected) / expected if sources.vary else 1)
+    return h * sum((source.mean(t + h / 2, x) for source in equation.sources if not source.is_heavy), jnp.zeros_like(x))
 
 
 class _Outcome(NamedTuple):
     jumped: Jumped
     due: Array  # for each clock
     arrival: Array  # as a share of the step
+    excess: list[Array]  # for each varying source: the mean of its rates over the step, less those at the start
 
 
 class _Stream:
@@ -76,17 +73,25 @@ class _Stream:
         first = next(iter(self._sources))
         return self._h * (first.measure.clocks if self._parallel else self._sources.rate(self._middle, x)[None])
 
+    def _rates(self, x: Point) -> list[Vector]:
+        return [source.rates(self._middle, x) for source in self._sources if source.intensity]
+
     def _waited(self, outcome: _Outcome, expected: Vector, u: Vector, chance: Scalar = 1.0) -> _Outcome:
         arrival = outcome.arrival + jax.lax.stop_gradient(-jnp.log1p(-chance * u) / (expected + TINY))
         score = outcome.jumped.score - expected @ (jnp.minimum(arrival, 1) - jnp.minimum(outcome.arrival, 1))
         jumped = outcome.jumped._replace(score=score) if self._options.most else outcome.jumped
-        return _Outcome(jumped, (arrival < 1) & (expected > 0), arrival)
+        return _Outcome(jumped, (arrival < 1) & (expected > 0), arrival, outcome.excess)
 
     def begin(self, state: Point, u: Vector) -> _Outcome:
         expected, forced = self._expected(self._x), self._options.forced and not self._parallel
         chance = jax.lax.stop_gradient(-jnp.expm1(-expected[0])) if forced else jnp.ones(())
         nothing = Jumped(state, jnp.zeros_like(state), jnp.ones(()), jnp.array(False), chance, jnp.zeros(()))
-        outcome = self._waited(_Outcome(nothing, expected > 0, jnp.zeros_like(u)), expected, u, chance)
+        outcome = self._waited(
+            _Outcome(nothing, expected > 0, jnp.zeros_like(u), [0 * each for each in self._rates(self._x)]),
+            expected,
+            u,
+            chance,
+        )
         due = expected > 0 if forced else outcome.due
         return outcome._replace(jumped=outcome.jumped._replace(any=due.any()), due=due)
 
@@ -101,13 +106,13 @@ class _Stream:
         return Draw(None, [marks], 1.0, jnp.log(measure.clocks + TINY) + measure.log_chance(u))
 
     def add_one(self, first: Array, data: Any, outcome: _Outcome, u: Vector, wait: Vector) -> _Outcome:
-        (so_far, due, _), sources, middle, x = outcome, self._sources, self._middle, self._x
+        (so_far, due, arrival, excess), sources, middle, x = outcome, self._sources, self._middle, self._x
         draw = self._draw(first, so_far.states, u)
         moves = due & self._equation.inside(self._end, so_far.states)  # a state outside the domain jumps no more
         control = sources.of_chosen(draw, lambda source, e: source.control(middle, x, e))
         so_far = so_far._replace(
             states=so_far.states + jnp.where(moves, sources.size(middle, so_far.states, draw), 0),
-            control=so_far.control + jnp.where(due & (first | (not sources.vary)), control, 0),
+            control=so_far.control + jnp.where(due, control, 0),
             odds=so_far.odds * jnp.where(first, draw.odds, 1) if len(sources) > 1 else so_far.odds,
         )
         if self._options.most:
@@ -115,7 +120,16 @@ class _Stream:
         if weigh := self._options.weigh:
             factor = sources.of_chosen(draw, lambda source, e: weigh[0](source, e, x, data))
             so_far = so_far._replace(weight=so_far.weight * jnp.where(due[0], factor, 1))
-        return self._waited(outcome._replace(jumped=so_far), self._expected(so_far.states), wait)
+        outcome = self._waited(outcome._replace(jumped=so_far), self._expected(so_far.states), wait)
+        lasted = jnp.minimum(outcome.arrival, 1) - jnp.minimum(arrival, 1)
+        changes = zip(excess, self._rates(so_far.states), self._rates(x), strict=True)
+        return outcome._replace(excess=[own + jnp.where(due, lasted * (now - first), 0) for own, now, first in changes])
+
+    def end(self, outcome: _Outcome) -> Jumped:
+        """The control loses what the changing rates added to its mean."""
+        varying = zip((source for source in self._sources if source.intensity), outcome.excess, strict=True)
+        added = sum(source.mean(self._middle, self._x, self._h * excess) for source, excess in varying)
+        return outcome.jumped._replace(control=outcome.jumped.control - added)
 
 
 def add_jumps(
@@ -137,8 +151,8 @@ def add_jumps(
         ranks = options.ranks and options.ranks.after(LATTICE * label)
         return noise.stratified(noise.fold(key, label), rows, count, size, mirrored, ranks, LATTICE)
 
-    def each(method: Callable[..., _Outcome], *outcomes: Any) -> _Outcome:
-        def of_row(x: Point, steer: Steer | None, data: Any, *outcomes: Any) -> _Outcome:
+    def each(method: Callable[..., Any], *outcomes: Any) -> Any:
+        def of_row(x: Point, steer: Steer | None, data: Any, *outcomes: Any) -> Any:
             stream = _Stream(equation.given(steer), parallel, t, h, x, options)
             return jax.vmap(lambda *own: method(stream, data, *own))(*outcomes)
 
@@ -151,5 +165,7 @@ def add_jumps(
 
     carry = jnp.int32(0), each(lambda stream, _, *own: stream.begin(*own), states, numbers(0, clocks, False))
     if options.most:
-        return jax.lax.fori_loop(0, options.most, lambda _, carry: add_one(carry), carry)[1].jumped
-    return jax.lax.while_loop(lambda carry: carry[1].due.any(), add_one, carry)[1].jumped
+        carry = jax.lax.fori_loop(0, options.most, lambda _, carry: add_one(carry), carry)
+    else:
+        carry = jax.lax.while_loop(lambda carry: carry[1].due.any(), add_one, carry)
+    return each(lambda stream, _, outcome: stream.end(outcome), carry[1])

@@ -37,6 +37,7 @@ SAMPLES = {3: Dial(32, 0.25, 4), 24: Dial(16, 0.25, 4), np.inf: Dial(8, 0.25, 4)
 # Tuned features have hundreds of weights, whose error is then mostly the noise of the expectations. They leave little
 # for the hidden layers, and move further from step to step.
 TUNED_SAMPLES, TUNED_WIDTH, TUNING_ITERATIONS = Dial(32, 0.25, 4), Dial(12, 0.15), 2
+SOURCES_SAMPLES = Dial(16, 0.25, 4)  # so that each half has a few of every source's jumps
 MARKS = Dial(32, 0.3, 8)  # for B, where it is sampled: the jackknife then leaves a bias far below the noise
 # A few hundred weights at most. One layer resolves a line; more inputs need depth, and past FEW_INPUTS more units.
 SHALLOW_WIDTH, NARROW_WIDTH, WIDTH, FEW_INPUTS = Dial(24, 0.15), Dial(16, 0.15), Dial(20, 0.15), 4
@@ -187,7 +188,10 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         first, later = (dial.at(effort) for dial in ITERATIONS[optimizer])
     follows_boundary = rule.always_decides and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
-    samples = (TUNED_SAMPLES if features.weights else _by_dimension(SAMPLES, d)).power_of_two(effort)
+    samples = (
+        TUNED_SAMPLES if features.weights or equation.sources.are_heavy else _by_dimension(SAMPLES, d)
+    ).power_of_two(effort)
+    samples = max(samples, SOURCES_SAMPLES.power_of_two(effort)) if len(equation.sources) > 1 else samples
     check_share = Published.check_share if pathwise else _by_dimension(CHECK_SHARES, d)
     precision = (PRECISION if train.correct else UNCORRECTED_PRECISION) / effort**PRECISION_POWER
     roughness = effort**-PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf

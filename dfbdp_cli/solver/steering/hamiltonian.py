@@ -10,7 +10,7 @@ from ...equation.coefficients import Steer
 from ...equation.jumps.source import Source
 from ...equation.problem import Equation
 from ...equation.shapes import Matrix, Point, Scalar, Vector
-from ..numerics import finite_or_zero
+from ..numerics import TINY, finite_or_zero
 
 STEP_REACH = 1.7  # deviations: a window this wide on each side has the variance of a step
 LEAST_REACH = 0.01  # of a coordinate that does not diffuse under the nominal controls
@@ -18,17 +18,24 @@ LEAST_REACH = 0.01  # of a coordinate that does not diffuse under the nominal co
 
 class Hamiltonian:
     def __init__(
-        self, equation: Equation, u: Callable[[Array], Array], t: Scalar, x: Point, probes: Matrix | None = None, span: Scalar | None = None
+        self,
+        equation: Equation,
+        u: Callable[[Array], Array],
+        t: Scalar,
+        x: Point,
+        probes: Matrix | None = None,
+        span: Scalar | None = None,
     ) -> None:
         """With random signs as `probes`, a diffusion that depends on y alone gets its term from those.
 
         `span` is the time for which a control is held, if that is not an instant.
         """
-        self._equation, self._u, self._t, self._x, self._probes = equation, u, equation.after(t), x, probes
+        self._equation, self._u, self._t, self._x = equation, u, equation.after(t), x
         self.y, slope = jax.value_and_grad(u)(x)
         self._slope = finite_or_zero(slope)
         is_controlled = set(equation.sigma.coefficient.steering) - {"y"}
         self._curvature = finite_or_zero(self._hessian(span)) if is_controlled else None
+        self._probes = self._probed(probes) if probes is not None and equation.sigma.coefficient.steering else None
         # u where the jumps land is worked out once, unless their size is steered.
         self._changes = [None if each.jump.steering else self._landed(each) for each in equation.sources]
 
@@ -56,18 +63,26 @@ class Hamiltonian:
         steer = (equation.controls.by_name(controls) if equation.controls else {}) | {"y": self.y + y_error}
         return steer | {"z": equation.given(steer).sigma.transposed(self._t, self._x, self._slope)}
 
-    def _diffusion(self, equation: Equation) -> Scalar:
-        def moves(normals: Matrix) -> Matrix:
-            return jax.vmap(lambda w: equation.sigma.apply(self._t, self._x, w))(normals)
+    def _moves(self, equation: Equation, normals: Matrix) -> Matrix:
+        return jax.vmap(lambda w: equation.sigma.apply(self._t, self._x, w))(normals)
 
+    def _probed(self, probes: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+        """The probes, the moves that they make, and the Hessian times those."""
+        moves = self._moves(self._equation.given({"y": self.y}), probes)
+        bends = jax.vmap(lambda move: jax.jvp(jax.grad(self._u), (self._x,), (move,))[1])(moves)
+        return probes, moves, finite_or_zero(bends)
+
+    def _diffusion(self, equation: Equation) -> Scalar:
         if self._curvature is not None:
-            return jnp.vdot((columns := moves(jnp.eye(equation.d))) @ self._curvature, columns) / 2
-        if self._probes is None or not equation.sigma.coefficient.steering:
+            return jnp.vdot((columns := self._moves(equation, jnp.eye(equation.d))) @ self._curvature, columns) / 2
+        if self._probes is None:
             return jnp.zeros(())
-        bend = jax.vmap(lambda move: finite_or_zero(jax.jvp(jax.grad(self._u), (self._x,), (move,))[1]))
-        # The term is a quadratic form in σ, so this has its first derivative.
-        own, fixed = moves(self._probes), jax.lax.stop_gradient(moves(self._probes))
-        return jnp.vdot(bend(fixed), own - fixed / 2) / len(own)
+        # A quadratic form in σ: exact in its first derivative, and in its second if y scales all of σ alike.
+        probes, moves, bends = self._probes
+        change, bent = self._moves(equation, probes) - moves, jnp.vdot(bends, moves)
+        return (
+            jnp.vdot(bends, change) + bent / 2 * (1 + jnp.vdot(change, change) / (jnp.vdot(moves, moves) + TINY))
+        ) / len(probes)
 
     def __call__(self, controls: Vector | None, y_error: Scalar = 0.0, z_error: Point | Scalar = 0.0) -> Scalar:
         """The errors reach the forward coefficients only: the driver's own response is linearised elsewhere."""
