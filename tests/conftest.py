@@ -34,7 +34,7 @@ def shapes_checked_in_the_solvers_own_tests(request):
     jaxtyping.config.update("jaxtyping_disable", not shape_check.thorough)
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture(scope="module", autouse=True)
 def release_compiled_code():
     yield
     jax.clear_caches()  # thousands of loaded programs exhaust a process's memory maps

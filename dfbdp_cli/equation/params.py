@@ -48,6 +48,8 @@ def with_params(
     steering: Collection[str] = (),
 ) -> Any:
     """The function with what it names after its usual arguments filled in. Anything else stays as it is."""
+    if isinstance(given, partial) and given.func is called_with:
+        return given
     try:
         parameters = list(inspect.signature(given).parameters.values())
     except (TypeError, ValueError):  # a constant, or a built-in function
@@ -79,7 +81,15 @@ def takes_only(function: Any, params: Mapping[str, Any]) -> bool:
 
 def evaluated(given: Any, offered: Mapping[str, Any], key: str) -> Any:
     """A constant, or the value of a function of the params."""
-    return with_params(given, 0, offered, key)() if callable(given) else given
+    if not callable(given):
+        return given
+    function = with_params(given, 0, offered, key)
+    try:
+        return function()
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{key}: failed when called with the params: {type(error).__name__}: {error}") from error
 
 
 def checked_params(given: Any, d: int) -> dict[str, Any]:

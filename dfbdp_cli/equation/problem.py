@@ -1,7 +1,7 @@
 """The equation: as the user states it (Problem), and checked and ready for the solver (Equation)."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,7 +58,7 @@ class Problem:
     """
 
     d: int
-    horizon: float
+    horizon: float | Callable[..., Any]
     x0: Any
     terminal: Any  # (x)
     drift: Any = 0.0  # (t, x)

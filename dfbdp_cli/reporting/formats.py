@@ -16,7 +16,7 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from .records import Value, is_number
-from .tables import Column, Table
+from .tables import Column, Row, Table
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
@@ -127,12 +127,14 @@ def html_text(value: Value, spec: str = "") -> str:
 
 
 def html_table(table: Table) -> str:
-    kinds = {c: "cause" if c.key == "error" else "number" if _numeric(table, c) else "text" for c in table.shown}
+    """A cause has a line of its own under its row, since beside the figures it would run off the page."""
+    kinds = {c: "number" if _numeric(table, c) else "text" for c in table.shown if c.key != "error"}
+
+    def lines(row: Row) -> str:
+        cells = "".join(f'<td class="{kind}">{html_text(row.get(c.key), c.spec)}</td>' for c, kind in kinds.items())
+        cause = f'<tr><td colspan="{len(kinds)}"><div class="cause">{html_text(row.get("error"))}</div></td></tr>'
+        return f"<tbody><tr>{cells}</tr>{cause if row.get('error') else ''}</tbody>"
+
     head = "".join(f'<th class="{kind}">{html_text(c.heading)}</th>' for c, kind in kinds.items())
-    body = "\n".join(
-        "<tr>"
-        + "".join(f'<td class="{k}">{html_text(row.get(c.key), c.spec)}</td>' for c, k in kinds.items())
-        + "</tr>"
-        for row in table.rows
-    )
-    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>'
+    body = "\n".join(map(lines, table.rows))
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead>\n{body}\n</table></div>'

@@ -25,9 +25,9 @@ p { color: #515c6b; max-width: 52rem }
 table { border-collapse: collapse; border-block: 2px solid; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .55rem; text-align: left; vertical-align: top }
 thead { border-bottom: 1px solid }
-tbody tr:nth-child(even) { background: #f3f5f8 }
+tbody:nth-of-type(even) { background: #f3f5f8 }
 .number { text-align: right; white-space: nowrap }
-td.cause { color: #a32020; min-width: 14rem }
+.cause { color: #a32020; position: sticky; left: .55rem; max-width: min(52rem, 100vw - 4rem); overflow-wrap: anywhere }
 figure { display: inline-block; margin: 0 1rem 1rem 0; vertical-align: top }
 figcaption { font-weight: 600 }
 img { max-width: 100%; max-height: 60rem }

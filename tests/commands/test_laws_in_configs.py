@@ -20,7 +20,7 @@ def mirrored(reach, tilt=0.5):
 def test_a_new_law_is_one_function_and_its_file(tmp_path):
     for folder in ("dfbdp_cli", "conf"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    with (tmp_path / "dfbdp_cli/equation/laws.py").open("a") as file:
+    with (tmp_path / "dfbdp_cli/equation/jumps/laws.py").open("a") as file:
         file.write(NEW_LAW)
     (tmp_path / "conf/levy/mirrored.yaml").write_text(
         "# Up or down\ndefaults: [_cleared, _self_]\nlaw: mirrored\nintensity: 1\nreach: 0.1\ntilt: null\n"

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from dfbdp_cli.equation.jumps.building import law_parameters
+from dfbdp_cli.equation.jumps.building import OF_ANY_LAW, law_parameters
 from dfbdp_cli.equation.jumps.laws import LAWS
 from dfbdp_cli.inputs.builtin import CONF, blank_config, options
 from dfbdp_cli.solver.schemes import SCHEMES
@@ -183,7 +183,7 @@ def test_the_configs_list_what_the_code_offers():
     blank = blank_config()
     assert set(options("levy")) == {"none", *LAWS}
     assert set(options("scheme")) == set(SCHEMES)
-    assert set(blank["levy"]) == {"law", "coupling", *(name for law in LAWS for name in law_parameters(law))}
+    assert set(blank["levy"]) == {*OF_ANY_LAW, *(name for law in LAWS for name in law_parameters(law))}
     for section, kind in (("grid", GridSettings), ("net", NetSettings), ("train", TrainSettings)):
         assert set(blank[section]) == set(kind.__dataclass_fields__)
 

@@ -113,6 +113,13 @@ def test_summary_has_a_row_for_each_job_in_order(tmp_path, capsys):
     assert not list(tmp_path.glob("*.png"))
 
 
+def test_on_the_page_a_cause_has_a_line_of_its_own(tmp_path):
+    make_run(tmp_path / "runs", {"d": 2})
+    make_run(tmp_path / "runs", {"d": 3}, status="failed", y0=None, error="It <broke>.")
+    page = write_report(tmp_path / "runs", tmp_path / "out").read_text()
+    assert f'<tr><td colspan="{page.count("<th ")}"><div class="cause">It &lt;broke&gt;.</div></td></tr>' in page
+
+
 def test_a_narrow_terminal_folds_the_cause_but_no_figure(tmp_path, capsys, monkeypatch):
     jobs = [make_run(tmp_path, y0=1.234567), make_run(tmp_path, {"d": 2}, status="failed", error="word " * 30)]
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)

@@ -125,6 +125,21 @@ def test_a_run_stored_by_a_release_still_opens(dfbdp, run):
     assert dfbdp("report", run, "--output", "report").code == 0
 
 
+def test_sensitivities_and_a_hessian_from_the_command_without_plots(dfbdp):
+    Path("heat.yaml").write_text(
+        "d: 1\nproblem: {horizon: 1, x0: 0.5, params: {s: 0.8, v: s / 2}, diffusion: 2 * v, terminal: cos(x)}\n"
+    )
+    result = dfbdp("run", "heat.yaml", "preset=smoke", "sensitivities=[x0,s]", "plots=false", "hydra.run.dir=run")
+    found, damping = metrics_of("run")["sensitivities"], np.exp(-0.32)
+    assert found["x0"]["value"] == pytest.approx([-damping * np.sin(0.5)], rel=0.01)
+    assert found["s"]["value"] == pytest.approx(-0.8 * damping * np.cos(0.5), rel=0.01)
+    assert f"{found['s']['value']:.3f}"[:-1] in result.out
+    assert not Path("run/plots").exists()
+    Path("points.csv").write_text("t,x1\n0,0.5\n")
+    bend = table(dfbdp("eval", "run", "points.csv", "--hessian").out)["d2u_dx1"]
+    assert bend == pytest.approx(-damping * np.cos(0.5), rel=0.03)
+
+
 def test_a_tampered_run_is_refused(dfbdp):
     run = Path(shutil.copytree(STORED / "format_1", "run"))
     config = (run / "config.yaml").read_text()

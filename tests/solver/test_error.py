@@ -47,6 +47,14 @@ def test_an_unlucky_draw_of_the_noise_does_not_lower_the_order():
     assert (limit.value, limit.order) == pytest.approx((3, 2), abs=2e-4)
 
 
+@pytest.mark.parametrize(("error", "order"), [(lambda h: 8 * h * h - 0.47 * h, 1), (lambda h: h**0.5 + h / 2, 0.5)])
+def test_a_fourth_grid_tells_a_late_start_from_a_low_order(error, order):
+    grids = nested(Grid.spanning(1, [], 320))
+    limit = extrapolate(grids, [error(g.longest_step) for g in grids], [1e-7] * 3, [0.0] * 3, 1, error(1 / 40))
+    assert limit.order == order
+    assert abs(limit.value) < limit.time_step + limit.sampling
+
+
 def test_differences_that_grow_are_no_convergence():
     limit = limit_of(lambda grid: -1 / (1 + grid.steps / 500), 1)
     assert not limit.settled

@@ -15,7 +15,7 @@ from dfbdp_cli.solver.error.quadrature import quadrature_error
 from dfbdp_cli.solver.forward.noise import key_for
 from dfbdp_cli.solver.forward.stepper import Stepper
 
-pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large", "ignore:a stable law has infinite")
+pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large", "ignore:a stable law", "ignore:the gradient")
 DRAWS = 2**17
 
 

@@ -61,9 +61,9 @@ def test_a_digital_under_jumps_has_all_its_greeks_within_their_bounds():
     ],
 )
 def test_the_derivative_of_a_jump_is_its_height_times_the_density(function, slope):
-    x = np.random.default_rng(0).normal(size=(200_000, 2)).astype(np.float32)
-    mean = jax.jit(jax.grad(lambda level: crossings(lambda x: function(x, level), key_for(1), 0.3, [x]).mean()))
-    assert float(mean(0.3)) == pytest.approx(
+    x = jnp.asarray(np.random.default_rng(0).normal(size=(200_000, 2)))
+    mean = jax.jit(jax.grad(lambda level, x: crossings(lambda x: function(x, level), key_for(1), 0.3, [x]).mean()))
+    assert float(mean(0.3, x)) == pytest.approx(
         slope(lambda z: np.exp(-(z**2) / 2) / (2 * np.pi) ** 0.5), rel=0.03, abs=1e-4
     )
 
@@ -99,7 +99,10 @@ def test_a_param_is_followed_through_later_ones_loops_and_laws(name, problem, sl
         ("a", {"drift": lambda t, x, b: math.sqrt(b)}, "problem.drift needs it as a plain number"),
         (
             "a",
-            {"params": {"a": 2, "w": lambda a: np.ones(int(a))}, "drift": lambda t, x, w: w.sum()},
+            {
+                "params": {"a": 2, "w": lambda a: np.ones(int(a))},
+                "drift": lambda t, x, w: x[0] * jnp.sin(x[0] * w).sum(),
+            },
             "size of an array",
         ),
         ("a", {"params": {"a": 0, "w": lambda a: abs(a)}, "drift": lambda t, x, w: w}, "a kink or a jump"),

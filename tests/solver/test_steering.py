@@ -70,10 +70,10 @@ def test_a_coupling_through_the_drift_and_the_diffusion():
 
     def driver(t, x, y, z, B):
         u, cosine = exact(t, x), jnp.exp(t - 1) * jnp.cos(x[0])
-        return -u - (u + 0.4 * u * cosine) * cosine + 0.08 * u**2 * jnp.exp(t - 1) * jnp.sin(x[0])
+        return -u - (0.3 * u + 0.4 * u * cosine) * cosine + 0.08 * u**2 * jnp.exp(t - 1) * jnp.sin(x[0])
 
     problem = Problem(
-        d=1, horizon=1, x0=0.2, drift=lambda t, x, y, z: y + z, diffusion=lambda t, x, y: 0.4 * y, driver=driver,
+        d=1, horizon=1, x0=0.2, drift=lambda t, x, y, z: 0.3 * y + z, diffusion=lambda t, x, y: 0.4 * y, driver=driver,
         terminal=lambda x: exact(1.0, x),
     )  # fmt: skip
     close(solve(problem, train=QUICK, grid={"steps": 16}), float(exact(0.0, [0.2])), 1e-2)

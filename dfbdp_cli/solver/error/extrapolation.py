@@ -37,12 +37,25 @@ def _weights(grids: Sequence[Grid], order: float, level: int = 0) -> np.ndarray:
     return np.roll([1 + factor, -factor, 0], level)
 
 
+def _is_heading_for(order: float, values: Sequence[float]) -> bool:
+    """Whether the ratio of four grids' differences is on its way to that of this order, more than to that of half."""
+    differences = np.diff(values) + 1e-300
+    now, before = differences[1:] / differences[:-1]
+    return bool(2 * now - max(before, 1) > 2 ** (0.75 * order))
+
+
 def extrapolate(
-    grids: Sequence[Grid], values: Sequence[float], noise: Sequence[float], doubt: Sequence[float], order: float
+    grids: Sequence[Grid],
+    values: Sequence[float],
+    noise: Sequence[float],
+    doubt: Sequence[float],
+    order: float,
+    coarser: float | None = None,
 ) -> Limit:
     """The finest grid comes first. `noise` holds the values' standard errors, and `doubt` bounds their other errors.
 
-    `order` is the highest that the scheme can have. It is halved while the two extrapolations agree better for that.
+    `order` is the highest that the scheme can have. It is halved while the two extrapolations agree better for that,
+    unless the value on a still `coarser` grid shows that convergence has only begun.
     """
     y, errors = np.array(values), np.array(noise) + 1e-14 * np.abs(values).max() + 1e-100  # never exactly zero
 
@@ -62,6 +75,8 @@ def extrapolate(
     # A lower order amplifies the noise, so it takes two differences that agree in sign, and stand clear of it.
     steady = (np.diff(y) * np.sign(y[1] - y[0]) > CLEAR * np.hypot(errors[:2], errors[1:])).all()
     while steady and order > LOWEST_ORDER and gap(order)[2] and misfit(order / 2) < misfit(order):
+        if coarser is not None and _is_heading_for(order, [*values, coarser]):
+            break
         order /= 2
     (size, deviation, too_slow), (first, second) = gap(order), np.abs(np.diff(y))
     too_slow *= 2 * 2**order * first > second  # or else the coarsest value is just wild

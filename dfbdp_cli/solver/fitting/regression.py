@@ -21,7 +21,7 @@ from .optimisers import Residual, adam_steps, linear_step, marquardt_step
 
 OUTLIER_ODDS = 1000  # one state in about this many, at each end of a feature's range, is too lonely to count
 # Weights, for which normal equations in float64 cost little and resolve far finer detail. Only on a line do the states
-# lie densely enough to hold such detail in check.
+# lie densely enough to hold such detail in check, and past their ends a control or a nonlinear driver would feed on it.
 WIDE_UP_TO = 128
 NEGLIGIBLE_MISFIT = 3e-5  # of u's scale, at each step: not worth an iteration
 TAIL_DEVIATIONS = 3  # further out than this, values count by their relative error, or a few would rule the fit
@@ -64,7 +64,8 @@ class Regression:
     def __init__(self, model: Model, plan: Plan, batch: Batch) -> None:
         self.model, self.optimizer, self.learning_rate = model, plan.optimizer, plan.learning_rate
         self.cautious, self.fades = plan.cautious, plan.guided and model.equation.reads_z
-        self.wide = model.equation.d == 1 and model.network.parameters <= WIDE_UP_TO
+        is_tame = model.equation.linear and not model.equation.steered
+        self.wide = is_tame and model.equation.d == 1 and model.network.parameters <= WIDE_UP_TO
         self.minibatch, self.effort = batch.settings.train.batch, batch.settings.train.effort
         self._kernel = batch.compile(self._fit, False, Use.HEAVILY if model.network.tuning else Use.OFTEN)
         self._joined = batch.compile(joined)  # inside the fit, this would be copied into every loop that reads it

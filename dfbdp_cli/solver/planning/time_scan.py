@@ -43,7 +43,7 @@ def _breaks(read: Readings, starts: np.ndarray, width: float) -> tuple[np.ndarra
         starts = (starts + width * changes.argmax(axis=1))[changes.max(axis=1) > LEAST_BREAK]
         if not len(starts):
             break
-    return starts, width
+    return starts - width / 2, 2 * width  # a break may lie on an end, where rounding decides its side
 
 
 def _centred(breaks: Anchors, horizon: float) -> Anchors:

@@ -118,12 +118,12 @@ class _Estimate:
         lanes = min(self.lanes * np.clip(shortfall**2 - 1, *GROWTH), budget - self.lanes)
         return 2 * int(np.ceil(lanes / 2)) if shortfall > 1 else 0
 
-    def result(self, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def result(self, name: str) -> np.ndarray:
         """The value, its noise and its other errors."""
         value, sampling, time_step = self._limits(name)
         inherited = (self._outcome.unseen / self._size + ROUNDING) * np.abs(value)
         blurred = np.abs(self._limits("blurred")[0]) if name == "hessian" else 0
-        return value, sampling, time_step + self._relative_training() * np.abs(value) + inherited + blurred
+        return np.stack([value, sampling, time_step + self._relative_training() * np.abs(value) + inherited + blurred])
 
 
 def sensitivities(

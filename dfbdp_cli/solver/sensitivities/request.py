@@ -80,7 +80,8 @@ def _sizes(value: np.ndarray) -> np.ndarray:
 class _Differences:
     def __init__(self, variants: Variants, stepper: Stepper, values: dict[str, np.ndarray]) -> None:
         self._variants, self._stepper, self.step = variants, stepper, STEP[working_dtype().itemsize]
-        self.centre = {key: value + NUDGE * _sizes(value) for key, value in values.items()}
+        self._sizes = {key: _sizes(value) for key, value in values.items()}
+        self.centre = {key: value + NUDGE * self._sizes[key] for key, value in values.items()}
         before, after = (variants.numbers(changes) for changes in ({}, self.centre))
         moved = [key for key in before if key.startswith("params.") and not np.array_equal(before[key], after[key])]
         self._live = frozenset(key.removeprefix("params.") for key in [*moved, *values])
@@ -106,17 +107,15 @@ class _Differences:
 
     def tangent(self, key: str, index: int) -> Tangent:
         value = self.centre[key]
-        step = self.step * _sizes(value) * (np.arange(value.size) == index).reshape(value.shape)
+        step = self.step * self._sizes[key] * (np.arange(value.size) == index).reshape(value.shape)
         for widenings in range(MOST_WIDENINGS + 1):
             worlds = [self.built({key: value + side * step}) for side in (1, -1)]
             rise, fall = map(self._change, worlds)
             places = np.flatnonzero((rise != 0) | (fall != 0))
-            rise, fall, sizes = (
-                rise[places],
-                fall[places],
-                np.abs(self._numbers[places]) + np.abs(rise[places]) + 1e-300,
-            )
-            if np.abs(rise / sizes).max(initial=0) >= LEAST_EFFECT * self.step or widenings == MOST_WIDENINGS:
+            rise, fall = rise[places], fall[places]
+            change = np.maximum(np.abs(rise), np.abs(fall))
+            effect = np.max(change / (np.abs(self._numbers[places]) + change), initial=0)
+            if effect >= LEAST_EFFECT * self.step or widenings == MOST_WIDENINGS:
                 break
             step = step * WIDENING
         if np.linalg.norm(rise + fall) > MOST_ASYMMETRY * np.linalg.norm(rise - fall):

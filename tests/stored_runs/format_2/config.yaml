@@ -3,6 +3,7 @@ seed: 0
 repeats: 1
 dtype: float32
 device: auto
+plots: false
 problem:
   name: note
   horizon: 0.5
