@@ -16,6 +16,7 @@ from omegaconf import OmegaConf
 
 from ..equation.errors import InputError
 from ..inputs.config import as_yaml
+from ..reporting import painter
 from ..runs.folder import RunFolder, blank_metrics
 from ..solver.runtime.threads import core_count, limit_threads
 from .launch import Request, SweepWatcher, launch
@@ -26,6 +27,8 @@ from .result import exit_code, resume_hint, show
 
 def _solve(request: Request, folder: RunFolder, labels: dict[str, Any]) -> dict[str, Any]:
     started = time.time()
+    if OmegaConf.select(request.node, "plots", throw_on_resolution_failure=False) is not False:
+        painter.started()
     from ..runs.job import execute, open_folder
 
     job = request.prepare()

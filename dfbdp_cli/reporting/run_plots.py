@@ -116,6 +116,11 @@ def _exercise(name: str, data: dict[str, Any]) -> Figure:
     return figure
 
 
+def warm_up() -> None:
+    """Load the fonts, the axes and the PNG writer, which the first drawing would wait for."""
+    _losses("", {"times": np.arange(3), "losses": [[1, 2]]}).savefig(io.BytesIO(), format="png")
+
+
 def draw(name: str, data: dict[str, Any]) -> dict[str, bytes]:
     files = {}
     optional = [_exercise] * bool(data["exercise"]) + [_policy] * bool(data["slices"][0]["policy"])

@@ -4,8 +4,6 @@ import time
 import traceback
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib import import_module
-from threading import Thread
 from typing import Any
 
 import numpy as np
@@ -18,6 +16,7 @@ from ..inputs.binding import Binder
 from ..inputs.config import Config, as_yaml
 from ..inputs.python_files import PythonFiles
 from ..inputs.variants import ConfigVariants
+from ..reporting.painter import painted
 from ..solver.runtime.batch import numerics
 from ..solver.settings import Settings, read
 from ..solver.solve import Result, Solver, solve_to_tolerance
@@ -91,9 +90,7 @@ def _finish(job: Job, result: Result, folder: RunFolder, journal: FolderJournal)
             errors, plot_data = Survey(result, job.answers.exact).measure(job.plots)
     if job.plots:
         with journal.timed("plots"):
-            from ..reporting.run_plots import draw
-
-            for name, content in draw(job.config["problem"]["name"], plot_data).items():
+            for name, content in painted(job.config["problem"]["name"], plot_data).items():
                 folder.write(f"plots/{name}", content)
     if reference:
         for name, field in (("y0_rel_error", "y0"), ("y0_uncorrected_rel_error", "y0_uncorrected")):
@@ -120,8 +117,6 @@ def execute(job: Job, folder: RunFolder, started: float, labels: dict[str, Any])
             journal.warn(f"problem.{key} is dropped: {reason}.")
         for note in job.solver.notes:
             journal.warn(note)
-        if job.plots:  # Matplotlib loads while the kernels run
-            Thread(target=import_module, args=("..reporting.run_plots", __package__)).start()
         with journal:
             metrics |= _finish(job, solve_to_tolerance(job.solver, journal), folder, journal)
         metrics |= {"status": "ok", "seconds": time.time() - started, "phase_seconds": dict(journal.seconds)}

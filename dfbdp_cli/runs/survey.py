@@ -16,7 +16,7 @@ from ..solver.grid import Anchor
 from ..solver.solve import Result
 from ..solver.step.values import Values
 from ..solver.surface.table import Table, at_grid_time, one_time
-from ..tracing.kernels import compiled
+from ..tracing.kernels import Use, compiled
 from .exercise import exercise_regions
 
 SURVEY = 2**20  # labels streams that training and the check never use
@@ -64,7 +64,9 @@ class Survey:
         self.states, self.jumps = np.stack(states), np.stack(jumps)
         nodes = self.equation.sources.nodes * self.equation.d if exact else 1
         b_points = int(np.clip(B_NUMBERS // len(self.times) // nodes, 2, 256))
-        self._kernel = compiled(partial(_at_grid_time, solver.values, exact, b_points))
+        self._kernel = compiled(
+            partial(_at_grid_time, solver.values, exact, b_points), Use.OFTEN if exact else Use.ONCE
+        )
 
     def _compare(self, table: Table, i: int, x: np.ndarray) -> Any:
         return self._kernel(one_time(table, i), x)
@@ -125,6 +127,6 @@ class Survey:
             "paths": np.array([[side[0][shown] for side in step] for step in run]),
             "jumps": self.jumps[:, shown],
             "slices": slices,
-            "exercise": exercise_regions(self.result.solver.values, jax.device_get(table), self.states),
+            "exercise": tuple(exercise_regions(self.result.solver.values, jax.device_get(table), self.states) or ()),
             "losses": [[float(record.loss) for record in outcome.level.records] for outcome in self.result.outcomes],
         }

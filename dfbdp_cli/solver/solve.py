@@ -8,6 +8,7 @@ import numpy as np
 from ..equation.errors import SolveError
 from ..equation.problem import Equation
 from ..equation.variants import Variants
+from ..tracing.kernels import import_when_compiling
 from .approximation.model import Model
 from .error.breakdown import Breakdown
 from .error.estimate import ErrorParts, Outcome, run_once
@@ -45,6 +46,7 @@ class Solver:
         kind, rule = scheme_for(settings, equation), Rule(equation)
         stated = stated_times(settings.grid, equation.horizon)
         batch = Batch(path_count(equation, settings), equation.d, settings)
+        import_when_compiling("flax.nnx")
         plain = Simulation(Stepper(equation, settings.grid.logarithmic(equation.d)), batch)
         self.pilot = pilot = look(plain, rule, None if stated is None else len(stated) - 1)
         self.simulation, stepper = pilot.simulation, pilot.simulation.stepper

@@ -1,11 +1,14 @@
 """Compiled functions that are traced and compiled once for each skeleton and shape, whatever their numbers."""
 
+import sys
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from enum import Enum
 from functools import cache, partial
-from threading import Lock
+from importlib import import_module
+from threading import Lock, Thread
 from typing import Any, NamedTuple
 
 import jax
@@ -20,7 +23,7 @@ class Use(Enum):
     """How much a kernel will run, which decides what compiling it is worth. A short run is mostly compiling."""
 
     ONCE = 0, False  # a quarter of the time to compile, and ten times the time to run
-    OFTEN = 1, False  # the older emitters: half of the time to compile, and up to twice the time to run
+    OFTEN = 1, False  # the older emitters: half of the time to compile, and a quarter more to run
     HEAVILY = 1, True  # the higher levels make these kernels no faster
 
     @property
@@ -36,6 +39,8 @@ class Use(Enum):
 
 ALWAYS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it
+    "xla_cpu_parallel_codegen_split_count": 1,  # splitting is a fifth more work, and kernels compile side by side
+    "xla_disable_hlo_passes": "cse_barrier_expander",  # so that an optimization barrier holds against fusion too
     # Matrix products only. In jaxlib 0.10.2, that library's sums are silently wrong in the last rows of some batches.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
 }
@@ -43,6 +48,7 @@ MOST_KEPT = 128  # executables in memory: thousands would exhaust a process's me
 
 _kept: OrderedDict[Any, Future[Any]] = OrderedDict()
 _lock = Lock()
+_preload: list[str] = []
 
 
 @cache
@@ -71,6 +77,11 @@ def _once(key: Any, make: Callable[[], Any]) -> Any:
                 _kept.pop(key, None)
             promise.set_exception(error)
     return promise.result()
+
+
+def import_when_compiling(module: str) -> None:
+    """For a slow import that only tracing needs: it then fills the time in which Python waits for XLA."""
+    _preload[:] = [module] * (module not in sys.modules)
 
 
 def forget() -> None:
@@ -151,6 +162,8 @@ class Kernel:
             {"out_shardings": self._placement.results} if self._placement and self._placement.results else {}
         )
         lowered = jax.jit(flat, **placed).lower(bound.numbers, *leaves)
+        with suppress(IndexError):
+            Thread(target=import_module, args=(_preload.pop(),)).start()
         return lowered.compile(self._use.options), results[0]
 
     def _executable(self, dtype: np.dtype, structure: Any, leaves: list[Any], shapes: tuple) -> tuple[Any, Any]:

@@ -15,6 +15,7 @@ from jax.extend import core
 from .kernels import compiled
 from .precision import in_precision, per_precision
 from .skeleton import Fixed
+from .waves import WAVES
 
 REARRANGEMENTS = {"broadcast_in_dim", "reshape", "squeeze", "slice", "transpose", "rev", "concatenate", "pad", "split"}
 LINEAR = {"add", "sub", "neg", "reduce_sum", "cumsum", "copy", "convert_element_type"} | REARRANGEMENTS
@@ -48,6 +49,8 @@ def _applier(equation: Any) -> Callable[..., Sequence[Any]]:
     primitive = equation.primitive
     if primitive.name == "reduce_prod":
         return lambda values: [_product_in_pairs(values, equation.params["axes"])]
+    if primitive.name in WAVES and equation.outvars[0].aval.dtype == np.float32:
+        return lambda values: [WAVES[primitive.name].bind(jnp.asarray(values, np.float32))]
 
     def apply(*operands: Any) -> Sequence[Any]:
         if primitive.name in ("sqrt", "pow"):  # its slope at 0 would turn a flat piece's 0 into NaN

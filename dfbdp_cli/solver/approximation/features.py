@@ -12,6 +12,7 @@ from jax import Array
 from ...equation.shapes import Point, Scalar, Vector
 from ...tracing.precision import in_precision
 from ..forward.stepper import Stepper
+from ..numerics import stored
 from .views import Frame, Source, View, seen
 
 TREND_TERMS = 4  # a cubic follows a drift or a mean reversion well enough for a warm start
@@ -44,16 +45,6 @@ def in_order(views: Sequence[View], viewed: Sequence[Sequence[Any]]) -> list[Any
         *(v for view, own in pairs for v in own[: view.inputs]),
         *(v for view, own in pairs for v in own[view.inputs :]),
     ]
-
-
-def _stacked(parts: list[Array]) -> Array:
-    """jnp.concatenate. On a CPU, XLA would work out the parts inside one loop with branches, several times slower."""
-    if parts[0].ndim == 1:
-        return jnp.concatenate(parts)
-    whole, start = jnp.zeros((sum(map(len, parts)), *parts[0].shape[1:])), 0
-    for part in parts:
-        whole, start = jax.lax.dynamic_update_slice_in_dim(whole, part, start, 0), start + len(part)
-    return whole
 
 
 class Features(NamedTuple):
@@ -89,7 +80,8 @@ class Features(NamedTuple):
         equation, column = self.stepper.equation, (-1, *[1] * (x.ndim - 1))
         of_one = partial(raw_features, self.stepper, self.sources, self.frame, self.views, tuning, equation.after(t))
         raw = of_one(x) if x.ndim == 1 else jax.vmap(of_one, out_axes=-1)(x)
-        values = _stacked([raw.linear, *(v[None] for v in in_order(self.views, raw.viewed)), raw.coordinates])
+        parts = [raw.linear, *(v[None] for v in in_order(self.views, raw.viewed)), raw.coordinates]
+        values = jnp.concatenate(parts) if x.ndim == 1 else stored(jnp.concatenate(stored(parts)))
         # Features travel with the paths, as u mostly does, so one step's network is a good start for the next.
         powers = jnp.stack([(t / equation.horizon) ** power for power in range(len(self.trend))])
         values = (values - (powers @ in_precision(self.trend)).reshape(column)) * (

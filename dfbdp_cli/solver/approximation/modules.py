@@ -27,7 +27,11 @@ class Dense(nnx.Module):
         self.kernel, self.bias = nnx.Param(kernel), nnx.Param(bias)
 
     def __call__(self, x: Array) -> Array:
-        return self.kernel.get_value().T @ x + self.bias.get_value().reshape(-1, *[1] * (x.ndim - 1))
+        kernel, bias = self.kernel.get_value().T, self.bias.get_value()
+        if x.ndim == 1:
+            return kernel @ x + bias
+        # With a spare row, XLA cannot overwrite the product in place, where its loops would not be vectorised.
+        return (jnp.pad(kernel, ((0, 1), (0, 0))) @ x)[:-1] + bias[:, None]
 
 
 class HiddenLayers(nnx.Module):

@@ -13,7 +13,7 @@ from ...equation.jumps.source import Source
 from ...equation.jumps.sources import Draw, Sources
 from ...equation.problem import Equation
 from ...equation.shapes import Key, Point, Samples, Scalar, States, Vector
-from ..numerics import TINY
+from ..numerics import TINY, stored
 from . import noise
 
 PARALLEL_CLOCKS_FROM = 24  # jumps on a path, beyond which the coordinates' own clocks run side by side
@@ -108,6 +108,7 @@ class _Stream:
     def add_one(self, first: Array, data: Any, outcome: _Outcome, u: Vector, wait: Vector) -> _Outcome:
         (so_far, due, arrival, excess), sources, middle, x = outcome, self._sources, self._middle, self._x
         draw = self._draw(first, so_far.states, u)
+        draw = draw._replace(marks=stored(draw.marks))
         moves = due & self._equation.inside(self._end, so_far.states)  # a state outside the domain jumps no more
         control = sources.of_chosen(draw, lambda source, e: source.control(middle, x, e))
         so_far = so_far._replace(
@@ -149,7 +150,7 @@ def add_jumps(
 
     def numbers(label: int | Array, size: int, mirrored: bool) -> Array:
         ranks = options.ranks and options.ranks.after(LATTICE * label)
-        return noise.stratified(noise.fold(key, label), rows, count, size, mirrored, ranks, LATTICE)
+        return stored(noise.stratified(noise.fold(key, label), rows, count, size, mirrored, ranks, LATTICE))
 
     def each(method: Callable[..., Any], *outcomes: Any) -> Any:
         def of_row(x: Point, steer: Steer | None, data: Any, *outcomes: Any) -> Any:

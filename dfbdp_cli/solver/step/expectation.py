@@ -15,7 +15,7 @@ from ..forward import noise
 from ..forward.dates import Moment
 from ..forward.edges import EdgeStep
 from ..forward.jumping import Options, control_mean
-from ..numerics import TINY, finite_or_zero, unit_slope
+from ..numerics import TINY, finite_or_zero, stored, unit_slope
 from .values import Values
 
 PROBES = (0, 3**0.5, -(3**0.5))  # Gauss and Hermite's three nodes, which give the curvature along a direction
@@ -81,20 +81,23 @@ def expectation(
         jax.lax.stop_gradient(finite_or_zero(slope)),
     )
     slope = jnp.where(stepper.discrete.coarse[None], 0, slope) if stepper.discrete else slope
+    slope = stored(slope)
     exposure = jax.lax.stop_gradient(
         jax.vmap(lambda steer, *row: equation.given(steer).sigma.transposed(t + h / 2, *row))(steer, x, slope)
     )
     speed = jnp.linalg.norm(exposure, axis=1, keepdims=True)
     sloped = speed > TINY**0.5  # below that, the squares underflow
     steepest = sloped * exposure / (speed + TINY)
-    normals = normal_quantile(noise.stratified(key, 2 * rows, count, d, True, ranks)).reshape(rows, samples, d)
+    normals = stored(normal_quantile(stored(noise.stratified(key, 2 * rows, count, d, True, ranks)))).reshape(
+        rows, samples, d
+    )
     if d > 1 and not stepper.edges:  # the strata then lie across any kink
         along = normals[..., 0] * jnp.where(steepest[:, :1] < 0, 1, -1) * sloped
         normals = jax.vmap(turned)(normals, steepest)
     else:
         along = jnp.sum(normals * steepest[:, None], axis=2)
     increments = jnp.sqrt(h) * jnp.concatenate([jnp.array(PROBES)[None, :, None] * steepest[:, None], normals], axis=1)
-    states = diffused = stepper.diffuse(t, h, x, increments, steer)
+    states = diffused = stored(stepper.diffuse(t, h, x, stored(increments), steer))
     if equation.sources:
         options = Options(True, derivable.most_jumps if derivable else None, ranks.after(1))
         each_half, starts = jax.tree.map(lambda own: jnp.repeat(own, 2, axis=0), (x, steer)), diffused[:, probes:]
@@ -106,7 +109,7 @@ def expectation(
         parts = jnp.split(states, [states.shape[1] - samples], axis=1) if equation.sources else [states]
         values = jnp.hstack([derivable.worth(p.reshape(-1, d), k > 0).reshape(rows, -1) for k, p in enumerate(parts)])
     else:
-        values = worth(states.reshape(-1, d)).reshape(rows, -1)
+        values = stored(worth(stored(states.reshape(-1, d))).reshape(rows, -1))
     implicit = jnp.full(rows, usual)
 
     def as_states(values: Array) -> Array:

@@ -58,12 +58,13 @@ class OneStep:
     def __init__(self, values: Values, simulation: Simulation, samples: int, marks: int, scale: Any) -> None:
         """`scale` is that of the stepped coordinates."""
         self.scale = scale
-        self._steer = simulation.batch.compile(partial(steered, values, scale), use=Use.HEAVILY)
         self.values, self.model, self.simulation, self.batch = values, values.model, simulation, simulation.batch
-        self.expect = self.batch.compile(partial(expectation, values, samples), use=Use.HEAVILY)
-        self.local = self.batch.compile(
-            partial(local, values, marks), use=Use.HEAVILY if values.model.equation.reads_b else Use.OFTEN
-        )
+        settings = self.batch.settings
+        is_long = self.model.network.tuning or settings.train.effort > 1
+        use = Use.HEAVILY if is_long else Use.OFTEN
+        self._steer = self.batch.compile(partial(steered, values, scale), use=use)
+        self.expect = self.batch.compile(partial(expectation, values, samples), use=use)
+        self.local = self.batch.compile(partial(local, values, marks))
         self._weighted = self.batch.compile(partial(advance_adjoint, values))
 
     def steer(self, key: Key, layer: Layer, t: float, error: float, x: States) -> Steered | None:

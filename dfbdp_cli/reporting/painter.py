@@ -1,0 +1,50 @@
+"""A process that draws a run's plots. It loads Matplotlib on another core, while this one loads JAX and solves."""
+
+import os
+import pickle
+import subprocess
+import sys
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+
+@cache
+def started() -> "subprocess.Popen[bytes] | None":
+    """It serves every job of the command, and ends when its input closes."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    with suppress(OSError):
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        return subprocess.Popen([sys.executable, "-P", "-m", __name__], env=environment, **pipes)
+    return None
+
+
+def painted(name: str, data: dict[str, Any]) -> dict[str, bytes]:
+    """The PNG files by name. If the other process has ended, this one draws them, and meets any fault itself."""
+    if (painter := started()) and painter.stdin and painter.stdout:
+        try:
+            pickle.dump((name, data), painter.stdin)
+            painter.stdin.flush()
+            return pickle.load(painter.stdout)
+        except BaseException as error:
+            painter.kill()  # its answer must not reach a later job
+            if not isinstance(error, Exception):
+                raise
+    from .run_plots import draw
+
+    return draw(name, data)
+
+
+def _serve() -> None:
+    requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
+    from .run_plots import draw, warm_up
+
+    warm_up()
+    with suppress(EOFError):
+        while True:
+            pickle.dump(draw(*pickle.load(requests)), answers)
+            answers.flush()
+
+
+if __name__ == "__main__":
+    _serve()
