@@ -95,6 +95,11 @@ def _described(step: Any) -> str:
     return " ".join(words)
 
 
+def _is_plain(step: Any) -> bool:
+    """Whether its description is all there is to it, which a function hidden in its options is not."""
+    return not (step.effects or _inner_programs(step.params))
+
+
 def _is_key(value: Any) -> bool:
     return jax.dtypes.issubdtype(getattr(value, "dtype", float), jax.dtypes.prng_key)
 
@@ -114,6 +119,7 @@ class _Listing:
         self.operations: list[Operation] = []
         self.constants: dict[int, Any] = {}
         self.words: list[str] = []
+        self._done: dict[str, list[int]] = {}
         (self.result,) = self._inline(traced, [self._new_value(variable) for variable in _body(traced).invars])
         # An exponent stays a part of the program: a square root is far quicker than a general power.
         exponents = {operation.operands[1] for operation in self.operations if operation.name == "pow"}
@@ -168,11 +174,13 @@ class _Listing:
             elif name == "convert_element_type" and isinstance(self.constants.get(operands[0]), np.ndarray):
                 value = self.constants[operands[0]]  # a whole number may be a price like any other
                 results = [self._constant(step.outvars[0], value)]
+            elif (word := f"{operands}{_described(step)}") in self._done and _is_plain(step):
+                results = self._done[word]  # a formula that repeats max(x) has one such value
             else:
-                results = [self._new_value(variable) for variable in step.outvars]
+                results = self._done[word] = [self._new_value(variable) for variable in step.outvars]
                 inner = _primitives(_inner_programs(step.params))
                 self.operations.append(Operation(name, operands, tuple(results), _applier(step), step.params, inner))
-                self.words.append(f"{operands}{_described(step)}")
+                self.words.append(word)
             numbers.update(zip(step.outvars, results, strict=True))
         return [number(atom) for atom in body.outvars]
 

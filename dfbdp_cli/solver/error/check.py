@@ -45,6 +45,10 @@ class Check:
         return len(self._waves) * self._lanes * self._scheme.batch.width
 
     @property
+    def work(self) -> int:
+        return self.paths * self.level.grid.steps
+
+    @property
     def defect(self) -> Defect:
         # The first wave only sizes the errors, to which later ones measure the driver's response.
         found, later = _pooled(self._waves), _pooled(self._waves[1:] or self._waves)

@@ -53,9 +53,9 @@ class Ladder:
         while len(self.checks) < 3 and not self.exact:
             borrowed = self.checks[-1].level.thinned()
             self.checks.append(self._checkable(self._trained(borrowed.grid, borrowed) if retrains else borrowed))
-        shares = SECOND_ORDER_CHECK_SHARES if scheme.plan.order == 2 else CHECK_SHARES
+        self._shares = SECOND_ORDER_CHECK_SHARES if scheme.plan.order == 2 else CHECK_SHARES
         with journal.timed("estimate"):
-            for check, share in zip(self.checks, shares, strict=False):
+            for check, share in zip(self.checks, self._shares, strict=False):
                 check.run(share, least=2 if check is self.checks[0] else 1)
 
     def new_labels(self) -> tuple[int, ...]:
@@ -122,7 +122,7 @@ class Ladder:
             self.checks[0].run(1.0, least=2)
 
     def polish(self, free_grid: bool) -> None:
-        """While the bound is rough and the plan allows it, halve the steps or double the checks' paths.
+        """While the bound is rough and the plan allows it, halve the steps or double a check's paths.
 
         A grid that is not free stays the solution's own, and finer ones are added only to see some convergence.
         """
@@ -131,7 +131,7 @@ class Ladder:
             limit, finest = self.limit, self.checks[0]
             goal = plan.goal * self._size(limit.value)
             noise = limit.sampling + (0 if limit.measured else limit.time_step)
-            spent = sum(check.paths * check.level.grid.steps for check in self.checks)
+            spent, noisiest = sum(check.work for check in self.checks), self._noisiest()
             can_refine = refinements and 2 * finest.level.grid.steps <= MOST_REFINED_STEPS
             too_coarse = limit.order < plan.order and not self.checks[-1].level.grid.coarsens_twice
             # A lower order than planned may only mean that convergence has not begun, which a finer grid will show.
@@ -143,17 +143,21 @@ class Ladder:
                 self._refine(keep=free_grid)
             elif (
                 noise > max(plan.noise_goal * self._size(limit.value), limit.time_step / 2)
-                and 2 * spent <= plan.check_work
-                and finest.paths < MOST_CHECK_GROWTH * plan.check_paths
+                and spent + noisiest.work <= plan.check_work
+                and noisiest.paths < MOST_CHECK_GROWTH * plan.check_paths
             ):
-                self._grow(2)
+                self._grow(noisiest, 2)
             else:
                 return
 
-    def _grow(self, factor: float) -> None:
+    def _noisiest(self) -> Check:
+        """The check in which more work buys the most."""
+        pairs = zip(self.checks, self._shares, strict=False)
+        return max(pairs, key=lambda pair: (pair[1] * pair[0].defect.standard_error) ** 2 / pair[0].work)[0]
+
+    def _grow(self, check: Check, factor: float) -> None:
         with self._journal.timed("estimate"):
-            for check in self.checks:
-                check.grow(factor)
+            check.grow(factor)
 
     def meet(self, allowed: float, others: Callable[[], float], budget: float, may_refine: bool) -> None:
         """Bring the bound down to `allowed` with more paths or finer grids, keeping all the work so far.
@@ -162,6 +166,7 @@ class Ladder:
         """
         while (limit := self.limit).sampling + limit.time_step > (room := allowed - others()) > LEAST_ROOM * allowed:
             grid, paths, plan = self.checks[0].level.grid, self.checks[0].paths, self._scheme.plan
+            noisiest = self._noisiest()
             trend = limit.time_step * (limit.measured or not limit.settled)
             if trend > room / 2:
                 if (
@@ -173,6 +178,6 @@ class Ladder:
                 self._refine(keep=True)
                 continue
             factor = np.clip(((limit.sampling + limit.time_step - trend) / (room - trend)) ** 2, *GROWTH)
-            if work(replace(plan, grid=grid), round(factor * paths)) > budget:
+            if work(replace(plan, grid=noisiest.level.grid), round(factor * noisiest.paths)) > budget:
                 return
-            self._grow(float(factor))
+            self._grow(noisiest, float(factor))

@@ -23,6 +23,7 @@ from .expectation import Expected, expectation
 from .local import Local, integrand_at, local
 from .values import Values
 
+LONG_FROM = 50  # dimensions, from which the kernels run for longer than they compile
 LEAST_PIVOT = 0.5  # Newton's step in y is at most doubled, where a driver grows faster than the grid can follow
 
 
@@ -59,8 +60,7 @@ class OneStep:
         """`scale` is that of the stepped coordinates."""
         self.scale = scale
         self.values, self.model, self.simulation, self.batch = values, values.model, simulation, simulation.batch
-        settings = self.batch.settings
-        is_long = self.model.network.tuning or settings.train.effort > 1
+        is_long = self.model.network.tuning or self.batch.settings.train.effort > 1 or len(scale) >= LONG_FROM
         use = Use.HEAVILY if is_long else Use.OFTEN
         self._steer = self.batch.compile(partial(steered, values, scale), use=use)
         self.expect = self.batch.compile(partial(expectation, values, samples), use=use)
