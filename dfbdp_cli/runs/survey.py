@@ -40,6 +40,8 @@ def _at_grid_time(values: Values, exact: Function | None, b_points: int, table: 
         later = jnp.where(table.kinds[0] >= Anchor.BREAK, equation.after(t), t)
         functions.append(lambda x: values.rule.bounded(later, x, exact(later, x)))
     columns = [list(jax.vmap(partial(model.value_and_gradient, u))(x)) for u in functions]
+    if discrete := model.stepper.discrete:  # between a few values, u has no slope
+        columns = [[u, jnp.where(discrete.coarse[None], 0, slope)] for u, slope in columns]
     if exact and equation.sources:
         for column, u in zip(columns, functions, strict=True):
             column.append(jax.vmap(partial(_nonlocal, equation, u, t))(x[:b_points]))

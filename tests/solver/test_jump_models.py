@@ -102,6 +102,10 @@ def test_the_bound_counts_a_compensator_that_its_rule_gets_wrong():
             {"levy": {"law": "stable", "alpha": 0.8, "scale": 1}, "jump": lambda t, x, e: jnp.abs(e)},
             "diverges as e goes to inf",
         ),
+        (
+            {"levy": {"law": "constant", "size": 1, "compensated": False, "intensity": lambda t, x: 9 + x[0] ** 4}},
+            "levy.intensity: explodes in the step after t = ",
+        ),
         ({"levy": {"law": "nig", "alpha": 1, "beta": 0, "delta": 1, "compensated": False}}, "always compensated"),
         ({"levy": {"law": "nig", "alpha": 1, "beta": 0, "delta": 1, "coupling": "isotropic"}}, "only the law 'stable'"),
         ({"sources": {"own": {"law": "normal", "intensity": 1, "mean": 0}}}, "problem.sources.own.std: missing"),

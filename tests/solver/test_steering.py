@@ -8,6 +8,7 @@ from parts import QUICK, close, solver_for
 from scipy.optimize import minimize
 
 from dfbdp_cli import InputError, Problem, SolveError, solve
+from dfbdp_cli.solver.forward.noise import key_for
 from dfbdp_cli.solver.steering.optimum import maximum
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large")
@@ -39,6 +40,7 @@ def test_correlated_quadratics_with_binding_bounds_reach_their_maximum():
         (lambda a: a[0] ** 2 - a[1] ** 2, [-1, 0.1], [2, 0.2], [2, 0.1]),
         (lambda a: jnp.cos(a[0]) + a[0] / 10, [-1], [8], [2 * np.pi + np.arcsin(0.1)]),
         (lambda a: (a[0] - 2) * jnp.exp(-1.5 * a[0]), [-np.inf], [np.inf], [2 + 1 / 1.5]),
+        (lambda a: (a[0] + 10.9) * jnp.exp(-a[0]), [-12], [12], [-9.9]),
         (lambda a: 1e-6 * a[0] - 1e-12 * a[0] ** 2, [-np.inf], [np.inf], [5e5]),
     ],
 )
@@ -62,6 +64,22 @@ def test_a_control_of_the_drift_and_of_the_jumps_intensity():
     close(solution, h / 2 + integral, 5e-3)
     x = np.array([0.7, 1.3])
     assert np.asarray(solution.controls(0.0, x)["a"]) == pytest.approx(-h * x / (2 + 2 * h), rel=0.03)
+
+
+def test_a_control_that_would_jump_thousands_of_times_in_a_step_is_held_back_at_a_counted_loss():
+    levy = {"law": "constant", "size": -1, "compensated": False, "intensity": lambda t, x, a: jnp.exp(-a)}
+    solver = solver_for(
+        goal="max", controls={"a": {"low": -12, "high": 12}}, levy=levy, diffusion=0.1,
+        driver=lambda t, x, y, z, B, a: a * jnp.exp(-a), terminal=lambda x: -jnp.maximum(x[0], 0) ** 2 / 10,
+    )  # fmt: skip
+    layer = solver.scheme.initial(np.random.default_rng(0)).layer
+    layer = layer._replace(habit=layer.habit._replace(reach=np.array([24.0]), span=np.array([0.25])))
+    x = solver.simulation.batch.rows(np.resize([-5.0, 55.0], (solver.simulation.batch.width, 1)))
+    steered = solver.scheme.one_step.steer(key_for(0), layer, 0.5, 0.0, x)
+    assert np.asarray(steered.wanted[:2, 0]) == pytest.approx([1, -9.9], abs=0.02)
+    assert float(steered.steer["a"][0]) == pytest.approx(1, abs=0.02)
+    assert np.exp(-steered.steer["a"][1]) < 100
+    assert steered.loss[0] < 1e-3 < 1e4 < steered.loss[1]
 
 
 def test_a_coupling_through_the_drift_and_the_diffusion():

@@ -9,7 +9,7 @@ from jax import Array
 
 from ...equation.coefficients import Steer
 from ...equation.jumps.couplings import Independent
-from ...equation.jumps.source import Source
+from ...equation.jumps.source import MAX_JUMPS_PER_PATH, Source
 from ...equation.jumps.sources import Draw, Sources
 from ...equation.problem import Equation
 from ...equation.shapes import Key, Point, Samples, Scalar, States, Vector
@@ -17,6 +17,7 @@ from ..numerics import TINY, stored
 from . import noise
 
 PARALLEL_CLOCKS_FROM = 24  # jumps on a path, beyond which the coordinates' own clocks run side by side
+LEAST_TURNS = 1000  # jumps in one step, however short, before an intensity counts as exploding
 LATTICE = 2  # dimensions for each wait and each mark; with more, the lattice's few points would fall into patterns
 Weigh = Callable[
     [Source, Array, Point, Any], Scalar
@@ -168,5 +169,9 @@ def add_jumps(
     if options.most:
         carry = jax.lax.fori_loop(0, options.most, lambda _, carry: add_one(carry), carry)
     else:
-        carry = jax.lax.while_loop(lambda carry: carry[1].due.any(), add_one, carry)
-    return each(lambda stream, _, outcome: stream.end(outcome), carry[1])
+        turns = LEAST_TURNS + 2 * MAX_JUMPS_PER_PATH * h / equation.horizon if equation.sources.vary else jnp.inf
+        carry = jax.lax.while_loop(lambda carry: carry[1].due.any() & (carry[0] < turns), add_one, carry)
+    jumped = each(lambda stream, _, outcome: stream.end(outcome), carry[1])
+    if options.most or not equation.sources.vary:
+        return jumped
+    return jumped._replace(states=jnp.where(carry[1].due, jnp.nan, jumped.states))  # its intensity has exploded

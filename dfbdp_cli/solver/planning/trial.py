@@ -57,6 +57,11 @@ def _blame(simulation: Simulation, t: float, x: HostPoint) -> InputError:
                 f"{key}: takes the state from {where} to zero or below, but grid.stepper=log needs it "
                 "positive. Use a jump such as x * (exp(e) - 1), or grid.stepper=euler."
             )
+        for source in (source for source in equation.sources if source.intensity):
+            return InputError(
+                f"{source.key}.intensity: explodes in the step after {where}: each jump raises it so much that there "
+                "is no last one. Cap it with minimum(..., ...), or let it grow at most linearly."
+            )
     return InputError(
         f"problem.drift: the paths overflow after {where}. Check the drift, the diffusion and the jump; "
         "if they are right, raise grid.steps or use dtype=float64."

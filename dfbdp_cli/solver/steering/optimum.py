@@ -1,6 +1,7 @@
 """The maximum of a function of a few numbers within bounds, by Newton's method. It need not be concave."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,14 +13,11 @@ from ...equation.shapes import Matrix, Scalar, Vector
 from ...tracing.precision import working_dtype
 from ..numerics import finite_or_zero
 
-STARTS = np.linspace(
-    0, 1, 7
-)  # of the way between the bounds, so that the search starts near the highest of several peaks
+# Of the way between the bounds, so that the search starts near the highest of several peaks.
+STARTS = np.linspace(0, 1, 7)
 STEP_SHARES = 4.0 ** -np.arange(5)  # of Newton's step; the best is taken
-MOST_ITERATIONS, SWEEPS = (
-    14,
-    6,
-)  # a smooth peak takes about five; the sweeps solve each quadratic model within the bounds
+MOST_ITERATIONS = 14  # a smooth peak takes about five
+SWEEPS = 6  # over the coordinates, which solve each quadratic model within the bounds
 GROWTH = 4  # times a control's size: how far one without a bound goes where the function is not concave
 SETTLED, ROUNDINGS = 1e-4, 8  # the last gain, as a share of all so far, and in roundings of the value
 
@@ -32,8 +30,8 @@ class Optimum(NamedTuple):
     unbounded: Array  # whether it was still running away
 
 
-def _model_step(slope: Vector, curvature: Matrix, down: Vector, up: Vector, reach: Vector) -> Vector:
-    """The maximum of the quadratic model, one coordinate after another."""
+def _model_step(slope: Vector, curvature: Matrix, down: Vector, up: Vector, reach: Vector, across: Array) -> Vector:
+    """The maximum of the quadratic model, one coordinate after another. Only if `across` may it lie past a valley."""
 
     def improve(turn: Array, step: Vector) -> Vector:
         j = turn % len(step)
@@ -42,7 +40,7 @@ def _model_step(slope: Vector, curvature: Matrix, down: Vector, up: Vector, reac
         ends = jnp.stack(
             [jnp.where(jnp.isfinite(end[j]), end[j], side * reach[j]) for side, end in ((-1, down), (1, up))]
         )
-        gains = rise * ends + bend * ends**2 / 2
+        gains = rise * ends + across * bend * ends**2 / 2
         at_an_end = jnp.where(gains.max() > 0, jnp.where(gains[1] > gains[0], ends[1], ends[0]), 0)
         inner = (-rise / jnp.where(bend < 0, bend, -1)).clip(down[j], up[j])
         return jnp.where(jnp.arange(len(step)) == j, jnp.where(bend < 0, inner, at_an_end), step)
@@ -69,8 +67,10 @@ def maximum(function: Callable[[Array], Array], low: Vector, high: Vector, usual
         point, reach = found.point, GROWTH * jnp.abs(found.point) + 1
         slope, bend = jax.linearize(jax.grad(function), point)
         curvature = finite_or_zero(jax.vmap(bend)(jnp.eye(len(point))))
-        step = _model_step(finite_or_zero(slope), curvature, low - point, high - point, reach)
-        better, value = best_of((point[None] + STEP_SHARES[:, None] * step[None]).clip(low[None], high[None]))
+        model = partial(_model_step, finite_or_zero(slope), curvature, low - point, high - point, reach)
+        across, uphill = jax.vmap(model)(jnp.array([1.0, 0.0]))
+        steps = jnp.concatenate([across[None], STEP_SHARES[:, None] * uphill[None]])
+        better, value = best_of((point[None] + steps).clip(low[None], high[None]))
         far = jnp.any(~bounded & (jnp.abs(better) > 2 * jnp.abs(point)))
         gain = jnp.maximum(value - found.value, 0)
         return Optimum(

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ...equation.coefficients import Steer
@@ -14,6 +15,7 @@ from ...equation.shapes import Flags, Key, Matrix, Point, Rows, Scalar, States, 
 from ...tracing.precision import in_precision
 from ..approximation.model import Habit, Layer
 from ..forward import noise
+from ..forward.stepper import Stepper
 from ..numerics import finite_or_zero, length
 from ..step.values import Values
 from .hamiltonian import Hamiltonian
@@ -23,6 +25,8 @@ RIPPLE = 3  # waves of this many radians in a deviation of the paths stand for t
 PROBES = 2
 # A control without bounds stays within this many times its usual range, since u's curvature is a guess at far states.
 REACH, USUAL_RANGE = 8, 0.9
+HELD_JUMPS = 8  # in one step, unless trial paths have more; a control held through more would overshoot
+CALMING = 1 - np.linspace(1, 0, 12) ** 2  # shares of the way to the usual controls
 MOST_UNBOUNDED = 0.1  # of the states; at fewer, a control that runs away is taken for such a guess
 
 
@@ -61,6 +65,17 @@ def habit_of(bounded: Any, span: Vector, wanted: Matrix, unbounded: Flags) -> Ha
     return Habit(jnp.where(unbounded.mean() > MOST_UNBOUNDED, jnp.nan, usual), jnp.maximum(reach, bounded), span)
 
 
+def _calmed(stepper: Stepper, habit: Habit | None, t: Scalar, x: Point, chosen: Vector) -> Vector:
+    """Drawn towards the usual controls until the jumps are few enough for a control to be held through them all."""
+    equation, controls = stepper.equation, stepper.equation.controls
+    if not (habit and controls and any(each.intensity and each.intensity.steering for each in equation.sources)):
+        return chosen
+    tried = chosen[None] + CALMING[:, None] * (habit.usual - chosen)[None]
+    rates = jax.vmap(lambda own: equation.given(controls.by_name(own)).sources.rate(equation.after(t), x))(tried)
+    calm = rates <= jnp.maximum(2 * stepper.busiest, HELD_JUMPS / habit.span[0])
+    return jnp.where(calm[0], chosen, tried[calm.at[-1].set(True).argmax()])
+
+
 def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x: Point, numbers: Matrix) -> Steered:
     equation, stepper = values.model.equation, values.model.stepper
     direction, phase = normal_quantile(numbers[0]), 2 * jnp.pi * numbers[1, 0]
@@ -78,9 +93,11 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
         assert equation.controls
         own = hamiltonian((1 - turn) * error * 2**0.5 / RIPPLE)
         chosen, found = best_controls(equation, own, layer.habit)
+        chosen = _calmed(stepper, layer.habit, t, x, chosen)
         other = jnp.where(found.unbounded & (error > 0), _limit(found.point, layer.habit), earlier[0])
-        loss = jnp.abs(jnp.subtract(*jax.vmap(own)(jnp.stack([chosen, other])))) * (error > 0)
-        return chosen, finite_or_zero(loss + found.gain * ~found.unbounded), found.point, found.unbounded
+        gained, erring = equation.controls.sign * jax.vmap(own)(jnp.stack([chosen, other]))
+        forgone = jnp.where(found.unbounded, 0, found.gain + jnp.maximum(found.value - gained, 0))
+        return chosen, finite_or_zero(jnp.abs(gained - erring) * (error > 0) + forgone), found.point, found.unbounded
 
     chosen, loss, wanted, unbounded = None, jnp.zeros(()), None, None
     if equation.controls:
