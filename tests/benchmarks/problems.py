@@ -35,7 +35,7 @@ REFERENCE_UNCERTAINTY = {"different_rates": 0.003}
 
 def chosen(names):
     """Those that --problems leaves."""
-    return [name for name in names if not session.problems or name in session.problems]
+    return [name for name in names if not session.problems or name.split()[0] in session.problems]
 
 
 def known_names():

@@ -2,8 +2,9 @@
 
 from ..generator.families import JUMPS, ROUND
 from ..generator.judging import judge, summary, write
+from ..problems import chosen
 from ..reporting import cost, judged, mean, report
-from ..running import new_folder, runs
+from ..running import new_folder, runs, session
 from .generator import SEED, report_random
 
 # Each with its reference's own uncertainty: see docs/catalogue.md.
@@ -21,11 +22,13 @@ PROBLEMS = {
 
 
 def measure():
-    for name, uncertainty in PROBLEMS.items():
+    for name in chosen(PROBLEMS):
         results = runs(f"problem={name}")
         gradient = {"grad": (mean(results, "grad_rel_rmse"), 0.02)} if "fractional" in name else {}
-        figures = judged(results, uncertainty, 2e-3)
+        figures = judged(results, PROBLEMS[name], 2e-3)
         report(name, **figures | {"outside": (figures["outside"], 0)}, **gradient, **cost(results, 4))
+    if session.problems:
+        return
     folder = new_folder("random_")
     cases = [write(SEED, index, folder / "files") for index, family in enumerate(ROUND) if family in JUMPS]
     report_random(f"{len(cases)} random problems with these jumps", summary(judge(cases, folder, jobs=2)))
