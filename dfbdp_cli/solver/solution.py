@@ -1,5 +1,6 @@
 """The result of a solve: u and its derivatives as JAX functions."""
 
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -20,6 +21,13 @@ from .surface.pointwise import Method, Surface
 Given = Any  # a number, a list or an array
 POINT_NUMBERS = 2**22  # held at once, which bounds the memory
 NEAR_CHUNK = 64  # points; each is hundreds of network calls, so a launch is well filled
+FEW_POINTS, FEW_NEAR = 4096, 256  # for fewer, compiling takes longer than computing
+
+
+def _use_for(points: int, near_date: bool) -> Use:
+    if near_date:
+        return Use.ONCE if points < FEW_NEAR else Use.HEAVILY
+    return Use.OFTEN if points < FEW_POINTS else Use.HEAVILY
 
 
 class Solution:
@@ -31,7 +39,7 @@ class Solution:
 
     def __init__(self, surface: Surface, metrics: dict[str, Any]) -> None:
         self._surface, self._equation = surface, surface.equation
-        self._compiled: dict[tuple[str, bool, bool], Callable[..., Array]] = {}
+        self._compiled: dict[tuple[str, bool, Use | None], Callable[..., Array]] = {}
         self.metrics = metrics
 
     @property
@@ -89,22 +97,24 @@ class Solution:
         """Whether training visited the neighbourhood of each point. Elsewhere the networks extrapolate."""
         return self._batched(pointwise.covers, t, x)
 
-    def _on_all(self, method: Method, nodes: int, near_date: bool, traced: bool = False) -> Callable[..., Array]:
+    def _on_all(self, method: Method, nodes: int, near_date: bool, points: int | None) -> Callable[..., Array]:
+        """For that many points, or for traced ones."""
         numbers = nodes * self._surface.numbers_per_point(near_date)
         at_once = 2 ** int(np.log2(max(1, POINT_NUMBERS // numbers)))
         on_all = partial(pointwise.on_all, method, self._surface, near_date, at_once)
-        kernel = jax.jit(on_all) if traced else compiled(on_all, Use.HEAVILY)
-        return self._compiled.setdefault((method.__name__, near_date, traced), kernel)
+        use = None if points is None else _use_for(points, near_date)
+        kernel = compiled(on_all, use) if use else jax.jit(on_all)
+        return self._compiled.setdefault((method.__name__, near_date, use), kernel)
 
     def _in_two_parts(self, method: Method, nodes: int, t: np.ndarray, x: np.ndarray) -> Array:
         """The few points near a date apart from the others, in chunks of one size."""
-        values = np.array(self._on_all(method, nodes, False)(t, x))
         shape = np.broadcast_shapes(t.shape, x.shape[:-1])
+        values = np.array(self._on_all(method, nodes, False, math.prod(shape))(t, x))
         t, x = np.broadcast_to(t, shape), np.broadcast_to(x, (*shape, x.shape[-1]))
         near = np.argwhere(self._surface.near_date(t))
         for start in range(0, len(near), NEAR_CHUNK):
             rows = tuple(np.resize(near[start : start + NEAR_CHUNK], (NEAR_CHUNK, len(shape))).T)
-            values[rows] = self._on_all(method, nodes, True)(t[rows], x[rows])
+            values[rows] = self._on_all(method, nodes, True, len(near))(t[rows], x[rows])
         return jnp.asarray(values)
 
     def _batched(self, method: Method, t: Any, x: Any, nodes: int = 1) -> Array:
@@ -120,7 +130,7 @@ class Solution:
         if not traced[0] and not np.all((t >= 0) & (t <= horizon * (1 + SAME_TIME))):
             raise InputError(f"t: must lie between 0 and the horizon {horizon:g}, got {t.min():g} to {t.max():g}.")
         try:
-            np.broadcast_shapes(t.shape, x.shape[:-1])
+            points = math.prod(np.broadcast_shapes(t.shape, x.shape[:-1]))
         except ValueError:
             raise InputError(f"t: shape {t.shape} does not broadcast against the points' {x.shape[:-1]}.") from None
 
@@ -133,4 +143,4 @@ class Solution:
                 stack.enter_context(jax.enable_x64(self.metrics["dtype"] == "float64"))
             if near_date and t.ndim and not any(traced):
                 return self._in_two_parts(method, nodes, t, x)
-            return self._on_all(method, nodes, near_date, any(traced))(t, x)
+            return self._on_all(method, nodes, near_date, None if any(traced) else points)(t, x)

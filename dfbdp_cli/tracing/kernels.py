@@ -187,7 +187,10 @@ class Kernel:
             with outside_any_trace():
                 self._executables[key] = self._executable(dtype, structure, leaves, shapes)
         executable, results = self._executables[key]
-        return results.unflatten(executable(self._bound[dtype].numbers, *leaves))
+        found = executable(self._bound[dtype].numbers, *leaves)
+        if self._placement and jax.default_backend() == "cpu":
+            jax.block_until_ready(found)  # CPU devices share their threads, and queued sums over devices can deadlock
+        return results.unflatten(found)
 
 
 def compiled(
