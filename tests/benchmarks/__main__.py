@@ -23,7 +23,7 @@ parser.add_argument(
     nargs="+",
     default=[],
     metavar="NAME",
-    help="only these in cold, warm, peers, catalogue, accurate, profile, jumps, control",
+    help="only these, in the parts that run a list of problems",
 )
 chosen = parser.parse_args()
 if unknown := set(chosen.parts) - set(PARTS):

@@ -5,13 +5,14 @@ import numpy as np
 from ..greeks import american
 from ..greeks.references import PROBLEMS, source, stored
 from ..greeks.scores import override, pooled, scores
+from ..problems import chosen
 from ..reporting import cost, mean, report
 from ..running import runs
 
 
 def measure():
     everything = []
-    for name in PROBLEMS:
+    for name in chosen(PROBLEMS):
         known = stored(name)
         results = runs(f"{source(name)} {override(known)}")
         seeds = [scores(result, known) for result in results]

@@ -5,6 +5,7 @@ import numpy as np
 from ..generator.judging import gradient_estimate_holds
 from ..greeks.deltas import error_at_start
 from ..greeks.references import CASES, source
+from ..problems import chosen
 from ..reporting import cost, errors, mean, report
 from ..running import runs
 
@@ -20,7 +21,7 @@ LIMITS = {
 def measure():
     holds = []
     # The high_* cases have no limits: they show whether what meets the others' carries over.
-    for name in [*LIMITS, *sorted(path.stem for path in CASES.glob("high_*.yaml"))]:
+    for name in chosen([*LIMITS, *sorted(path.stem for path in CASES.glob("high_*.yaml"))]):
         results = runs(source(name))
         figures = errors(results, **LIMITS.get(name, {}))
         if name == "worst_of":
