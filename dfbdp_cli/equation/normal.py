@@ -32,9 +32,10 @@ def normal_quantile(u: Array) -> Array:
     """In float32, for u between 2⁻²⁴ and 1 − 2⁻²⁴."""
     if u.dtype == np.float64:
         return 2**0.5 * jax.lax.erf_inv(2 * u - 1)
+    u = jax.lax.optimization_barrier(u)  # fused with its neighbours, it would be repeated and not vectorised
     offset, scale = map(float, _polynomial().mapparms())
     depth = offset + scale * jnp.sqrt(1 - jnp.log(4 * u * (1 - u)))
     *lower, ratio = _polynomial().coef.tolist()
     for coefficient in reversed(lower):
         ratio = ratio * depth + coefficient
-    return (2 * u - 1) * ratio
+    return jax.lax.optimization_barrier((2 * u - 1) * ratio)

@@ -26,14 +26,20 @@ class RawFeatures(NamedTuple):
     coordinates: Vector
 
 
+def _shares(views: Sequence[View], tuning: Vector) -> list[list[Array]]:
+    """Each view's pieces of the tuning. One split has a far cheaper derivative than many slices."""
+    ends = np.cumsum([size for view in views for size in view.sizes], dtype=int)
+    pieces = iter(jnp.split(tuning, ends[:-1]))
+    return [[next(pieces) for _ in view.sizes] for view in views]
+
+
 def raw_features(
     stepper: Stepper, sources: Sources, frame: Frame, views: Sequence[View], tuning: Vector, t: Scalar, x: Point
 ) -> RawFeatures:
     centred = stepper.coordinates(x) - in_precision(frame.centre)
-    ends = np.cumsum([view.weights for view in views], dtype=int)
     viewed = [
-        seen(stepper, frame, sources[view.source], view, tuning[end - view.weights : end], t, x)
-        for view, end in zip(views, ends, strict=True)
+        seen(stepper, frame, sources[view.source], view, own, t, x)
+        for view, own in zip(views, _shares(views, tuning), strict=True)
     ]
     return RawFeatures(in_precision(frame.directions) @ centred, viewed, centred[: None if frame.bands else 0])
 
@@ -66,7 +72,7 @@ class Features(NamedTuple):
 
     @property
     def weights(self) -> int:
-        return sum(view.weights for view in self.views)
+        return sum(sum(view.sizes) for view in self.views)
 
     @property
     def pairs(self) -> np.ndarray:
@@ -81,7 +87,7 @@ class Features(NamedTuple):
         of_one = partial(raw_features, self.stepper, self.sources, self.frame, self.views, tuning, equation.after(t))
         raw = of_one(x) if x.ndim == 1 else jax.vmap(of_one, out_axes=-1)(x)
         parts = [raw.linear, *(v[None] for v in in_order(self.views, raw.viewed)), raw.coordinates]
-        values = jnp.concatenate(parts) if x.ndim == 1 else stored(jnp.concatenate(stored(parts)))
+        values = stored(jnp.concatenate(stored(parts)))
         # Features travel with the paths, as u mostly does, so one step's network is a good start for the next.
         powers = jnp.stack([(t / equation.horizon) ** power for power in range(len(self.trend))])
         values = (values - (powers @ in_precision(self.trend)).reshape(column)) * (

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from ...equation.events import SAME_TIME
-from ...equation.shapes import Point, Scalar, Vector
+from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
 from ...tracing.program import Operation
 from ..forward.stepper import Stepper
@@ -62,22 +62,22 @@ class View(NamedTuple):
     sites: dict[int, Site]
 
     @property
-    def weights(self) -> int:
-        """Of its tuning. The first widens or narrows all its kinks."""
-        return bool(self.sites) + sum(site.weights for site in self.sites.values())
+    def sizes(self) -> list[int]:
+        """Of the pieces of its tuning. The first widens or narrows all its kinks."""
+        warping = [np.size(site.centre) for site in self.sites.values() for _ in range(site.freedom)]
+        return [1, *warping] if warping else []
 
 
-def _warps(view: View, tuning: Vector) -> Iterator[tuple[int, Any]]:
+def _warps(view: View, tuning: list[Array]) -> Iterator[tuple[int, Any]]:
     from .modules import Warp
 
-    start = 1
+    pieces = iter(tuning[1:])
     for place, site in view.sites.items():
-        own = tuning[start : (start := start + site.weights)].reshape(-1, *np.shape(site.centre))
-        yield place, Warp(*own)
+        yield place, Warp(*(next(pieces).reshape(np.shape(site.centre)) for _ in range(site.freedom)))
 
 
 def seen(
-    stepper: Stepper, frame: Frame, source: Source, view: View, tuning: Vector, t: Scalar, x: Point
+    stepper: Stepper, frame: Frame, source: Source, view: View, tuning: list[Array], t: Scalar, x: Point
 ) -> list[Array]:
     """The view's scalars."""
     anatomy, horizon = source.insides.anatomy, stepper.equation.horizon
@@ -101,7 +101,7 @@ def seen(
         change += (
             drift * (jnp.expm1(frame.drift_slope * left) / frame.drift_slope) + view.lookahead * age * frame.deviation
         )
-    age *= jnp.exp(tuning[0]) if warps else 1
+    age *= jnp.exp(tuning[0][0]) if warps else 1
     softening = Softening({anatomy.numbers[place]: age * in_precision(width) for place, width in view.widths.items()})
     unwarped: dict[int, Array] = {}
 

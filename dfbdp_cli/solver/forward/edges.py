@@ -13,7 +13,7 @@ from jax.scipy.special import ndtr
 
 from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
-from ..numerics import TINY
+from ..numerics import TINY, stored
 
 if TYPE_CHECKING:
     from .stepper import Stepper
@@ -67,8 +67,8 @@ class EdgeStep:
     def _normals(self, increment: Point) -> tuple[Array, Array]:
         """The edged coordinates' standard noise: Gaussian, and as they take it."""
         moves = self._stepper.equation.sigma.apply(self._t, self._typical, increment)[self._edges.coordinates]
-        z = moves / (self._speed * jnp.sqrt(self._h))
-        return z, self._side * one_sided(self._side * z, self._ratio)
+        z = stored(moves / (self._speed * jnp.sqrt(self._h)))
+        return z, stored(self._side * one_sided(self._side * z, self._ratio))
 
     def _increment_for(self, normals: Array) -> Point:
         """The least increment of W that gives the edged coordinates this noise."""

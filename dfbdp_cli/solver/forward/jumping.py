@@ -19,6 +19,7 @@ from . import noise
 PARALLEL_CLOCKS_FROM = 24  # jumps on a path, beyond which the coordinates' own clocks run side by side
 LEAST_TURNS = 1000  # jumps in one step, however short, before an intensity counts as exploding
 LATTICE = 2  # dimensions for each wait and each mark; with more, the lattice's few points would fall into patterns
+SERIES_UP_TO = 0.05  # there a series and the logarithm are both right to about 1e-6
 Weigh = Callable[
     [Source, Array, Point, Any], Scalar
 ]  # of a jump's source and mark, the step's start, and its row's data
@@ -54,6 +55,13 @@ def control_mean(equation: Equation, t: Scalar, h: Scalar, x: Point) -> Point:
     return h * sum((source.mean(t + h / 2, x) for source in equation.sources if not source.is_heavy), jnp.zeros_like(x))
 
 
+def _exponential(u: Vector) -> Vector:
+    """−log(1 − u). On a CPU, log1p is not vectorised, and would take a quarter of the jumps' time."""
+    if u.dtype == jnp.float64:
+        return -jnp.log1p(-u)
+    return jnp.where(u < SERIES_UP_TO, u * (1 + u * (1 / 2 + u * (1 / 3 + u / 4))), -jnp.log(1 - u))
+
+
 class _Outcome(NamedTuple):
     jumped: Jumped
     due: Array  # for each clock
@@ -78,7 +86,7 @@ class _Stream:
         return [source.rates(self._middle, x) for source in self._sources if source.intensity]
 
     def _waited(self, outcome: _Outcome, expected: Vector, u: Vector, chance: Scalar = 1.0) -> _Outcome:
-        arrival = outcome.arrival + jax.lax.stop_gradient(-jnp.log1p(-chance * u) / (expected + TINY))
+        arrival = outcome.arrival + jax.lax.stop_gradient(_exponential(chance * u) / (expected + TINY))
         score = outcome.jumped.score - expected @ (jnp.minimum(arrival, 1) - jnp.minimum(outcome.arrival, 1))
         jumped = outcome.jumped._replace(score=score) if self._options.most else outcome.jumped
         return _Outcome(jumped, (arrival < 1) & (expected > 0), arrival, outcome.excess)

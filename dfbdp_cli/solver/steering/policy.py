@@ -16,7 +16,7 @@ from ...tracing.precision import in_precision
 from ..approximation.model import Habit, Layer
 from ..forward import noise
 from ..forward.stepper import Stepper
-from ..numerics import finite_or_zero, length
+from ..numerics import finite_or_zero, length, stored
 from ..step.values import Values
 from .hamiltonian import Hamiltonian
 from .optimum import Optimum, maximum
@@ -119,7 +119,7 @@ def _limit(point: Vector, habit: Habit | None) -> Vector:
 
 def steered(values: Values, scale: Point, key: Key, layer: Layer, t: Scalar, error: Scalar, x: States) -> Steered:
     """`scale` is that of the stepped coordinates, and `error` the typical error of u along paths."""
-    numbers = noise.uniform(key, (len(x), 2 + PROBES, x.shape[1]))
+    numbers = stored(noise.uniform(key, (len(x), 2 + PROBES, x.shape[1])))
     found = jax.vmap(lambda x, numbers: _at(values, scale, layer, t, error, x, numbers))(x, numbers)
     inside = values.model.stepper.inside(values.model.equation.after(t), x)
     return found._replace(unbounded=None if found.unbounded is None else found.unbounded & inside)

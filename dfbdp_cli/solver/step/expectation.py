@@ -88,7 +88,7 @@ def expectation(
     speed = jnp.linalg.norm(exposure, axis=1, keepdims=True)
     sloped = speed > TINY**0.5  # below that, the squares underflow
     steepest = sloped * exposure / (speed + TINY)
-    normals = stored(normal_quantile(stored(noise.stratified(key, 2 * rows, count, d, True, ranks)))).reshape(
+    normals = normal_quantile(noise.stratified(key, 2 * rows, count, d, True, ranks)).reshape(
         rows, samples, d
     )
     if d > 1 and not stepper.edges:  # the strata then lie across any kink

@@ -13,7 +13,7 @@ from ...equation.normal import normal_quantile
 from ...equation.shapes import Key, Matrix, Point, Rows, Scalar, States
 from ..approximation.model import Layer
 from ..forward import noise
-from ..numerics import TINY, finite_or_zero
+from ..numerics import TINY, finite_or_zero, stored
 from ..steering.policy import Steered
 from .values import Values
 
@@ -60,7 +60,7 @@ def _nonlocal(
     if measure.has_small_rule:
         nodes, weights = source.weighted(measure.working_rule, t, x)
     else:
-        nodes = jax.vmap(lambda u: measure.drawn(u[: measure.uniforms], rates)[0])(uniforms)
+        nodes = stored(jax.vmap(lambda u: measure.drawn(u[: measure.uniforms], rates)[0])(uniforms))
         weights = jnp.full(marks, rates.sum() / marks)
     errors = error / jnp.sqrt(jnp.maximum(rates.sum(), RAREST_RATE * jnp.sum(measure.clocks))) * jnp.array([0, 1, -1])
     terms, slopes = jax.vmap(lambda e: jax.vmap(jax.value_and_grad(integrand, 1), (None, 0))(e, errors))(nodes)
