@@ -136,6 +136,7 @@ class Ladder:
             too_coarse = limit.order < plan.order and not self.checks[-1].level.grid.coarsens_twice
             # A lower order than planned may only mean that convergence has not begun, which a finer grid will show.
             rough = free_grid and (limit.measured or limit.order < plan.order) and limit.time_step > goal
+            rough &= refinements == MOST_REFINEMENTS or spent + 2 * finest.work <= plan.check_work
             if can_refine and (
                 rough or not limit.settled or (too_coarse and limit.time_step > ROUGHEST * abs(limit.value))
             ):

@@ -53,6 +53,7 @@ CHECK_SHARES = {24: 4, 200: 3, np.inf: 1}
 PRECISION, UNCORRECTED_PRECISION, PRECISION_POWER = 1e-4, 3e-4, 0.75
 GOAL, NOISE_GOAL = 1.2e-3, 1.8e-3  # together they keep a bound under 0.3%
 CHECK_WORK, FULL_WORK_UP_TO = 16e6, 10  # under a minute on two cores, up to that dimension
+TUNED_COST = 3  # of a step of a path, in those of the usual features
 RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's units are still sharp enough
 BOUNDARY_RESTARTS = (0.3, 0.55, 0.75, 0.9)  # of the horizon; an exercise boundary moves fastest near the end
 FEATURE_COST = 4  # of a network call, in hidden layers of one input
@@ -214,7 +215,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         follows_boundary=follows_boundary,
         free_grid=times is None,
         goal=GOAL * roughness,
-        noise_goal=NOISE_GOAL * roughness,
-        check_work=0 if train.check_paths else CHECK_WORK * effort / max(1, d / FULL_WORK_UP_TO),
+        noise_goal=np.inf if train.check_paths else NOISE_GOAL * roughness,
+        check_work=CHECK_WORK * effort / max(TUNED_COST if features.weights else 1, d / FULL_WORK_UP_TO),
         exact_rate=exact_rate,
     )

@@ -18,6 +18,7 @@ STARTS = np.linspace(0, 1, 7)
 STEP_SHARES = 4.0 ** -np.arange(5)  # of Newton's step; the best is taken
 MOST_ITERATIONS = 14  # a smooth peak takes about five
 SWEEPS = 6  # over the coordinates, which solve each quadratic model within the bounds
+WEAK_COUPLING = 0.01  # of the curvature: the next iteration mends what one sweep then leaves
 GROWTH = 4  # times a control's size: how far one without a bound goes where the function is not concave
 SETTLED, ROUNDINGS = 1e-4, 8  # the last gain, as a share of all so far, and in roundings of the value
 
@@ -33,8 +34,7 @@ class Optimum(NamedTuple):
 def _model_step(slope: Vector, curvature: Matrix, down: Vector, up: Vector, reach: Vector, across: Array) -> Vector:
     """The maximum of the quadratic model, one coordinate after another. Only if `across` may it lie past a valley."""
 
-    def improve(turn: Array, step: Vector) -> Vector:
-        j = turn % len(step)
+    def improve(j: Array, step: Vector) -> Vector:
         bend = curvature[j, j]
         rise = slope[j] + curvature[j] @ step - bend * step[j]
         ends = jnp.stack(
@@ -45,7 +45,12 @@ def _model_step(slope: Vector, curvature: Matrix, down: Vector, up: Vector, reac
         inner = (-rise / jnp.where(bend < 0, bend, -1)).clip(down[j], up[j])
         return jnp.where(jnp.arange(len(step)) == j, jnp.where(bend < 0, inner, at_an_end), step)
 
-    return jax.lax.fori_loop(0, len(slope) * (SWEEPS if len(slope) > 1 else 1), improve, jnp.zeros_like(slope))
+    # Where no coordinate's optimum depends on another, one sweep is exact.
+    coupling = jnp.abs(curvature * (1 - jnp.eye(len(slope)))).sum(axis=1)
+    sweeps = jnp.where(jnp.all(coupling <= WEAK_COUPLING * jnp.abs(jnp.diag(curvature))), 1, SWEEPS)
+    return jax.lax.fori_loop(
+        0, sweeps, lambda _, step: jax.lax.fori_loop(0, len(step), improve, step), jnp.zeros_like(slope)
+    )
 
 
 def maximum(function: Callable[[Array], Array], low: Vector, high: Vector, usual: Vector) -> Optimum:

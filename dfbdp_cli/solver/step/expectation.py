@@ -88,9 +88,7 @@ def expectation(
     speed = jnp.linalg.norm(exposure, axis=1, keepdims=True)
     sloped = speed > TINY**0.5  # below that, the squares underflow
     steepest = sloped * exposure / (speed + TINY)
-    normals = normal_quantile(noise.stratified(key, 2 * rows, count, d, True, ranks)).reshape(
-        rows, samples, d
-    )
+    normals = normal_quantile(noise.stratified(key, 2 * rows, count, d, True, ranks)).reshape(rows, samples, d)
     if d > 1 and not stepper.edges:  # the strata then lie across any kink
         along = normals[..., 0] * jnp.where(steepest[:, :1] < 0, 1, -1) * sloped
         normals = jax.vmap(turned)(normals, steepest)

@@ -9,7 +9,6 @@ from jax import Array
 
 from ...equation.coefficients import Steer
 from ...equation.jumps.source import Source
-from ...equation.normal import normal_quantile
 from ...equation.shapes import Key, Matrix, Point, Rows, Scalar, States
 from ..approximation.model import Layer
 from ..forward import noise
@@ -143,7 +142,7 @@ def local(
         return jax.tree.map(lambda part: jnp.where(equation.inside(equation.after(t), x), part, 0), found)
 
     uniforms = noise.stratified(key, 2 * rows, marks // 2, sources.uniforms, mirrored=True).reshape(rows, marks, -1)
-    directions = normal_quantile(noise.uniform(noise.fold(key, 0), (rows, d)))
+    directions = stored(noise.uniform(noise.fold(key, 0), (rows, d)) - 0.5)
     here = jax.vmap(at)(x, directions, uniforms, steered and steered.steer)
     if not steered:
         return here
