@@ -56,3 +56,13 @@ def test_heston_far_from_fellers_condition_with_a_bare_square_root():
     solution = solve(problem, grid={"stepper": "log", "steps": 16}, train=QUICK)
     close(solution, 5.531208, 1.2e-2)  # by Fourier inversion
     assert solution.metrics["y0_uncorrected"] == pytest.approx(5.531208, rel=3e-2)
+
+
+def test_a_price_that_collapses_stays_positive_and_finite():
+    problem = Problem(d=1, horizon=1, x0=1, terminal=0, diffusion=lambda t, x: 3 * x)
+    stepper, x = Stepper(Equation(problem), np.ones(1, bool)), jnp.ones((1, 1))
+    falling = jax.jit(lambda x: stepper.diffuse(0.0, 1.0, x, -jnp.ones((1, 1, 1)))[:, 0])
+    assert falling(x).item() == pytest.approx(np.exp(-7.5), rel=1e-5)
+    for _ in range(30):
+        x = falling(x)
+    assert 0 < x.item() < 1e-17

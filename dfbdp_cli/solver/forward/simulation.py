@@ -25,6 +25,9 @@ HELD_NUMBERS = 2**26  # 256 MB in float32
 HEAD_START = 0.6  # of a path's whole deviation: enough to fix a gradient, while the fit still centres on x0
 JITTER = 0.25  # of a coordinate's scale, which fills the directions in which paths do not spread
 JUMPED_SHARE = 0.25  # of the starts, since B reads u where jumps land, however rare they are
+# Of the starts lie nearer to x0. In many dimensions a box has no points near its centre, where the correction of all
+# of u is measured.
+INNER_SHARE = 0.25
 STAYING_SHARE = 0.4  # of the starts keep a discrete coordinate at x0
 JUST_AFTER_START = 1e-3  # of the horizon; a coefficient may be singular at t = 0 itself
 Advance = Callable[[tuple[int, ...], float, float, Lanes], Lanes]
@@ -43,7 +46,8 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
     equation, (rows, d) = stepper.equation, scatter.deviations.shape
     box, jitter = 2 * noise.uniform(key, (2, rows, d)) - 1
     share, luck = noise.uniform(noise.fold(key, 0), (2, rows, 1))
-    plain = equation.x0[None] + equation.spread[None] * box
+    inward = jnp.where(reach > 0, jnp.minimum((1 - luck) / INNER_SHARE, 1), 1)
+    plain = equation.x0[None] + equation.spread[None] * box * inward
     if stepper.discrete:
         plain = jnp.where(
             stepper.discrete.mask[None] & (share > STAYING_SHARE) & (reach > 0), scatter.deviations, plain

@@ -12,6 +12,7 @@ from ...equation.coefficients import Steer
 from ...equation.normal import normal_quantile
 from ...equation.problem import Equation
 from ...equation.shapes import Flags, Key, Point, Rows, Samples, Scalar, States
+from ...tracing.precision import working_dtype
 from ..numerics import TINY, likelihood_ratio
 from . import noise
 from .edges import Edges, EdgeStep
@@ -89,8 +90,14 @@ class Stepper:
         return jnp.where(self.logarithmic, x * jnp.exp(jnp.where(self.logarithmic, change, 0)), x + change)
 
     def unit(self, x: Point) -> Point:
-        """The derivative of the state in its stepped coordinates."""
-        return jnp.where(self.logarithmic, x, 1)
+        """The derivative of the state in its stepped coordinates.
+
+        A price that collapses stalls just above where its square would underflow, and make its variance 0 / 0.
+        """
+        if not self.logarithmic.any():
+            return jnp.ones(x.shape)
+        least = 10 * float(np.finfo(working_dtype()).tiny) ** 0.5
+        return jnp.where(self.logarithmic, jnp.where(jnp.abs(x) < least, least, x), 1)
 
     def drift(self, t: Scalar, x: Point) -> Point:
         """The drift of the stepped coordinates between jumps."""
