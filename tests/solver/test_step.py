@@ -51,7 +51,7 @@ def test_the_published_algorithm_keeps_every_jump_on_a_coarser_grid():
 
 def test_some_starts_lie_near_the_centre_of_a_wide_box():
     solver = solver_for(d=30, spread=10, diffusion=0.01, terminal=jnp.sum)
-    starts = np.concatenate(solver.simulation.start((0,), solver.pilot.scatter._replace(scale=np.zeros(30)), 1e-3))
+    starts = np.concatenate(solver.simulation.start((0,), solver.pilot.scatter, 1.0))
     reach = np.abs(starts).max(axis=1)
     assert 0.03 < np.mean(reach < 3) < 0.12
     assert np.mean(reach > 8) > 0.7

@@ -95,10 +95,11 @@ class _Estimate:
             return max((weights @ means) ** 2 - (SIGNIFICANT * np.linalg.norm(weights * errors)) ** 2, 0) ** 0.5
 
         usual = np.hypot(fine.start + fine.shift - coarse.start - coarse.shift, coarse.standard_error) / self._size
-        trend = np.hypot(
-            ROUGHER * (usual + ROUNDING + STEERED_TREND * steered) * size, ROUGHER * clear(np.array([1, 0, -1]))
-        ) / (steps[2] - 1)
-        weights = np.linalg.pinv(np.vstack([np.column_stack([np.ones(3), steps]) / errors[:, None], [0, 1 / trend]]))[0]
+        line = np.column_stack([np.ones(3), steps]) / errors[:, None]
+        # A derivative that nearly cancels has a larger trend than its size suggests, which only its own values show.
+        seen = clear(np.linalg.pinv(line)[1] / errors)
+        trend = ROUGHER * np.hypot((usual + ROUNDING + STEERED_TREND * steered) * size / (steps[2] - 1), seen)
+        weights = np.linalg.pinv(np.vstack([line, [0, 1 / trend]]))[0]
         # How far the finest grid's value lies off the line through the other two.
         bend = clear(np.array([1, 0, 0]) - np.array([0, steps[2] - 1, 1 - steps[1]]) / (steps[2] - steps[1]))
         time_step = BEND_REACH * bend + limit.time_step / self._size * size
