@@ -46,13 +46,13 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
     equation, (rows, d) = stepper.equation, scatter.deviations.shape
     box, jitter = 2 * noise.uniform(key, (2, rows, d)) - 1
     share, luck = noise.uniform(noise.fold(key, 0), (2, rows, 1))
-    inward = jnp.where(reach > 0, jnp.minimum((1 - luck) / INNER_SHARE, 1), 1)
+    inward = jnp.where((reach > 0) & (equation.spread[None] > 0), jnp.minimum((1 - luck) / INNER_SHARE, 1), 1)
     plain = equation.x0[None] + equation.spread[None] * box * inward
     if stepper.discrete:
         plain = jnp.where(
             stepper.discrete.mask[None] & (share > STAYING_SHARE) & (reach > 0), scatter.deviations, plain
         )
-    change = reach * (share * scatter.deviations + JITTER * jitter * scatter.scale[None])
+    change = reach * inward * (share * scatter.deviations + JITTER * jitter * scatter.scale[None])
     here = jax.vmap(stepper.coordinates)(plain)
 
     def moved(change: States) -> States:

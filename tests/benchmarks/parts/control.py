@@ -14,7 +14,7 @@ PROBLEMS = (
     *("coupled_sines", "regulator", "sized/regulator_50", "uncertain_volatility", "sized/uncertain_volatility_10"),
     *("market_making", "portfolio"),
 )
-OVER_THE_BOX = "problem=regulator problem.spread=2.5 preset=accurate"
+OVER_THE_BOX = "problem=regulator problem.spread=2.5"
 PUBLISHED_ERROR = 0.0025  # by Cheridito, Dupret and Hainaut
 
 
