@@ -8,13 +8,13 @@ from ..running import ROOT, runs
 
 CASES = ROOT / "tests/benchmarks/cases"
 # The limit on the relative error and on the bound.
-LIMITS = dict.fromkeys(("earnings_day", "step_rates", "bermudan_by_where", "one_touch", "heston_feller"), 3e-3)
-LIMITS |= {"hjb_strong": 3e-3, "near_expiry": 3e-3, "heston_long": 1e-2, "tiny_vol_put": 0.002 / 6.1312e-4}
+TARGETS = dict.fromkeys(("earnings_day", "step_rates", "bermudan_by_where", "one_touch", "heston_feller"), 3e-3)
+TARGETS |= {"hjb_strong": 3e-3, "near_expiry": 3e-3, "heston_long": 1e-2, "tiny_vol_put": 0.002 / 6.1312e-4}
 NEAR_EXPIRY = (0.98, [100.0], 1.178457)  # t, x and Black and Scholes' value
 
 
 def measure():
-    for name, limit in LIMITS.items():
+    for name, limit in TARGETS.items():
         path = CASES / f"{name}.yaml"
         report(name, **judged(runs(str(path)), from_file(path).uncertainty, limit, limit))
     t, x, value = NEAR_EXPIRY
