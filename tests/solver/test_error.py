@@ -73,3 +73,11 @@ def test_the_bound_covers_mixed_orders_in_noise(assumed):
         limit = limit_of(error, assumed, noise=3e-4, rng=rng)
         covered.append(abs(limit.value - 3) <= limit.sampling + limit.time_step)
     assert np.mean(covered) > 0.92
+
+
+def test_noise_does_not_pass_for_a_late_start():
+    """A digital payoff under a quadratic driver, which converges at order ½ to 26.192."""
+    grids = [Grid.spanning(1.0, [], steps) for steps in (96, 48, 24)]
+    limit = extrapolate(grids, [25.9584, 25.883, 25.7228], [5.1e-3, 7.2e-3, 7.9e-3], [0, 0, 0], 2, 25.526, 0.5)
+    assert limit.order <= 1
+    assert abs(limit.value - 26.192) < limit.sampling + limit.time_step

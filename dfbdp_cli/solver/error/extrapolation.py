@@ -37,10 +37,14 @@ def _weights(grids: Sequence[Grid], order: float, level: int = 0) -> np.ndarray:
     return np.roll([1 + factor, -factor, 0], level)
 
 
-def _is_heading_for(order: float, values: Sequence[float]) -> bool:
-    """Whether the ratio of four grids' differences is on its way to that of this order, more than to that of half."""
-    differences = np.diff(values) + 1e-300
-    now, before = differences[1:] / differences[:-1]
+def _is_heading_for(order: float, values: Sequence[float], errors: np.ndarray) -> bool:
+    """Whether the ratio of four grids' differences is on its way to that of this order, more than to that of half.
+
+    A high order makes a narrow bound, so the noise of the finest three counts against it.
+    """
+    first, second, third = np.diff(values) * np.sign(values[1] - values[0])
+    noise = np.hypot(errors[:2], errors[1:])
+    now, before = (second - noise[1]) / (first + noise[0]), third / second
     return bool(2 * now - max(before, 1) > 2 ** (0.75 * order))
 
 
@@ -51,11 +55,13 @@ def extrapolate(
     doubt: Sequence[float],
     order: float,
     coarser: float | None = None,
+    coarser_order: float = np.inf,
 ) -> Limit:
     """The finest grid comes first. `noise` holds the values' standard errors, and `doubt` bounds their other errors.
 
     `order` is the highest that the scheme can have. It is halved while the two extrapolations agree better for that,
-    unless the value on a still `coarser` grid shows that convergence has only begun.
+    unless the value on a still `coarser` grid shows that convergence has only begun. `coarser_order` is what the
+    three grids down to that one showed.
     """
     y, errors = np.array(values), np.array(noise) + 1e-14 * np.abs(values).max() + 1e-100  # never exactly zero
 
@@ -75,7 +81,7 @@ def extrapolate(
     # A lower order amplifies the noise, so it takes two differences that agree in sign, and stand clear of it.
     steady = (np.diff(y) * np.sign(y[1] - y[0]) > CLEAR * np.hypot(errors[:2], errors[1:])).all()
     while steady and order > LOWEST_ORDER and gap(order)[2] and misfit(order / 2) < misfit(order):
-        if coarser is not None and _is_heading_for(order, [*values, coarser]):
+        if coarser is not None and _is_heading_for(order, [*values, coarser], errors):
             break
         order /= 2
     (size, deviation, too_slow), (first, second) = gap(order), np.abs(np.diff(y))
@@ -89,10 +95,11 @@ def extrapolate(
     # On few steps the extrapolations may agree by chance, while the next order is a step's share of this one.
     least = factor * first / grids[0].steps
     time_step = max(np.hypot(time_step, rest), least)
-    if order > LOWEST_ORDER and not too_slow:
-        # The order is not earned while half of it explains a clear trend as well.
+    is_new = order > coarser_order
+    if is_new or (order > LOWEST_ORDER and not too_slow):
+        # The order is not earned while half of it explains a clear trend as well, or the coarser grids showed less.
         reach = richardson_factor(grids[0], grids[2], order / 2) - richardson_factor(grids[0], grids[2], order)
-        time_step += np.exp(min(misfit(order) - misfit(order / 2), 0) / 2) * reach * trend
+        time_step += (is_new or np.exp(min(misfit(order) - misfit(order / 2), 0) / 2)) * reach * trend
     first_noise = SIGNIFICANT * np.hypot(*errors[:2]) + doubt[0] + doubt[1]
     settled = not bool(too_slow and first - first_noise > second)
     measured = bool(abs(size) > SIGNIFICANT * deviation or least > deviation / max(order, 1))

@@ -47,6 +47,7 @@ class Ladder:
         self.main = self._sound_main(grid)  # the level that the solution keeps
         self.checks = [self.main]
         self._coarser: float | None = None  # y0 on the grid that the last refinement dropped
+        self._coarser_order = np.inf  # and the order that was seen before it
         self.exact = scheme.plan.exact_rate is not None  # one level is then enough
         while not (self.exact or self.checks[0].level.grid.coarsens_twice):
             self.checks.insert(0, self._checkable(self._trained(self.checks[0].level.grid.refined())))
@@ -111,10 +112,11 @@ class Ladder:
             [self.retrains * defect.second_order + self.rounding for defect in defects],
             self._scheme.plan.order,
             self._coarser,
+            self._coarser_order,
         )
 
     def _refine(self, keep: bool) -> None:
-        dropped = self.checks[-1].defect
+        dropped, self._coarser_order = self.checks[-1].defect, self.limit.order
         self._coarser = self.standing(dropped.start + dropped.shift)
         self.checks = [self._checkable(self._trained(self.checks[0].level.grid.refined())), *self.checks[:2]]
         self.main = self.checks[0] if keep else self.main
