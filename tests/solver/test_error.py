@@ -39,7 +39,12 @@ def limit_of(error, order, grid=None, noise=0.0, rng=None):
 def test_extrapolation_finds_the_order_and_removes_its_error(true, assumed, grid):
     limit = limit_of(lambda each: -5 * np.sum(np.diff(each.times) ** (true + 1)), assumed, grid)
     assert (limit.value, limit.order, limit.settled) == pytest.approx((3, true, True), abs=1e-9)
-    assert limit.time_step == pytest.approx(5 * grid.error_size(true) / grid.steps)
+    least = 5 * grid.error_size(true) / grid.steps
+    assert limit.time_step == pytest.approx(least) if true == assumed else limit.time_step > least
+    grids = [grid.refined(), *nested(grid)]
+    *values, coarser = (3 - 5 * each.error_size(true) for each in grids)
+    confirmed = extrapolate(grids[:3], values, [1e-7] * 3, [0.0] * 3, assumed, coarser)
+    assert confirmed.time_step == pytest.approx(5 * grids[0].error_size(true) / grids[0].steps)
 
 
 def test_an_unlucky_draw_of_the_noise_does_not_lower_the_order():
@@ -81,3 +86,10 @@ def test_noise_does_not_pass_for_a_late_start():
     limit = extrapolate(grids, [25.9584, 25.883, 25.7228], [5.1e-3, 7.2e-3, 7.9e-3], [0, 0, 0], 2, 25.526, 0.5)
     assert limit.order <= 1
     assert abs(limit.value - 26.192) < limit.sampling + limit.time_step
+
+
+def test_an_order_lowered_on_three_grids_alone_stays_in_doubt():
+    """A first-order scheme on the paper's example, whose limit is 1 / e."""
+    grids = nested(Grid.spanning(1, [], 30))
+    limit = extrapolate(grids, [0.368854, 0.369848, 0.371284], [2.9e-5, 2.9e-5, 5.3e-5], [0, 0, 0], 1)
+    assert abs(limit.value - np.exp(-1)) < limit.sampling + limit.time_step

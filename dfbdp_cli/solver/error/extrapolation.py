@@ -80,6 +80,7 @@ def extrapolate(
 
     # A lower order amplifies the noise, so it takes two differences that agree in sign, and stand clear of it.
     steady = (np.diff(y) * np.sign(y[1] - y[0]) > CLEAR * np.hypot(errors[:2], errors[1:])).all()
+    highest = order
     while steady and order > LOWEST_ORDER and gap(order)[2] and misfit(order / 2) < misfit(order):
         if coarser is not None and _is_heading_for(order, [*values, coarser], errors):
             break
@@ -100,6 +101,8 @@ def extrapolate(
         # The order is not earned while half of it explains a clear trend as well, or the coarser grids showed less.
         reach = richardson_factor(grids[0], grids[2], order / 2) - richardson_factor(grids[0], grids[2], order)
         time_step += (is_new or np.exp(min(misfit(order) - misfit(order / 2), 0) / 2)) * reach * trend
+    if order < highest and coarser is None:  # without a fourth grid, this may be the higher order's late start
+        time_step = max(time_step, (factor - richardson_factor(grids[0], grids[1], 2 * order)) * first)
     first_noise = SIGNIFICANT * np.hypot(*errors[:2]) + doubt[0] + doubt[1]
     settled = not bool(too_slow and first - first_noise > second)
     measured = bool(abs(size) > SIGNIFICANT * deviation or least > deviation / max(order, 1))
