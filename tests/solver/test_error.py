@@ -5,7 +5,7 @@ from parts import solver_for
 
 from dfbdp_cli.solver.backward import train_level
 from dfbdp_cli.solver.error.check import Check
-from dfbdp_cli.solver.error.extrapolation import extrapolate
+from dfbdp_cli.solver.error.extrapolation import extrapolate, richardson_factor
 from dfbdp_cli.solver.grid import Anchor, Grid
 from dfbdp_cli.solver.runtime.journal import Journal
 
@@ -39,8 +39,11 @@ def limit_of(error, order, grid=None, noise=0.0, rng=None):
 def test_extrapolation_finds_the_order_and_removes_its_error(true, assumed, grid):
     limit = limit_of(lambda each: -5 * np.sum(np.diff(each.times) ** (true + 1)), assumed, grid)
     assert (limit.value, limit.order, limit.settled) == pytest.approx((3, true, True), abs=1e-9)
-    least = 5 * grid.error_size(true) / grid.steps
-    assert limit.time_step == pytest.approx(least) if true == assumed else limit.time_step > least
+    # A lowered order leaves open what the extrapolation at twice that order would not have added.
+    coarse = grid.coarsened()
+    unconfirmed = 1 - richardson_factor(grid, coarse, 2 * true) / richardson_factor(grid, coarse, true)
+    share = 1 / grid.steps if true == assumed else unconfirmed
+    assert limit.time_step == pytest.approx(5 * grid.error_size(true) * share)
     grids = [grid.refined(), *nested(grid)]
     *values, coarser = (3 - 5 * each.error_size(true) for each in grids)
     confirmed = extrapolate(grids[:3], values, [1e-7] * 3, [0.0] * 3, assumed, coarser)

@@ -21,6 +21,7 @@ from .jumping import Jumped, Options, Weigh, add_jumps, has_parallel_clocks
 
 LATTICE = 16  # dimensions for W; with more, the lattice's few points would fall into patterns
 JUMP_DEVIATIONS = 4  # above their mean number, beyond which a fixed number of jumps drops the rest
+UNDERFLOW_MARGIN = 10  # times the root of the smallest number, so that a square of the state is still a normal one
 SHUFFLE = 2**17  # labels a stream that no jump uses
 
 
@@ -96,7 +97,7 @@ class Stepper:
         """
         if not self.logarithmic.any():
             return jnp.ones(x.shape)
-        least = 10 * float(np.finfo(working_dtype()).tiny) ** 0.5
+        least = UNDERFLOW_MARGIN * float(np.finfo(working_dtype()).tiny) ** 0.5
         return jnp.where(self.logarithmic, jnp.where(jnp.abs(x) < least, least, x), 1)
 
     def drift(self, t: Scalar, x: Point) -> Point:
