@@ -2,10 +2,10 @@ PYTHON ?= python3
 ARGS ?= problem=sine_1d levy=bernoulli
 BIN := .venv/bin
 
-.PHONY: help run test lint bench clean
+.PHONY: help run test lint bench-quick bench figures clean
 
 help: ## List the targets
-	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile
 
 .venv/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -19,17 +19,24 @@ help: ## List the targets
 run: .venv/installed ## Solve a problem: make run ARGS="problem=wave d=20"
 	$(BIN)/dfbdp run $(ARGS)
 
-test: .venv/installed ## Run the tests
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+test: .venv/installed ## Run the tests. SEED=1 gives every solve other random numbers
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(if $(SEED),--seed $(SEED))
 
 lint: .venv/installed ## Run ruff and mypy
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/bench_installed ## Measure the targets, or some: make bench ONLY="paper catalogue" SEEDS=1 PROBLEMS="hjb wave". Compare with a commit: BASE=COMMIT
-	$(BIN)/python -m tests.benchmarks $(ONLY) $(if $(SEEDS),--seeds $(SEEDS)) $(if $(BASE),--base $(BASE)) \
-		$(if $(PROBLEMS),--problems $(PROBLEMS))
+BENCH = $(BIN)/python -m tests.benchmarks $(ONLY) $(if $(PROBLEMS),--problems $(PROBLEMS)) $(if $(WITH),--with $(WITH))
+
+bench-quick: .venv/installed ## Run 40 problems beside their recorded results. RECORD=1 keeps the new ones
+	$(BENCH) --quick $(if $(RECORD),--record)
+
+bench: .venv/bench_installed ## Measure whatever has no result from this code. Compare with a commit: BASE=COMMIT
+	$(BENCH) $(if $(BASE),--base $(BASE))
+
+figures: .venv/installed ## Write the docs' figures from the recorded results
+	$(BIN)/python -m tests.benchmarks --tables
 
 clean: ## Remove the environment and the caches, but no runs
 	rm -rf .venv dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

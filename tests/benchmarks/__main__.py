@@ -1,45 +1,85 @@
-"""Measure the targets of docs/benchmarks.md by running the command. Nothing else should run meanwhile."""
+"""Measure the figures of docs/benchmarks.md by running the command. Nothing else should run meanwhile."""
 
 import argparse
-import importlib
-import pkgutil
 import sys
 
-from . import parts
-from .comparing import compare
-from .problems import known_names
-from .reporting import missed
-from .running import checkout, is_release, list_fonts, session
+from . import comparing, parts, quick, running, tables
+from .judging import Judge
+from .measuring import measure
+from .problems import problem_of
+from .results import RECORDED, Results, digest_of
 
-PARTS = [module.name for module in pkgutil.iter_modules(parts.__path__)]
-COMPARISONS = ["cold", "warm", "sweep", "wave"]
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("parts", nargs="*", help=f"some of: {', '.join(PARTS)}")
-parser.add_argument("--seeds", type=int, default=session.seeds)
-parser.add_argument("--base", metavar="COMMIT", help="repeat each run on this commit, and print the ratios")
-parser.add_argument(
-    "--problems",
-    nargs="+",
-    default=[],
-    metavar="NAME",
-    help="only these, in the parts that run a list of problems",
-)
-chosen = parser.parse_args()
-if unknown := set(chosen.parts) - set(PARTS):
-    parser.error(f"unknown parts: {', '.join(unknown)}")
-if unknown := set(chosen.problems) - known_names():
-    parser.error(f"unknown problems: {', '.join(unknown)}")
-if not chosen.base and set(chosen.parts) & set(COMPARISONS):
-    parser.error(f"the parts {', '.join(COMPARISONS)} need a commit to compare with: add BASE=COMMIT")
-session.seeds, session.base = chosen.seeds, chosen.base and checkout(chosen.base)
-session.problems, session.base_is_release = chosen.problems, bool(chosen.base) and is_release(chosen.base)
-session.parts = chosen.parts or (COMPARISONS if chosen.base else [name for name in PARTS if name not in COMPARISONS])
-list_fonts()
-for name in session.parts:
-    part = importlib.import_module(f"{parts.__name__}.{name}")
-    part.measure()
-    compare(session.pairs.values(), **getattr(part, "LIMITS", {}))
-    session.pairs.clear()
-print(f"missed: {'; '.join(missed)}" if missed else "every target measured is met")
-sys.exit(bool(missed))
+def _parser():
+    parser = argparse.ArgumentParser("python -m tests.benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"{', '.join(parts.NAMES)}; with --base {', '.join(comparing.PARTS)}")
+    parser.add_argument("--problems", nargs="+", default=[], metavar="NAME", help="only the work on these")
+    parser.add_argument("--with", nargs="+", default=[], dest="overrides", metavar="KEY=VALUE", help="for every run")
+    modes = parser.add_mutually_exclusive_group()
+    modes.add_argument("--base", metavar="COMMIT", help="run in alternation with this commit, and print the ratios")
+    modes.add_argument("--quick", action="store_true", help="run the quick set beside its recorded results")
+    modes.add_argument("--tables", action="store_true", help="write the docs' figures from the recorded results")
+    parser.add_argument("--record", action="store_true", help="keep the results of --quick")
+    return parser
+
+
+def _work_by_part(parser, options):
+    offered = ["quick"] if options.quick else comparing.PARTS if options.base else parts.NAMES
+    if unknown := set(options.parts) - set(offered):
+        parser.error(f"unknown parts: {', '.join(unknown)}")
+    found = {
+        name: quick.work() if options.quick else comparing.work(name) if options.base else parts.part(name).work()
+        for name in options.parts or offered
+    }
+    if unknown := set(options.problems) - {problem_of(each.name) for works in found.values() for each in works}:
+        parser.error(f"no work is on these problems: {', '.join(unknown)}")
+    return {
+        name: [each for each in works if not options.problems or problem_of(each.name) in options.problems]
+        for name, works in found.items()
+    }
+
+
+def _results(options):
+    """Only plain runs are recorded. The others are kept in outputs/, so that they too can stop and go on."""
+    if not (options.base or options.overrides):
+        return Results()
+    return Results(running.ROOT / f"outputs/bench_{digest_of(str(options.base), *options.overrides)}.jsonl")
+
+
+def _whole(works_by_part, results, judge, summarise):
+    for name, works in works_by_part.items():
+        measure(works, results, judge)
+        records = {each.name: results[each.name] for each in works}
+        if summarise and hasattr(parts.part(name), "summaries"):
+            try:
+                for summary in parts.part(name).summaries(records):
+                    judge.figures(*summary)
+            except KeyError:  # a failed run has no figures, and is a miss already
+                print(f"{name}: no summary, since a run failed")
+
+
+def main():
+    parser = _parser()
+    options, judge = parser.parse_args(), Judge()
+    if options.record and (options.overrides or not options.quick):
+        parser.error("--record is for --quick, without --with")
+    if options.tables:
+        tables.write(Results())
+        return 0
+    running.everywhere += options.overrides
+    works_by_part = _work_by_part(parser, options)
+    if options.quick:
+        records = quick.beside_recorded(works_by_part["quick"], Results(), judge)
+        Results(RECORDED if options.record else running.FOLDER / RECORDED.name).keep(*records, running.machine())
+    elif options.base:
+        comparing.compare(options.base, works_by_part, _results(options), judge)
+    else:
+        _whole(works_by_part, _results(options), judge, summarise=not options.problems)
+    return judge.exit_code()
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        sys.exit("Stopped. `make bench` goes on from the results that it has kept.")

@@ -1,55 +1,59 @@
-"""Ratios of this checkout's time and errors to those of the base."""
+"""This checkout against another commit. The two run in alternation, so that the machine's drift falls on both."""
 
-import re
-from collections import defaultdict
-from statistics import geometric_mean
+from functools import partial
 
-import numpy as np
+from . import quick
+from .parts import dimension, speed
+from .problems import catalogue
+from .ratios import means, ratios
+from .results import code_digest
+from .running import checkout
+from .work import Work, solved
 
-from .reporting import mean, report
-from .running import session
-
-# Smaller errors are noise, and their ratios would swamp the means.
-LEAST_ERROR = 1e-4
-
-
-def _figures(results, reference):
-    """Both sides are held to one reference, since a commit may have corrected it."""
-    errors = {"bound": np.mean([result["y0_error_estimate"] / (abs(result["y0"]) or 1) for result in results])}
-    if reference:
-        errors["y0"] = np.mean([abs(y0 / reference - 1) for result in results for y0 in result["y0_repeats"]])
-    if results[0]["grad_rel_rmse"] is not None:
-        errors["grad"] = mean(results, "grad_rel_rmse")
-    return {"time": mean(results, "wall")} | {name: max(error, LEAST_ERROR) for name, error in errors.items()}
+RELEASE = "b70026d"  # 0.3.0: against any other commit, ratios have no limits
+PARTS = ("catalogue", "quick", "sweep", "wave")
 
 
-def ratios(results):
-    """Of the means over the seeds of one piece of work."""
-    reference = results[0]["y0_reference"]
-    ours, theirs = _figures(results, reference), _figures([result["base"] for result in results], reference)
-    return {name: ours[name] / theirs[name] for name in ("time", "y0", "grad", "bound") if name in ours.keys() & theirs}
+def _solve(name):
+    return Work(name, partial(solved, name, warm=name in quick.NAMES))
 
 
-def target(limit):
-    """Against a commit other than the release, a ratio is only reported."""
-    return limit if session.base_is_release else None
+def work(part):
+    if part == "sweep":
+        return [speed.SWEEP]
+    return [
+        _solve(name) for name in {"catalogue": catalogue(), "quick": quick.NAMES, "wave": [dimension.LARGEST]}[part]
+    ]
 
 
-def _limited(row, limits):
-    return {name: (ratio, target(limits.get(name))) for name, ratio in row.items()}
+def _summaries(part, pairs):
+    rows = [ratios(*pair) for pair in pairs]
+    if part == "catalogue":
+        cold = {key: value for key, value in means(rows).items() if key != "warm_seconds"}
+        cold["slowest_ratio"] = max(row.get("seconds", 0) for row in rows)
+        yield "catalogue", cold, {"seconds": 0.6, "slowest_ratio": 1, "error": 1.3, "bound": 1.3, "grad": 1.3}
+        slowest = sorted(pairs, key=lambda pair: -pair[1].get("seconds", 0))[: -(-len(pairs) // 3)]
+        yield "its slowest third", {"seconds": means([ratios(*pair) for pair in slowest])["seconds"]}, {"seconds": 0.45}
+        return
+    limits = {"quick": {"warm_seconds": 0.5}, "sweep": {"further_job": 0.5}, "wave": {"seconds": 0.7, "grad": 1}}
+    yield part, means(rows), limits[part]
 
 
-def compare(results, each=None, overall=None):
-    """`each` has the limits on the ratios of every piece of work, and `overall` those on their geometric means."""
-    by_cache = defaultdict(lambda: defaultdict(list))
-    for result in results:
-        by_cache["warm" if result["warm"] else "cold"][re.sub(r" seed=\d+", "", result["overrides"])].append(result)
-    for cache, by_work in by_cache.items():
-        columns = defaultdict(list)
-        for work, seeds in by_work.items():
-            row = ratios(seeds)
-            report(f"over the base, {cache}, {work}", **_limited(row, each or {}))
-            for name, ratio in row.items():
-                columns[name].append(ratio)
-        means = {name: geometric_mean(column) for name, column in columns.items()}
-        report(f"over the base, {cache}, geometric mean of {len(by_work)}", **_limited(means, overall or {}))
+def compare(commit, works_by_part, results, judge):
+    base = checkout(commit)
+    is_release = code_digest(base) == code_digest(checkout(RELEASE))
+    for part, works in works_by_part.items():
+        pairs = []
+        for each in works:
+            twin = f"{each.name} on the base"
+            if not (each.is_current(results.get(each.name)) and each.is_current(results.get(twin), base)):
+                results.keep(each.record(), each.record(base) | {"name": twin})
+            pairs.append((results[each.name], results[twin]))
+            if "failure" in results[each.name]:
+                judge.record(results[each.name], {})
+            elif "failure" in results[twin]:
+                print(f"{each.name}: skipped, since the base does not run it", flush=True)
+            else:
+                judge.figures(f"{each.name}, over the base", ratios(*pairs[-1]), {})
+        for name, figures, limits in _summaries(part, pairs) if pairs else ():
+            judge.figures(f"{name}, geometric means over the base", figures, limits if is_release else {})

@@ -13,7 +13,7 @@ from .running import CACHE, Failed, start
 def evaluated(folder, t, x, *flags):
     """The output's rows, with its columns by name."""
     with tempfile.TemporaryDirectory() as scratch:
-        points, header = Path(scratch, "points.csv"), ",".join(["t", *(f"x{j + 1}" for j in range(x.shape[1]))])
+        points, header = Path(scratch, "points.csv"), ",".join(["t", *(f"x{j + 1}" for j in range(np.shape(x)[1]))])
         np.savetxt(points, np.column_stack([t, x]), delimiter=",", header=header, comments="")
         process = start("eval", folder, points, *flags, environment={CACHE: scratch}, stdout=subprocess.PIPE)
         text = process.communicate()[0]

@@ -1,50 +1,65 @@
-"""Which problems the parts run."""
+"""A solve's name is a problem, and then any overrides.
+
+The problem is a built-in one, a file in cases/, random/SEED/INDEX, or the path of a file.
+"""
+
+from functools import cache
+from pathlib import Path
 
 import yaml
 
-from .running import ROOT, session
+from .generator.files import stated_uncertainty, write
+from .running import FOLDER, ROOT
 
-# Those of release 0.2.0.
-OLD_CATALOGUE = (
-    "sine_1d",
-    "quadratic",
-    "quadratic_coupled",
-    "wave",
-    "sized/wave_50",
-    "ambiguity",
-    "entropic",
-    "merton_call",
-    "merton_american_put",
-    "kou_call",
-    "vg_call",
-    "cgmy_call",
-    "bates_call",
-    "basket_call",
-    "sized/basket_call_100",
-    "geometric_american_put",
-    "merton_default_risk",
-    "hjb",
-    "different_rates",
-    "bounded",
-    "sized/bounded_50",
-)
-PAPER_LAWS = ("uniform", "normal", "exponential", "bernoulli")
-# How far a reference may itself be off, where that is not small beside the solver's bound: see docs/catalogue.md.
-REFERENCE_UNCERTAINTY = {"different_rates": 0.003}
+CASES = ROOT / "tests/benchmarks/cases"
+# How far a built-in reference may itself be off, where that is not small beside the bound: see docs/catalogue.md.
+UNCERTAINTY = {
+    "different_rates": 0.003,
+    "crash_basket": 0.0005,
+    "autocallable": 0.007,
+    "sized/bermudan_max_call_2": 0.0003,
+    "bermudan_max_call": 0.018,
+    "sized/bermudan_max_call_10": 0.034,
+    "sized/bermudan_max_call_uneven": 0.29,
+    "sized/bermudan_max_call_50": 0.2,
+}
 
 
-def chosen(names):
-    """Those that --problems leaves."""
-    return [name for name in names if not session.problems or name.split()[0] in session.problems]
-
-
-def known_names():
-    folders = [ROOT / "conf/problem", ROOT / "tests/benchmarks/cases", ROOT / "tests/benchmarks/peers"]
-    return {path.relative_to(top).with_suffix("").as_posix() for top in folders for path in top.rglob("*.yaml")}
-
-
-def catalogue_shared_with(tree):
-    """The problems of `experiment=catalogue` that another commit has too."""
+def catalogue():
+    """The problems of `experiment=catalogue`."""
     sweep = yaml.safe_load((ROOT / "conf/experiment/catalogue.yaml").read_text())["hydra"]["sweeper"]["params"]
-    names = sweep["problem"].replace(" ", "").split(",")
-    return [name for name in names if (tree / f"conf/problem/{name}.yaml").exists()]
+    return sweep["problem"].replace(" ", "").split(",")
+
+
+def problem_of(name):
+    return name.split()[0]
+
+
+def random_name(seed, index):
+    return f"random/{seed}/{index}"
+
+
+def seed_and_index(name):
+    """None unless the problem is a random one."""
+    kind, *numbers = problem_of(name).split("/")
+    return tuple(map(int, numbers)) if kind == "random" else None
+
+
+@cache
+def file_of(problem):
+    """None for a built-in problem."""
+    if drawn := seed_and_index(problem):
+        return write(*drawn, FOLDER / "files")
+    case = Path(problem).resolve() if problem.endswith(".yaml") else CASES / f"{problem}.yaml"
+    return case if case.exists() else None
+
+
+def words_of(name):
+    """The arguments of `dfbdp run`."""
+    problem, *overrides = name.split()
+    return [str(file_of(problem) or f"problem={problem}"), *overrides]
+
+
+def uncertainty_of(name):
+    file = file_of(problem_of(name))
+    return stated_uncertainty(file) if file else UNCERTAINTY.get(problem_of(name), 0)

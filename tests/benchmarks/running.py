@@ -4,44 +4,30 @@ import compileall
 import io
 import json
 import os
+import platform
 import subprocess
 import sys
 import time
 import zipfile
-from dataclasses import dataclass, field
 from functools import cache
+from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-FOLDER = ROOT / "outputs" / time.strftime("bench_%Y-%m-%d_%H-%M-%S")
+FOLDER = ROOT / "outputs" / time.strftime(f"bench_%Y-%m-%d_%H-%M-%S_{os.getpid()}")
 CACHE = "JAX_COMPILATION_CACHE_DIR"
-CACHES = (CACHE, "XDG_CACHE_HOME")
-WARM = {name: str(FOLDER / "cache" / name) for name in CACHES}
-# Matplotlib lists the fonts once on a machine. Under an empty XDG_CACHE_HOME it would do so in every cold run.
+# Matplotlib lists the fonts once on a machine, and not in every cold run.
 FONTS = {"MPLCONFIGDIR": str(FOLDER / "matplotlib")}
 # Release 0.2.0. On a fixed commit, a faster baseline does not make everything else look slower.
 UNIT_COMMIT = "6143ee8"
-# Below this, starting Python and JAX would weigh too much in the limits.
-LEAST_UNIT_SECONDS = 30
+ONE_THREAD = {"DFBDP_THREADS": "1", "PJRT_NPROC": "1"}
+everywhere = []  # overrides for every run, such as seed=1
 _numbers = count()
 
 
-@dataclass
-class Session:
-    seeds: int = 3
-    base: Path | None = None  # the tree on which each run is repeated
-    base_is_release: bool = False  # the limits on ratios are set against UNIT_COMMIT
-    parts: list = field(default_factory=list)
-    problems: list = field(default_factory=list)  # empty for all
-    pairs: dict = field(default_factory=dict)  # the current part's runs that have a twin there, by folder
-
-
-class Failed(SystemExit):
-    """The command did not exit 0. Unless it is caught, that ends the benchmark."""
-
-
-session = Session()
+class Failed(Exception):
+    """The command did not exit 0."""
 
 
 @cache
@@ -52,18 +38,16 @@ def checkout(commit):
         raise SystemExit(f"{commit}: git cannot export it: {archive.stderr.decode().strip()}")
     tree = new_folder("commit_")
     zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(tree)
-    compileall.compile_dir(tree, quiet=2)  # or its first run would pay for that
     return tree
 
 
-def is_release(commit):
-    names = [f"{name}^{{commit}}" for name in (commit, UNIT_COMMIT)]
-    found = subprocess.run(["git", "-C", ROOT, "rev-parse", *names], capture_output=True)
-    return not found.returncode and len(set(found.stdout.split())) == 1
-
-
-def list_fonts():
+@cache
+def warmed_up(tree):
+    """With its bytecode and the list of fonts made, or its first run would pay for those."""
+    for package in ("dfbdp_cli", "problems"):
+        compileall.compile_dir(tree / package, quiet=2)
     subprocess.run([sys.executable, "-c", "import matplotlib.font_manager"], env=os.environ | FONTS, check=True)
+    return tree
 
 
 def new_folder(prefix=""):
@@ -71,8 +55,7 @@ def new_folder(prefix=""):
 
 
 def empty_cache():
-    folder = new_folder("cache_")
-    return {name: str(folder / name) for name in CACHES}
+    return {CACHE: str(new_folder("cache_"))}
 
 
 def start(*arguments, environment=None, tree=ROOT, **options):
@@ -81,83 +64,55 @@ def start(*arguments, environment=None, tree=ROOT, **options):
     return subprocess.Popen(
         command,
         env=os.environ | FONTS | (environment or empty_cache()) | {"PYTHONPATH": str(tree)},
-        stderr=subprocess.DEVNULL,
-        **{"stdout": subprocess.DEVNULL} | options,
+        **{"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options,
     )
 
 
-def finish(*arguments, **options):
+def finish(*arguments, tree=ROOT, **options):
     """The wall time in seconds and the peak memory in GB."""
-    began = time.perf_counter()
-    _, status, usage = os.wait4(start(*arguments, **options).pid, 0)
+    warmed_up(tree)
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    messages = new_folder("messages_")
+    with messages.open("w") as file:
+        began = time.perf_counter()
+        _, status, usage = os.wait4(start(*arguments, tree=tree, stderr=file, **options).pid, 0)
+        seconds = time.perf_counter() - began
+    if os.waitstatus_to_exitcode(status) in (-2, 130):
+        raise KeyboardInterrupt
     if status:
-        raise Failed(f"failed: dfbdp {' '.join(map(str, arguments))}")
-    return time.perf_counter() - began, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+        raise Failed((messages.read_text("utf-8").splitlines() or [f"status {status}"])[-1])
+    return seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
 def read(folder):
-    return json.loads((folder / "metrics.json").read_text()) | {"folder": folder}
+    return json.loads((folder / "metrics.json").read_text())
 
 
-def run_on(tree, overrides, environment):
-    """One run's metrics, with what it cost."""
-    folder, warm = new_folder(), any(Path(environment[name]).exists() for name in CACHES)
-    wall, memory = finish("run", *overrides.split(), f"hydra.run.dir={folder}", environment=environment, tree=tree)
-    cost = {"wall": wall, "memory": memory, "warm": warm}
-    return read(folder) | cost | {"overrides": overrides, "environment": environment}
-
-
-def _twin(overrides, environment):
-    try:
-        return run_on(session.base, overrides, environment | {name: f"{environment[name]}_base" for name in CACHES})
-    except Failed:
-        print(f"{overrides}: skipped, since the base does not run it", flush=True)
-        return None
-
-
-def noted(result):
-    """Enter a run in the current part's comparison with the base."""
-    if result["base"]:
-        session.pairs[result["folder"]] = result
-    return result
-
-
-def _pair(overrides, environment=None):
-    """A run of this checkout and then, if there is a base, of that: the machine's speed drifts for both alike."""
-    environment = environment or empty_cache()
-    result = run_on(ROOT, overrides, environment)
-    return result | {"base": session.base and _twin(overrides, environment)}
-
-
-def run(overrides, environment=None):
-    return noted(_pair(overrides, environment))
-
-
-@cache
-def _seeded(overrides, seed):
-    return _pair(f"{overrides} seed={seed}")
-
-
-def runs(overrides, how_many=None):
-    """A cold run for each seed. The parts share them."""
-    return [noted(_seeded(overrides, seed)) for seed in range(how_many or session.seeds)]
-
-
-def runs_alone(overrides, how_many=None):
-    """A cold run for each seed, which the base does not repeat."""
-    return [run_on(ROOT, f"{overrides} seed={seed}", empty_cache()) for seed in range(how_many or session.seeds)]
-
-
-@cache
-def cold_and_warm(overrides):
-    """For each seed, the cold run that `runs` gives and, straight after it, the same with the caches that it left."""
-    colds = (_seeded(overrides, seed) for seed in range(session.seeds))
-    return [(cold, _pair(cold["overrides"], cold["environment"])) for cold in colds]
+def run(words, environment=None, tree=ROOT):
+    """One run's metrics, with its folder and what it cost."""
+    folder = new_folder()
+    wall, memory = finish("run", *words, *everywhere, f"hydra.run.dir='{folder}'", environment=environment, tree=tree)
+    return read(folder) | {"folder": folder, "wall": wall, "memory": memory}
 
 
 @cache
 def unit():
-    """P, in seconds."""
-    measured = run_on(checkout(UNIT_COMMIT), "problem=sine_1d levy=uniform preset=paper", empty_cache())["wall"]
-    print(f"P = {measured:.1f} s, on {UNIT_COMMIT}", flush=True)
-    return max(measured, LEAST_UNIT_SECONDS)
+    """P, in seconds: it tells how fast the machine is just now."""
+    words = "problem=sine_1d", "levy=uniform", "preset=paper", f"hydra.run.dir='{new_folder()}'"
+    seconds, _ = finish("run", *words, tree=checkout(UNIT_COMMIT))
+    print(f"P = {seconds:.1f} s, on {UNIT_COMMIT}", flush=True)
+    return seconds
+
+
+def machine():
+    """As a record."""
+    listing = Path("/proc/cpuinfo")
+    lines = listing.read_text().splitlines() if listing.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return {
+        "name": "machine",
+        "processor": names[0] if names else platform.machine(),
+        "cores": os.cpu_count(),
+        "python": ".".join(platform.python_version_tuple()[:2]),
+        "jax": version("jax"),
+    }

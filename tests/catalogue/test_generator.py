@@ -10,7 +10,7 @@ sys.path.insert(0, str(Path(__file__).parents[2]))  # an installed package has n
 
 from problems import american, fourier  # noqa: E402
 from problems.finite_differences import Line, extrapolated  # noqa: E402
-from tests.benchmarks.generator import judging, references  # noqa: E402
+from tests.benchmarks.generator import references  # noqa: E402
 from tests.benchmarks.generator.choices import Dice  # noqa: E402
 from tests.benchmarks.generator.factor import Factor  # noqa: E402
 from tests.benchmarks.generator.families import CYCLE, affine, draw, exits, family_of  # noqa: E402
@@ -115,13 +115,3 @@ def test_a_factor_states_the_start_and_the_noise_that_its_pricers_use():
         )
         loadings = reading.sigma(0.0, reading.x0) / (reading.x0[:, None] if factor.market else factor.unit)
         assert np.sum(loadings.mean(axis=0) ** 2) == pytest.approx(factor.variance(0.0))
-
-
-def test_the_summary_counts_misses_and_breakdowns():
-    def verdict(y0, bound, uncertainty=0.0):
-        metrics = {"y0": y0, "y0_error_estimate": bound, "y0_reference": -10.0}
-        return judging.Verdict(judging.Case("", "", "", Path(), uncertainty), metrics)
-
-    broken = judging.Verdict(None, {}, "diverged")
-    figures = judging.summary([verdict(-10.1, 0.4), verdict(-9.7, 0.1), verdict(-10.2, 0.1, 0.15), broken])
-    assert list(figures.values()) == pytest.approx([0.5, 3, 1, 0.5, 0.02])

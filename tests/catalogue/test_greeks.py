@@ -75,5 +75,5 @@ def test_scores_count_each_pair_of_a_hessian_once():
         "vol": {"value": 2.1, "error_estimate": 0.3},
     }
     scored = scores({"sensitivities": found}, {"hessian": (np.diag([3, 4]), 0), "vol": (2, 0), "r": (1, 0)})
-    assert [score.error for score in scored.values()] == pytest.approx([0.5**0.5 / 5, 0.05])
+    assert [score["error"] for score in scored.values()] == pytest.approx([0.5**0.5 / 5, 0.05])
     assert pooled(scored.values()) == pytest.approx((0.75, 1.6))

@@ -1,12 +1,18 @@
 """Solve random problems with known answers, or given files, and say how well the error bound holds."""
 
 import argparse
-import time
 from pathlib import Path
 
+from .. import running
+from ..judging import Judge, coverage
+from ..measuring import measure
+from ..problems import random_name
+from ..results import Results
+from ..work import solve
 from .families import ROUND, family_of
-from .judging import ROOT, cases_with_slopes, from_file, judge, summary, write
+from .files import write
 from .references import store
+from .solves import with_sensitivities
 
 
 def arguments():
@@ -18,9 +24,7 @@ def arguments():
     parser.add_argument(
         "--sensitivities", action="store_true", help="judge these too, and skip the problems that have no reference"
     )
-    parser.add_argument("--jobs", type=int, default=1, help="runs at a time")
     parser.add_argument("--write", type=Path, metavar="DIR", help="write the problem files here, and solve nothing")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="for the files and the runs; by default in outputs/")
     parser.add_argument("--store", action="store_true", help="bring references.json up to date, and solve nothing")
     parser.add_argument("overrides", nargs="*", help="for every run, such as preset=smoke")
     options = parser.parse_intermixed_args()
@@ -46,21 +50,21 @@ def main():
     if options.store:
         store()
         return
-    folder = options.out or ROOT / "outputs" / time.strftime("random_%Y-%m-%d_%H-%M-%S")
-    files = options.write or folder / "files"
-    if options.files:
-        cases = [from_file(Path(name)) for name in options.files]
-    elif options.sensitivities:
-        cases = cases_with_slopes(options.seed, options.indices, files)
-    else:
-        cases = [write(options.seed, index, files) for index in options.indices]
-    if not cases:
-        raise SystemExit("none of the chosen problems has reference sensitivities")
     if options.write:
-        print(*(case.path for case in cases), sep="\n")
+        print(*(write(options.seed, index, options.write) for index in options.indices), sep="\n")
         return
-    figures = summary(judge(cases, folder, options.overrides, options.jobs))
-    print(f"{len(cases)} problems, in {folder}:", ", ".join(f"{name} {value:.3g}" for name, value in figures.items()))
+    if options.sensitivities:
+        works = with_sensitivities(options.seed, options.indices)
+    else:
+        names = options.files or [random_name(options.seed, index) for index in options.indices]
+        works = [solve(name, timed=False) for name in names]
+    if not works:
+        raise SystemExit("none of the chosen problems has reference sensitivities")
+    running.everywhere += options.overrides
+    results, judge = Results(running.FOLDER / "results.jsonl"), Judge()
+    measure(works, results, judge)
+    if judged := [record for record in results.values() if {"reference", "failure"} & record.keys()]:
+        judge.figures(f"all, in {running.FOLDER}", coverage(judged), {})
 
 
 if __name__ == "__main__":

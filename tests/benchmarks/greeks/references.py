@@ -11,10 +11,10 @@ from problems import merton, rainbow, uneven_basket
 
 from .. import differences
 from ..formulas import settings
+from ..problems import CASES, file_of
 from ..running import ROOT
 from . import pricers
 
-CASES = ROOT / "tests/benchmarks/cases"
 STORE = CASES / "sensitivities.json"
 MARKET = {"x0": 0.25, "hessian": 0.4, "t": 2e-3, "r": 2e-3, "vol": 2e-3, "strike": 0.25}
 JUMPS = {"levy.intensity": 0.01, "levy.mean": 5e-3, "levy.std": 5e-3}
@@ -34,13 +34,7 @@ PROBLEMS = {
 
 
 def path_of(name) -> Path:
-    case = CASES / f"{name}.yaml"
-    return case if case.exists() else ROOT / f"conf/problem/{name}.yaml"
-
-
-def source(name):
-    """The word that makes `dfbdp run` choose it."""
-    return str(path_of(name)) if path_of(name).parent == CASES else f"problem={name}"
+    return file_of(name) or ROOT / f"conf/problem/{name}.yaml"
 
 
 def settings_of(name):

@@ -1,12 +1,20 @@
-"""A thousand dimensions."""
+"""A thousand dimensions, and whether what solves the catalogue's many dimensions carries over to other shapes."""
 
-from ..reporting import cost, errors, mean, report
-from ..running import runs
+from ..problems import CASES
+from ..work import solve
+
+LARGEST = "sized/wave_1000"
 
 
-def measure():
-    large, small = runs("problem=sized/wave_1000"), runs("problem=sized/wave_100")
-    growth = (mean(large, "wall") / mean(small, "wall"), 15)
-    report("wave, d = 1000", **errors(large, y0=5e-3, grad=0.1), **cost(large, None, 4), times_d_100=growth)
-    basket = runs("problem=sized/basket_call_1000")
-    report("basket_call, d = 1000", **errors(basket, y0=5e-3), **cost(basket))
+def work():
+    return [
+        solve(LARGEST, error=5e-3, grad=0.1, GB=1.5),
+        solve("sized/wave_100"),
+        solve("sized/basket_call_1000", error=5e-3),
+        *(solve(path.stem, timed=False) for path in sorted(CASES.glob("high_*.yaml"))),
+    ]
+
+
+def summaries(records):
+    growth = records[LARGEST]["seconds"] / records["sized/wave_100"]["seconds"]
+    yield "wave, d = 1000 over d = 100", {"time": growth}, {"time": 15}

@@ -1,38 +1,46 @@
 """Sensitivities against independent references, what they cost, and an American put's delta and gamma."""
 
-import numpy as np
+from functools import partial
 
 from ..greeks import american
-from ..greeks.references import PROBLEMS, source, stored
-from ..greeks.scores import override, pooled, scores
-from ..problems import chosen
-from ..reporting import cost, mean, report
-from ..running import runs
+from ..greeks.references import PROBLEMS, stored
+from ..greeks.scores import override, scores
+from ..judging import coverage
+from ..work import solve
+from .catalogue import solve_of
+
+BOUNDS = {"sensitivities_uncovered": 0.1, "sensitivities_width": 5}
+FIRST_DERIVATIVES = f"worst_of {override(['x0', 'r', 'vol', 'strike', 'rho'])}"
 
 
-def measure():
-    everything = []
-    for name in chosen(PROBLEMS):
-        known = stored(name)
-        results = runs(f"{source(name)} {override(known)}")
-        seeds = [scores(result, known) for result in results]
-        errors = {key: np.mean([seed[key].error for seed in seeds]) for key in known}
-        own = [score for seed in seeds for score in seed.values()]
-        everything += own
-        report(name, **{key: (error, 0.02 if key == "hessian" else 5e-3) for key, error in errors.items()})
-        covered, width = pooled(own)
-        report(f"{name}, bounds", uncovered=1 - covered, width=width, **cost(results))
-    covered, width = pooled(everything)
-    report("bounds of all sensitivities", uncovered=(1 - covered, 0.1), width=(width, 5))
+def name_of(problem):
+    return f"{problem} {override(stored(problem))}"
 
-    asking = runs(f"problem=worst_of {override(['x0', 'r', 'vol', 'strike', 'rho'])}")
-    report(
-        "worst_of, x0 and every param", times_plain=(mean(asking, "wall") / mean(runs("problem=worst_of"), "wall"), 2)
-    )
 
-    results = runs(source(american.NAME))
-    seeds = [[american.worst_errors(*pair) for pair in american.compared(result["folder"])] for result in results]
-    for t, errors in zip(american.TIMES, zip(*seeds, strict=True), strict=True):
-        figures = {key: (mean(errors, key), limit) for key, limit in american.LIMITS.items()}
-        report(f"{american.NAME} at t = {t}", **figures)
-    report(american.NAME, **cost(results, 4))
+def _scored(problem, result):
+    return {"sensitivities": scores(result, stored(problem))}
+
+
+def solve_with_all(problem):
+    limits = {key: 0.02 if key == "hessian" else 5e-3 for key in stored(problem)}
+    return solve(name_of(problem), partial(_scored, problem), **limits)
+
+
+def _worst_over_spots(result):
+    errors = [american.worst_errors(*pair) for pair in american.compared(result["folder"])]
+    return {key: max(each[key] for each in errors) for key in american.LIMITS}
+
+
+def work():
+    return [
+        *map(solve_with_all, PROBLEMS),
+        solve_of("worst_of"),
+        solve(FIRST_DERIVATIVES),
+        solve(american.NAME, _worst_over_spots, in_P=4, **american.LIMITS),
+    ]
+
+
+def summaries(records):
+    yield "all sensitivities", coverage([records[name_of(problem)] for problem in PROBLEMS]), BOUNDS
+    ratio = records[FIRST_DERIVATIVES]["seconds"] / records["worst_of"]["seconds"]
+    yield "worst_of, x0 and every param over none", {"time": ratio}, {"time": 2}

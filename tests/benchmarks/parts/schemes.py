@@ -1,16 +1,10 @@
-"""The schemes side by side."""
+"""The other schemes, on a driver in z, a driver in B, and an obstacle."""
 
-from ..reporting import cost, errors, mean, report
-from ..running import runs
+from ..work import solve
+
+OTHERS = ("dbdp1", "splitting", "multistep")
 
 
-def measure():
-    for name in ("sine_1d", "ambiguity", "wave", "basket_call", "merton_american_put"):
-        for scheme in ("", " scheme=dbdp1", " scheme=splitting", " scheme=multistep"):
-            results = runs(f"problem={name}{scheme}")
-            report(
-                name + scheme,
-                **errors(results, y0=5e-3),
-                raw=mean(results, "y0_uncorrected_rel_error"),
-                **cost(results),
-            )
+def work():
+    problems = ("sine_1d", "ambiguity", "merton_american_put")
+    return [solve(f"{name} scheme={scheme}", timed=False, error=5e-3) for name in problems for scheme in OTHERS]
