@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..equation.errors import InputError, SolveError, suggest
-from .process import collect_garbage_rarely
+from .process import tune_process
 
 COMMANDS = {
     "run": ("[FILE.yaml] [-m] [key=value ...]", "solve, or sweep with -m, and write run folders"),
@@ -73,7 +73,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def console() -> int:
     """`main`, in a process of its own."""
-    # The linear algebra here is small, and OpenBLAS's idle threads would spin beside XLA's.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    collect_garbage_rarely()
+    tune_process()
     return main()

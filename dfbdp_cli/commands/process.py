@@ -1,6 +1,7 @@
 """Settings of the whole process, which the command makes and the library leaves to its caller."""
 
 import atexit
+import ctypes
 import gc
 import os
 from contextlib import suppress
@@ -12,12 +13,43 @@ GPU_MEMORY_VARIABLES = (
     "XLA_PYTHON_CLIENT_MEM_FRACTION",
     "XLA_CLIENT_MEM_FRACTION",
 )
+# Unrolling and interleaving loops takes a third of the time to compile, and makes these kernels no faster.
+BRIEF_COMPILING = (
+    "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling,xla_cpu_disable_slp_vectorizer,"
+    "-force-vector-interleave=1,-enable-epilogue-vectorization=false"
+)
+M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_MAX, M_ARENA_MAX = -1, -2, -4, -8  # from glibc's malloc.h
 
 
-def collect_garbage_rarely() -> None:
+def _collect_garbage_rarely() -> None:
     """Importing and tracing make many objects and little garbage: this saves a second or so."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
+
+
+def _keep_freed_memory() -> None:
+    """glibc gives large blocks back to the system, so each launch would fault in all its scratch pages again."""
+    with suppress(OSError, AttributeError, TypeError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        for option, value in ((M_MMAP_MAX, 0), (M_TRIM_THRESHOLD, 2**30), (M_TOP_PAD, 2**24), (M_ARENA_MAX, 1)):
+            mallopt(option, value)
+
+
+def _compile_briefly() -> None:
+    """XLA takes these only from the environment. A user's own options for LLVM stand."""
+    flags = os.environ.get("XLA_FLAGS", "")
+    if "xla_backend_extra_options" not in flags and (not flags or flags.lstrip().startswith("--")):  # not a file's name
+        os.environ["XLA_FLAGS"] = f"{flags} {BRIEF_COMPILING}".strip()
+    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # or each operation gets its Python stack
+
+
+def tune_process() -> None:
+    """Call it before JAX and NumPy are imported."""
+    # The linear algebra here is small, and OpenBLAS's idle threads would spin beside XLA's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _collect_garbage_rarely()
+    _keep_freed_memory()
+    _compile_briefly()
 
 
 def share_gpu_memory() -> None:

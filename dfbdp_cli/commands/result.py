@@ -54,7 +54,7 @@ def show(metrics: Mapping[str, Any], folder: Path) -> None:
         print(f"estimated relative error of ∇u along paths: {estimate:.0e}")
     for name, found in metrics.get("sensitivities", {}).items():
         print(*sensitivity_lines(name, found["value"], found["error_estimate"]), sep="\n")
-    print(f"run folder: {folder}")
+    print(f"run folder: {folder}", flush=True)
 
 
 @contextmanager

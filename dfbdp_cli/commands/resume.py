@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from functools import partial
 from pathlib import Path
 
 from ..runs.folder import RunFolder
@@ -23,8 +24,9 @@ def _resume(folder: RunFolder, trust: bool) -> int:
         labels = {key: metrics[key] for key in ("sweep", "job") if key in metrics}
         with folder.locked(), resume_hint(folder.path):
             job = prepare(stored_config(folder.path), PythonFiles(folder.path, trust))
-            metrics = execute(job, folder, started, labels)
-    show(metrics, folder.path)
+            metrics = execute(job, folder, started, labels, partial(show, folder=folder.path))
+    else:
+        show(metrics, folder.path)
     return exit_code(metrics)
 
 

@@ -21,11 +21,11 @@ from ..runs.folder import RunFolder, blank_metrics
 from ..solver.runtime.threads import core_count, limit_threads
 from .launch import Request, SweepWatcher, launch
 from .overrides import split_words
-from .process import collect_garbage_rarely, share_gpu_memory
+from .process import share_gpu_memory, tune_process
 from .result import exit_code, resume_hint, show
 
 
-def _solve(request: Request, folder: RunFolder, labels: dict[str, Any]) -> dict[str, Any]:
+def _solve(request: Request, folder: RunFolder, labels: dict[str, Any], shown_as: Path | None = None) -> dict[str, Any]:
     started = time.time()
     if OmegaConf.select(request.node, "plots", throw_on_resolution_failure=False) is not False:
         painter.started()
@@ -34,7 +34,7 @@ def _solve(request: Request, folder: RunFolder, labels: dict[str, Any]) -> dict[
     job = request.prepare()
     with folder.locked(), resume_hint(folder.path):
         open_folder(job, folder)
-        return execute(job, folder, started, labels)
+        return execute(job, folder, started, labels, partial(show, folder=shown_as) if shown_as else None)
 
 
 def _set_up_worker() -> None:
@@ -48,7 +48,7 @@ def _set_up_worker() -> None:
         return
     if "Slurm" not in launcher._target_:  # Slurm gives each job cards of its own
         share_gpu_memory()
-    collect_garbage_rarely()
+    tune_process()
 
 
 def _sweep_job(request: Request, folder: RunFolder, sweep: str) -> None:
@@ -79,11 +79,10 @@ def _task(sweep: str, codes: list[int], request: Request) -> None:
         _sweep_job(request, folder, sweep)
         return
     try:
-        metrics = _solve(request, folder, {})
+        metrics = _solve(request, folder, {}, Path(settings.run.dir))
     finally:
         with suppress(OSError):
             folder.path.rmdir()  # Hydra made it; it is still empty only if the input was refused
-    show(metrics, Path(settings.run.dir))
     codes.append(exit_code(metrics))
 
 

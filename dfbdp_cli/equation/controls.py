@@ -22,6 +22,7 @@ class Controls(NamedTuple):
     low: Any
     high: Any
     sign: int  # 1 for a maximum
+    enclosed: bool  # whether any has both of its bounds
 
     def by_name(self, values: Any) -> dict[str, Any]:
         """From the last axis."""
@@ -85,12 +86,9 @@ def checked_controls(
         highs.append(_bound(high, f"{key}.high", shape, np.inf))
         if (highs[-1] < lows[-1]).any():
             raise InputError(f"{key}.high: is below {key}.low.")
-    controls = Controls(
-        shapes,
-        np.concatenate(lows),
-        np.concatenate(highs),
-        {"max": 1, "min": -1}[choice(goal, "problem.goal", ("max", "min"))],
-    )
+    low, high = np.concatenate(lows), np.concatenate(highs)
+    sign = {"max": 1, "min": -1}[choice(goal, "problem.goal", ("max", "min"))]
+    controls = Controls(shapes, low, high, sign, bool((np.isfinite(low) & np.isfinite(high)).any()))
     if len(controls.low) > MOST_CONTROLS:
         raise InputError(f"problem.controls: has {len(controls.low)} numbers, and the limit is {MOST_CONTROLS}.")
     if twice := [column for column in controls.columns if controls.columns.count(column) > 1]:

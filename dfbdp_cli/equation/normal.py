@@ -13,6 +13,8 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import Chebyshev, Polynomial
 
+from ..tracing.barrier import stored
+
 DEGREE = 14
 DEEPEST = 4.04  # the depth at u = 2⁻²⁴, the nearest that float32 comes to 1
 
@@ -32,10 +34,10 @@ def normal_quantile(u: Array) -> Array:
     """In float32, for u between 2⁻²⁴ and 1 − 2⁻²⁴."""
     if u.dtype == np.float64:
         return 2**0.5 * jax.lax.erf_inv(2 * u - 1)
-    u = jax.lax.optimization_barrier(u)  # fused with its neighbours, it would be repeated and not vectorised
+    shape, u = u.shape, stored(u).ravel()  # one long loop is vectorised, whatever the dimension
     offset, scale = map(float, _polynomial().mapparms())
     depth = offset + scale * jnp.sqrt(1 - jnp.log(4 * u * (1 - u)))
     *lower, ratio = _polynomial().coef.tolist()
     for coefficient in reversed(lower):
         ratio = ratio * depth + coefficient
-    return jax.lax.optimization_barrier((2 * u - 1) * ratio)
+    return stored((2 * u - 1) * ratio).reshape(shape)

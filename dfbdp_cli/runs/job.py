@@ -2,8 +2,10 @@
 
 import time
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,13 +22,15 @@ from ..reporting.painter import painted
 from ..solver.runtime.batch import numerics
 from ..solver.settings import Settings, read
 from ..solver.solve import Result, Solver, solve_to_tolerance
+from ..solver.surface.table import Table, one_time
 from .advice import cautions, contradictions
 from .answers import Answers, known_answers
 from .folder import CHECKPOINTS, RunFolder, blank_metrics
 from .identity import digest, holds_unfinished, versions
 from .journal import FolderJournal
-from .storage import save_solution
-from .survey import Survey
+from .plot_data import Plotted, plot_data
+from .storage import save_solution, stored_views
+from .survey import Survey, comparison
 
 NOT_FOR_THE_SOLVER = ("d", "problem", "levy", "preset", "plots")
 
@@ -79,19 +83,25 @@ def _history(result: Result) -> str:
     return "repeat,step,t,iterations,loss\n" + "".join(rows)
 
 
-def _finish(job: Job, result: Result, folder: RunFolder, journal: FolderJournal) -> dict[str, Any]:
+def _rehearse_the_end(job: Job, table: Table) -> None:
+    solver = job.solver
+    stored_views(solver.model.features, solver.pilot)
+    if job.answers.exact:
+        lane = np.zeros((solver.simulation.batch.width, solver.equation.d))
+        comparison(solver, job.answers.exact)(one_time(table, 0), lane)
+    if job.plots:
+        Plotted(solver.values, table, job.answers.exact).curves(0, solver.equation.x0[None])
+
+
+def _measure(job: Job, result: Result, survey: Survey, folder: RunFolder, journal: FolderJournal) -> dict[str, Any]:
     metrics, reference = result.metrics(), job.answers.y0
+    errors: dict[str, Any] = {}
     with numerics(result.solver.settings):
         save_solution(folder, result.surface(), result.solver.pilot)
-    folder.write("history.csv", _history(result))
-    errors: dict[str, Any] = {}
-    if job.plots or job.answers.exact:
-        with journal.timed("survey"), numerics(result.solver.settings):
-            errors, plot_data = Survey(result, job.answers.exact).measure(job.plots)
-    if job.plots:
-        with journal.timed("plots"):
-            for name, content in painted(job.config["problem"]["name"], plot_data).items():
-                folder.write(f"plots/{name}", content)
+        folder.write("history.csv", _history(result))
+        if job.answers.exact:
+            with journal.timed("survey"):
+                errors = survey.errors(job.answers.exact)
     if reference:
         for name, field in (("y0_rel_error", "y0"), ("y0_uncorrected_rel_error", "y0_uncorrected")):
             errors[name] = float(np.mean([abs(getattr(outcome, field) / reference - 1) for outcome in result.outcomes]))
@@ -105,8 +115,21 @@ def _finish(job: Job, result: Result, folder: RunFolder, journal: FolderJournal)
     return metrics | errors | {"y0_reference": reference}
 
 
-def execute(job: Job, folder: RunFolder, started: float, labels: dict[str, Any]) -> dict[str, Any]:
-    """Solve in an opened folder, using any checkpoints in it. However it ends, metrics.json says so."""
+def _plot(job: Job, survey: Survey, folder: RunFolder, journal: FolderJournal) -> None:
+    with journal.timed("plots"):
+        with numerics(survey.result.solver.settings):
+            data = plot_data(survey, job.answers.exact)
+        for name, content in painted(job.config["problem"]["name"], data).items():
+            folder.write(f"plots/{name}", content)
+
+
+def execute(
+    job: Job, folder: RunFolder, started: float, labels: dict[str, Any], show: Callable[[dict[str, Any]], None] | None
+) -> dict[str, Any]:
+    """Solve in an opened folder, using any checkpoints in it. However it ends, metrics.json says so.
+
+    `show` gets the metrics as soon as they are known, which is before the plots.
+    """
     metrics = blank_metrics(job.config) | labels | {"status": "running", **versions(), "digest": job.digest}
     journal = FolderJournal(folder, job.digest)
     journal.seconds["setup"] = time.time() - started
@@ -118,9 +141,15 @@ def execute(job: Job, folder: RunFolder, started: float, labels: dict[str, Any])
         for note in job.solver.notes:
             journal.warn(note)
         with journal:
-            metrics |= _finish(job, solve_to_tolerance(job.solver, journal), folder, journal)
-        metrics |= {"status": "ok", "seconds": time.time() - started, "phase_seconds": dict(journal.seconds)}
+            result = solve_to_tolerance(job.solver, journal, partial(_rehearse_the_end, job))
+        survey = Survey(result)
+        metrics |= _measure(job, result, survey, folder, journal)
         journal.log(f"y0 = {metrics['y0']:.9g} ± {metrics['y0_error_estimate']:.3g}")
+        if show:
+            show(metrics | {"seconds": time.time() - started})
+        if job.plots:
+            _plot(job, survey, folder, journal)
+        metrics |= {"status": "ok", "seconds": time.time() - started, "phase_seconds": dict(journal.seconds)}
         folder.write_metrics(metrics)
     except BaseException as error:
         # submitit leaves by SystemExit when it requeues a job.
@@ -128,7 +157,7 @@ def execute(job: Job, folder: RunFolder, started: float, labels: dict[str, Any])
         with suppress(OSError):  # on a full disk the status stays `running`, which resumes as well
             cause = str(error) or type(error).__name__
             folder.write_metrics(metrics | {"status": status, "error": cause, "seconds": time.time() - started})
-            journal.log(f"{status}: {traceback.format_exc()}")
+            journal.log(f"{status}: {cause if status == 'interrupted' else traceback.format_exc()}")
         raise
     folder.remove(CHECKPOINTS)
     return metrics

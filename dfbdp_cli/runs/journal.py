@@ -5,34 +5,25 @@ import time
 from types import TracebackType
 from typing import Any
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
 from ..equation.errors import InputError
 from ..solver.runtime.journal import Journal
+from .display import Display
 from .folder import CHECKPOINTS, RunFolder
-
-PLAIN_PROGRESS_SECONDS = 5
 
 
 class FolderJournal(Journal):
     def __init__(self, folder: RunFolder, digest: str) -> None:
         super().__init__()
         self.folder, self.digest = folder, digest
-        columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-        console = Console(stderr=True)
-        self._bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-        self._task = self._bar.add_task("compiling", total=None)
-        self._last_line = time.monotonic()
+        self._display = Display()
 
     def __enter__(self) -> "FolderJournal":
         self._announce_checkpoints()
-        self._bar.start()
+        self._display.start()
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        if not self._bar.disable:
-            self._bar.stop()
+        self._display.stop()
 
     def _announce_checkpoints(self) -> None:
         names = [file.name for file in self.folder.path.glob(f"{CHECKPOINTS}/*.npz")]
@@ -67,10 +58,5 @@ class FolderJournal(Journal):
         print(f"Warning: {message}", file=sys.stderr)
         self.log(f"warning: {message}")
 
-    def progress(self, task: str, done: int, total: int) -> None:
-        self._bar.update(self._task, description=task, completed=done, total=total)
-        if done == total:
-            self.log(f"{task}: done")
-        if self._bar.disable and time.monotonic() - self._last_line > PLAIN_PROGRESS_SECONDS:
-            self._last_line = time.monotonic()
-            print(f"{task} [{'#' * (20 * done // total):<20}] {done}/{total}", file=sys.stderr)
+    def show(self, task: str) -> None:
+        self._display.show(self.progress.share, task, self.y0)

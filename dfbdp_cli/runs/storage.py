@@ -46,6 +46,10 @@ def _stored_view(features: Features, view: View, pilot: Pilot) -> Arrays:
     return entries | {"widths": _by_name(view.widths), "sites": _by_name(sites), "fingerprints": _by_name(found)}
 
 
+def stored_views(features: Features, pilot: Pilot) -> Arrays:
+    return _numbered(tuple(_stored_view(features, view, pilot) for view in features.views))
+
+
 def _read_view(stored: Arrays, sources: Sources) -> View:
     name = str(stored["source"])
     places = recognised(sources[name].insides, {int(hint): own for hint, own in stored["fingerprints"].items()})
@@ -95,7 +99,7 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
             "nominal": {name: value for name, value in model.equation.nominal.items() if name != "y"},
         },
         "features": {"frame": features.frame._asdict(), "trend": features.trend, "scale": features.scale},
-        "views": _numbered(tuple(_stored_view(features, view, pilot) for view in features.views)),
+        "views": stored_views(features, pilot),
     }
     folder.write_arrays("networks.npz", arrays)
 

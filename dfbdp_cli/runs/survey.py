@@ -1,7 +1,8 @@
-"""A finished solution along fresh paths: its errors where the exact one is known, and the data for its plots."""
+"""A finished solution along fresh paths: its errors where the exact one is known."""
 
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,15 +14,13 @@ from ..equation.shapes import Function, Point, Scalar
 from ..solver.forward.dates import each_moment
 from ..solver.forward.noise import key_for
 from ..solver.grid import Anchor
-from ..solver.solve import Result
+from ..solver.solve import Result, Solver
 from ..solver.step.values import Values
 from ..solver.surface.table import Table, at_grid_time, one_time
-from ..tracing.kernels import Use, compiled
-from .exercise import exercise_regions
+from ..tracing.kernels import compiled
 
 SURVEY = 2**20  # labels streams that training and the check never use
-PLOTTED_PATHS = 5
-B_NUMBERS = 2**23  # over all times
+B_NUMBERS = 2**17  # at one time
 ERRORS = ("u_rel_rmse", "grad_rel_rmse", "B_rel_rmse")
 
 
@@ -31,104 +30,69 @@ def _nonlocal(equation: Equation, u: Function, t: Scalar, x: Point) -> Scalar:
     return equation.given(steer).sources.nonlocal_term(u, t, x)
 
 
-def _at_grid_time(values: Values, exact: Function | None, b_points: int, table: Table, x: Array) -> list[list[Array]]:
-    """u, ∇u and B of the networks and, if known, of the exact solution."""
-    equation, model, t = values.model.equation, values.model, table.times[0]
-    functions: list[Function] = [partial(at_grid_time, values, table, 0)]
-    if exact:
-        # On a date, the side after it.
-        later = jnp.where(table.kinds[0] >= Anchor.BREAK, equation.after(t), t)
-        functions.append(lambda x: values.rule.bounded(later, x, exact(later, x)))
-    columns = [list(jax.vmap(partial(model.value_and_gradient, u))(x)) for u in functions]
+def exact_after(values: Values, exact: Function, t: Scalar, kind: Array, x: Point) -> Scalar:
+    """At a grid time of that kind. On a date, it is the side after it."""
+    later = jnp.where(kind >= Anchor.BREAK, values.model.equation.after(t), t)
+    return values.rule.bounded(later, x, exact(later, x))
+
+
+def _both_sides(values: Values, exact: Function, b_points: int, table: Table, x: Array) -> list[list[Array]]:
+    """u, ∇u and B of the networks, and of the exact solution."""
+    equation, model = values.model.equation, values.model
+    known = partial(exact_after, values, exact, table.times[0], table.kinds[0])
+    functions: list[Function] = [partial(at_grid_time, values, table, 0), known]
+    sides = [list(jax.vmap(partial(model.value_and_gradient, u))(x)) for u in functions]
     if discrete := model.stepper.discrete:  # between a few values, u has no slope
-        columns = [[u, jnp.where(discrete.coarse[None], 0, slope)] for u, slope in columns]
-    if exact and equation.sources:
-        for column, u in zip(columns, functions, strict=True):
-            column.append(jax.vmap(partial(_nonlocal, equation, u, t))(x[:b_points]))
-    return columns
+        sides = [[u, jnp.where(discrete.coarse[None], 0, slope)] for u, slope in sides]
+    if equation.sources:
+        for side, u in zip(sides, functions, strict=True):
+            side.append(jax.vmap(partial(_nonlocal, equation, u, table.times[0]))(x[:b_points]))
+    return sides
+
+
+def comparison(solver: Solver, exact: Function) -> Callable[[Table, Any], list[list[Array]]]:
+    """Of a table of one time, at a lane of states."""
+    b_points = int(np.clip(B_NUMBERS // (solver.equation.sources.nodes * solver.equation.d), 2, 256))
+    return compiled(partial(_both_sides, solver.values, exact, b_points))
+
+
+class Paths(NamedTuple):
+    states: np.ndarray  # [times, paths, d]
+    jumps: np.ndarray  # [steps, paths]
 
 
 class Survey:
-    def __init__(self, result: Result, exact: Function | None) -> None:
-        self.result, self.exact = result, exact
-        solver = result.solver
-        self.equation, self.times = solver.equation, result.plan.grid.times
-        self.count = solver.simulation.batch.width
-        simulation, seed = solver.simulation, solver.settings.seed
-        x = simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=0.0)[0]
-        moments = each_moment(self.equation, self.times)
-        states, jumps = [x := simulation.land(moments[0], x)], []
-        for i, (t, h) in enumerate(zip(self.times.tolist(), np.diff(self.times).tolist(), strict=False)):
-            steered = result.scheme.one_step.steer(key_for(seed, SURVEY), result.outcomes[0].level.layers[i], t, 0.0, x)
+    def __init__(self, result: Result) -> None:
+        self.result = result
+
+    @cached_property
+    def paths(self) -> Paths:
+        """One lane, under the first repeat's policy."""
+        solver, grid, layers = self.result.solver, self.result.plan.grid, self.result.outcomes[0].level.layers
+        simulation, seed, moments = solver.simulation, solver.settings.seed, each_moment(solver.equation, grid.times)
+        x = simulation.land(moments[0], simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=0.0)[0])
+        states, jumps = [x], []
+        for i in range(grid.steps):
+            t, h = grid.span(i)
+            steered = self.result.scheme.one_step.steer(key_for(seed, SURVEY), layers[i], t, 0.0, x)
             x, _, jumped = simulation.untilted(key_for(seed, SURVEY, i), t, h, x, steered and steered.steer)
-            states.append(x := simulation.land(moments[i + 1], x))
+            x = simulation.land(moments[i + 1], x)
+            states.append(x)
             jumps.append(jumped)
-        self.states, self.jumps = np.stack(states), np.stack(jumps)
-        nodes = self.equation.sources.nodes * self.equation.d if exact else 1
-        b_points = int(np.clip(B_NUMBERS // len(self.times) // nodes, 2, 256))
-        self._kernel = compiled(
-            partial(_at_grid_time, solver.values, exact, b_points), Use.OFTEN if exact else Use.ONCE
-        )
+        return Paths(np.stack(states), np.stack(jumps))
 
-    def _compare(self, table: Table, i: int, x: np.ndarray) -> Any:
-        return self._kernel(one_time(table, i), x)
-
-    def _along(self, table: Table) -> list[Any]:
-        return jax.device_get([self._compare(table, i, x) for i, x in enumerate(self.states)])
-
-    def measure(self, plots: bool) -> tuple[dict[str, float | None], dict[str, Any]]:
-        """The errors as means over the repeats, and the data for the plots, which show the first repeat."""
-        tables = [self.result.table([outcome]) for outcome in self.result.outcomes[: None if self.exact else 1]]
-        runs = [self._along(table) for table in tables]
+    def errors(self, exact: Function) -> dict[str, float | None]:
+        """As means over the repeats, at the times between the start and the horizon."""
         errors: dict[str, float | None] = dict.fromkeys(ERRORS)
-        if self.exact and len(self.times) > 2:
-            for k, name in enumerate(ERRORS[: len(runs[0][0][0])]):
-                pairs = np.array([[[side[k] for side in step] for step in run[1:-1]] for run in runs], float)
-                misses, size = pairs[:, :, 0] - pairs[:, :, 1], np.linalg.norm(pairs[0, :, 1])
-                errors[name] = float(np.mean([np.linalg.norm(miss) for miss in misses]) / size) if size else None
-        return errors, self._plot_data(tables[0], runs[0]) if plots else {}
+        compare, inner = comparison(self.result.solver, exact), range(1, self.result.plan.grid.steps)
+        batch, states = self.result.solver.simulation.batch, self.paths.states
 
-    def _policy(self, i: int, x: np.ndarray, every: slice) -> dict[str, np.ndarray]:
-        """By the columns of `eval`."""
-        if not (controls := self.equation.controls):
-            return {}
-        layer, one_step = self.result.outcomes[0].level.layers[i], self.result.scheme.one_step
-        steered: Any = one_step.steer(key_for(SURVEY), layer, self.times[i], 0.0, one_step.batch.rows(x))
-        return dict(
-            zip(controls.columns, np.column_stack([steered.steer[n] for n in controls.shapes])[every].T, strict=True)
-        )
+        def along(table: Table) -> list[Any]:
+            return jax.device_get(batch.each(lambda _, i: compare(one_time(table, i), states[i]), inner))
 
-    def _plot_data(self, table: Table, run: list[Any]) -> dict[str, Any]:
-        equation, times = self.equation, self.times
-        # Some paths that jump, even where jumps are rare.
-        shown = np.unique([*np.flatnonzero(self.jumps.any(axis=0))[:2], *range(PLOTTED_PATHS - 2)])
-        slices = []
-        for i in sorted({int(np.abs(times[:-1] - share * times[-1]).argmin()) for share in (0, 0.33, 0.66, 0.96)}):
-            low, high = np.asarray(table.low)[i, 0], np.asarray(table.high)[i, 0]
-            if i:
-                low, high = np.quantile(self.states[i, :, 0], [0.005, 0.995])
-            else:
-                middle, box = equation.x0[0], equation.spread[0]
-                low, high = (middle - box, middle + box) if box else ((middle + low) / 2, (middle + high) / 2)
-            # The other coordinates rest on a typical path: in high dimension, no path stays near the mean.
-            line = np.tile(self.states[i, np.argsort(run[i][0][0])[self.count // 2]], (self.count, 1))
-            line[:, 0] = np.linspace(low, high, self.count)
-            style = "-"
-            if (discrete := self.result.solver.model.stepper.discrete) and discrete.mask[0]:
-                style = "."
-                line[:, 0] = discrete.values[0, np.abs(line[:, :1] - discrete.values[:1]).argmin(axis=1)]
-            sides = jax.device_get(self._compare(table, i, line))
-            every = slice(None, None, max(1, self.count // 128))
-            curves = {"u": [side[0][every] for side in sides], "slope": [side[1][every, 0] for side in sides]}
-            slices.append(
-                {"t": times[i], "x": line[every, 0], **curves, "style": style, "policy": self._policy(i, line, every)}
-            )
-        return {
-            "d": equation.d,
-            "times": times,
-            "paths": np.array([[side[0][shown] for side in step] for step in run]),
-            "jumps": self.jumps[:, shown],
-            "slices": slices,
-            "exercise": tuple(exercise_regions(self.result.solver.values, jax.device_get(table), self.states) or ()),
-            "losses": [[float(record.loss) for record in outcome.level.records] for outcome in self.result.outcomes],
-        }
+        runs = [along(self.result.table([outcome])) for outcome in self.result.outcomes]
+        for k, name in enumerate(ERRORS[: len(runs[0][0][0]) if inner else 0]):
+            pairs = np.array([[[side[k] for side in step] for step in run] for run in runs], float)
+            misses, size = pairs[:, :, 0] - pairs[:, :, 1], np.linalg.norm(pairs[0, :, 1])
+            errors[name] = float(np.mean([np.linalg.norm(miss) for miss in misses]) / size) if size else None
+        return errors

@@ -48,7 +48,8 @@ class Level:
         """The same networks on the next coarser grid."""
         grid = self.grid.coarsened()
         kept = grid.places_in(self.grid)
-        return Level(grid, [self.layers[i] for i in kept], [], self.lengths[kept])
+        records = [self.records[i - 1] for i in kept[1:]]  # of the steps that end where the new ones do
+        return Level(grid, [self.layers[i] for i in kept], records, self.lengths[kept])
 
 
 def _train_step(scheme: Scheme, state: State, step: Step) -> tuple[State, Record]:
@@ -83,6 +84,20 @@ def _guided(scheme: Scheme, guide: Level, labels: tuple[int, ...], t: float, h: 
     return scheme.batch.each(of_lane, lanes)
 
 
+def _initial(scheme: Scheme, labels: tuple[int, ...]) -> State:
+    state = scheme.initial(np.random.default_rng(key_for(*labels, WEIGHTS)))
+    return jax.tree.map(lambda array: array.astype(working_dtype()), state)
+
+
+def rehearsed_level(scheme: Scheme, scatter: Scatter) -> Level:
+    """One step of training, for a rehearsal, and a level of the right shapes."""
+    grid, state, batch = scheme.plan.grid, _initial(scheme, ()), scheme.batch
+    x = batch.split(np.zeros((batch.paths, scheme.model.equation.d)))
+    state, record = _train_step(scheme, state, Step((), scheme.intervals(grid)[-1], x, False, 1))
+    scheme.one_step.simulation.start((), scatter, 0.0)
+    return Level(grid, [state.layer] * len(grid.times), [record] * grid.steps, np.zeros(len(grid.times)))
+
+
 def train_level(
     scheme: Scheme,
     scatter: Scatter,
@@ -94,15 +109,14 @@ def train_level(
 ) -> Level:
     """A template holds networks of a finer solve at these times, from which the fits start."""
     simulation, steps = scheme.one_step.simulation, grid.steps
-    state = scheme.initial(np.random.default_rng(key_for(*labels, WEIGHTS)))
-    state = jax.tree.map(lambda array: array.astype(working_dtype()), state)
+    state = _initial(scheme, labels)
     layers, records = [state.layer], []
     # Where the first steps are far shorter than the horizon, half of the paths stay at their scale.
     opens_fast = grid.times[grid.kinds > 0][1] < FAST_OPENING * grid.times[-1]
     start = simulation.start((*labels, START), scatter, scheme.scatters / (1 + opens_fast))
     advance = journal.timed("simulation")(partial(_guided, scheme, guide) if guide else simulation.advance)
     intervals, restarts = scheme.intervals(grid), scheme.plan.restarts(grid)
-    scheme.compile_ahead(scheme.batch.everywhere(state), start, intervals[-1])
+    journal.progress.foresee(steps * scheme.batch.paths)
     for i, x in backwards(simulation, (*labels, PATHS), grid, start, advance):
         step = Step((*labels, STEPS, i), intervals[i], x, i in restarts, scheme.plan.iterations_at(i, restarts))
         step = step._replace(template=template.layers[i].u) if template else step
@@ -112,5 +126,6 @@ def train_level(
         state, record = result
         layers.append(state.layer)
         records.append(record)
-        journal.progress(f"training, {steps} steps", steps - i, steps)
+        journal.advance(f"training, {steps} steps", scheme.batch.paths)
+    journal.log(f"trained {steps} steps")
     return Level(grid, layers[::-1], records[::-1], np.append(np.diff(grid.times), 0))

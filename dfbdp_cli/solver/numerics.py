@@ -1,7 +1,5 @@
 """Small numerical helpers that several concepts share."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -11,11 +9,6 @@ TINY = 1e-30  # keeps a quotient finite, and is still a normal number in float32
 
 def finite_or_zero(values: Array) -> Array:
     return jnp.where(jnp.isfinite(values), values, 0)
-
-
-def stored(values: Any) -> Any:
-    """Worked out once. On a CPU, XLA would repeat the work inside each loop that reads them."""
-    return jax.lax.optimization_barrier(values)
 
 
 def unit_slope(values: Array) -> Array:

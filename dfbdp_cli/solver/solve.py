@@ -1,5 +1,6 @@
 """From an equation and settings to a Solution: the repeats, and further rounds until a tolerance is met."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,8 @@ from ..equation.variants import Variants
 from ..tracing.kernels import import_when_compiling
 from .approximation.model import Model
 from .error.breakdown import Breakdown
-from .error.estimate import ErrorParts, Outcome, run_once
+from .error.estimate import ErrorParts, Outcome, rehearse_run, run_once
+from .error.ladder import first_work
 from .forward.simulation import Simulation
 from .forward.stepper import Stepper
 from .planning.notes import notes_on
@@ -26,7 +28,7 @@ from .runtime.journal import Journal
 from .schemes import scheme_for
 from .schemes.base import Scheme
 from .sensitivities.discontinuities import notes_on_jumps
-from .sensitivities.estimate import sensitivities
+from .sensitivities.estimate import foreseen_work, sensitivities
 from .sensitivities.request import notes_on_discrete, requested
 from .settings import Settings
 from .solution import Solution
@@ -49,7 +51,7 @@ class Solver:
         import_when_compiling("flax.nnx")
         plain = Simulation(Stepper(equation, settings.grid.logarithmic(equation.d)), batch)
         self.pilot = pilot = look(plain, rule, None if stated is None else len(stated) - 1)
-        self.simulation, stepper = pilot.simulation, pilot.simulation.stepper
+        stepper = pilot.simulation.stepper
         self.request = (
             requested(settings.sensitivities, variants, stepper) if settings.sensitivities and variants else None
         )
@@ -58,6 +60,7 @@ class Solver:
             self.pilot = pilot = pilot if exact else replace(pilot, exact_forward=False, exact_rate=None)
         features = choose_features(stepper, rule, pilot, summarise=net.features == "auto")
         self.plan = plan = make_plan(settings, rule, pilot, features, kind.order)
+        self.simulation = Simulation(stepper, batch.with_paths(plan.paths))
         # The cube root of the rounding error balances it against the truncation error.
         differences = (
             pilot.scatter.scale * np.finfo(settings.dtype).eps ** (1 / 3) if net.gradient == "central" else None
@@ -70,8 +73,21 @@ class Solver:
             notes_on_jumps(equation) + notes_on_discrete(stepper, settings.sensitivities) if self.request else []
         )
 
+    def rehearse(self, then: Callable[[Table], Any] | None = None) -> None:
+        """Start compiling. `then` rehearses what will be done with a solution like that table's."""
+
+        def work() -> None:
+            table = rehearse_run(self.scheme, self.pilot)
+            if then:
+                then(table)
+
+        with numerics(self.settings):
+            self.scheme.batch.rehearse(work)
+
     def _repeats(self, scheme: Scheme, labels: tuple[int, ...], journal: Journal, budget: float) -> list[Outcome]:
         outcomes: list[Outcome] = []
+        each = first_work(scheme) + (foreseen_work(scheme) if self.request else 0)
+        journal.progress.foresee(self.settings.repeats * each)
         for repeat in range(self.settings.repeats):
             grid = outcomes[0].level.grid if outcomes else None
             outcomes.append(run_once(scheme, self.pilot, self.settings, (*labels, repeat), journal, grid, budget))
@@ -191,8 +207,13 @@ class Result:
         return Solution(self.surface(), self.metrics())
 
 
-def solve_to_tolerance(solver: Solver, journal: Journal) -> Result:
-    """Solve once and, while a tolerance needs better networks and the budget lasts, again. Returns the best attempt."""
+def solve_to_tolerance(solver: Solver, journal: Journal, then: Callable[[Table], Any] | None = None) -> Result:
+    """Solve once and, while a tolerance needs better networks and the budget lasts, again. Returns the best attempt.
+
+    `then` is as for `Solver.rehearse`.
+    """
+    with journal.timed("training"):
+        solver.rehearse(then)
     tolerance, budget = (
         solver.settings.tolerance,
         solver.settings.train.budget * work(solver.plan, solver.plan.check_paths),
@@ -206,7 +227,9 @@ def solve_to_tolerance(solver: Solver, journal: Journal) -> Result:
         if spent + cost > budget:
             break
         with numerics(settings):
-            latest = Solver(solver.equation, settings, solver.variants).run(attempts, journal, budget - spent)
+            larger = Solver(solver.equation, settings, solver.variants)
+            larger.rehearse()
+            latest = larger.run(attempts, journal, budget - spent)
         spent, attempts = spent + work(latest.plan, latest.outcomes[0].check_paths), attempts + 1
         best = min(best, latest, key=lambda result: (not result.settled, result.bound))
     if request := best.solver.request:

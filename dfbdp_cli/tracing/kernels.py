@@ -2,13 +2,13 @@
 
 import sys
 from collections import OrderedDict
-from collections.abc import Callable
-from concurrent.futures import Future
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from enum import Enum
 from functools import cache, partial
 from importlib import import_module
-from threading import Lock, Thread
+from threading import Lock, Thread, local
 from typing import Any, NamedTuple
 
 import jax
@@ -31,10 +31,7 @@ class Use(Enum):
         wanted: dict[str, Any] = dict(
             zip(("xla_backend_optimization_level", "xla_cpu_use_fusion_emitters"), self.value, strict=True)
         )
-        wanted |= ALWAYS
-        return {
-            name: value for name, value in wanted.items() if jax.default_backend() == "cpu" and _accepted(name, value)
-        }
+        return dict(_accepted(tuple((wanted | ALWAYS).items()))) if jax.default_backend() == "cpu" else {}
 
 
 ALWAYS: dict[str, Any] = {
@@ -49,16 +46,18 @@ MOST_KEPT = 128  # executables in memory: thousands would exhaust a process's me
 _kept: OrderedDict[Any, Future[Any]] = OrderedDict()
 _lock = Lock()
 _preload: list[str] = []
+_thread = local()
+_compilers = ThreadPoolExecutor(2, "dfbdp-compile")  # tracing keeps no more than two busy
 
 
 @cache
-def _accepted(name: str, value: Any) -> bool:
+def _accepted(options: tuple[tuple[str, Any], ...]) -> tuple[tuple[str, Any], ...]:
     """XLA's options come and go between versions, and an unknown one is an error."""
     try:
-        jax.jit(lambda: None).lower().compile({name: value})
+        jax.jit(lambda: None).lower().compile(dict(options))
     except jax.errors.JaxRuntimeError:
-        return False
-    return True
+        return () if len(options) == 1 else tuple(kept for option in options for kept in _accepted((option,)))
+    return options
 
 
 def _once(key: Any, make: Callable[[], Any]) -> Any:
@@ -82,6 +81,24 @@ def _once(key: Any, make: Callable[[], Any]) -> Any:
 def import_when_compiling(module: str) -> None:
     """For a slow import that only tracing needs: it then fills the time in which Python waits for XLA."""
     _preload[:] = [module] * (module not in sys.modules)
+
+
+@contextmanager
+def rehearsal() -> Iterator[None]:
+    """Within it, this thread's kernels return zeros, and compile in the background while Python traces the next.
+
+    Any fault comes up again where the result is wanted.
+    """
+    _thread.rehearses = True
+    try:
+        with suppress(Exception):
+            yield
+    finally:
+        _thread.rehearses = False
+
+
+def is_rehearsing() -> bool:
+    return getattr(_thread, "rehearses", False)
 
 
 def forget() -> None:
@@ -120,6 +137,18 @@ class _Bound(NamedTuple):
     numbers: Numbers
 
 
+class _Code(NamedTuple):
+    executable: Future[Any]  # on flat arguments
+    results: Any  # their structure
+    shapes: list[Any]  # of the flat results
+
+
+def _now(work: Callable[[], Any]) -> Future[Any]:
+    done: Future[Any] = Future()
+    done.set_result(work())
+    return done
+
+
 def _as_argument(leaf: Any, dtype: np.dtype) -> Any:
     if isinstance(leaf, jax.Array):
         return leaf
@@ -135,7 +164,7 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], use: Use, stored: bool, placement: Placement | None) -> None:
         self._function, self._use, self._stored, self._placement = function, use, stored, placement
         self._bound: dict[np.dtype, _Bound] = {}
-        self._executables: dict[Any, Any] = {}
+        self._codes: dict[Any, _Code] = {}
         self._lock = Lock()
 
     def _bind(self, dtype: np.dtype) -> _Bound:
@@ -147,8 +176,8 @@ class Kernel:
                 self._bound[dtype] = _Bound(skeleton, tuple(np.ndim(number) > 0 for number in numbers), packed)
             return self._bound[dtype]
 
-    def _compile(self, bound: _Bound, structure: Any, leaves: list[Any]) -> tuple[Any, Any]:
-        """The executable on flat arguments, and the structure of its results."""
+    def _lower(self, bound: _Bound, structure: Any, leaves: list[Any]) -> tuple[Any, Any]:
+        """The program on flat arguments, and the structure of its results."""
         results = []
 
         def flat(numbers: Numbers, *leaves: Any) -> list[Any]:
@@ -164,18 +193,28 @@ class Kernel:
         lowered = jax.jit(flat, **placed).lower(bound.numbers, *leaves)
         with suppress(IndexError):
             Thread(target=import_module, args=(_preload.pop(),)).start()
-        return lowered.compile(self._use.options), results[0]
+        return lowered, results[0]
 
-    def _executable(self, dtype: np.dtype, structure: Any, leaves: list[Any], shapes: tuple) -> tuple[Any, Any]:
+    def _code(self, dtype: np.dtype, structure: Any, leaves: list[Any], shapes: tuple) -> _Code:
         bound = self._bind(dtype)
         devices = sorted(bound.numbers.scalars.devices(), key=lambda device: device.id)
         settings = (jax.config.jax_default_matmul_precision, self._use, self._placement, devices, dtype)  # type: ignore[attr-defined]
         key = f"{bound.skeleton.text} {structure} {shapes} {settings}"
 
-        def make() -> tuple[Any, Any]:
-            if not (self._stored and bound.skeleton.portable):
-                return self._compile(bound, structure, leaves)
-            return store.fetched(key, devices, lambda: self._compile(bound, structure, leaves))
+        def make() -> _Code:
+            file = store.file_for(key, devices) if self._stored and bound.skeleton.portable else None
+            if found := file and store.read(file, devices):
+                return _Code(_now(lambda: found[0]), found[1], found[0].out_info)
+            (lowered, results), options = self._lower(bound, structure, leaves), self._use.options
+
+            def compile_and_store() -> Any:
+                executable = lowered.compile(options)
+                if file:
+                    store.write(file, executable, results)
+                return executable
+
+            begin = _compilers.submit if is_rehearsing() else _now
+            return _Code(begin(compile_and_store), results, lowered.out_info)
 
         return _once(key, make)
 
@@ -183,11 +222,13 @@ class Kernel:
         dtype, (leaves, structure) = working_dtype(), jax.tree.flatten(arguments)
         leaves = [_as_argument(leaf, dtype) for leaf in leaves]
         shapes = tuple((leaf.shape, leaf.dtype, self._placement and getattr(leaf, "sharding", None)) for leaf in leaves)
-        if (key := (dtype, structure, shapes)) not in self._executables:
+        if (key := (dtype, structure, shapes)) not in self._codes:
             with outside_any_trace():
-                self._executables[key] = self._executable(dtype, structure, leaves, shapes)
-        executable, results = self._executables[key]
-        found = executable(self._bound[dtype].numbers, *leaves)
+                self._codes[key] = self._code(dtype, structure, leaves, shapes)
+        executable, results, flat_results = self._codes[key]
+        if is_rehearsing():
+            return results.unflatten([np.zeros(result.shape, result.dtype) for result in flat_results])
+        found = executable.result()(self._bound[dtype].numbers, *leaves)
         if self._placement and jax.default_backend() == "cpu":
             jax.block_until_ready(found)  # CPU devices share their threads, and queued sums over devices can deadlock
         return results.unflatten(found)

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from jax.extend import core
 
+from .barrier import BARRIER, stored
 from .kernels import compiled
 from .precision import in_precision, per_precision
 from .skeleton import Fixed
@@ -19,6 +20,7 @@ from .waves import WAVES
 
 REARRANGEMENTS = {"broadcast_in_dim", "reshape", "squeeze", "slice", "transpose", "rev", "concatenate", "pad", "split"}
 LINEAR = {"add", "sub", "neg", "reduce_sum", "cumsum", "copy", "convert_element_type"} | REARRANGEMENTS
+SUMS = {"reduce_sum", "reduce_max", "reduce_min"}
 INDEXING = {"dynamic_slice", "gather"}
 Step = Callable[["Operation", list[Any]], Sequence[Any]]  # from the operands to the results
 
@@ -49,6 +51,8 @@ def _applier(equation: Any) -> Callable[..., Sequence[Any]]:
     primitive = equation.primitive
     if primitive.name == "reduce_prod":
         return lambda values: [_product_in_pairs(values, equation.params["axes"])]
+    if primitive.name in SUMS and equation.invars[0].aval.size > 1:
+        return lambda values: [stored(primitive.bind(stored(values), **equation.params))]
     if primitive.name in WAVES and equation.outvars[0].aval.dtype == np.float32:
         return lambda values: [WAVES[primitive.name].bind(jnp.asarray(values, np.float32))]
 
@@ -169,6 +173,8 @@ class _Listing:
             name, operands = step.primitive.name, tuple(map(number, step.invars))
             if name == "jit":
                 results = self._inline(step.params["jaxpr"], operands)
+            elif step.primitive is BARRIER:
+                results = list(operands)
             elif extreme := self._end_of_a_sort(step, operands):
                 results = self._inline(*extreme)
             elif name == "convert_element_type" and isinstance(self.constants.get(operands[0]), np.ndarray):

@@ -8,7 +8,7 @@ import pickle
 import platform
 import tempfile
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
@@ -46,34 +46,32 @@ def _link_linear_algebra() -> None:
     jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
 
 
-def _read(file: Path, devices: Sequence[Any]) -> tuple[Any, Any]:
-    code, arguments, flat_results, results = pickle.loads(zlib.decompress(file.read_bytes()))
-    if b"lapack_" in code:
-        _link_linear_algebra()
-    backend = devices[0].client
-    return serialize_executable.deserialize_and_load(code, arguments, flat_results, backend, devices), results
-
-
-def _write(file: Path, executable: Any, results: Any) -> None:
-    content = zlib.compress(pickle.dumps((*serialize_executable.serialize(executable), results)), 1)
-    handle, name = tempfile.mkstemp(dir=file.parent, suffix=".partial")
-    try:
-        with os.fdopen(handle, "wb") as partial:
-            partial.write(content)
-        Path(name).replace(file)
-    finally:
-        Path(name).unlink(missing_ok=True)
-
-
-def fetched(key: str, devices: Sequence[Any], compile_: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any]:
-    """The stored executable and the structure of its results, or else new ones, which are then stored."""
+def file_for(key: str, devices: Sequence[Any]) -> Path | None:
+    """None if nothing is stored."""
     if not _folder:
-        return compile_()
+        return None
     name = f"{key} {devices[0].device_kind} {devices[0].client.platform_version} {_circumstances()}"
-    file = _folder[0] / f"{sha256(name.encode()).hexdigest()}.kernel"
+    return _folder[0] / f"{sha256(name.encode()).hexdigest()}.kernel"
+
+
+def read(file: Path, devices: Sequence[Any]) -> tuple[Any, Any] | None:
+    """The stored executable, and the structure of its results."""
     with suppress(Exception):  # missing, torn or refused: each only costs the time to compile
-        return _read(file, devices)
-    executable, results = compile_()
+        code, arguments, flat_results, results = pickle.loads(zlib.decompress(file.read_bytes()))
+        if b"lapack_" in code:
+            _link_linear_algebra()
+        backend = devices[0].client
+        return serialize_executable.deserialize_and_load(code, arguments, flat_results, backend, devices), results
+    return None
+
+
+def write(file: Path, executable: Any, results: Any) -> None:
     with suppress(Exception):  # a full disk, or a backend that cannot store its code
-        _write(file, executable, results)
-    return executable, results
+        content = zlib.compress(pickle.dumps((*serialize_executable.serialize(executable), results)), 1)
+        handle, name = tempfile.mkstemp(dir=file.parent, suffix=".partial")
+        try:
+            with os.fdopen(handle, "wb") as partial:
+                partial.write(content)
+            Path(name).replace(file)
+        finally:
+            Path(name).unlink(missing_ok=True)

@@ -47,3 +47,7 @@ def _primitive(name: str, lead: float) -> Primitive:
 WAVES: dict[str, Any] = {"sin": _primitive("sin", 0.0), "cos": _primitive("cos", 0.5)}
 ad.defjvp(WAVES["sin"], lambda change, x: change * WAVES["cos"].bind(x))
 ad.defjvp(WAVES["cos"], lambda change, x: -change * WAVES["sin"].bind(x))
+
+
+def cosine(x: Array) -> Array:
+    return WAVES["cos"].bind(x) if x.dtype == np.float32 else jnp.cos(x)

@@ -13,7 +13,7 @@ HOLDS = {"uncovered": 0.08, "worst_over_bound": 3, "breakdowns": 0}
 
 def over_bound(record):
     """At most 1 when the bound covers the error."""
-    return abs(record["y0"] - record["reference"]) / (record["bound"] + record.get("uncertainty", 0))
+    return abs(record["y0"] - record["reference"]) / max(record["bound"] + record.get("uncertainty", 0), 1e-300)
 
 
 def derived(record):

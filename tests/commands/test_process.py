@@ -22,7 +22,7 @@ from dfbdp_cli.commands import run
 def test_workers_share_a_gpu_unless_the_user_has_chosen(monkeypatch, launcher, own, preallocate):
     settings = SimpleNamespace(launcher=SimpleNamespace(_target_=launcher, n_jobs=2, cpus_per_task=1))
     monkeypatch.setattr(run.HydraConfig, "get", lambda: settings)
-    monkeypatch.setattr(run, "collect_garbage_rarely", lambda: None)
+    monkeypatch.setattr(run, "tune_process", lambda: None)
     monkeypatch.setattr(os, "environ", dict(own))
     run._set_up_worker()
     assert os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE") == preallocate

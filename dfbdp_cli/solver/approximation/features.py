@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 
 from ...equation.shapes import Point, Scalar, Vector
+from ...tracing.barrier import stored
 from ...tracing.precision import in_precision
 from ..forward.stepper import Stepper
-from ..numerics import stored
 from .views import Frame, Source, View, seen
 
 TREND_TERMS = 4  # a cubic follows a drift or a mean reversion well enough for a warm start

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.shapes import Point, Rows, Scalar, States
+from ...equation.shapes import Point, Rows, Scalar, States, Vector
 from ...tracing.precision import in_precision
 from ..forward.dates import only_if
 from .features import Features
@@ -44,32 +43,45 @@ class Model:
         self.stepper = self.features.stepper
         self.equation = self.stepper.equation
 
+    def _fitted(self, weights: Weights, features: Array) -> Array:
+        return self.offset + self.scale * self.network(weights, features)
+
+    def _fitted_driver(self, weights: Weights, features: Array) -> Array:
+        return self.scale / self.equation.horizon * self.network(weights._replace(value=weights.driver), features)
+
+    def _or_terminal(self, weights: Weights, x: Point, fitted: Scalar) -> Scalar:
+        # The inner `where` keeps an infinite slope of the terminal out of the network's gradient.
+        is_terminal = weights.terminal > 0
+        return jnp.where(is_terminal, self.equation.terminal(only_if(is_terminal, x)), fitted)
+
     def continuation(self, weights: Weights, t: Scalar, x: Array) -> Array:
         """The value of going on, at one state or at many: u before any rule is applied."""
 
         def fitted(x: Array) -> Array:
-            return self.offset + self.scale * self.network(weights, self.features(weights.tuning, t, x))
+            return self._fitted(weights, self.features(weights.tuning, t, x))
 
-        is_terminal = weights.terminal > 0
         if x.ndim > 1:
-            return jax.lax.cond(is_terminal, jax.vmap(self.equation.terminal), fitted, x)
-        # The inner `where` keeps an infinite slope of the terminal out of the network's gradient.
-        return jnp.where(is_terminal, self.equation.terminal(only_if(is_terminal, x)), fitted(x))
+            return jax.lax.cond(weights.terminal > 0, jax.vmap(self.equation.terminal), fitted, x)
+        return self._or_terminal(weights, x, fitted(x))
 
     def fitted_driver(self, weights: Weights, t: Scalar, x: Array) -> Array:
         """The network's second output, a cheap stand-in for f."""
-        output = self.network(weights._replace(value=weights.driver), self.features(weights.tuning, t, x))
-        return self.scale / self.equation.horizon * output
+        return self._fitted_driver(weights, self.features(weights.tuning, t, x))
+
+    def everything(self, weights: Weights, t: Scalar, x: Point) -> tuple[Scalar, Scalar, Vector]:
+        """The continuation, the fitted driver and the features, from one pass."""
+        features = self.features(weights.tuning, t, x)
+        continuation = self._or_terminal(weights, x, self._fitted(weights, features))
+        return continuation, self._fitted_driver(weights, features), features
 
     def both(self, weights: Weights, t: Scalar, x: Array) -> tuple[Array, Array]:
-        """The continuation and the fitted driver, from one pass."""
+        """The continuation and the fitted driver, at one state or at many."""
         if x.ndim == 1:
-            return self.continuation(weights, t, x), self.fitted_driver(weights, t, x)
+            return self.everything(weights, t, x)[:2]  # type: ignore[return-value]
 
         def fitted(x: States) -> tuple[Rows, Rows]:
-            network = partial(self.network, features=self.features(weights.tuning, t, x))
-            driver = network(weights._replace(value=weights.driver)) / self.equation.horizon
-            return self.offset + self.scale * network(weights), self.scale * driver
+            features = self.features(weights.tuning, t, x)
+            return self._fitted(weights, features), self._fitted_driver(weights, features)
 
         return jax.lax.cond(
             weights.terminal > 0, lambda x: (jax.vmap(self.equation.terminal)(x), jnp.zeros(len(x))), fitted, x

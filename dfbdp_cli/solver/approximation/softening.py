@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...tracing.barrier import stored
 from ...tracing.program import REARRANGEMENTS, Operation
 from ..numerics import finite_or_zero
 from .outline import COMPARISONS, kind_of
@@ -34,8 +35,10 @@ _softplus.defjvps(lambda change, _, x: change * (1 + jnp.tanh(x / 2)) / 2)
 
 
 def _largest(values: Array, axes: Any, width: Array) -> Array:
+    values = stored(values)
     top = jax.lax.stop_gradient(values.max(axis=axes, keepdims=True))
-    return top.squeeze(axes) + width * jnp.log(jnp.exp((values - top) / width).sum(axis=axes))
+    total = stored(stored(jnp.exp((values - top) / width)).sum(axis=axes))
+    return top.squeeze(axes) + width * jnp.log(total)
 
 
 def _sorted(values: Array, axis: int, width: Array) -> Array:

@@ -56,7 +56,7 @@ def unsettled(equation: Equation) -> str:
 def _cause(scheme: Scheme, state: State, step: Step) -> tuple[str, bool]:
     here = jax.tree.map(lambda *lanes: np.concatenate(lanes), *scheme.local(state.layer, step))
     x, model, t = np.concatenate(step.x), scheme.model, step.interval.t
-    if state.layer.habit and not np.isfinite(np.array(scheme.steered(state.layer, step)[0].habit)).all():
+    if state.layer.habit and not np.isfinite(np.array(scheme.steered(state.layer, step, True)[0].habit)).all():
         cause = "there is no finite optimum: the controls gain without end. Bound them, or check problem.goal"
         return cause, not state.layer.u.terminal  # a network's curvature may be to blame
     if not np.abs(x).max() < OVERFLOWING:

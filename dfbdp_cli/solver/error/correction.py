@@ -132,14 +132,14 @@ def _step_back(rule: Rule, later: Later, visit: Visit, h: Scalar, arrival: Arriv
 
 def _roughness(
     model: Model,
-    total: Rows,
+    total: Scalar,
     earlier: States,
     layer: Layer,
     interval: Interval,
     x: States,
     estimates: Samples,
     z: States,
-) -> tuple[Rows, States]:
+) -> tuple[Scalar, States]:
     """Adds a step to ∫ |δZ|² dt, for the errors that do not outlast a step.
 
     A kink in a network spoils Z but hardly the values, so the variance of the residuals misses it.
@@ -152,34 +152,30 @@ def _roughness(
     z -= implicit * finite_or_zero(jax.vmap(of_driver)(x)) * z.any(axis=1, keepdims=True)  # the estimates leave f out
     first, second = estimates[:, 0] - z, estimates[:, 1] - z
     miss = (first + second) * jnp.sqrt(h) / 2
-    return total + jnp.sum(h * first * second - miss * earlier, axis=1), miss
+    return total + jnp.sum(h * first * second - miss * earlier) / len(x), miss
 
 
-def _mean(values: Rows) -> Scalar:
-    return values.mean()
+def _averaged(mean: Expected, further: Expected, share: Scalar) -> Expected:
+    return jax.tree.map(lambda old, new: old + share * (new - old), mean, further)
 
 
 class Correction:
     def __init__(self, one_step: OneStep) -> None:
         self._one_step, batch, equation = one_step, one_step.batch, one_step.model.equation
         self._step_back = batch.compile(partial(_step_back, one_step.values.rule), None, Use.ONCE)
-        self._roughness = batch.compile(partial(_roughness, one_step.model))
-        self._mean = batch.compile(_mean, False, Use.ONCE)
+        self._roughness = batch.compile(partial(_roughness, one_step.model), None)
+        self._averaged = batch.compile(_averaged, use=Use.ONCE)
         self._start = batch.rows(np.tile(equation.x0, (batch.width, 1)))
         zeros = [batch.rows(np.zeros((batch.width, *shape))) for shape in ((2,), (), (3,), (equation.d,))]
         self._nothing = Later(zeros[0], zeros[1], zeros[2], batch.rows(np.full(batch.width, np.nan)), zeros[1])
-        self._smooth = zeros[1], zeros[3]
-
-    def compile_ahead(self, here: Local, expected: Expected, interval: Interval) -> None:
-        visit = self._visit(self._start, here, expected, here.free)
-        self._step_back(self._nothing, visit, interval.h, Arrival(interval.end, interval.explicit, False))
+        self._smooth = batch.everywhere(np.zeros((), batch.settings.dtype)), zeros[3]
 
     def _visit(self, arrived: States, here: Local, expected: Expected, onward: Rows) -> Visit:
         kept = here._replace(features=None, f_z=None, z=None, steer=None), expected._replace(z=None)  # type: ignore[arg-type]
         return Visit(arrived if self._one_step.values.rule.acts else None, *kept, onward)
 
     def _walk(
-        self, intervals: list[Interval], layers: list[Layer], labels: tuple[int, ...], error: float
+        self, intervals: list[Interval], layers: list[Layer], draws: list[int], labels: tuple[int, ...], error: float
     ) -> tuple[list[Visit], Scalar]:
         """The visits, and the roughness of Z, which is measured while the `error` is not yet known."""
         one_step, equation, visits, rough = self._one_step, self._one_step.model.equation, [], self._smooth
@@ -187,24 +183,26 @@ class Correction:
         for i, interval in enumerate(intervals):
             t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(moment, x)
             here = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, error, x)
-            expected = one_step.expect(
-                key_for(*labels, i, EXPECTATION), layers[i + 1].u, interval, x, not error, here.steer
-            )
+            arguments = layers[i + 1].u, interval, x, not error, here.steer
+            expected = one_step.expect(key_for(*labels, i, EXPECTATION), *arguments)
+            for draw in range(1, draws[i]):
+                further = one_step.expect(key_for(*labels, i, EXPECTATION, draw), *arguments)
+                expected = self._averaged(expected, further, 1 / (draw + 1))
             if equation.reads_z and not (error or equation.linear or equation.steered):
                 rough = self._roughness(*rough, layers[i], interval, x, expected.z, here.z)
             x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
             visits.append(self._visit(arrived, here, expected, onward))
             moment = interval.end
-        return visits, self._mean(rough[0])
+        return visits, rough[0]
 
     def along_lane(
-        self, intervals: list[Interval], layers: list[Layer], labels: tuple[int, ...], error: float
+        self, intervals: list[Interval], layers: list[Layer], draws: list[int], labels: tuple[int, ...], error: float
     ) -> Moments:
         """From the horizon backwards, each path sums the error of the continuation, and the size of its second order.
 
-        The result is still on the device.
+        Each step's expectation is the mean of that many `draws`. The result is still on the device.
         """
-        (visits, roughness), later = self._walk(intervals, layers, labels, error), self._nothing
+        (visits, roughness), later = self._walk(intervals, layers, draws, labels, error), self._nothing
         for i in reversed(range(len(intervals))):
             _, _, explicit, moment, _ = intervals[max(i - 1, 0)]  # nothing reads the arrival at the start
             arrival = Arrival(moment, explicit, self._one_step.values.rule.decides(moment))

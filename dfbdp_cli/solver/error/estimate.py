@@ -1,5 +1,6 @@
 """One independent run: from its three checked levels to y0, u and the bound."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +13,7 @@ from jax import Array
 from ...equation.shapes import Scalar
 from ...tracing.kernels import Use, compiled
 from ...tracing.precision import in_precision
-from ..backward import Level
+from ..backward import Level, rehearsed_level
 from ..forward.dates import Moment, each_moment, landing
 from ..grid import Grid
 from ..planning.pilot import Pilot
@@ -20,8 +21,9 @@ from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import Settings
 from ..step.rule import Rule
-from ..step.values import Values
-from ..surface.table import Table, Term, at_grid_time, one_time, tabulate
+from ..surface.snapshot import Snapshots
+from ..surface.table import Table, Term, tabulate
+from . import direct
 from .breakdown import Breakdown, unsettled
 from .extrapolation import Limit
 from .gradient import gradient_error
@@ -59,10 +61,23 @@ class Outcome:
     unseen: float  # the part of the bound that no grid and no path shows
 
 
-def _pasting_at_start(values: Values, moment: Moment, table: Table) -> Scalar:
-    equation = values.model.equation
-    x = landing(equation, moment, in_precision(equation.x0))
-    return at_grid_time(values, table, 0, x) - at_grid_time(values, table._replace(lengths=None), 0, x)
+def _pastes(scheme: Scheme, terms: list[Term]) -> bool:
+    """Two grids' layers cancel only in an extrapolation, and an obstacle with edges has no smooth pasting."""
+    rule = scheme.one_step.values.rule
+    return len(terms) > 1 and rule.always_decides and not scheme.plan.rough_obstacle and rule.equation.diffuses
+
+
+def _pasted_at_start(scheme: Scheme, terms: list[Term]) -> float:
+    snapshots = Snapshots(scheme.one_step.values, tabulate([terms], scheme.model.scale, True))
+    return float(snapshots.before_events(0, scheme.model.equation.x0[None]).u[0])
+
+
+def _retrains(scheme: Scheme) -> bool:
+    """Networks of the fine grid serve a coarse one too, up to the square of their difference.
+
+    That is no good for a rule between dates, or for extrapolating u away from x0.
+    """
+    return scheme.one_step.values.rule.watches or (scheme.plan.order < 2 and scheme.batch.settings.grid.extrapolate)
 
 
 def _ruled_at_start(rule: Rule, moment: Moment, value: Scalar) -> Array:
@@ -112,6 +127,22 @@ def _parts(ladder: Ladder, found: float, correct: bool, extrapolating: bool) -> 
     )
 
 
+def rehearse_run(scheme: Scheme, pilot: Pilot) -> Table:
+    """A run's kernels, in the order in which it needs them. The table has the shapes that its own is likely to have."""
+    level, values = rehearsed_level(scheme, pilot.scatter), scheme.one_step.values
+    layers = [layer._replace(z=None) for layer in level.layers]
+    scheme.correction.along_lane(scheme.intervals(level.grid)[:1], layers, [2], (), 0.0)
+    _rule_at_start(values.rule)(0.0)
+    quadrature_error(values, pilot, level)
+    if direct.applies(scheme):
+        direct.rehearse(scheme, pilot)
+    is_mixed = _retrains(scheme) and scheme.batch.settings.grid.extrapolate
+    terms = [Term(1.0, each, 0.0) for each in ([level, level.thinned(), level.thinned()] if is_mixed else [level])]
+    if pastes := _pastes(scheme, terms):
+        _pasted_at_start(scheme, terms)
+    return tabulate([terms], scheme.model.scale, pastes)
+
+
 def run_once(
     scheme: Scheme,
     pilot: Pilot,
@@ -124,10 +155,7 @@ def run_once(
     """A repeat is given the grid that the first run settled on. `budget` is the work left for a tolerance."""
     plan, rule = scheme.plan, scheme.one_step.values.rule
     correct, extrapolating, at_start = settings.train.correct, settings.grid.extrapolate, _rule_at_start(rule)
-    # Networks of the fine grid serve a coarse one too, up to the square of their difference. That is no good for a
-    # rule between dates, or for extrapolating u away from x0.
-    retrains = rule.watches or (plan.order < 2 and extrapolating)
-    ladder = Ladder(scheme, pilot, grid or plan.grid, labels, journal, retrains, lambda value: at_start(value)[0])
+    ladder = Ladder(scheme, pilot, grid or plan.grid, labels, journal, _retrains(scheme), at_start)
     ladder.polish(free_grid=plan.free_grid and grid is None)
     rules = quadrature_error(scheme.one_step.values, pilot, ladder.main.level)
     merging = small_jumps_error(scheme, ladder.checks[0], ladder.new_labels(), journal)
@@ -139,17 +167,12 @@ def run_once(
 
         allowed = TOLERANCE_SHARE * settings.tolerance * abs(at_start(ladder.limit.value)[1])
         ladder.meet(allowed, others, budget, may_refine=grid is None)
+    journal.log(f"grids: {json.dumps(ladder.grid_values())}")
     terms, found = _terms(ladder, correct, extrapolating)
     parts = _parts(ladder, found, correct, extrapolating)
-    # Two grids' layers cancel only in an extrapolation, and an obstacle with edges has no smooth pasting.
-    if pastes := len(terms) > 1 and rule.always_decides and not plan.rough_obstacle and rule.equation.diffuses:
-        table = tabulate([terms], scheme.model.scale, pastes)
-        change = float(
-            compiled(partial(_pasting_at_start, scheme.one_step.values), Use.ONCE)(
-                each_moment(rule.equation, np.zeros(1))[0], one_time(table, 0)
-            )
-        )
-        found, parts = found + change, parts._replace(time_step=parts.time_step + abs(change) / 2)
+    if pastes := _pastes(scheme, terms):
+        change = _pasted_at_start(scheme, terms) - ladder.standing(found)
+        found, parts = ladder.standing(found) + change, parts._replace(time_step=parts.time_step + abs(change) / 2)
     parts = parts._replace(time_step=parts.time_step + pilot.unresolved, small_jumps=merging, quadrature=rules)
     # Events at 0 pass the error on as far as they pass on a change of that size.
     y0, bound = at_start(found)[1], float(sum(parts))
@@ -159,7 +182,7 @@ def run_once(
     limit, own = ladder.limit, ladder.main.defect
     # A shift of u as a whole leaves the grid's error in its gradient.
     left = limit.time_step if len(terms) > 1 else abs(limit.value - ladder.standing(own.start + own.shift))
-    gradient = gradient_error(ladder.main, left)
+    gradient = gradient_error(ladder.through_networks, left)
     if rule.equation.steered and max(gradient or 0, bound / max(abs(found), scheme.model.scale)) > HOPELESS:
         raise Breakdown(f"The solve has not settled. Likely cause: {unsettled(rule.equation)}.", curable=True)
     return Outcome(

@@ -13,8 +13,10 @@ from ..planning.plan import work
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import MAX_STEPS
+from . import direct
 from .check import Check
 from .extrapolation import SAMPLING_95, Limit, extrapolate
+from .waves import CHEAP_SHARE, Waves
 
 # Paths go where they count: a coarse grid's noise enters y0 only through Richardson's factor.
 CHECK_SHARES, SECOND_ORDER_CHECK_SHARES = (1.0, 1.0, 0.5), (1.0, 0.5, 0.25)
@@ -22,9 +24,17 @@ LEAST_Y0 = 0.03  # of u's scale: a y0 that happens to be near zero is no reason 
 ROUGHEST = 0.1  # of y0: with more than this from a handful of steps, even a stated grid is checked on finer ones
 MOST_REFINEMENTS, MOST_REFINED_STEPS = 2, 512  # four times the work, and a minute or so
 MOST_REGUIDINGS = 2  # each about doubles how far the guide can be trusted
+NOISY_STEP = 2  # times the sampling part: the most of the time step's part that noise explains, and paths remove
 MOST_CHECK_GROWTH = 4  # times the plan's paths
 GROWTH = (1.1, 3)  # of a check on the way to a tolerance: the noise that asks for it is itself only an estimate
 LEAST_ROOM = 0.3  # of a tolerance; with less left for the noise, the paths would cost more than better networks
+
+
+def first_work(scheme: Scheme) -> float:
+    """About how many steps of a path a ladder takes, if its first result is good enough."""
+    plan = scheme.plan
+    grids = 1 if plan.exact_rate is not None else 1.75
+    return plan.grid.steps * grids * (scheme.batch.paths + CHEAP_SHARE * plan.check_paths)
 
 
 class Ladder:
@@ -36,18 +46,23 @@ class Ladder:
         labels: tuple[int, ...],
         journal: Journal,
         retrains: bool,
-        standing: Callable[[float], float],
+        at_start: Callable[[float], tuple[float, float]],
     ) -> None:
-        """`standing` turns the continuation at the start into u. Unless `retrains`, coarse grids borrow networks."""
+        """`at_start` turns the continuation into u(0⁺) and y0. Unless `retrains`, coarse grids borrow networks."""
         self._scheme, self._pilot, self._labels, self._journal = scheme, pilot, labels, journal
         self.retrains = retrains
-        self.standing, self._numbers, self._guide = standing, count(), None
+        self._at_start, self._numbers, self._guide = at_start, count(), None
         if scheme.plan.guide:
             self._guide = self._trained(scheme.plan.guide)
-        self.main = self._sound_main(grid)  # the level that the solution keeps
-        self.checks = [self.main]
-        self._coarser: float | None = None  # y0 on the grid that the last refinement dropped
-        self._coarser_order = np.inf  # and the order that was seen before it
+        # Only a curved driver or a rule responds to the error that a first wave sizes.
+        self._least = 1 if scheme.model.equation.plain and not scheme.one_step.values.rule.acts else 2
+        self.through_networks = self._sound_main(grid)  # of the level that the solution keeps
+        self.main: Waves = self.through_networks
+        if direct.applies(scheme):
+            self.main = direct.cheaper(self.through_networks, scheme, pilot, self.new_labels(), journal)
+        self.checks, self._dropped = [self.main], list[Waves]()
+        self._offer(self.main.defect.start + self.main.defect.shift)
+        self._coarser_order = np.inf  # that was seen before the last refinement
         self.exact = scheme.plan.exact_rate is not None  # one level is then enough
         while not (self.exact or self.checks[0].level.grid.coarsens_twice):
             self.checks.insert(0, self._checkable(self._trained(self.checks[0].level.grid.refined())))
@@ -55,9 +70,30 @@ class Ladder:
             borrowed = self.checks[-1].level.thinned()
             self.checks.append(self._checkable(self._trained(borrowed.grid, borrowed) if retrains else borrowed))
         self._shares = SECOND_ORDER_CHECK_SHARES if scheme.plan.order == 2 else CHECK_SHARES
-        with journal.timed("estimate"):
-            for check, share in zip(self.checks, self._shares, strict=False):
-                check.run(share, least=2 if check is self.checks[0] else 1)
+        for check, share in zip(self.checks, self._shares, strict=False):
+            check.run(share, least=self._least if check is self.checks[0] else 1)
+
+    def standing(self, continuation: float) -> float:
+        return self._at_start(continuation)[0]
+
+    def _offer(self, continuation: float) -> None:
+        self._journal.offer(self._at_start(continuation)[1])
+
+    def _value(self, check: Waves) -> float:
+        return self.standing(check.defect.start + check.defect.shift)
+
+    def grid_values(self) -> list[dict[str, float]]:
+        """What every grid gave, the finest first."""
+        return [
+            {
+                "steps": check.level.grid.steps,
+                "y0": self._value(check),
+                "standard_error": check.defect.standard_error,
+                "second_order": check.defect.second_order,
+                "paths": check.paths,
+            }
+            for check in self.checks + self._dropped
+        ]
 
     def new_labels(self) -> tuple[int, ...]:
         """For the random streams of one more piece of work."""
@@ -72,8 +108,7 @@ class Ladder:
         """A rough guide leads the paths astray, which shows as a second-order error. Its result guides better."""
         tries = [self._checkable(self._trained(grid))]
         while self._guide and len(tries) <= MOST_REGUIDINGS:
-            with self._journal.timed("estimate"):
-                tries[-1].run(0.0, least=2)
+            tries[-1].run(0.0, self._least)
             errors = [check.defect.second_order for check in tries]
             if (
                 errors[-1] <= self._scheme.plan.goal * self._size(tries[-1].defect.start)
@@ -82,8 +117,7 @@ class Ladder:
                 break
             self._guide = tries[-1].level
             tries.append(self._checkable(self._trained(grid)))
-        with self._journal.timed("estimate"):
-            tries[-1].run(0.0, least=2)
+        tries[-1].run(0.0, self._least)
         return min(tries, key=lambda check: check.defect.second_order)
 
     def _size(self, y0: float) -> float:
@@ -106,22 +140,23 @@ class Ladder:
             return Limit(self.standing(start + shift), 0.0, SAMPLING_95 * standard_error, 0.0, 2, False, True)
         return extrapolate(
             [check.level.grid for check in self.checks],
-            [self.standing(defect.start + defect.shift) for defect in defects],
+            [self._value(check) for check in self.checks],
             [defect.standard_error for defect in defects],
             # Borrowed networks have the same second-order error on each grid, which leaves the differences alone.
             [self.retrains * defect.second_order + self.rounding for defect in defects],
             self._scheme.plan.order,
-            self._coarser,
+            self._value(self._dropped[0]) if self._dropped else None,
             self._coarser_order,
         )
 
     def _refine(self, keep: bool) -> None:
-        dropped, self._coarser_order = self.checks[-1].defect, self.limit.order
-        self._coarser = self.standing(dropped.start + dropped.shift)
-        self.checks = [self._checkable(self._trained(self.checks[0].level.grid.refined())), *self.checks[:2]]
-        self.main = self.checks[0] if keep else self.main
-        with self._journal.timed("estimate"):
-            self.checks[0].run(1.0, least=2)
+        self._coarser_order = self.limit.order
+        self._dropped.insert(0, self.checks[-1])
+        finest = self._checkable(self._trained(self.checks[0].level.grid.refined()))
+        finest.run(1.0, self._least)
+        self.checks = [finest, *self.checks[:2]]
+        if keep:
+            self.main = self.through_networks = finest
 
     def polish(self, free_grid: bool) -> None:
         """While the bound is rough and the plan allows it, halve the steps or double a check's paths.
@@ -131,8 +166,9 @@ class Ladder:
         plan, refinements = self._scheme.plan, MOST_REFINEMENTS
         while True:
             limit, finest = self.limit, self.checks[0]
+            self._offer(limit.value)
             goal = plan.goal * self._size(limit.value)
-            noise = limit.sampling + (0 if limit.measured else limit.time_step)
+            noise = limit.sampling + (0 if limit.measured else min(limit.time_step, NOISY_STEP * limit.sampling))
             spent, noisiest = sum(check.work for check in self.checks), self._noisiest()
             can_refine = refinements and 2 * finest.level.grid.steps <= MOST_REFINED_STEPS
             too_coarse = limit.order < plan.order and not self.checks[-1].level.grid.coarsens_twice
@@ -149,18 +185,14 @@ class Ladder:
                 and spent + noisiest.work <= plan.check_work
                 and noisiest.paths < MOST_CHECK_GROWTH * plan.check_paths
             ):
-                self._grow(noisiest, 2)
+                noisiest.grow(2)
             else:
                 return
 
-    def _noisiest(self) -> Check:
+    def _noisiest(self) -> Waves:
         """The check in which more work buys the most."""
         pairs = zip(self.checks, self._shares, strict=False)
         return max(pairs, key=lambda pair: (pair[1] * pair[0].defect.standard_error) ** 2 / pair[0].work)[0]
-
-    def _grow(self, check: Check, factor: float) -> None:
-        with self._journal.timed("estimate"):
-            check.grow(factor)
 
     def meet(self, allowed: float, others: Callable[[], float], budget: float, may_refine: bool) -> None:
         """Bring the bound down to `allowed` with more paths or finer grids, keeping all the work so far.
@@ -183,4 +215,4 @@ class Ladder:
             factor = np.clip(((limit.sampling + limit.time_step - trend) / (room - trend)) ** 2, *GROWTH)
             if work(replace(plan, grid=noisiest.level.grid), round(factor * noisiest.paths)) > budget:
                 return
-            self._grow(noisiest, float(factor))
+            noisiest.grow(float(factor))

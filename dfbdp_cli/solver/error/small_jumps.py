@@ -21,6 +21,7 @@ from ..step.one_step import OneStep
 from ..step.rule import Rule
 from ..step.values import Values
 from .check import Check
+from .waves import Waves
 
 # Of the merged size. Against Fourier steps under CGMY with Y = 1.5, merging moved a wall by 0.1 to 0.25 of it. The
 # error is erratic in that size, so a finer law would not show it.
@@ -52,7 +53,7 @@ def _for_equation(scheme: Scheme, equation: Equation) -> Scheme:
     return type(scheme)(OneStep(values, simulation, plan.samples, plan.marks, scheme.one_step.scale), plan)
 
 
-def small_jumps_error(scheme: Scheme, check: Check, labels: tuple[int, ...], journal: Journal) -> float:
+def small_jumps_error(scheme: Scheme, check: Waves, labels: tuple[int, ...], journal: Journal) -> float:
     equation, total = scheme.model.equation, 0.0
     for index, source in enumerate(equation.sources if scheme.one_step.values.rule.acts else ()):
         if not (isinstance(source.measure, ScalarMeasure) and (size := source.measure.law.merged_size)):
@@ -62,8 +63,7 @@ def small_jumps_error(scheme: Scheme, check: Check, labels: tuple[int, ...], jou
         else:
             other, margin = _with_finer_law(equation, source), FINER_MARGIN
         twin = Check(_for_equation(scheme, other), check.level, (*labels, index), journal)
-        with journal.timed("estimate"):
-            twin.run(0.5, least=1)
+        twin.run(0.5, least=1)
         ours, theirs = check.defect, twin.defect
         # Continuations are 0 outside the domain, so a start that the moved wall passes counts with its whole value.
         difference = theirs.start + theirs.shift - ours.start - ours.shift

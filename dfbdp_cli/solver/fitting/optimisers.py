@@ -12,7 +12,6 @@ from jax.scipy.linalg import cho_factor, cho_solve
 from ...equation.shapes import Matrix, Scalar
 from ...tracing.precision import working_dtype
 from ..approximation.network import Weights
-from ..numerics import stored
 
 Residual = Callable[[Weights, Any], Array]  # of one sample
 START_DAMPING = 1e-3  # Marquardt's usual start
@@ -64,9 +63,10 @@ def _normal_equations(slopes: list[Array], residuals: Matrix, wide: bool) -> tup
 
     As one product of a stored matrix it is faster, and its rounding does not depend on the number of threads.
     """
-    rows, outputs = jnp.concatenate([*slopes, residuals]), len(residuals)
+    # Behind a barrier, the parts are copied whole.
+    rows, outputs = jnp.concatenate(jax.lax.optimization_barrier([*slopes, residuals])), len(residuals)
     with jax.enable_x64(wide or rows.dtype == jnp.float64):
-        gram = _gram(stored(rows.astype(float)))
+        gram = _gram(jax.lax.optimization_barrier(rows.astype(float)))
         return gram[:-outputs, :-outputs], gram[:-outputs, -outputs:]
 
 
@@ -93,7 +93,7 @@ def marquardt_step(
     """One Levenberg–Marquardt iteration."""
     flat, unflatten = ravel_pytree(weights)
     residuals, slopes = jax.vmap(jax.value_and_grad(residual), (None, 0), -1)(weights, data)
-    jacobian = [leaf.reshape(-1, len(residuals)) for leaf in stored(jax.tree.leaves(slopes))]
+    jacobian = [leaf.reshape(-1, len(residuals)) for leaf in jax.tree.leaves(slopes)]
     (gram, descent), loss = _normal_equations(jacobian, residuals[None], wide), jnp.sum(residuals**2)
 
     def helps(step: Matrix) -> Array:

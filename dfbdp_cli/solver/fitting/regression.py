@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...equation.shapes import Matrix, Rows, Scalar
+from ...tracing.kernels import Use
 from ..approximation.model import Model
 from ..approximation.network import Weights
 from ..forward import noise
@@ -67,7 +68,7 @@ class Regression:
         self.wide = is_tame and model.equation.d == 1 and model.network.parameters <= WIDE_UP_TO
         self.minibatch, self.effort = batch.settings.train.batch, batch.settings.train.effort
         self._kernel = batch.compile(self._fit, False)
-        self._joined = batch.compile(joined)  # inside the fit, this would be copied into every loop that reads it
+        self._joined = batch.compile(joined, use=Use.ONCE)  # inside the fit, each loop that reads it would repeat it
 
     def fit(self, weights: Weights, damping: Any, iterations: int, t: float, lanes: list[Lane]) -> Fit:
         unread = dict.fromkeys(("steer", "order", "z", "b", "fitted_driver", "f_z", "f_b", "jump_response", "bend"))

@@ -12,8 +12,9 @@ from jax import Array
 from jax.scipy.special import ndtr
 
 from ...equation.shapes import Point, Scalar
+from ...tracing.barrier import stored
 from ...tracing.precision import in_precision
-from ..numerics import TINY, stored
+from ..numerics import TINY
 
 if TYPE_CHECKING:
     from .stepper import Stepper

@@ -1,6 +1,7 @@
 """The jumps within one time step."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,12 +14,14 @@ from ...equation.jumps.source import MAX_JUMPS_PER_PATH, Source
 from ...equation.jumps.sources import Draw, Sources
 from ...equation.problem import Equation
 from ...equation.shapes import Key, Point, Samples, Scalar, States, Vector
-from ..numerics import TINY, stored
+from ...tracing.barrier import stored
+from ..numerics import TINY
 from . import noise
 
 PARALLEL_CLOCKS_FROM = 24  # jumps on a path, beyond which the coordinates' own clocks run side by side
 LEAST_TURNS = 1000  # jumps in one step, however short, before an intensity counts as exploding
 LATTICE = 2  # dimensions for each wait and each mark; with more, the lattice's few points would fall into patterns
+SECOND_WAIT = 2  # the label of its numbers
 SERIES_UP_TO = 0.05  # there a series and the logarithm are both right to about 1e-6
 Weigh = Callable[
     [Source, Array, Point, Any], Scalar
@@ -41,6 +44,7 @@ class Options(NamedTuple):
     most: int | None = None  # jumps, after which the loop stops; only then has it a derivative
     ranks: noise.Ranks | None = None
     weigh: tuple[Weigh, Any] | None = None  # with the rows' data
+    by_column: bool = False  # whether the outcomes are only averaged, and a CPU may take them one of each row at a time
 
 
 def has_parallel_clocks(equation: Equation) -> bool:
@@ -121,7 +125,7 @@ class _Stream:
         moves = due & self._equation.inside(self._end, so_far.states)  # a state outside the domain jumps no more
         control = sources.of_chosen(draw, lambda source, e: source.control(middle, x, e))
         so_far = so_far._replace(
-            states=so_far.states + jnp.where(moves, sources.size(middle, so_far.states, draw), 0),
+            states=so_far.states + stored(jnp.where(moves, sources.size(middle, so_far.states, draw), 0)),
             control=so_far.control + jnp.where(due, control, 0),
             odds=so_far.odds * jnp.where(first, draw.odds, 1) if len(sources) > 1 else so_far.odds,
         )
@@ -142,24 +146,20 @@ class _Stream:
         return outcome.jumped._replace(control=outcome.jumped.control - added)
 
 
-def add_jumps(
+def _until_due(
     equation: Equation,
     parallel: bool,
-    key: Key,
     t: Scalar,
     h: Scalar,
     x: States,
-    states: Samples,
     steer: Steer | None,
     options: Options,
+    states: Samples,
+    numbers: Callable[[int | Array, int, bool], Array],
 ) -> Jumped:
-    """To `states`, which began the step at x. The loop runs until every clock has passed h, so no jump is dropped."""
-    rows, count, d = states.shape
+    """The loop runs until every clock has passed h, so no jump is dropped."""
+    d = x.shape[1]
     clocks, uniforms = (d, d) if parallel else (1, equation.sources.uniforms)
-
-    def numbers(label: int | Array, size: int, mirrored: bool) -> Array:
-        ranks = options.ranks and options.ranks.after(LATTICE * label)
-        return stored(noise.stratified(noise.fold(key, label), rows, count, size, mirrored, ranks, LATTICE))
 
     def each(method: Callable[..., Any], *outcomes: Any) -> Any:
         def of_row(x: Point, steer: Steer | None, data: Any, *outcomes: Any) -> Any:
@@ -183,3 +183,35 @@ def add_jumps(
     if options.most or not equation.sources.vary:
         return jumped
     return jumped._replace(states=jnp.where(carry[1].due, jnp.nan, jumped.states))  # its intensity has exploded
+
+
+def add_jumps(
+    equation: Equation,
+    parallel: bool,
+    key: Key,
+    t: Scalar,
+    h: Scalar,
+    x: States,
+    states: Samples,
+    steer: Steer | None,
+    options: Options,
+) -> Jumped:
+    """To `states`, which began the step at x."""
+    rows, count, _ = states.shape
+    until_due = partial(_until_due, equation, parallel, t, h, x, steer, options)
+
+    def numbers(column: Array | None, label: int | Array, size: int, mirrored: bool) -> Array:
+        ranks = options.ranks and options.ranks.after(LATTICE * label)
+        u = noise.stratified(noise.fold(key, label), rows, count, size, mirrored, ranks, LATTICE, column)
+        if column is not None and not mirrored:
+            # Column k takes stratum k of the wait for a second jump. Most columns then have none, and one turn.
+            u = jnp.where(label == SECOND_WAIT, u + (column - jnp.floor(u * count)) / count, u)
+        return stored(u)
+
+    if parallel or not options.by_column:
+        return until_due(states, partial(numbers, None))
+
+    def of_column(column: Array) -> Jumped:
+        return until_due(jax.lax.dynamic_slice_in_dim(states, column, 1, axis=1), partial(numbers, column))
+
+    return jax.tree.map(lambda own: own[:, :, 0].swapaxes(0, 1), jax.lax.map(of_column, jnp.arange(count)))

@@ -60,6 +60,13 @@ def uniform(key: Key, shape: tuple[int, ...]) -> Array:
     return _to_unit(_words(key, shape), _fine_words(key, shape))
 
 
+def on_lattice(key: Key, phases: Array, generators: Array) -> Array:
+    """[shifts, points, size] uniforms for phases [shifts, points]. Folding them makes any smooth function periodic."""
+    shape = (len(phases), 1, len(generators))
+    words = _words(key, shape) + phases[..., None] * generators[None, None]
+    return _to_unit((words << 1) ^ (np.uint32(0) - (words >> 31)), _fine_words(key, shape))
+
+
 class Ranks(NamedTuple):
     """Each row's place in its group, in the order of something that tells much of its state.
 
@@ -103,12 +110,19 @@ def _lattice(key: Key, ranks: Ranks, size: int) -> Array:
 
 
 def stratified(
-    key: Key, rows: int, count: int, size: int, mirrored: bool = False, ranks: Ranks | None = None, even: int = 1
+    key: Key,
+    rows: int,
+    count: int,
+    size: int,
+    mirrored: bool = False,
+    ranks: Ranks | None = None,
+    even: int = 1,
+    column: Array | None = None,
 ) -> Array:
     """[rows, count, size] uniforms: for each row, a Latin hypercube of `count` points (a power of two).
 
     If mirrored, the second half of the points is the reflection of the first. With ranks, the first `even`
-    coordinates lie on their lattice within the strata.
+    coordinates lie on their lattice within the strata. With a `column`, it gives only that point of each row.
     """
     strata = count // 2 if mirrored and count > 1 else count
     words, fine = _words(key, (rows, 1, size)), _fine_words(key, (rows, 1, size))
@@ -118,9 +132,10 @@ def stratified(
         words = lattice if even == size else jnp.concatenate([lattice, words[..., even:]], axis=-1)
     if count == 1:
         return _to_unit(words, fine)
-    point = (np.arange(count, dtype=np.uint32) % strata)[None, :, None]
+    index = np.arange(count, dtype=np.uint32)[None, :, None] if column is None else column.astype(np.uint32)
+    point = index & np.uint32(strata - 1)
     # An odd multiple plus an even multiple of the square permutes the strata. _to_unit ignores these low bits.
     stratum = (words & 31 | 1) * point + (words >> 4 & 30) * point * point
-    flips = np.where(np.arange(count) < strata, 0, 2**32 - 1).astype(np.uint32)[None, :, None]
+    flips = (index >= strata).astype(np.uint32) * np.uint32(2**32 - 1)
     words = (words + stratum * np.uint32(2**32 // strata % 2**32)) ^ flips
     return _to_unit(words, None if fine is None else fine ^ flips)

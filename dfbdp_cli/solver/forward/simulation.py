@@ -114,7 +114,8 @@ class Simulation:
             reach = HEAD_START * (lane < scattered * self.batch.lanes)
             return self._start(key_for(*labels, lane), scatter._replace(deviations=deviations), reach)
 
-        return self.batch.each(of_lane, self.batch.split(scatter.deviations))
+        deviations = np.resize(scatter.deviations, (self.batch.paths, self.stepper.equation.d))
+        return self.batch.each(of_lane, self.batch.split(deviations))
 
 
 def backwards(

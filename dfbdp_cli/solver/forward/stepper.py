@@ -39,6 +39,12 @@ class Advanced(NamedTuple):
     jumped: Flags
 
 
+def turned(normals: Array, direction: Point) -> Array:
+    """Normal vectors reflected so that their first coordinate lies along a direction, of length 1 or 0."""
+    mirror = direction.at[0].add(jnp.where(direction[0] < 0, -1, 1))
+    return normals - (normals @ mirror)[:, None] * (2 * mirror / (mirror @ mirror))[None]
+
+
 class Stepper:
     """An Euler step in x or log x, then the step's jumps one after another. Time is taken at the step's middle."""
 

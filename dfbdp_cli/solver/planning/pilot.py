@@ -54,6 +54,7 @@ class Pilot:
     stiffness: float  # the fastest rate in the drift or the driver, times the horizon
     steering: float  # the squared distance, in standard deviations, by which the driver moves the paths that matter
     driver_fault: str | None
+    steepest: np.ndarray  # the direction of W along which the terminal rises on average, of length 1 or 0
 
 
 def _scatter(stepper: Stepper, visited: np.ndarray, ends: np.ndarray, scale: HostPoint) -> Scatter:
@@ -124,6 +125,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
     steering = found.steering[trial.times == trial.times.max()]
     steering = np.minimum(steering, np.quantile(steering, TYPICAL_STEERING)).mean()
     rate = np.quantile(np.abs(found.rate) * shares, TYPICAL_RATE) + min(steering, MOST_STEERING / horizon) / 2
+    exposure = found.exposure[trial.times == trial.times.max()].mean(axis=0)
     equation, intensity = stepper.equation, float(np.mean(found.intensity))
     if equation.sources.vary:
         stepper = stepper.but(busiest=np.quantile(found.intensity, BUSIEST) * (BUSIER if equation.controls else 1))
@@ -146,6 +148,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
         stiffness=float(horizon * max(rate + abs(np.mean(found.jump_rate * shares)), found.drift_stiffness)),
         steering=float(horizon * steering),
         driver_fault=driver_fault,
+        steepest=exposure / (np.linalg.norm(exposure) or 1),
     )
 
 

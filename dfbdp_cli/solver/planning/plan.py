@@ -30,14 +30,13 @@ class Dial(NamedTuple):
         return max(self.least, 2 ** round(np.log2(self.usual * effort**self.power)))
 
 
-# Some twenty states for each weight, and more where the network is small and they are cheap.
-PATHS_ON_A_LINE, PATHS = Dial(4096, 0.5, 512), Dial(8192, 0.5, 512)
-# By the largest d. An increment costs d, and stratifying gains less as d grows.
-SAMPLES = {3: Dial(32, 0.25, 4), 24: Dial(16, 0.25, 4), np.inf: Dial(8, 0.25, 4)}
-# Tuned features have hundreds of weights, whose error is then mostly the noise of the expectations. They leave little
-# for the hidden layers, and move further from step to step.
-TUNED_SAMPLES, TUNED_WIDTH, TUNING_ITERATIONS = Dial(32, 0.25, 4), Dial(12, 0.15), 2
-SOURCES_SAMPLES = Dial(16, 0.25, 4)  # so that each half has a few of every source's jumps
+# Strata make a further sample worth more than a further state, so a fit gets only the states that its weights need.
+PATHS, MOST_PATHS, PATHS_PER_WEIGHT = Dial(2048, 0.5, 1024), Dial(8192, 0.5, 2048), 4
+SAMPLES = {24: Dial(32, 0.25, 4), np.inf: Dial(16, 0.25, 4)}  # by the largest d: an increment costs d
+# Under heavy tails, and for the hundreds of weights of tuned features, the error is mostly the expectations' noise.
+NOISY_SAMPLES = Dial(32, 0.25, 4)
+# Tuned features leave little for the hidden layers, and move further from step to step.
+TUNED_WIDTH, TUNING_ITERATIONS = Dial(12, 0.15), 2
 MARKS = Dial(32, 0.3, 8)  # for B, where it is sampled: the jackknife then leaves a bias far below the noise
 # A few hundred weights at most. One layer resolves a line; more inputs need depth, and past FEW_INPUTS more units.
 SHALLOW_WIDTH, NARROW_WIDTH, WIDTH, FEW_INPUTS = Dial(24, 0.15), Dial(16, 0.15), Dial(20, 0.15), 4
@@ -46,13 +45,12 @@ ITERATIONS = {"lm": (Dial(30, 0.4, 0), Dial(2, 0.3)), "adam": (Dial(3000, 0.5), 
 LEARNING_RATE = 3e-3  # on standardised features and targets
 MOST_LM_PARAMETERS = 2500  # a Gauss–Newton iteration costs paths × parameters²
 LM_PARAMETER_LIMIT = 10_000  # even on request: its matrix would not fit in memory
-# Times the training paths, by the largest d. As d grows the fits become a small part of the training, and the check
-# must shrink to stay in proportion.
-CHECK_SHARES = {24: 4, 200: 3, np.inf: 1}
+# The most that a check takes before its result is judged, by the largest d.
+CHECK_PATHS = {200: Dial(16384, 0.5, 2048), np.inf: Dial(4096, 0.5, 512)}
 # The relative standard error at which the check stops: four digits, or fewer where it only serves the bound.
-PRECISION, UNCORRECTED_PRECISION, PRECISION_POWER = 1e-4, 3e-4, 0.75
+PRECISION, UNCORRECTED_PRECISION, PRECISION_POWER = 1.25e-4, 3e-4, 0.75
 GOAL, NOISE_GOAL = 1.2e-3, 1.8e-3  # together they keep a bound under 0.3%
-CHECK_WORK, FULL_WORK_UP_TO = 16e6, 10  # under a minute on two cores, up to that dimension
+CHECK_WORK, FULL_WORK_UP_TO = 1.3e8, 10  # samples: some twenty seconds on two cores, up to that dimension
 TUNED_COST = 3  # of a step of a path, in those of the usual features
 RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's units are still sharp enough
 BOUNDARY_RESTARTS = (0.3, 0.55, 0.75, 0.9)  # of the horizon; an exercise boundary moves fastest near the end
@@ -138,13 +136,15 @@ def _by_dimension(table: dict, d: int) -> Any:
     return next(value for largest, value in table.items() if d <= largest)
 
 
-def path_count(equation: Equation, settings: Settings) -> int:
+def path_count(equation: Equation, settings: Settings, parameters: int = 0) -> int:
     train = settings.train
     if train.paths:
         return train.paths
     if train.loss == "pathwise":
         return _by_dimension(Published.paths, equation.d)
-    return (PATHS_ON_A_LINE if equation.d == 1 else PATHS).power_of_two(train.effort)
+    least, most = PATHS.power_of_two(train.effort), MOST_PATHS.power_of_two(train.effort)
+    wanted = PATHS_PER_WEIGHT * parameters * max(train.effort, 1) ** PATHS.power
+    return int(np.clip(np.ceil(wanted / PATHS.least) * PATHS.least, least, most))
 
 
 def network_for(features: Features, settings: Settings, width: int, depth: int) -> Network:
@@ -173,7 +173,7 @@ def _optimizer(settings: Settings, parameters: int) -> str:
 
 def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, scheme_order: int) -> Plan:
     equation, train, effort = features.stepper.equation, settings.train, settings.train.effort
-    d, pathwise, paths = equation.d, train.loss == "pathwise", path_count(equation, settings)
+    d, pathwise = equation.d, train.loss == "pathwise"
     order = scheme_order if pilot.exact_forward and not rule.watches else 1
     # Without extrapolation the user wants to see the scheme's own error.
     exact_rate = pilot.exact_rate if order == 2 and settings.grid.extrapolate else None
@@ -182,24 +182,23 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
     else:
         grid = Grid.through(times, pilot.anchors)
     width, depth = _network_size(d, settings, features)
-    optimizer = _optimizer(settings, network_for(features, settings, width, depth).parameters)
+    parameters = network_for(features, settings, width, depth).parameters
+    optimizer, paths = _optimizer(settings, parameters), path_count(equation, settings, parameters)
     if pathwise:
         first, later = Published.first_iterations, Published.iterations_on_a_line if d == 1 else Published.iterations
     else:
         first, later = (dial.at(effort) for dial in ITERATIONS[optimizer])
     follows_boundary = rule.always_decides and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
-    samples = (
-        TUNED_SAMPLES if features.weights or equation.sources.are_heavy else _by_dimension(SAMPLES, d)
-    ).power_of_two(effort)
-    samples = max(samples, SOURCES_SAMPLES.power_of_two(effort)) if len(equation.sources) > 1 else samples
-    check_share = Published.check_share if pathwise else _by_dimension(CHECK_SHARES, d)
+    is_noisy = features.weights or equation.sources.are_heavy
+    samples = train.samples or (NOISY_SAMPLES if is_noisy else _by_dimension(SAMPLES, d)).power_of_two(effort)
+    check_paths = round(paths * Published.check_share) if pathwise else _by_dimension(CHECK_PATHS, d).at(effort)
     precision = (PRECISION if train.correct else UNCORRECTED_PRECISION) / effort**PRECISION_POWER
     roughness = effort**-PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf
     return Plan(
         grid=grid,
         paths=paths,
-        samples=train.samples or samples,
+        samples=samples,
         marks=MARKS.power_of_two(effort),
         width=width,
         depth=depth,
@@ -207,7 +206,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         iterations=later if train.iterations is None else train.iterations,
         first_iterations=first if train.first_iterations is None else train.first_iterations,
         learning_rate=train.learning_rate or (Published.learning_rate if pathwise else LEARNING_RATE),
-        check_paths=train.check_paths or round(paths * check_share),
+        check_paths=train.check_paths or check_paths,
         precision=0.0 if train.check_paths else precision,
         order=0.5 if pilot.frozen else order,
         guide=guide_grid(grid, pilot) if (pilot.steering > GUIDED_FROM or equation.steered) and not pathwise else None,
@@ -216,6 +215,6 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         free_grid=times is None,
         goal=GOAL * roughness,
         noise_goal=np.inf if train.check_paths else NOISE_GOAL * roughness,
-        check_work=CHECK_WORK * effort / max(TUNED_COST if features.weights else 1, d / FULL_WORK_UP_TO),
+        check_work=CHECK_WORK * effort / samples / max(TUNED_COST if features.weights else 1, d / FULL_WORK_UP_TO),
         exact_rate=exact_rate,
     )

@@ -30,6 +30,7 @@ class Probe(NamedTuple):
     rate: Any  # −f_y
     jump_rate: Any  # f_B · ∫ ∂integrand/∂U λ(de), from one mark
     steering: Any  # the squared speed at which the driver moves the paths that matter, in standard deviations
+    exposure: Any  # the z of the terminal
     intensity: Any  # of all the jumps
     coordinates: Any
     forward: Any  # [3, d]: the drift, a diffusive move and a jump, in the stepped coordinates
@@ -81,7 +82,7 @@ def _probe_at(stepper: Stepper, rule: Rule, t: Scalar, x: Point, w: Point, u: Ve
     shapes = {name: shape(t, x, y) for name, shape in rule.shapes.items()}
     inside = equation.inside(t, x), _walls(equation, t, x, w)
     roughness = rule.within_reach(t, x, NEARBY * equation.horizon**0.5) - rule.floor(t, x)
-    rates = -f_y, f_b * response, steering, intensity
+    rates = -f_y, f_b * response, steering, z, intensity
     return Probe(payoffs, shapes, *inside, roughness, f, *rates, stepper.coordinates(x), here, at_start)
 
 

@@ -5,10 +5,10 @@ match on such small operations. With several devices, each lane is sharded over 
 number of threads.
 """
 
+import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
-from threading import Thread
+from contextlib import contextmanager
 from typing import Any
 
 import jax
@@ -18,7 +18,7 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ...equation.errors import InputError
-from ...tracing.kernels import Placement, Use, compiled
+from ...tracing.kernels import Placement, Use, compiled, is_rehearsing, rehearsal
 from ..settings import Settings
 from .threads import pool
 
@@ -26,7 +26,7 @@ Lanes = list[Array]
 LEAST_LANES = 4  # so that a small solve still uses a laptop's cores
 ACCELERATOR_LANES = 2  # it wants large batches, but half of the paths may follow a guide
 MOST_LANES = 64  # the fit takes each lane as an argument, which slows its compilation
-LANE_PATHS = 1024  # with their samples, these fit in a core's cache
+LANE_PATHS = 512  # with their samples, these fit in a core's cache
 NARROW_LANE_PATHS, NARROW_ABOVE = 256, 200  # the same, above that dimension
 LANE_UNIT = 128  # a wide lane is a multiple of this, so that its groups for the lattice are whole
 MOST_DEVICES = 16  # a lane's width is a multiple of this, so that any power of two up to it shares a lane evenly
@@ -75,6 +75,13 @@ class Batch:
                 NamedSharding(mesh, PartitionSpec()),
             )
 
+    def with_paths(self, paths: int) -> "Batch":
+        """With more lanes of the same width, and so the same kernels, if these are too few."""
+        twin = copy.copy(self)
+        twin.lanes = max(self.lanes, -(-paths // self.width))
+        twin.paths = twin.lanes * self.width
+        return twin
+
     def rows(self, values: np.ndarray) -> Array:
         """Put an array with a row for each path of a lane on the devices."""
         return jax.device_put(values.astype(self.settings.dtype), self._split)
@@ -99,22 +106,18 @@ class Batch:
             with numerics(self.settings):  # JAX keeps these settings for each thread
                 return work(*arguments) if self.accelerated else jax.block_until_ready(work(*arguments))
 
-        if len(self.devices) == 1 and not self.accelerated:
+        if len(self.devices) == 1 and not self.accelerated and not is_rehearsing():
             return pool().submit(in_context)
         # An accelerator queues its launches, and programs that span devices must start in the same order on each.
         done: Future[Any] = Future()
         done.set_result(in_context())
         return done
 
-    def in_background(self, work: Callable[[], Any]) -> None:
-        """For work whose only point is to have compiled. Any fault in it comes up again where the result is wanted."""
-
-        def in_context() -> None:
-            with numerics(self.settings), suppress(Exception):
-                work()
-
+    def rehearse(self, work: Callable[[], Any]) -> None:
+        """Have the kernels of this work compile side by side. Zeros from the host would not be sharded."""
         if len(self.devices) == 1:
-            Thread(target=in_context).start()
+            with rehearsal():
+                work()
 
     def each(self, work: Callable[..., Any], *columns: Iterable[Any]) -> list[Any]:
         """[work(0, a[0], b[0]), work(1, a[1], b[1]), …] for columns a, b, …"""

@@ -8,11 +8,13 @@ from typing import Any, TypeVar
 
 import jax
 
+from .progress import Progress
+
 Tree = TypeVar("Tree")
 
 
 class Journal:
-    """Keeps nothing and shows nothing. A run folder's journal overrides `load`, `save` and `progress`.
+    """Keeps nothing and shows nothing. A run folder's journal overrides `load`, `save`, `log` and `show`.
 
     Every piece of work has a name and a random stream of its own, so a solve that finds some pieces already saved
     goes on to the very numbers of an unbroken one.
@@ -20,6 +22,8 @@ class Journal:
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
+        self.progress = Progress()
+        self.y0: float | None = None  # the best so far
 
     def load(self, name: str) -> dict[str, Any] | None:
         return None
@@ -27,8 +31,21 @@ class Journal:
     def save(self, name: str, arrays: dict[str, Any]) -> None:
         pass
 
-    def progress(self, task: str, done: int, total: int) -> None:
+    def log(self, message: str) -> None:
         pass
+
+    def show(self, task: str) -> None:
+        pass
+
+    def advance(self, task: str, work: float) -> None:
+        self.progress.advance(work)
+        self.show(task)
+
+    def offer(self, y0: float) -> None:
+        """A value for the user to see while the solve goes on."""
+        if self.y0 is None:
+            self.log(f"a first y0: {y0:.7g}")
+        self.y0 = y0
 
     def once(self, labels: tuple[int, ...], work: Callable[[], Tree], like: Tree) -> Tree:
         """The saved result of this piece of work, or else a new one: NumPy arrays in a tree shaped as `like`."""

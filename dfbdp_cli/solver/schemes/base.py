@@ -27,6 +27,7 @@ from ..step.one_step import OneStep
 from ..step.rule import OVERSHOOT
 
 FIRST_GAIN = 4  # units start up to this sharp, so that some already suit the fine detail of u
+GUIDED_LANE = 1  # one of those that follow a rough solution's policy
 PLACEMENT, EXPECTATION, LOCAL, OWN, STEERING = range(5)  # labels of a step's random streams
 
 
@@ -61,7 +62,7 @@ def _with_misfit(mean: Expected, explicit: Scalar, there: Local) -> Expected:
 class Scheme:
     """U_i = E[U_{i+1} + (1 − θ) h f_{i+1} | X_i] + θ h f_i, where θ is `implicit`."""
 
-    host_only: ClassVar[tuple[str, ...]] = ("correction", "_place", "_begun", "_trainer")
+    host_only: ClassVar[tuple[str, ...]] = ("correction", "_place", "_trainer")
     implicit: ClassVar[float] = 0.5
     order: ClassVar[int] = 2
     scatters: ClassVar[bool] = True  # whether training starts from a cloud around x0
@@ -71,7 +72,7 @@ class Scheme:
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         self.one_step, self.plan, self.model, self.batch = one_step, plan, one_step.model, one_step.batch
         self.regression, self.correction = Regression(self.model, plan, self.batch), Correction(one_step)
-        self._with_misfit, self._begun = self.batch.compile(_with_misfit, use=Use.ONCE), False
+        self._with_misfit = self.batch.compile(_with_misfit, use=Use.ONCE)
         if controls := self.model.equation.controls:
             widths = np.nan_to_num(controls.high - controls.low, posinf=0)
             self._habit = self.batch.compile(partial(habit_of, widths), False, Use.ONCE)
@@ -125,18 +126,26 @@ class Scheme:
 
         return self.batch.each(of_lane, step.x)
 
-    def steered(self, layer: Layer, step: Step) -> tuple[Layer, list[Steered | None]]:
-        """The layer with the habit that its controls have here, and what steers each lane."""
+    def steered(self, layer: Layer, step: Step, anew: bool) -> tuple[Layer, list[Steered | None]]:
+        """The layer with the habit that its controls have here, and what steers each lane.
 
-        def of_lane(lane: int, x: States) -> Steered | None:
+        The next step's habit is a good enough start, unless u is `anew`.
+        """
+
+        def of_lane(layer: Layer, lane: int, x: States) -> Steered | None:
             return self.one_step.steer(key_for(*step.labels, STEERING, lane), layer, step.interval.t, 0.0, x)
 
-        if layer.habit:
-            span = self.batch.everywhere(np.full(layer.habit.span.shape, step.interval.h, layer.habit.span.dtype))
-            layer = layer._replace(habit=layer.habit._replace(span=span))
-            guided: Any = of_lane(1, step.x[1])
-            layer = layer._replace(habit=self._habit(span, guided.wanted, guided.unbounded))
-        return layer, self.batch.each(of_lane, step.x)
+        if not layer.habit:
+            return layer, self.batch.each(partial(of_lane, layer), step.x)
+        span = self.batch.everywhere(np.full(layer.habit.span.shape, step.interval.h, layer.habit.span.dtype))
+
+        def with_habit(guided: Any) -> Layer:
+            return layer._replace(habit=self._habit(span, guided.wanted, guided.unbounded))
+
+        layer = layer._replace(habit=layer.habit._replace(span=span))
+        start = with_habit(of_lane(layer, GUIDED_LANE, step.x[GUIDED_LANE])) if anew else layer
+        steered = self.batch.each(partial(of_lane, start), step.x)
+        return with_habit(steered[GUIDED_LANE]), steered
 
     def fit(self, state: State, step: Step, expected: list[Expected]) -> Fitted:
         """Predict f_i with the next step's network, fit, and correct with the new one's.
@@ -144,7 +153,7 @@ class Scheme:
         Under steering the expectations are predicted and corrected too, and those given are not read.
         """
         equation, steered = self.model.equation, list[Steered | None]()
-        layer, damping = state.layer, state.damping
+        layer, damping, anew = state.layer, state.damping, step.afresh
         if step.template:
             layer = layer._replace(u=self.batch.everywhere(step.template))
             step = step._replace(afresh=False, iterations=self.plan.iterations)
@@ -157,7 +166,7 @@ class Scheme:
         for iterations in rounds:
             # A control that lags by a step loses only the square of that, except beside a kink.
             if equation.steered and (not used or equation.coupled or (step.afresh and len(used) == 1)):
-                layer, steered = self.steered(layer, step)
+                layer, steered = self.steered(layer, step, anew)
                 expected = self.expected(state, step, steered)
             here = self.local(layer, step, steered)
             if step.afresh and not used:
@@ -174,17 +183,3 @@ class Scheme:
 
     def step(self, state: State, step: Step) -> Fitted:
         return self.fit(state, step, [] if self.model.equation.steered else self.expected(state, step))
-
-    def compile_ahead(self, state: State, x: Lanes, interval: Interval) -> None:
-        """Start a step's kernels on dummy data, so that they compile side by side."""
-
-        def fit() -> None:
-            here = self.one_step.visit(key_for(), state.layer, 0.0, 0.0, x[0])
-            z = self.batch.rows(np.zeros((len(x[0]), 2, x[0].shape[1]))) if self.model.equation.reads_z else None
-            expected = Expected(self.batch.rows(np.zeros((len(x[0]), 2))), self.batch.rows(np.zeros(len(x[0]))), z)
-            self.regression.fit(state.layer.u, state.damping, 0, 0.0, [(x[0], expected, here)] * len(x))
-            self.correction.compile_ahead(here, expected, interval)
-
-        if not self._begun:
-            self._begun = True
-            self.batch.in_background(fit)

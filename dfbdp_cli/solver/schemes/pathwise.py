@@ -21,7 +21,6 @@ from ..forward.dates import Moment
 from ..forward.noise import key_for
 from ..planning.plan import Plan
 from ..runtime.batch import Lanes, joined
-from ..step.expectation import Interval
 from ..step.one_step import OneStep
 from .base import EXPECTATION, Fitted, Scheme, State, Step
 
@@ -128,9 +127,6 @@ class Pathwise(Scheme):
         return Fitted(
             State(Layer(weights.u), None, weights.g), last * model.scale**2, [iterations], ranges(x, features)
         )
-
-    def compile_ahead(self, state: State, x: Lanes, interval: Interval) -> None:
-        pass
 
     def slots_for(self, h: float) -> int:
         """Room for a batch's jumps in a step this long. Lengths are rounded up, so that few sizes are compiled."""

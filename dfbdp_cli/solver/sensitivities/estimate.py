@@ -22,6 +22,7 @@ GOAL, HESSIAN_GOAL = 3e-3, 0.015  # of the noise's bound in norm, at which no mo
 # Steps of a path, times d and a few for the network: about as long as a solve takes. A Hessian needs more.
 WORK, NETWORK_WORK, HESSIAN_WORK = 1e7, 4, 6
 GROWTH = (0.25, 3)  # of the lanes in one wave: the noise that asks for them is itself only an estimate
+PATH_COST = 2  # of a step of a path with its derivatives, in those of training: for the progress shown
 HESSIAN_STEPS = 3  # what it adds to a lane, in steps
 # A driver's curvature, or a rule's wrong decision, errs at second order in y0 but at first order in its derivatives:
 # by about this share of the square root of that relative error.
@@ -42,10 +43,10 @@ class _Estimate:
         self._stages = [
             self._walker.stages(own, check.defect.shift) for own, check in zip(levels, ladder.checks, strict=True)
         ]
-        scheme.batch.in_background(partial(self._walker.compile_ahead, self._stages[0][0]))
+        scheme.batch.rehearse(partial(self._walker.rehearse, self._stages[0][0]))
         self._lanes: list[list[Found]] = [[] for _ in levels]
 
-    def add(self, count: int, most: int) -> None:
+    def add(self, count: int) -> None:
         """That many lanes on the finest grid. A coarser one gets the same work, and so more."""
         like: Any = dict.fromkeys([*self._names, *["blurred"] * ("hessian" in self._names)], 0)
         for level, (lanes, stages) in enumerate(zip(self._lanes, self._stages, strict=True)):
@@ -56,7 +57,7 @@ class _Estimate:
                     f"sensitivities: the derivative in {broken[0]} is not finite on the paths. A function may have an "
                     "infinite slope, or be undefined in a branch that `where` discards: guard its argument too."
                 )
-        self._journal.progress("sensitivities", min(self.lanes, most), most)
+            self._journal.advance("sensitivities", PATH_COST * more * self._scheme.batch.width * len(stages))
 
     def _wave(self, stages: list[Stage], labels: tuple[int, ...], count: int) -> list[Found]:
         return self._scheme.batch.each(lambda lane, _: self._walker.lane(stages, (*labels, lane)), range(count))
@@ -127,18 +128,28 @@ class _Estimate:
         return np.stack([value, sampling, time_step + self._relative_training() * np.abs(value) + inherited + blurred])
 
 
+def _budget(scheme: Scheme) -> float:
+    """In steps of a path."""
+    return WORK * scheme.batch.settings.train.effort / (scheme.model.equation.d + NETWORK_WORK)
+
+
+def foreseen_work(scheme: Scheme) -> float:
+    return PATH_COST * _budget(scheme)
+
+
 def sensitivities(
     scheme: Scheme, pilot: Pilot, request: Request, outcomes: list[Outcome], journal: Journal
 ) -> dict[str, dict[str, Any]]:
     effort, names, results = scheme.batch.settings.train.effort, request.names, []
-    work = WORK * effort / (scheme.model.equation.d + NETWORK_WORK) / scheme.batch.width
+    work = _budget(scheme) / scheme.batch.width
     for outcome in outcomes:
         estimate = _Estimate(scheme, pilot, request, outcome, journal)
         usual = max(FIRST_LANES, round(work / estimate.steps))
         budgets = {name: usual * (HESSIAN_WORK if name == "hessian" else 1) for name in names}
         more = FIRST_LANES
+        journal.progress.foresee(foreseen_work(scheme))
         while more > 0:
-            estimate.add(more, max(budgets.values()))
+            estimate.add(more)
             more = max(estimate.wanted(name, effort, budget) for name, budget in budgets.items())
         results.append({name: estimate.result(name) for name in names})
     means = {name: np.mean([result[name] for result in results], axis=0) for name in names}

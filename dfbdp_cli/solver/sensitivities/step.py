@@ -22,7 +22,7 @@ from ..forward import noise
 from ..forward.dates import Moment, landing, only_if
 from ..numerics import finite_or_zero, unit_slope
 from ..steering.policy import Steered
-from ..step.expectation import Derivable, Interval, expectation
+from ..step.expectation import Derivable, Interval, Sampling, expectation
 from ..step.local import Local, local
 from ..step.one_step import advance_adjoint, pivot, residuals
 from ..step.rule import Rule
@@ -187,7 +187,7 @@ class Step:
         derivable = Derivable(self._most_jumps, order, partial(self._worth, values, stage))
         key = noise.fold(stage.key, EXPECTATION)
         expected = expectation(
-            values, self._samples, key, stage.following, stage.interval, x, False, here.steer, derivable
+            values, Sampling(self._samples), key, stage.following, stage.interval, x, False, here.steer, derivable
         )
         in_driver, in_mean = self._crossed_coefficients(values, stage, x, here)
         here = here._replace(driver=here.driver + here.inside * in_driver)

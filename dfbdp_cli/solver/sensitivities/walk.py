@@ -65,8 +65,10 @@ class Walker:
             for i, interval in enumerate(intervals)
         ]
 
-    def compile_ahead(self, stage: Stage) -> None:
-        self._first(stage._replace(key=key_for()), self._paths(self._x0, 1.0), self._nothing, 1.0)
+    def rehearse(self, stage: Stage) -> None:
+        stage, start = stage._replace(key=key_for()), self._paths(self._x0, 1.0)
+        self._first(stage, start, self._nothing, 1.0)
+        self._forward(self._steered(stage, start), self._varied, start)
 
     def _steered(self, stage: Stage, paths: Paths) -> Stage:
         one_step = self._scheme.one_step

@@ -15,74 +15,90 @@ from ..numerics import finite_or_zero
 
 # Of the way between the bounds, so that the search starts near the highest of several peaks.
 STARTS = np.linspace(0, 1, 7)
-STEP_SHARES = 4.0 ** -np.arange(5)  # of Newton's step; the best is taken
-MOST_ITERATIONS = 14  # a smooth peak takes about five
+SHORTER = 4  # the ratio of the two shares of Newton's step that are tried at once
+LEAST_SHARE = 4.0**-4
+MOST_ITERATIONS = 16  # a quadratic takes one, and a smooth peak about four
 SWEEPS = 6  # over the coordinates, which solve each quadratic model within the bounds
-WEAK_COUPLING = 0.01  # of the curvature: the next iteration mends what one sweep then leaves
+WEAK_COUPLING = 0.01  # of the curvature: the next iteration mends what ignoring it leaves
 GROWTH = 4  # times a control's size: how far one without a bound goes where the function is not concave
-SETTLED, ROUNDINGS = 1e-4, 8  # the last gain, as a share of all so far, and in roundings of the value
+SETTLED, ROUNDINGS = 1e-5, 8  # the gain still in sight, as a share of all so far, and in roundings of the value
 
 
 class Optimum(NamedTuple):
     point: Vector
     value: Scalar
-    gain: Scalar  # of the last iteration
+    gain: Scalar  # that is still in sight
     iterations: Array
     unbounded: Array  # whether it was still running away
 
 
+class _Search(NamedTuple):
+    found: Optimum
+    share: Scalar  # of Newton's step; it shrinks while no step helps
+
+
+def _best_moves(rise: Array, bend: Array, down: Array, up: Array, reach: Array, across: Array | float) -> Array:
+    """For each parabola, the highest point between its bounds. Only if `across` may that lie past a valley."""
+    low, high = jnp.where(jnp.isfinite(down), down, -reach), jnp.where(jnp.isfinite(up), up, reach)
+    at_low, at_high = (rise * end + across * bend * end**2 / 2 for end in (low, high))
+    at_an_end = jnp.where(jnp.maximum(at_low, at_high) > 0, jnp.where(at_high > at_low, high, low), 0)
+    return jnp.where(bend < 0, (-rise / jnp.where(bend < 0, bend, -1)).clip(down, up), at_an_end)
+
+
 def _model_step(slope: Vector, curvature: Matrix, down: Vector, up: Vector, reach: Vector, across: Array) -> Vector:
-    """The maximum of the quadratic model, one coordinate after another. Only if `across` may it lie past a valley."""
+    """The maximum of the quadratic model: in all coordinates at once or, if they are coupled, one after another."""
+    size, bends = len(slope), jnp.diag(curvature)
+    apart = _best_moves(slope, bends, down, up, reach, across)
+    if size == 1:
+        return apart
 
-    def improve(j: Array, step: Vector) -> Vector:
-        bend = curvature[j, j]
-        rise = slope[j] + curvature[j] @ step - bend * step[j]
-        ends = jnp.stack(
-            [jnp.where(jnp.isfinite(end[j]), end[j], side * reach[j]) for side, end in ((-1, down), (1, up))]
-        )
-        gains = rise * ends + across * bend * ends**2 / 2
-        at_an_end = jnp.where(gains.max() > 0, jnp.where(gains[1] > gains[0], ends[1], ends[0]), 0)
-        inner = (-rise / jnp.where(bend < 0, bend, -1)).clip(down[j], up[j])
-        return jnp.where(jnp.arange(len(step)) == j, jnp.where(bend < 0, inner, at_an_end), step)
+    def improve(turn: Array, step: Vector) -> Vector:
+        j = turn % size
+        rise = slope[j] + curvature[j] @ step - bends[j] * step[j]
+        return jnp.where(jnp.arange(size) == j, _best_moves(rise, bends[j], down[j], up[j], reach[j], across), step)
 
-    # Where no coordinate's optimum depends on another, one sweep is exact.
-    coupling = jnp.abs(curvature * (1 - jnp.eye(len(slope)))).sum(axis=1)
-    sweeps = jnp.where(jnp.all(coupling <= WEAK_COUPLING * jnp.abs(jnp.diag(curvature))), 1, SWEEPS)
-    return jax.lax.fori_loop(
-        0, sweeps, lambda _, step: jax.lax.fori_loop(0, len(step), improve, step), jnp.zeros_like(slope)
-    )
+    coupled = jnp.any(jnp.abs(curvature).sum(axis=1) > (1 + WEAK_COUPLING) * jnp.abs(bends))
+    return jax.lax.fori_loop(0, coupled * SWEEPS * size, improve, jnp.where(coupled, 0, apart))
 
 
-def maximum(function: Callable[[Array], Array], low: Vector, high: Vector, usual: Vector) -> Optimum:
-    """Among equal values, `usual` wins."""
+def maximum(function: Callable[[Array], Array], low: Vector, high: Vector, usual: Vector, scan: bool = True) -> Optimum:
+    """Among equal values, `usual` wins. A `scan` between the bounds is of no use unless some control has two."""
 
     def best_of(points: Matrix) -> tuple[Vector, Scalar]:
         values = jnp.nan_to_num(jax.vmap(function)(points), nan=-jnp.inf)
         return points[values.argmax()], values.max()
 
-    bounded = jnp.isfinite(high - low)
-    spread = jnp.where(bounded[None], finite_or_zero(low[None] + STARTS[:, None] * (high - low)[None]), usual[None])
-    start, first = best_of(jnp.concatenate([usual[None], spread]))
+    bounded, starts = jnp.isfinite(high - low), usual[None]
+    if scan:
+        between = finite_or_zero(low[None] + STARTS[:, None] * (high - low)[None])
+        starts = jnp.concatenate([starts, jnp.where(bounded[None], between, starts)])
+    start, first = best_of(starts)
 
     def is_gaining(found: Optimum) -> Array:
         least = SETTLED * (found.value - first) + ROUNDINGS * jnp.finfo(working_dtype()).eps * jnp.abs(found.value)
         return (found.iterations == 0) | (found.gain > least)
 
-    def iterate(found: Optimum) -> Optimum:
+    def goes_on(search: _Search) -> Array:
+        return is_gaining(search.found) & (search.found.iterations < MOST_ITERATIONS)
+
+    def iterate(search: _Search) -> _Search:
+        found, share = search
         point, reach = found.point, GROWTH * jnp.abs(found.point) + 1
         slope, bend = jax.linearize(jax.grad(function), point)
         curvature = finite_or_zero(jax.vmap(bend)(jnp.eye(len(point))))
         model = partial(_model_step, finite_or_zero(slope), curvature, low - point, high - point, reach)
         across, uphill = jax.vmap(model)(jnp.array([1.0, 0.0]))
-        steps = jnp.concatenate([across[None], STEP_SHARES[:, None] * uphill[None]])
+        steps = jnp.stack([across, share * uphill, share / SHORTER * uphill])
         better, value = best_of((point[None] + steps).clip(low[None], high[None]))
-        far = jnp.any(~bounded & (jnp.abs(better) > 2 * jnp.abs(point)))
-        gain = jnp.maximum(value - found.value, 0)
-        return Optimum(
-            jnp.where(value >= found.value, better, point), found.value + gain, gain, found.iterations + 1, far
-        )
+        helps, far = value > found.value, jnp.any(~bounded & (jnp.abs(better) > 2 * jnp.abs(point)))
+        point, share = jnp.where(helps, better, point), jnp.where(helps, 1, share / SHORTER**2)
+        # The slope there tells what is left to gain, at far less cost than another iteration.
+        slope, bends = finite_or_zero(jax.grad(function)(point)), jnp.diag(curvature)
+        moves = share * _best_moves(slope, bends, low - point, high - point, reach, 0.0)
+        gain = jnp.where(share < LEAST_SHARE, 0, moves @ (slope + jnp.minimum(bends, 0) * moves / 2))
+        return _Search(Optimum(point, jnp.maximum(value, found.value), gain, found.iterations + 1, helps & far), share)
 
-    found = Optimum(start, first, jnp.zeros(()), jnp.int32(0), jnp.array(False))
-    found = jax.lax.while_loop(lambda found: is_gaining(found) & (found.iterations < MOST_ITERATIONS), iterate, found)
+    search = _Search(Optimum(start, first, jnp.zeros(()), jnp.int32(0), jnp.array(False)), jnp.ones(()))
+    found = jax.lax.while_loop(goes_on, iterate, search).found
     overflowed = found.value >= jnp.finfo(working_dtype()).max / 2
     return found._replace(unbounded=(found.unbounded & is_gaining(found)) | overflowed)

@@ -12,11 +12,13 @@ from ...equation.coefficients import Steer
 from ...equation.normal import normal_quantile
 from ...equation.problem import Equation
 from ...equation.shapes import Flags, Key, Matrix, Point, Rows, Scalar, States, Vector
+from ...tracing.barrier import stored
 from ...tracing.precision import in_precision
+from ...tracing.waves import cosine
 from ..approximation.model import Habit, Layer
 from ..forward import noise
 from ..forward.stepper import Stepper
-from ..numerics import finite_or_zero, length, stored
+from ..numerics import finite_or_zero, length
 from ..step.values import Values
 from .hamiltonian import Hamiltonian
 from .optimum import Optimum, maximum
@@ -43,7 +45,7 @@ def best_controls(equation: Equation, hamiltonian: Hamiltonian, habit: Habit | N
     assert (controls := equation.controls)
     low, high = in_precision(controls.low), in_precision(controls.high)
     usual = habit.usual if habit else jnp.concatenate([jnp.ravel(equation.nominal[name]) for name in controls.shapes])
-    found = maximum(lambda values: controls.sign * hamiltonian(values), low, high, usual)
+    found = maximum(lambda values: controls.sign * hamiltonian(values), low, high, usual, controls.enclosed)
     return jnp.where(found.unbounded, usual, _limit(found.point, habit)), found
 
 
@@ -81,10 +83,12 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
     direction, phase = normal_quantile(numbers[0]), 2 * jnp.pi * numbers[1, 0]
     wave = RIPPLE * direction / length(direction) / scale
 
-    def hamiltonian(height: Scalar) -> Hamiltonian:
+    def hamiltonian(height: Scalar | None) -> Hamiltonian:
         def u(other: Point) -> Scalar:
-            ripple = jnp.cos(wave @ (stepper.coordinates(other) - stepper.coordinates(x)) + phase)
-            return values.u(layer.u, t, other) + height * ripple
+            value = values.u(layer.u, t, other)
+            if height is None:
+                return value
+            return value + height * cosine(wave @ (stepper.coordinates(other) - stepper.coordinates(x)) + phase)
 
         return Hamiltonian(equation, u, t, x, jnp.sign(numbers[2:] - 0.5), layer.habit and layer.habit.span[0])
 
@@ -103,7 +107,7 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
     if equation.controls:
         start = (zeros := jnp.zeros(len(equation.controls.low))), loss, zeros, jnp.array(False)
         chosen, loss, wanted, unbounded = jax.lax.fori_loop((error == 0).astype(jnp.int32), 2, choose, start)
-    true, f_y, f_z = hamiltonian(0.0), jnp.zeros(()), jnp.zeros_like(x)
+    true, f_y, f_z = hamiltonian(None), jnp.zeros(()), jnp.zeros_like(x)
     if equation.coupled:
         value, slopes = jax.value_and_grad(true, (1, 2))(chosen, 0.0, f_z)
         f_y, f_z = map(finite_or_zero, slopes)

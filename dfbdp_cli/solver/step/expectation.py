@@ -10,12 +10,14 @@ from jax import Array
 from ...equation.coefficients import Steer
 from ...equation.normal import normal_quantile
 from ...equation.shapes import Halves, Key, Point, Rows, Samples, States
+from ...tracing.barrier import stored
 from ..approximation.network import Weights
 from ..forward import noise
 from ..forward.dates import Moment
 from ..forward.edges import EdgeStep
 from ..forward.jumping import Options, control_mean
-from ..numerics import TINY, finite_or_zero, stored, unit_slope
+from ..forward.stepper import turned
+from ..numerics import TINY, finite_or_zero, unit_slope
 from .values import Values
 
 PROBES = (0, 3**0.5, -(3**0.5))  # Gauss and Hermite's three nodes, which give the curvature along a direction
@@ -29,6 +31,11 @@ class Interval(NamedTuple):
     explicit: float  # the weight of f at its end
     end: Moment
     implicit: float  # and at its start
+
+
+class Sampling(NamedTuple):
+    samples: int  # at each state
+    by_column: bool = False  # as for the jumps. An accelerator wants all of them at once
 
 
 class Expected(NamedTuple):
@@ -45,15 +52,9 @@ class Derivable(NamedTuple):
     worth: Callable[[States, bool], Rows]  # at states that a jump reached, or else the diffusion alone
 
 
-def turned(normals: Array, direction: Point) -> Array:
-    """Normal vectors reflected so that their first coordinate lies along a direction, of length 1 or 0."""
-    mirror = direction.at[0].add(jnp.where(direction[0] < 0, -1, 1))
-    return normals - (normals @ mirror)[:, None] * (2 * mirror / (mirror @ mirror))[None]
-
-
 def expectation(
     at: Values,
-    samples: int,
+    sampling: Sampling,
     key: Key,
     following: Weights,
     interval: Interval,
@@ -67,7 +68,8 @@ def expectation(
     The residual's martingale terms become control variates, with the slope and curvature of the next step's U.
     """
     model, stepper, equation, (rows, d) = at.model, at.model.stepper, at.model.equation, x.shape
-    (t, h, explicit, end, usual), count, probes = interval, samples // 2, len(PROBES)
+    (t, h, explicit, end, usual), samples = interval, sampling.samples
+    count, probes = samples // 2, len(PROBES)
 
     def worth(x: Array) -> Array:
         return at.arriving(following, end, x, explicit)
@@ -97,7 +99,7 @@ def expectation(
     increments = jnp.sqrt(h) * jnp.concatenate([jnp.array(PROBES)[None, :, None] * steepest[:, None], normals], axis=1)
     states = diffused = stored(stepper.diffuse(t, h, x, stored(increments), steer))
     if equation.sources:
-        options = Options(True, derivable.most_jumps if derivable else None, ranks.after(1))
+        options = Options(True, derivable.most_jumps if derivable else None, ranks.after(1), None, sampling.by_column)
         each_half, starts = jax.tree.map(lambda own: jnp.repeat(own, 2, axis=0), (x, steer)), diffused[:, probes:]
         jumped = stepper.jump(key, t, h, each_half[0], starts.reshape(2 * rows, count, d), each_half[1], options)
         jumped = jax.tree.map(lambda own: own.reshape(rows, samples, *own.shape[2:]), jumped)

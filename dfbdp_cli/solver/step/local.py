@@ -10,9 +10,10 @@ from jax import Array
 from ...equation.coefficients import Steer
 from ...equation.jumps.source import Source
 from ...equation.shapes import Key, Matrix, Point, Rows, Scalar, States
+from ...tracing.barrier import stored
 from ..approximation.model import Layer
 from ..forward import noise
-from ..numerics import TINY, finite_or_zero, stored
+from ..numerics import TINY, finite_or_zero
 from ..steering.policy import Steered
 from .values import Values
 
@@ -87,7 +88,7 @@ def local(
 
     def at(x: Point, direction: Point, uniforms: Array, steer: Steer | None) -> Local:
         equation = model.equation.given(steer)
-        continuation, fitted = model.continuation(layer.u, t, x), model.fitted_driver(layer.u, t, x)
+        continuation, fitted, features = model.everything(layer.u, t, x)
         y = values.rule.standing(t, x, continuation)
         z = values.z(layer, t, x, steer) if equation.reads_z else jnp.zeros(d)
         parts = [
@@ -121,7 +122,7 @@ def local(
         if sampled:  # the jackknife removes the bias that noise in B gives a nonlinear driver
             f = 2 * f - jax.vmap(lambda s: driver(y, z, b + s * gap))(signs).mean()
         free, inside = (y == continuation).astype(float), jnp.ones(())
-        features, order = model.features(layer.u.tuning, t, x), model.order(x[None], continuation[None])[0]
+        order = model.order(x[None], continuation[None])[0]
         found = Local(
             features,
             order,
@@ -139,7 +140,8 @@ def local(
             bend,
         )
         # Outside the domain the problem's functions need not be defined.
-        return jax.tree.map(lambda part: jnp.where(equation.inside(equation.after(t), x), part, 0), found)
+        is_inside = equation.inside(equation.after(t), x)
+        return jax.tree.map(lambda part: jnp.where(is_inside, part, 0), found) if equation.domain else found
 
     uniforms = noise.stratified(key, 2 * rows, marks // 2, sources.uniforms, mirrored=True).reshape(rows, marks, -1)
     directions = stored(noise.uniform(noise.fold(key, 0), (rows, d)) - 0.5)

@@ -19,11 +19,10 @@ from ..approximation.model import Layer
 from ..forward.simulation import Simulation
 from ..forward.stepper import Advanced
 from ..steering.policy import Steered, steered
-from .expectation import Expected, expectation
+from .expectation import Expected, Sampling, expectation
 from .local import Local, integrand_at, local
 from .values import Values
 
-LONG_FROM = 50  # dimensions, from which the kernels run for longer than they compile
 LEAST_PIVOT = 0.5  # Newton's step in y is at most doubled, where a driver grows faster than the grid can follow
 
 
@@ -60,10 +59,11 @@ class OneStep:
         """`scale` is that of the stepped coordinates."""
         self.scale = scale
         self.values, self.model, self.simulation, self.batch = values, values.model, simulation, simulation.batch
-        is_long = self.model.network.tuning or self.batch.settings.train.effort > 1 or len(scale) >= LONG_FROM
-        use = Use.HEAVILY if is_long else Use.OFTEN
+        use = Use.HEAVILY if self.batch.settings.train.effort > 1 else Use.OFTEN
         self._steer = self.batch.compile(partial(steered, values, scale), use=use)
-        self.expect = self.batch.compile(partial(expectation, values, samples), use=use)
+        self.expect = self.batch.compile(
+            partial(expectation, values, Sampling(samples, not self.batch.accelerated)), use=use
+        )
         self.local = self.batch.compile(partial(local, values, marks))
         self._weighted = self.batch.compile(partial(advance_adjoint, values))
 

@@ -14,9 +14,8 @@ from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
 from ..forward.jumping import Options
 from ..forward.noise import key_for
-from ..forward.stepper import Stepper
+from ..forward.stepper import Stepper, turned
 from ..numerics import TINY, finite_or_zero, likelihood_ratio
-from ..step.expectation import turned
 
 NODES = 256  # places a jump of the payoff to 0.3% of its height
 WIDENING = 1.5  # the nodes are quantiles of a normal this much wider, so that they reach the tails that gamma weighs

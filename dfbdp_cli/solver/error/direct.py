@@ -1,0 +1,113 @@
+"""Where one step to the horizon is exact, y0 is a plain integral, which needs no network."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...equation.shapes import Key, Point, Scalar, Vector
+from ...tracing.kernels import compiled
+from ..forward import leap
+from ..forward.noise import key_for
+from ..forward.stepper import Stepper
+from ..planning.pilot import Pilot
+from ..runtime.journal import Journal
+from ..schemes.base import Scheme
+from .check import Check
+from .waves import Defect, Waves
+
+SHIFTS = 32  # of the lattice: their spread gives the standard error
+BLOCK_NUMBERS = 2**15  # of the states that are held at once, which then stay in a core's cache
+LANES, WAVE_SHARE = 4, 0.5  # a wave costs about this share of one through the networks
+SAMPLE_COST = 3  # of a sample that passes through the networks, without its jumps, in turns of the jumps' loop
+AGREEMENT = 4  # standard errors
+
+
+def _reversed_bits(indices: Array) -> Array:
+    bits = np.arange(32, dtype=np.uint32)
+    return jnp.sum((indices[:, None] >> bits[None] & 1) << bits[None, ::-1], axis=1, dtype=jnp.uint32)
+
+
+def _points(d: int) -> int:
+    """Of a block, for each shift."""
+    return 2 ** int(np.log2(max(BLOCK_NUMBERS // SHIFTS // d, 1)))
+
+
+def _mean_payoffs(stepper: Stepper, direction: Point, centre: Scalar, key: Key, first: Array, blocks: Array) -> Vector:
+    """Less the `centre`, for each shift. Last comes the driver's source."""
+    equation, points = stepper.equation, _points(stepper.equation.d)
+
+    def add_block(block: Array, total: Vector) -> Vector:
+        phases = _reversed_bits(block.astype(jnp.uint32) * points + jnp.arange(points, dtype=jnp.uint32))
+        x = leap.ends(stepper, direction, key, jnp.broadcast_to(phases, (SHIFTS, points)))
+        return total + (jax.vmap(equation.terminal)(x) - centre).reshape(SHIFTS, points).mean(axis=1)
+
+    total = jax.lax.fori_loop(first, first + blocks, add_block, jnp.zeros(SHIFTS))
+    return jnp.append(total / blocks, equation.driver(0.0, equation.x0, 0.0, jnp.zeros(equation.d), 0.0))
+
+
+def applies(scheme: Scheme) -> bool:
+    return scheme.plan.exact_rate is not None and not scheme.one_step.values.rule.acts
+
+
+def _kernel(scheme: Scheme, pilot: Pilot) -> partial[Vector]:
+    return partial(compiled(partial(_mean_payoffs, scheme.model.stepper)), pilot.steepest, scheme.model.offset)
+
+
+def rehearse(scheme: Scheme, pilot: Pilot) -> None:
+    _kernel(scheme, pilot)(key_for(), 0, 1)
+
+
+def _cost_ratio(check: Check, scheme: Scheme) -> float:
+    """Of a path through the networks to one without them."""
+    stepper, grid = scheme.model.stepper, check.level.grid
+    sources, horizon = stepper.equation.sources, stepper.equation.horizon
+    rates = [np.max(each.measure.clocks) if leap.has_own_clocks(each) else each.measure.rate for each in sources]
+    turns = sum(stepper.but(busiest=rate).most_jumps(horizon) for rate in rates)
+    sample = SAMPLE_COST + (1 + stepper.busiest * horizon / grid.steps) * len(sources)
+    return grid.steps * scheme.plan.samples * sample / (1 + turns)
+
+
+class Direct(Waves):
+    def __init__(self, check: Check, scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Journal) -> None:
+        super().__init__(scheme, check.level, labels, journal, np.zeros(()))
+        self._kernel, self._start = _kernel(scheme, pilot), check.defect.start
+        block = LANES * SHIFTS * _points(scheme.model.equation.d) / _cost_ratio(check, scheme)
+        self._blocks = 2 ** int(np.log2(max(WAVE_SHARE * check.wave_paths / block, 1)))  # of each lane
+        self._wave_paths = int(np.ceil(self._blocks * block))
+
+    @property
+    def wave_paths(self) -> int:
+        return self._wave_paths
+
+    @property
+    def defect(self) -> Defect:
+        *payoffs, source = np.mean(self._waves, axis=0)
+        model, rate = self._scheme.model, self._scheme.plan.exact_rate or 0.0
+        horizon = model.equation.horizon
+        annuity = -np.expm1(-rate * horizon) / rate if rate else horizon
+        values = np.exp(-rate * horizon) * (model.offset + np.array(payoffs)) + annuity * source
+        return Defect(self._start, float(values.mean() - self._start), float(values.std(ddof=1) / SHIFTS**0.5), 0.0)
+
+    def _wave(self, labels: tuple[int, ...]) -> np.ndarray:
+        """Each takes the next points of the lattice, under the same shifts."""
+        key, firsts = key_for(*self._labels), (len(self._waves) * LANES + np.arange(LANES)) * self._blocks
+        lanes = self._scheme.batch.each(lambda _, first: self._kernel(key, first, self._blocks), firsts)
+        return np.mean(jax.device_get(lanes), axis=0, dtype=float)
+
+
+def cheaper(check: Check, scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Journal) -> Waves:
+    """Whichever leaves less variance for its cost: the check through the networks, or the plain integral.
+
+    They disagree if a coefficient changes at states that no trial path reached, which one long step would not see.
+    """
+    if check.is_soon_precise:
+        return check
+    direct = Direct(check, scheme, pilot, labels, journal)
+    direct.add_wave()
+    ours, theirs = direct.defect, check.defect
+    agrees = abs(ours.shift - theirs.shift) <= AGREEMENT * np.hypot(ours.standard_error, theirs.standard_error)
+    is_cheaper = ours.standard_error**2 * direct.work < theirs.standard_error**2 * check.work
+    return direct if agrees and is_cheaper else check

@@ -1,0 +1,87 @@
+"""An estimate of y0 from waves of fresh paths, as many as its precision needs."""
+
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backward import CHECK, Level
+from ..runtime.journal import Journal
+from ..schemes.base import Scheme
+from .breakdown import Breakdown
+
+# Past a quarter of its paths the check costs about as much as the training, so only a rough result goes on.
+CHEAP_SHARE, ROUGH = 0.25, 6
+
+
+class Defect(NamedTuple):
+    start: float  # the networks' continuation value at (0, x0)
+    shift: float  # the first-order correction to it
+    standard_error: float
+    second_order: float  # the size of what the correction cannot see
+
+
+class Waves(ABC):
+    def __init__(self, scheme: Scheme, level: Level, labels: tuple[int, ...], journal: Journal, like: Any) -> None:
+        """A wave's result is a tree shaped as `like`."""
+        self.level, self._scheme, self._labels, self._journal, self._like = level, scheme, labels, journal, like
+        self._waves: list[Any] = []
+
+    @property
+    @abstractmethod
+    def wave_paths(self) -> int:
+        """Through the networks, or as many as would cost the same."""
+
+    @property
+    @abstractmethod
+    def defect(self) -> Defect: ...
+
+    @abstractmethod
+    def _wave(self, labels: tuple[int, ...]) -> Any: ...
+
+    @property
+    def paths(self) -> int:
+        return len(self._waves) * self.wave_paths
+
+    @property
+    def work(self) -> int:
+        return self.paths * self.level.grid.steps
+
+    @property
+    def is_soon_precise(self) -> bool:
+        """Whether the cheap share of the paths will reach the plan's precision."""
+        (start, shift, standard_error, _), plan = self.defect, self._scheme.plan
+        later_error = standard_error * (self.paths / (CHEAP_SHARE * plan.check_paths)) ** 0.5
+        return later_error <= plan.precision * abs(start + shift)
+
+    def add_wave(self) -> None:
+        labels, steps = (*self._labels, CHECK, len(self._waves)), self.level.grid.steps
+        with self._journal.timed("estimate"):
+            self._waves.append(self._journal.once(labels, partial(self._wave, labels), like=self._like))
+        if not np.isfinite(self._waves[-1]).all():
+            raise Breakdown(
+                "The residuals are not finite on fresh paths. Likely cause: one of the problem's functions is not "
+                "finite, or explodes, at a state too rare for training to have met. Guard it, or raise train.effort.",
+                curable=True,
+            )
+        self._journal.advance(f"checking, {steps} steps", self.wave_paths * steps)
+
+    def run(self, share: float, least: int) -> None:
+        """Add waves until the plan's precision is reached or its paths are spent. `share` scales both down."""
+        plan = self._scheme.plan
+        budget = share * plan.check_paths
+        while len(self._waves) < least:
+            self.add_wave()
+        while self.paths + self.wave_paths / 2 < budget:
+            start, shift, standard_error, _ = self.defect
+            wanted = (1 if self.paths < CHEAP_SHARE * budget else ROUGH) * plan.precision * abs(start + shift)
+            if standard_error * share <= wanted:
+                break
+            self.add_wave()
+
+    def grow(self, factor: float) -> None:
+        self._journal.progress.foresee((factor - 1) * self.work)
+        most = factor * self.paths
+        while self.paths < most:
+            self.add_wave()
