@@ -89,6 +89,11 @@ def _initial(scheme: Scheme, labels: tuple[int, ...]) -> State:
     return jax.tree.map(lambda array: array.astype(working_dtype()), state)
 
 
+def terminal_level(scheme: Scheme, grid: Grid) -> Level:
+    """Every layer stands for the terminal condition."""
+    return Level(grid, [_initial(scheme, ()).layer] * len(grid.times), [], np.zeros(len(grid.times)))
+
+
 def rehearsed_level(scheme: Scheme, scatter: Scatter) -> Level:
     """One step of training, for a rehearsal, and a level of the right shapes."""
     grid, state, batch = scheme.plan.grid, _initial(scheme, ()), scheme.batch

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from ..backward import Level, train_level
+from ..backward import Level, terminal_level, train_level
 from ..grid import Grid
 from ..planning.pilot import Pilot
 from ..planning.plan import work
@@ -53,6 +53,9 @@ class Ladder:
         self.retrains = retrains
         self._at_start, self._numbers, self._guide = at_start, count(), None
         if scheme.plan.guide:
+            # A driver that steers past the edge of the states reads u where it is extrapolated, and that error grows
+            # from step to step. So even the rough solve needs a guide. Trial paths have nominal controls for that.
+            self._guide = None if scheme.model.equation.steered else terminal_level(scheme, scheme.plan.guide)
             self._guide = self._trained(scheme.plan.guide)
         # Only a curved driver or a rule responds to the error that a first wave sizes.
         self._least = 1 if scheme.model.equation.plain and not scheme.one_step.values.rule.acts else 2

@@ -23,8 +23,10 @@ SHARPEST = 40  # in standardised features; a kink one step from its date is abou
 STEP_SHARPNESS = 0.8  # over √h: a step leaves nothing sharper, and sharper units would ripple the second derivative
 SPAN_TOLERANCE = 3e-3  # directions weaker than this would need the huge weights that placing is there to avoid
 EXACT_FIT = 1e-5  # of the targets' size: the rest is rounding
-NOISE_GAIN = 30  # over the sample size: twice what the best of the candidates gains on pure noise
-LEAST_GAIN = 0.03  # the share of the misfit that a unit must remove; fitting noise removes less
+LEAST_GAIN = 0.03  # the share of the misfit that a unit must remove
+# White's squared t-statistic, which cannot exceed the number of states that bear a unit out. A sharp unit at a lonely
+# state would fit its noise, and leave a slope on which the later steps feed.
+LEAST_EVIDENCE = 12
 
 
 class Draws(NamedTuple):
@@ -60,18 +62,18 @@ def place_units(network: Network, weights: Weights, lanes: list[tuple[Any, ...]]
     span = span * (sizes > SPAN_TOLERANCE * sizes[0])[None]
     targets = targets / (xp.abs(targets).mean() + TINY)
     misfit = targets - span @ (targets @ span)
-    going = (misfit.std() > EXACT_FIT) & (inside.sum() >= NOISE_GAIN)
+    going = misfit.std() > EXACT_FIT
     mass = xp.cumsum(xp.abs(misfit))
     centres = points[xp.minimum(xp.searchsorted(mass, draws.luck * mass[-1]), len(mass) - 1)]
     offsets = -xp.sum(centres * directions.T, axis=1)
     units = rows * activation(points @ directions + offsets[None])
     floor = 1e-6 * xp.einsum("ij,ij->j", units, units) + TINY  # for a unit that the span already holds
     units -= span @ (span.T @ units)
-    least = xp.maximum(LEAST_GAIN, NOISE_GAIN / xp.maximum(inside.sum(), 1))
     for slot in range(free):
-        gains = (misfit @ units) ** 2 / (xp.einsum("ij,ij->j", units, units) + floor)
+        matches, squares = (misfit @ units) ** 2, units**2
+        gains = matches / (squares.sum(axis=0) + floor) * (matches > LEAST_EVIDENCE * (misfit**2 @ squares))
         best = gains.argmax()
-        going &= gains[best] >= least * (misfit @ misfit)
+        going &= gains[best] >= LEAST_GAIN * (misfit @ misfit)
         if xp is np and not going:
             break
         taken = going & (np.arange(width) == slot)
