@@ -34,7 +34,9 @@ def normal_quantile(u: Array) -> Array:
     """In float32, for u between 2⁻²⁴ and 1 − 2⁻²⁴."""
     if u.dtype == np.float64:
         return 2**0.5 * jax.lax.erf_inv(2 * u - 1)
-    shape, u = u.shape, stored(u).ravel()  # one long loop is vectorised, whatever the dimension
+    # One long loop is vectorised, whatever the dimension. It reads integers, so that it cannot overwrite them.
+    bits = stored(jax.lax.bitcast_convert_type(jax.lax.stop_gradient(u), jnp.int32))
+    shape, u = u.shape, jax.lax.bitcast_convert_type(jax.lax.optimization_barrier(bits.ravel()), jnp.float32)
     offset, scale = map(float, _polynomial().mapparms())
     depth = offset + scale * jnp.sqrt(1 - jnp.log(4 * u * (1 - u)))
     *lower, ratio = _polynomial().coef.tolist()

@@ -54,6 +54,9 @@ def compare(commit, works_by_part, results, judge):
             elif "failure" in results[twin]:
                 print(f"{each.name}: skipped, since the base does not run it", flush=True)
             else:
-                judge.figures(f"{each.name}, over the base", ratios(*pairs[-1]), {})
+                seconds = {
+                    f"base_{key}": results[twin][key] for key in ("seconds", "warm_seconds") if key in results[twin]
+                }
+                judge.figures(f"{each.name}, over the base", ratios(*pairs[-1]) | seconds, {})
         for name, figures, limits in _summaries(part, pairs) if pairs else ():
             judge.figures(f"{name}, geometric means over the base", figures, limits if is_release else {})

@@ -127,9 +127,8 @@ def stratified(
     strata = count // 2 if mirrored and count > 1 else count
     words, fine = _words(key, (rows, 1, size)), _fine_words(key, (rows, 1, size))
     if ranks:
-        even, within = min(even, size), np.uint32((2**32 - 1) // strata & ~LOW_BITS)
-        lattice = (words[..., :even] & ~within) | ((_lattice(key, ranks, even) >> int(math.log2(strata))) & within)
-        words = lattice if even == size else jnp.concatenate([lattice, words[..., even:]], axis=-1)
+        within = np.where(np.arange(size) < even, (2**32 - 1) // strata & ~LOW_BITS, 0).astype(np.uint32)[None, None]
+        words = (words & ~within) | ((_lattice(key, ranks, size) >> int(math.log2(strata))) & within)
     if count == 1:
         return _to_unit(words, fine)
     index = np.arange(count, dtype=np.uint32)[None, :, None] if column is None else column.astype(np.uint32)
