@@ -13,12 +13,13 @@ GPU_MEMORY_VARIABLES = (
     "XLA_PYTHON_CLIENT_MEM_FRACTION",
     "XLA_CLIENT_MEM_FRACTION",
 )
-# Unrolling and interleaving loops takes a third of the time to compile, and makes these kernels no faster.
+# Unrolling and scheduling the loops takes two fifths of the time to compile, and makes these kernels no faster.
+# An option that LLVM does not know ends the process, so each must be in every jaxlib that pyproject.toml allows.
 BRIEF_COMPILING = (
     "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling,xla_cpu_disable_slp_vectorizer,"
-    "-force-vector-interleave=1,-enable-epilogue-vectorization=false"
+    "-force-vector-interleave=1,-enable-epilogue-vectorization=false,-enable-misched=false,-disable-lsr,-disable-cgp"
 )
-M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_MAX, M_ARENA_MAX = -1, -2, -4, -8  # from glibc's malloc.h
+M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_MAX = -1, -2, -4  # from glibc's malloc.h
 
 
 def _collect_garbage_rarely() -> None:
@@ -31,7 +32,7 @@ def _keep_freed_memory() -> None:
     """glibc gives large blocks back to the system, so each launch would fault in all its scratch pages again."""
     with suppress(OSError, AttributeError, TypeError):  # another C library
         mallopt = ctypes.CDLL(None).mallopt
-        for option, value in ((M_MMAP_MAX, 0), (M_TRIM_THRESHOLD, 2**30), (M_TOP_PAD, 2**24), (M_ARENA_MAX, 1)):
+        for option, value in ((M_MMAP_MAX, 0), (M_TRIM_THRESHOLD, 2**30), (M_TOP_PAD, 2**24)):
             mallopt(option, value)
 
 
@@ -47,6 +48,7 @@ def tune_process() -> None:
     """Call it before JAX and NumPy are imported."""
     # The linear algebra here is small, and OpenBLAS's idle threads would spin beside XLA's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")  # lanes have threads of their own
     _collect_garbage_rarely()
     _keep_freed_memory()
     _compile_briefly()

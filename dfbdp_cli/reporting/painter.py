@@ -1,5 +1,6 @@
 """A process that draws a run's plots. It loads Matplotlib on another core, while this one loads JAX and solves."""
 
+import gc
 import os
 import pickle
 import subprocess
@@ -37,9 +38,10 @@ def painted(name: str, data: dict[str, Any]) -> dict[str, bytes]:
 
 def _serve() -> None:
     requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
-    from .run_plots import draw, warm_up
+    gc.set_threshold(100_000)  # importing makes many objects and little garbage
+    from .run_plots import draw, prepare
 
-    warm_up()
+    prepare()
     with suppress(EOFError):
         while True:
             pickle.dump(draw(*pickle.load(requests)), answers)

@@ -52,14 +52,6 @@ def applies(scheme: Scheme) -> bool:
     return scheme.plan.exact_rate is not None and not scheme.one_step.values.rule.acts
 
 
-def _kernel(scheme: Scheme, pilot: Pilot) -> partial[Vector]:
-    return partial(compiled(partial(_mean_payoffs, scheme.model.stepper)), pilot.steepest, scheme.model.offset)
-
-
-def rehearse(scheme: Scheme, pilot: Pilot) -> None:
-    _kernel(scheme, pilot)(key_for(), 0, 1)
-
-
 def _cost_ratio(check: Check, scheme: Scheme) -> float:
     """Of a path through the networks to one without them."""
     stepper, grid = scheme.model.stepper, check.level.grid
@@ -73,7 +65,8 @@ def _cost_ratio(check: Check, scheme: Scheme) -> float:
 class Direct(Waves):
     def __init__(self, check: Check, scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Journal) -> None:
         super().__init__(scheme, check.level, labels, journal, np.zeros(()))
-        self._kernel, self._start = _kernel(scheme, pilot), check.defect.start
+        self._kernel = compiled(partial(_mean_payoffs, scheme.model.stepper, pilot.steepest, scheme.model.offset))
+        self._start = check.defect.start
         block = LANES * SHIFTS * _points(scheme.model.equation.d) / _cost_ratio(check, scheme)
         self._blocks = 2 ** int(np.log2(max(WAVE_SHARE * check.wave_paths / block, 1)))  # of each lane
         self._wave_paths = int(np.ceil(self._blocks * block))

@@ -23,7 +23,6 @@ from ..settings import Settings
 from ..step.rule import Rule
 from ..surface.snapshot import Snapshots
 from ..surface.table import Table, Term, tabulate
-from . import direct
 from .breakdown import Breakdown, unsettled
 from .extrapolation import Limit
 from .gradient import gradient_error
@@ -134,8 +133,6 @@ def rehearse_run(scheme: Scheme, pilot: Pilot) -> Table:
     scheme.correction.along_lane(scheme.intervals(level.grid)[:1], layers, [2], (), 0.0)
     _rule_at_start(values.rule)(0.0)
     quadrature_error(values, pilot, level)
-    if direct.applies(scheme):
-        direct.rehearse(scheme, pilot)
     is_mixed = _retrains(scheme) and scheme.batch.settings.grid.extrapolate
     terms = [Term(1.0, each, 0.0) for each in ([level, level.thinned(), level.thinned()] if is_mixed else [level])]
     if pastes := _pastes(scheme, terms):

@@ -31,7 +31,7 @@ class Dial(NamedTuple):
 
 
 # Strata make a further sample worth more than a further state, so a fit gets only the states that its weights need.
-PATHS, MOST_PATHS, PATHS_PER_WEIGHT = Dial(2048, 0.5, 1024), Dial(8192, 0.5, 2048), 4
+PATHS, MOST_PATHS, PATHS_PER_WEIGHT = Dial(1024, 0.5, 1024), Dial(8192, 0.5, 2048), 4
 SAMPLES = {24: Dial(32, 0.25, 4), np.inf: Dial(16, 0.25, 4)}  # by the largest d: an increment costs d
 # Under heavy tails, and for the hundreds of weights of tuned features, the error is mostly the expectations' noise.
 NOISY_SAMPLES = Dial(32, 0.25, 4)

@@ -9,8 +9,8 @@ from ..settings import GridSettings
 from ..step.rule import Rule
 from .pilot import Pilot
 
-# Each leaves a time-step error of about 1e-4 on the catalogue, after extrapolation.
-STEPS_BY_ORDER, STEPS_WITH_CHOICE = {1: 40, 2: 24}, 64
+# Each leaves a time-step error of a few 1e-4 on the catalogue, after extrapolation.
+STEPS_BY_ORDER, STEPS_WITH_CHOICE = {1: 32, 2: 20}, 48
 EXACT_STEPS = 12  # where a step leaves no error, they only have to give u between grid times
 STEPS_PER_STIFFNESS = {1: 12, 2: 8}  # the same, for each e-folding of the fastest rate
 STEPS_PER_JUMP = 8  # in a domain, where it matters whether a jump comes before the diffusion's exit or after it

@@ -7,8 +7,8 @@ number of threads.
 
 import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import jax
@@ -20,11 +20,10 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ...equation.errors import InputError
 from ...tracing.kernels import Placement, Use, compiled, is_rehearsing, rehearsal
 from ..settings import Settings
-from .threads import pool
+from .threads import side_by_side
 
 Lanes = list[Array]
-LEAST_LANES = 4  # so that a small solve still uses a laptop's cores
-ACCELERATOR_LANES = 2  # it wants large batches, but half of the paths may follow a guide
+LEAST_LANES = 2  # half of the paths may follow a guide. An accelerator wants large batches, and gets no more
 MOST_LANES = 64  # the fit takes each lane as an argument, which slows its compilation
 LANE_PATHS = 512  # with their samples, these fit in a core's cache
 NARROW_LANE_PATHS, NARROW_ABOVE = 256, 200  # the same, above that dimension
@@ -62,7 +61,7 @@ class Batch:
         self.settings, self.devices = settings, find_devices(settings.device)
         self.accelerated = is_accelerator(self.devices[0])
         lanes = paths // (LANE_PATHS if d <= NARROW_ABOVE else NARROW_LANE_PATHS)
-        self.lanes = ACCELERATOR_LANES if self.accelerated else int(np.clip(lanes, LEAST_LANES, MOST_LANES))
+        self.lanes = LEAST_LANES if self.accelerated else int(np.clip(lanes, LEAST_LANES, MOST_LANES))
         unit = LANE_UNIT if paths > self.lanes * LANE_PATHS else MOST_DEVICES
         self.width = unit * -(-paths // (unit * self.lanes))
         self.paths = self.lanes * self.width
@@ -101,18 +100,6 @@ class Batch:
         results = None if returns_rows is None else self._split if returns_rows else self._shared
         return compiled(function, use, placement=Placement(self._shared, results))
 
-    def begin(self, work: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        def in_context() -> Any:
-            with numerics(self.settings):  # JAX keeps these settings for each thread
-                return work(*arguments) if self.accelerated else jax.block_until_ready(work(*arguments))
-
-        if len(self.devices) == 1 and not self.accelerated and not is_rehearsing():
-            return pool().submit(in_context)
-        # An accelerator queues its launches, and programs that span devices must start in the same order on each.
-        done: Future[Any] = Future()
-        done.set_result(in_context())
-        return done
-
     def rehearse(self, work: Callable[[], Any]) -> None:
         """Have the kernels of this work compile side by side. Zeros from the host would not be sharded."""
         if len(self.devices) == 1:
@@ -121,12 +108,16 @@ class Batch:
 
     def each(self, work: Callable[..., Any], *columns: Iterable[Any]) -> list[Any]:
         """[work(0, a[0], b[0]), work(1, a[1], b[1]), …] for columns a, b, …"""
-        pending = [self.begin(work, lane, *row) for lane, row in enumerate(zip(*columns, strict=True))]
-        try:
-            return [future.result() for future in pending]
-        finally:
-            for future in pending:
-                future.cancel()
+
+        def task(lane: int, row: Sequence[Any]) -> Any:
+            with numerics(self.settings):  # JAX keeps these settings for each thread
+                return work(lane, *row) if self.accelerated else jax.block_until_ready(work(lane, *row))
+
+        tasks = [partial(task, lane, row) for lane, row in enumerate(zip(*columns, strict=True))]
+        # An accelerator queues its launches, and programs that span devices must start in the same order on each.
+        if self.accelerated or len(self.devices) > 1 or is_rehearsing():
+            return [each() for each in tasks]
+        return side_by_side(tasks)
 
 
 def joined(lanes: list[Any]) -> Any:
