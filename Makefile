@@ -20,7 +20,7 @@ run: .venv/installed ## Solve a problem: make run ARGS="problem=wave d=20"
 	$(BIN)/dfbdp run $(ARGS)
 
 test: .venv/installed ## Run the tests. SEED=1 gives every solve other random numbers
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(if $(SEED),--seed $(SEED))
+	DFBDP_TEST_SEED=$(SEED) $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed ## Run ruff and mypy
 	$(BIN)/ruff check .

@@ -1,19 +1,25 @@
 import json
 import os
+import runpy
 import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from dfbdp_cli.commands.process import tune_process, use_compilation_cache
 
-import jax
-import jaxtyping
-import pytest
-import shape_check
+RESEEDING = Path(__file__).parent / "reseeding"
+if os.environ.get("DFBDP_TEST_SEED"):
+    runpy.run_path(str(RESEEDING / "sitecustomize.py"))
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(RESEEDING), os.environ.get("PYTHONPATH")]))
+tune_process()
 
-from dfbdp_cli.commands.main import main
-from dfbdp_cli.commands.process import use_compilation_cache
+import jax  # noqa: E402
+import jaxtyping  # noqa: E402
+import pytest  # noqa: E402
+import shape_check  # noqa: E402
+
+from dfbdp_cli.commands.main import main  # noqa: E402
 
 # Catches (B,) - (B, 1) in a loss.
 jax.config.update("jax_numpy_rank_promotion", "raise")

@@ -3,6 +3,7 @@
 import csv
 import errno
 import io
+import re
 import shutil
 import signal
 import subprocess
@@ -112,7 +113,7 @@ def test_a_replaced_run_takes_all_its_python_along(tmp_path):
 def test_a_bad_thread_limit_is_named(monkeypatch, limit):
     monkeypatch.setenv("DFBDP_THREADS", limit)
     with pytest.raises(InputError, match="DFBDP_THREADS"):
-        threads.pool.__wrapped__()
+        threads.thread_count.__wrapped__()
 
 
 @pytest.mark.parametrize("run", sorted(STORED.iterdir()), ids=lambda path: path.name)
@@ -133,7 +134,7 @@ def test_sensitivities_and_a_hessian_from_the_command_without_plots(dfbdp):
     found, damping = metrics_of("run")["sensitivities"], np.exp(-0.32)
     assert found["x0"]["value"] == pytest.approx([-damping * np.sin(0.5)], rel=0.01)
     assert found["s"]["value"] == pytest.approx(-0.8 * damping * np.cos(0.5), rel=0.01)
-    assert f"{found['s']['value']:.3f}"[:-1] in result.out
+    assert float(re.search(r"∂y0/∂s = (\S+)", result.out)[1]) == pytest.approx(found["s"]["value"], abs=1e-4)
     assert not Path("run/plots").exists()
     Path("points.csv").write_text("t,x1\n0,0.5\n")
     bend = table(dfbdp("eval", "run", "points.csv", "--hessian").out)["d2u_dx1"]

@@ -58,7 +58,7 @@ def test_the_grid_is_graded_where_exercise_matters_only_within_the_first_step(dr
         return jnp.maximum(-x[0], 0)
 
     times = solver_for(FREE, drift=drift, terminal=lambda x: put(0, x), obstacle=put).plan.grid.times
-    assert times[1] < 0.1 / 30**2 if graded else times[1] == pytest.approx(1 / 64)
+    assert times[1] < 0.1 / 30**2 if graded else times[1] == pytest.approx(1 / 48)
 
 
 def test_slow_changes_and_moving_edges_in_space_add_nothing():

@@ -21,7 +21,7 @@ MOST_ITERATIONS = 16  # a quadratic takes one, and a smooth peak about four
 SWEEPS = 6  # over the coordinates, which solve each quadratic model within the bounds
 WEAK_COUPLING = 0.01  # of the curvature: the next iteration mends what ignoring it leaves
 GROWTH = 4  # times a control's size: how far one without a bound goes where the function is not concave
-SETTLED, ROUNDINGS = 1e-5, 8  # the gain still in sight, as a share of all so far, and in roundings of the value
+SETTLED, ROUNDINGS = 1e-6, 8  # the gain still in sight, as a share of all so far, and in roundings of the value
 
 
 class Optimum(NamedTuple):

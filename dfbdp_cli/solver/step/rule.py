@@ -130,7 +130,7 @@ class Rule:
             y = jnp.maximum(y, self.within_reach(before, x, moment.reach))
         return self.bounded(before, x, self.bounded(t, x, self._held(t, before, x, y)))
 
-    def exercises(self, moment: Moment, x: Point, continuation: Scalar, scale: float) -> Array:
+    def exercises(self, moment: Moment, x: Point, continuation: Scalar, scale: Scalar) -> Array:
         """Whether u ignores the continuation by a choice that another one would change, and for something."""
         others = continuation + scale * jnp.array([0, -FAR, FAR])
         values, slopes = jax.vmap(jax.value_and_grad(partial(self, moment, x)))(others)
