@@ -55,6 +55,11 @@ def steep_cone():
     return -np.log(np.trapezoid(stats.ncx2(10, 10).pdf(squares) * np.exp(-10 * np.sqrt(1 + squares)), squares)) / 10
 
 
+def nig_short_put():
+    levy = {"law": "nig", "alpha": 11, "beta": -4, "delta": 0.35}
+    return fourier.pure_jump_call(1, 0.3, SPOT, levy, 0.04, 95) - 100 + 95 * np.exp(-0.04 * 0.3)
+
+
 ORIGINS = {
     "rate_pulse": lambda: call(0.03 + 100 * 2e-4 * np.sqrt(np.pi), 0.2**2),
     "hour_of_income": lambda: call(0.04, 0.25**2) - 100 + 100 * np.exp(-0.04) + 2,
@@ -71,6 +76,7 @@ ORIGINS = {
     "heston_matrix": lambda: bates.call(2, 2, np.array([100, 0.05]), NO_JUMPS, 0.02, 105, 1.2, 0.06, 0.7, -0.6),
     "heston_long": lambda: bates.call(2, 10, np.array([100, 0.16]), NO_JUMPS, 0, 200, 1, 0.16, 2, -0.8),
     "steep_cone": steep_cone,
+    "nig_short_put": nig_short_put,
 }
 
 

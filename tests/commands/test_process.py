@@ -1,11 +1,11 @@
-"""Settings of the whole process: a worker's share of a GPU."""
+"""Settings of the whole process: a worker's share of a GPU, and XLA's flags."""
 
 import os
 from types import SimpleNamespace
 
 import pytest
 
-from dfbdp_cli.commands import run
+from dfbdp_cli.commands import process, run
 
 
 @pytest.mark.parametrize(
@@ -26,3 +26,14 @@ def test_workers_share_a_gpu_unless_the_user_has_chosen(monkeypatch, launcher, o
     monkeypatch.setattr(os, "environ", dict(own))
     run._set_up_worker()
     assert os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE") == preallocate
+
+
+@pytest.mark.parametrize(
+    ("own", "added"),
+    [("", True), ("--xla_cpu_max_isa=AVX2", True), ("--xla_backend_extra_options=a", False), ("flags.txt", False)],
+)
+def test_a_users_xla_flags_stand(monkeypatch, own, added):
+    monkeypatch.setattr(os, "environ", {"XLA_FLAGS": own})
+    process.tune_process()
+    process.tune_process()  # as a sweep's worker does, with its parent's environment
+    assert os.environ["XLA_FLAGS"].split() == own.split() + [process.BRIEF_COMPILING] * added

@@ -45,3 +45,12 @@ def test_a_sharp_unit_is_placed_at_a_kink(xp):
     slope, bias = placed.kernels[0][0, 0], placed.biases[0][0]
     assert abs(slope) > 5
     assert -bias / slope == pytest.approx(0.37, abs=0.15)
+
+
+def test_no_sharp_unit_is_placed_for_one_lonely_state():
+    network, rng = Network(1, 1, 8, 1, "silu"), np.random.default_rng(0)
+    x = np.append(rng.normal(size=1999), 5.0)[:, None]
+    targets = 0.01 * rng.normal(size=(2000, 2)) + 3 * (x == 5)
+    weights = network.initial(rng, 1)
+    placed = place_units(network, weights, [(x, targets, np.ones(len(x)))], candidates(1, 40, rng))
+    assert np.array_equal(placed.kernels[0], weights.kernels[0])

@@ -206,12 +206,14 @@ def test_high_dimension_with_a_gradient_that_is_no_multiple_of_the_terminals():
     assert np.linalg.norm(gradient - exact) < 0.02 * np.linalg.norm(exact)
 
 
-def test_a_control_problem_whose_coordinates_differ():
+@pytest.mark.filterwarnings("error:the first plan broke down")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_control_problem_whose_coordinates_differ(seed):
     a = np.linspace(0.01, 0.1, 40)  # Riccati's equation separates
     problem = Problem(
         d=40, horizon=1, x0=1, diffusion=0.5, terminal=lambda x: a @ x**2, driver=lambda t, x, y, z, B: -8 * z @ z
     )
-    solution = solve(problem, grid={"steps": 24}, train=QUICK)
+    solution = solve(problem, grid={"steps": 24}, train=QUICK, seed=seed)
     close(solution, np.sum(a / (1 + 8 * a) + np.log1p(8 * a) / 32), 1e-3)
     x = 1 + 0.35 * np.random.default_rng(0).normal(size=(200, 40))
     exact = 2 * a * x / (1 + 4 * a)

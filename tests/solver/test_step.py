@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,17 +9,18 @@ from parts import solver_for, terminal_weights
 from dfbdp_cli.solver.forward.dates import Moment
 from dfbdp_cli.solver.forward.noise import key_for
 from dfbdp_cli.solver.schemes.pathwise import Pair
-from dfbdp_cli.solver.step.expectation import Interval
+from dfbdp_cli.solver.step.expectation import Interval, Sampling, expectation
+from dfbdp_cli.tracing.kernels import compiled
 
 
-def test_the_expectation_is_unbiased_and_far_quieter_than_plain_sampling():
+@pytest.mark.parametrize("by_column", [False, True])
+def test_the_expectation_is_unbiased_and_far_quieter_than_plain_sampling(by_column):
     levy = {"law": "exponential", "intensity": 3, "rate": 2}
     solver = solver_for(terminal=jnp.cos, drift=0.4, diffusion=0.5, levy=levy)
     x = np.full((2048, 1), 0.7, np.float32)
     interval = Interval(0.8, 0.2, 0.0, Moment(1.0), 0.2)
-    halves = np.asarray(
-        solver.scheme.one_step.expect(key_for(1), terminal_weights(solver), interval, x, False).halves, float
-    )
+    expect = compiled(partial(expectation, solver.values, Sampling(32, by_column)))
+    halves = np.asarray(expect(key_for(1), terminal_weights(solver), interval, x, False).halves, float)
     exact = np.exp(0.7j + 0.2 * (0.4j - 0.125 + 3 * (2 / (2 - 1j) - 1 - 0.5j))).real
     assert halves.mean() == pytest.approx(exact, abs=4 * halves.std() / halves.size**0.5)
     assert halves.std() < 0.05  # sixteen plain samples would give 0.1

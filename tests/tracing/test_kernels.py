@@ -94,3 +94,14 @@ def test_a_solve_with_other_params_start_law_seed_steps_and_repeats_compiles_not
         )
     assert names == []
     assert second.y0 > first.y0 + 1.5
+
+
+def test_a_rehearsal_computes_nothing_and_leaves_its_kernels_compiled():
+    def function(x):
+        return jnp.cosh(x[0]) - x[1]
+
+    with kernels.rehearsal():
+        rehearsed = run(function)
+    with lowerings() as names:
+        assert run(function) == pytest.approx(np.cosh(X[:, 0]) - X[:, 1], rel=1e-5)
+    assert (rehearsed.tolist(), names) == ([0, 0], [])

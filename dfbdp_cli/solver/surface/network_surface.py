@@ -100,8 +100,8 @@ class NetworkSurface:
                 there = landing(self.equation, moment, x)
                 return self.values.rule(moment, x, at_grid_time(self.values, table, i + 1, there))
 
-            slope = jax.lax.stop_gradient(self.gradient(lambda x: at(i, x), x))
             fixed = jax.lax.stop_gradient(x)
+            slope = self.gradient(partial(at, i), fixed)
             steer = steer_for(self.equation, partial(at, i), table.times[i], fixed, self.habit(table.times[i]))
             starts = jnp.stack([t, table.times[i]])
             lengths = jnp.maximum(date - starts, self._tolerance)  # under vmap this branch runs at other times too
