@@ -15,7 +15,7 @@ from ..schemes.base import Scheme
 from ..settings import MAX_STEPS
 from . import direct
 from .check import Check
-from .extrapolation import SAMPLING_95, Limit, extrapolate
+from .extrapolation import SAMPLING_95, SIGNIFICANT, Limit, extrapolate
 from .waves import CHEAP_SHARE, Waves
 
 # Paths go where they count: a coarse grid's noise enters y0 only through Richardson's factor.
@@ -176,7 +176,10 @@ class Ladder:
             can_refine = refinements and 2 * finest.level.grid.steps <= MOST_REFINED_STEPS
             too_coarse = limit.order < plan.order and not self.checks[-1].level.grid.coarsens_twice
             # A lower order than planned may only mean that convergence has not begun, which a finer grid will show.
-            rough = free_grid and (limit.measured or limit.order < plan.order) and limit.time_step > goal
+            rough = (limit.measured or limit.order < plan.order) and limit.time_step > goal
+            # Nor will paths mend a part that would be too large even if it were all noise, and they were all spent.
+            rough |= self._has_trend and limit.time_step * min(spent / plan.check_work, 1) ** 0.5 > goal
+            rough &= free_grid
             rough &= refinements == MOST_REFINEMENTS or spent + 2 * finest.work <= plan.check_work
             if can_refine and (
                 rough or not limit.settled or (too_coarse and limit.time_step > ROUGHEST * abs(limit.value))
@@ -191,6 +194,12 @@ class Ladder:
                 noisiest.grow(2)
             else:
                 return
+
+    @property
+    def _has_trend(self) -> bool:
+        finest, coarsest = self.checks[0], self.checks[-1]
+        noise = np.hypot(finest.defect.standard_error, coarsest.defect.standard_error)
+        return bool(abs(self._value(finest) - self._value(coarsest)) > SIGNIFICANT * noise)
 
     def _noisiest(self) -> Waves:
         """The check in which more work buys the most."""

@@ -50,7 +50,7 @@ CHECK_PATHS = {200: Dial(16384, 0.5, 2048), np.inf: Dial(4096, 0.5, 512)}
 # The relative standard error at which the check stops: four digits, or fewer where it only serves the bound.
 PRECISION, UNCORRECTED_PRECISION, PRECISION_POWER = 1.25e-4, 3e-4, 0.75
 GOAL, NOISE_GOAL = 1.2e-3, 1.8e-3  # together they keep a bound under 0.3%
-CHECK_WORK, FULL_WORK_UP_TO = 1.3e8, 10  # samples: some twenty seconds on two cores, up to that dimension
+CHECK_WORK, FULL_WORK_UP_TO = 1e8, 10  # samples: some ten seconds on two cores, up to that dimension
 TUNED_COST = 3  # of a step of a path, in those of the usual features
 RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's units are still sharp enough
 BOUNDARY_RESTARTS = (0.3, 0.55, 0.75, 0.9)  # of the horizon; an exercise boundary moves fastest near the end
