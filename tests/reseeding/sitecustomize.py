@@ -14,7 +14,7 @@ def _reseed(seed):
 
     def salted(labels=b"", **options):
         is_stream = bytes(labels).startswith(b"[") and labels != UNLABELLED
-        return plain(labels, **options, **({"salt": seed.encode()} if is_stream else {}))
+        return plain(labels, **(options | {"salt": seed.encode()} if is_stream else options))
 
     hashlib.blake2b = salted
 
