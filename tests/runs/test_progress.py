@@ -27,6 +27,15 @@ def test_progress_rises_and_never_ends_whatever_was_foreseen(pieces):
         assert before <= progress.share < 1
 
 
+def test_progress_keeps_room_when_a_solve_takes_three_times_the_work_foreseen():
+    progress = Progress()
+    for _ in range(6):
+        progress.foresee(100 if progress.share else 250)
+        for _ in range(12):
+            progress.advance(10)
+    assert 0.9 < progress.share < 0.97
+
+
 def test_one_progress_spans_all_grids_and_repeats_and_a_first_y0_comes_early(dfbdp, monkeypatch):
     shown = []
     monkeypatch.setattr(Display, "show", lambda _, share, task, y0: shown.append((share, y0)))
