@@ -1,5 +1,6 @@
 """A process that draws a run's plots. It loads Matplotlib on another core, while this one loads JAX and solves."""
 
+import atexit
 import gc
 import os
 import pickle
@@ -16,7 +17,9 @@ def started() -> "subprocess.Popen[bytes] | None":
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     with suppress(OSError):
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-        return subprocess.Popen([sys.executable, "-P", "-m", __name__], env=environment, **pipes)
+        painter = subprocess.Popen([sys.executable, "-P", "-m", __name__], env=environment, **pipes)
+        atexit.register(painter.kill)  # it may be preparing for a job that will not come
+        return painter
     return None
 
 
@@ -38,14 +41,15 @@ def painted(name: str, data: dict[str, Any]) -> dict[str, bytes]:
 
 def _serve() -> None:
     requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
-    gc.set_threshold(100_000)  # importing makes many objects and little garbage
+    gc.disable()  # importing makes many objects and little garbage
     from .run_plots import draw, prepare
 
-    prepare()
     with suppress(EOFError):
         while True:
+            prepare()
             pickle.dump(draw(*pickle.load(requests)), answers)
             answers.flush()
+            gc.collect()
 
 
 if __name__ == "__main__":

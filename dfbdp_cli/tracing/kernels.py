@@ -228,7 +228,7 @@ class Kernel:
                 self._codes[key] = self._code(dtype, structure, leaves, shapes)
         executable, results, flat_results = self._codes[key]
         if is_rehearsing():
-            return results.unflatten([np.zeros(result.shape, result.dtype) for result in flat_results])
+            return results.unflatten(jax.device_put([np.zeros(result.shape, result.dtype) for result in flat_results]))
         found = executable.result()(self._bound[dtype].numbers, *leaves)
         if self._placement and jax.default_backend() == "cpu":
             jax.block_until_ready(found)  # CPU devices share their threads, and queued sums over devices can deadlock

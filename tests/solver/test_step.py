@@ -8,9 +8,10 @@ from parts import solver_for, terminal_weights
 
 from dfbdp_cli.solver.forward.dates import Moment
 from dfbdp_cli.solver.forward.noise import key_for
+from dfbdp_cli.solver.runtime.journal import Journal
 from dfbdp_cli.solver.schemes.pathwise import Pair
 from dfbdp_cli.solver.step.expectation import Interval, Sampling, expectation
-from dfbdp_cli.tracing.kernels import compiled
+from dfbdp_cli.tracing.kernels import Kernel, compiled
 
 
 @pytest.mark.parametrize("by_column", [False, True])
@@ -58,3 +59,15 @@ def test_some_starts_lie_near_the_centre_of_a_wide_box():
     reach = np.abs(starts).max(axis=1)
     assert 0.03 < np.mean(reach < 3) < 0.12
     assert np.mean(reach > 8) > 0.7
+
+
+def test_the_rehearsal_meets_the_kernels_that_the_solve_runs(monkeypatch):
+    """A rehearsal hides its faults, and one that had drifted from the solve would only make it slow."""
+    solver, tables = solver_for(x0=0.3, terminal=jnp.cos, driver=lambda t, x, y, z, B: z[0] / 2 - y), []
+    solver.rehearse(tables.append)
+    late, code = [], Kernel._code
+    monkeypatch.setattr(Kernel, "_code", lambda self, *more: late.append(self) or code(self, *more))
+    result = solver.run(0, Journal(), 0)
+    assert jax.tree.map(np.shape, tables) == [jax.tree.map(np.shape, result.table(result.outcomes))]
+    one_step = solver.scheme.one_step
+    assert not {one_step.expect, one_step.local, solver.scheme.regression._kernel} & set(late)

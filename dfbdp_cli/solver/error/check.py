@@ -32,7 +32,7 @@ class Check(Waves):
         self._lanes = max(2, round(scheme.plan.check_paths / scheme.batch.width / LEAST_WAVES))
         # Λ holds for Z = σᵀ∇U. With a scheme's own Z network, that network's error would go unseen.
         self._layers = scheme.batch.everywhere([layer._replace(z=None) for layer in level.layers])
-        self._intervals = scheme.intervals(level.grid)
+        self._intervals, self._draws = scheme.intervals(level.grid), _draws(level)
 
     @property
     def wave_paths(self) -> int:
@@ -53,6 +53,6 @@ class Check(Waves):
         found, first = _pooled(self._waves or [Moments()]), (self._waves or [Moments()])[0]
         # The mean error fades linearly to the horizon, which leaves a third of its square.
         error = float(np.sqrt(max(found.from_networks + first.roughness, 0) + found.mean**2 / 3))
-        lane = partial(self._scheme.correction.along_lane, self._intervals, self._layers, _draws(self.level))
+        lane = partial(self._scheme.correction.along_lane, self._intervals, self._layers, self._draws)
         lanes = self._scheme.batch.each(lambda _, index: lane((*labels, index), error), range(self._lanes))
         return _pooled(jax.device_get(lanes))

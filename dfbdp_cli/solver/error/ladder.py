@@ -20,6 +20,7 @@ from .waves import CHEAP_SHARE, Waves
 
 # Paths go where they count: a coarse grid's noise enters y0 only through Richardson's factor.
 CHECK_SHARES, SECOND_ORDER_CHECK_SHARES = (1.0, 1.0, 0.5), (1.0, 0.5, 0.25)
+NESTED_STEPS = 1 + 1 / 2 + 1 / 4  # of the three grids, for each step of the finest
 LEAST_Y0 = 0.03  # of u's scale: a y0 that happens to be near zero is no reason to work without end
 ROUGHEST = 0.1  # of y0: with more than this from a handful of steps, even a stated grid is checked on finer ones
 MOST_REFINEMENTS, MOST_REFINED_STEPS = 2, 512  # four times the work, and a minute or so
@@ -33,7 +34,7 @@ LEAST_ROOM = 0.3  # of a tolerance; with less left for the noise, the paths woul
 def first_work(scheme: Scheme) -> float:
     """About how many steps of a path a ladder takes, if its first result is good enough."""
     plan = scheme.plan
-    grids = 1 if plan.exact_rate is not None else 1.75
+    grids = 1 if plan.exact_rate is not None else NESTED_STEPS
     return plan.grid.steps * grids * (scheme.batch.paths + CHEAP_SHARE * plan.check_paths)
 
 
@@ -139,8 +140,8 @@ class Ladder:
     def limit(self) -> Limit:
         defects = [check.defect for check in self.checks]
         if self.exact:
-            start, shift, standard_error, _ = defects[0]
-            return Limit(self.standing(start + shift), 0.0, SAMPLING_95 * standard_error, 0.0, 2, False, True)
+            sampling = SAMPLING_95 * defects[0].standard_error
+            return Limit(self._value(self.checks[0]), 0.0, sampling, 0.0, 2, False, True)
         return extrapolate(
             [check.level.grid for check in self.checks],
             [self._value(check) for check in self.checks],
