@@ -12,10 +12,11 @@ RESEEDING = Path(__file__).parent / "reseeding"
 if os.environ.get("DFBDP_TEST_SEED"):
     runpy.run_path(str(RESEEDING / "sitecustomize.py"))
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(RESEEDING), os.environ.get("PYTHONPATH")]))
+# The tests' own jits run once or twice, so they are not worth optimising. The solver's kernels set their own level.
+os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} --xla_backend_optimization_level=0"
 tune_process()
 
 import jax  # noqa: E402
-import jaxtyping  # noqa: E402
 import pytest  # noqa: E402
 import shape_check  # noqa: E402
 
@@ -36,8 +37,7 @@ def compilation_cache(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def shapes_checked_in_the_solvers_own_tests(request):
-    shape_check.thorough = request.path.parent.name == "solver"
-    jaxtyping.config.update("jaxtyping_disable", not shape_check.thorough)
+    shape_check.begin_test(is_checked=request.path.parent.name == "solver")
 
 
 @pytest.fixture(scope="module", autouse=True)

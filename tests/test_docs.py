@@ -30,7 +30,7 @@ def test_examples_run(dfbdp, page):
                 # Studies and clusters are only composed.
                 heavy = any(word.startswith(("experiment=", "hydra/launcher=")) for word in words)
                 extra = ["--cfg", "job"] if heavy else ["preset=smoke"] if words[1] == "run" else []
-                words = [re.sub(r"^(\w+=\d+,\d+),.*", r"\1", word) for word in words]  # two jobs show a sweep
+                words = [re.sub(r"^(d=\d+),.*", r"\1", word) for word in words]  # each dimension would compile anew
                 result = dfbdp(
                     *([word.split(",")[0] for word in words[1:] if word != "-m"] if heavy else words[1:]), *extra
                 )
