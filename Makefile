@@ -27,7 +27,8 @@ lint: .venv/installed ## Run ruff and mypy
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-BENCH = $(BIN)/python -m tests.benchmarks $(ONLY) $(if $(PROBLEMS),--problems $(PROBLEMS)) $(if $(WITH),--with $(WITH))
+BENCH = $(BIN)/python -m tests.benchmarks $(ONLY) $(if $(PROBLEMS),--problems $(PROBLEMS)) $(if $(WITH),--with $(WITH)) \
+	$(if $(SEEDS),--seeds $(SEEDS))
 
 bench-quick: .venv/installed ## Run 40 problems beside their recorded results. RECORD=1 keeps the new ones
 	$(BENCH) --quick $(if $(RECORD),--record)

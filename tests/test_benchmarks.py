@@ -9,7 +9,7 @@ import pytest
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # an installed package has no top-level `problems`
 
-from tests.benchmarks import measuring, parts, problems, quick, running, tables  # noqa: E402
+from tests.benchmarks import comparing, measuring, parts, problems, quick, running, tables  # noqa: E402
 from tests.benchmarks.judging import Judge, coverage  # noqa: E402
 from tests.benchmarks.peers import monte_carlo  # noqa: E402
 from tests.benchmarks.ratios import means, ratios  # noqa: E402
@@ -64,6 +64,16 @@ def test_a_stopped_benchmark_goes_on_and_other_code_starts_again(tmp_path, monke
     results.keep(results["a"] | {"code": "other"})
     measuring.measure(works, Results(file), Judge())
     assert begun[4:] == ["a"]
+
+
+@pytest.mark.parametrize(("commit", "missed"), [(comparing.RELEASE, 1), ("HEAD", 0)])
+def test_ratios_have_limits_only_against_the_release(tmp_path, monkeypatch, commit, missed):
+    monkeypatch.setattr(comparing, "checkout", lambda commit: tmp_path / commit)
+    monkeypatch.setattr(comparing, "code_digest", str)
+    sweep = Work("sweep", lambda tree: {"further_job": 0.8 if tree == running.ROOT else 1.0})
+    judge = Judge()
+    comparing.compare(commit, {"sweep": [sweep]}, Results(tmp_path / "results.jsonl"), judge)
+    assert len(judge.missed) == missed
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ def _parser():
     parser.add_argument("parts", nargs="*", help=f"{', '.join(parts.NAMES)}; with --base {', '.join(comparing.PARTS)}")
     parser.add_argument("--problems", nargs="+", default=[], metavar="NAME", help="only the work on these")
     parser.add_argument("--with", nargs="+", default=[], dest="overrides", metavar="KEY=VALUE", help="for every run")
+    parser.add_argument("--seeds", type=int, default=1, help="do it all under this many seeds, in turn")
     modes = parser.add_mutually_exclusive_group()
     modes.add_argument("--base", metavar="COMMIT", help="run in alternation with this commit, and print the ratios")
     modes.add_argument("--quick", action="store_true", help="run the quick set beside its recorded results")
@@ -39,11 +40,11 @@ def _work_by_part(parser, options):
     }
 
 
-def _results(options):
+def _results(base):
     """Only plain runs are recorded. The others are kept in outputs/, so that they too can stop and go on."""
-    if not (options.base or options.overrides):
+    if not (base or running.everywhere):
         return Results()
-    return Results(running.ROOT / f"outputs/bench_{digest_of(str(options.base), *options.overrides)}.jsonl")
+    return Results(running.ROOT / f"outputs/bench_{digest_of(str(base), *running.everywhere)}.jsonl")
 
 
 def _whole(works_by_part, results, judge, summarise):
@@ -58,23 +59,32 @@ def _whole(works_by_part, results, judge, summarise):
                 print(f"{name}: no summary, since a run failed")
 
 
-def main():
-    parser = _parser()
-    options, judge = parser.parse_args(), Judge()
-    if options.record and (options.overrides or not options.quick):
-        parser.error("--record is for --quick, without --with")
-    if options.tables:
-        tables.write(Results())
-        return 0
-    running.everywhere += options.overrides
-    works_by_part = _work_by_part(parser, options)
+def _under_one_seed(options, works_by_part, judge):
     if options.quick:
         records = quick.beside_recorded(works_by_part["quick"], Results(), judge)
         Results(RECORDED if options.record else running.FOLDER / RECORDED.name).keep(*records, running.machine())
     elif options.base:
-        comparing.compare(options.base, works_by_part, _results(options), judge)
+        comparing.compare(options.base, works_by_part, _results(options.base), judge)
     else:
-        _whole(works_by_part, _results(options), judge, summarise=not options.problems)
+        _whole(works_by_part, _results(None), judge, summarise=not options.problems)
+
+
+def main():
+    parser = _parser()
+    options, judge = parser.parse_args(), Judge()
+    if options.seeds < 1:
+        parser.error("--seeds must be at least 1")
+    if options.record and (options.overrides or options.seeds > 1 or not options.quick):
+        parser.error("--record is for --quick, without --with or --seeds")
+    if options.tables:
+        tables.write(Results())
+        return 0
+    works_by_part = _work_by_part(parser, options)
+    for seed in range(options.seeds):
+        running.everywhere[:] = [*options.overrides, *([f"seed={seed}"] if seed else [])]
+        if seed:
+            print(f"Under seed={seed}:", flush=True)
+        _under_one_seed(options, works_by_part, judge)
     return judge.exit_code()
 
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from .running import machine, unit
 
 
-def measure(works, results, judge):
+def measure(works, results, judge, jobs=None):
     """Each result is kept and judged as it comes. Timed work runs alone, and the rest on one core each."""
     missing = []
     for work in works:
@@ -17,7 +17,7 @@ def measure(works, results, judge):
     for work in (work for work in missing if work.timed):
         results.keep(work.record() | {"P": unit()}, machine())
         judge.record(results[work.name], work.limits)
-    pool = ThreadPoolExecutor(os.cpu_count())
+    pool = ThreadPoolExecutor(jobs or os.cpu_count())
     try:
         futures = {pool.submit(work.record): work for work in missing if not work.timed}
         for future in as_completed(futures):

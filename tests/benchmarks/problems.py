@@ -8,8 +8,9 @@ from pathlib import Path
 
 import yaml
 
+from . import running
 from .generator.files import stated_uncertainty, write
-from .running import FOLDER, ROOT
+from .running import ROOT
 
 CASES = ROOT / "tests/benchmarks/cases"
 # How far a built-in reference may itself be off, where that is not small beside the bound: see docs/catalogue.md.
@@ -49,7 +50,7 @@ def seed_and_index(name):
 def file_of(problem):
     """None for a built-in problem."""
     if drawn := seed_and_index(problem):
-        return write(*drawn, FOLDER / "files")
+        return write(*drawn, running.FOLDER / "files")
     case = Path(problem).resolve() if problem.endswith(".yaml") else CASES / f"{problem}.yaml"
     return case if case.exists() else None
 

@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[2]
 FOLDER = ROOT / "outputs" / time.strftime(f"bench_%Y-%m-%d_%H-%M-%S_{os.getpid()}")
 CACHE = "JAX_COMPILATION_CACHE_DIR"
 # Matplotlib lists the fonts once on a machine, and not in every cold run.
-FONTS = {"MPLCONFIGDIR": str(FOLDER / "matplotlib")}
+FONTS = {"MPLCONFIGDIR": str(ROOT / "outputs/bench_fonts")}
 # Release 0.2.0. On a fixed commit, a faster baseline does not make everything else look slower.
 UNIT_COMMIT = "6143ee8"
 ONE_THREAD = {"DFBDP_THREADS": "1", "PJRT_NPROC": "1"}

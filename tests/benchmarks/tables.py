@@ -53,7 +53,7 @@ def small(value):
 
 
 def plain(value):
-    return f"{value:,.0f}" if value >= 10 or isinstance(value, int) else f"{value:#.2g}"
+    return f"{value:,.0f}" if value >= 9.95 or isinstance(value, int) else f"{value:#.2g}"
 
 
 class Sheet:
@@ -76,6 +76,10 @@ class Sheet:
             return "fails" + self.mark(name)
         value = derived(self.results[name]).get(key)
         return "" if value is None else (style or (small if key in ERRORS else plain))(value) + self.mark(name)
+
+    def in_words(self, name, key, style=None):
+        """For a sentence, which cannot leave a gap."""
+        return self.figure(name, key, style) or MISSING
 
     def joint(self, names, text):
         """`text` makes one figure from all these records."""
@@ -144,8 +148,8 @@ def many_dimensions(sheet):
     return (
         f"{sheet.solves(names, SOLVE | {'GB': 'GB'})}\n\n"
         f"`grad_rel_rmse_estimate` is within a factor of 3 on {held} solves of the catalogue that have an `exact`. On "
-        f"`worst_of`, the solution's own deltas at x0 are off by {sheet.figure('worst_of', 'deltas', small)}: ask for "
-        "`sensitivities` there."
+        f"`worst_of`, the solution's own deltas at x0 are off by {sheet.in_words('worst_of', 'deltas', small)}: ask "
+        "for `sensitivities` there."
     )
 
 

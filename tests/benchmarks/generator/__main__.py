@@ -24,6 +24,8 @@ def arguments():
     parser.add_argument(
         "--sensitivities", action="store_true", help="judge these too, and skip the problems that have no reference"
     )
+    parser.add_argument("--jobs", type=int, help="runs at a time; by default one for each core")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="for the files and the runs; by default in outputs/")
     parser.add_argument("--write", type=Path, metavar="DIR", help="write the problem files here, and solve nothing")
     parser.add_argument("--store", action="store_true", help="bring references.json up to date, and solve nothing")
     parser.add_argument("overrides", nargs="*", help="for every run, such as preset=smoke")
@@ -53,6 +55,8 @@ def main():
     if options.write:
         print(*(write(options.seed, index, options.write) for index in options.indices), sep="\n")
         return
+    if options.out:
+        running.FOLDER = options.out.resolve() / running.FOLDER.name
     if options.sensitivities:
         works = with_sensitivities(options.seed, options.indices)
     else:
@@ -62,7 +66,7 @@ def main():
         raise SystemExit("none of the chosen problems has reference sensitivities")
     running.everywhere += options.overrides
     results, judge = Results(running.FOLDER / "results.jsonl"), Judge()
-    measure(works, results, judge)
+    measure(works, results, judge, options.jobs)
     if judged := [record for record in results.values() if {"reference", "failure"} & record.keys()]:
         judge.figures(f"all, in {running.FOLDER}", coverage(judged), {})
 
