@@ -14,6 +14,8 @@ from dfbdp_cli import InputError, Problem, SolveError, solve
 from dfbdp_cli.equation.problem import Equation
 from dfbdp_cli.solver.approximation.candidates import sources_of
 from dfbdp_cli.solver.approximation.structure import examine
+from dfbdp_cli.solver.error import ladder
+from dfbdp_cli.solver.error.breakdown import Breakdown
 from dfbdp_cli.solver.forward import simulation
 from dfbdp_cli.solver.forward.stepper import Stepper
 from dfbdp_cli.solver.step.rule import Rule
@@ -189,12 +191,28 @@ def test_a_singular_diffusion_with_a_strong_drift():
     close(solution, np.exp(mean + width**2 / 2) * ndtr(lower + width) - 50 * ndtr(lower), 1e-2)
 
 
+STEERING = Problem(
+    d=1, horizon=4, x0=0, diffusion=1, driver=lambda t, x, y, z, B: 2 * jnp.abs(z[0]),
+    terminal=lambda x: jax.scipy.special.ndtr((x - 7) / 2),
+)  # fmt: skip
+
+
 def test_training_follows_a_driver_that_steers_far_from_the_paths():
-    problem = Problem(
-        d=1, horizon=4, x0=0, diffusion=1, driver=lambda t, x, y, z, B: 2 * jnp.abs(z[0]),
-        terminal=lambda x: jax.scipy.special.ndtr((x - 7) / 2),
-    )  # fmt: skip
-    assert solve(problem).metrics["y0_uncorrected"] == pytest.approx(ndtr(8**-0.5), rel=1e-2)
+    assert solve(STEERING).metrics["y0_uncorrected"] == pytest.approx(ndtr(8**-0.5), rel=1e-2)
+
+
+def test_a_rough_solve_that_breaks_down_on_its_long_steps_needs_no_safer_plan(monkeypatch):
+    train_level = ladder.train_level
+
+    def unstable_on_long_steps(scheme, scatter, grid, *more):
+        if grid is scheme.plan.guide:
+            raise Breakdown("The loss is not finite.", curable=True)
+        return train_level(scheme, scatter, grid, *more)
+
+    monkeypatch.setattr(ladder, "train_level", unstable_on_long_steps)
+    solution = solve(STEERING, train=QUICK)
+    assert not solution.metrics["chosen"]["cautious"]
+    close(solution, ndtr(8**-0.5), 2e-2)
 
 
 def test_high_dimension_with_a_gradient_that_is_no_multiple_of_the_terminals():

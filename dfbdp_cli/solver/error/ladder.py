@@ -14,6 +14,7 @@ from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import MAX_STEPS
 from . import direct
+from .breakdown import Breakdown
 from .check import Check
 from .extrapolation import SAMPLING_95, SIGNIFICANT, Limit, extrapolate
 from .waves import CHEAP_SHARE, Waves
@@ -57,7 +58,10 @@ class Ladder:
             # A driver that steers past the edge of the states reads u where it is extrapolated, and that error grows
             # from step to step. So even the rough solve needs a guide. Trial paths have nominal controls for that.
             self._guide = None if scheme.model.equation.steered else terminal_level(scheme, scheme.plan.guide)
-            self._guide = self._trained(scheme.plan.guide)
+            try:
+                self._guide = self._trained(scheme.plan.guide)
+            except Breakdown:  # its long steps may be unstable where the solve's own are not
+                self._guide = self._trained(grid)
         # Only a curved driver or a rule responds to the error that a first wave sizes.
         self._least = 1 if scheme.model.equation.plain and not scheme.one_step.values.rule.acts else 2
         self.through_networks = self._sound_main(grid)  # of the level that the solution keeps

@@ -5,7 +5,7 @@ from ..judging import HOLDS, coverage
 from ..problems import random_name
 from ..work import solve
 
-SEED = 3
+SEED = 4
 LIMITS = HOLDS | {"median_width": 6, "median_error": 5e-4}
 GENERAL = [random_name(SEED, index) for index in range(120)]
 WITH_JUMPS, WITH_CONTROL = (

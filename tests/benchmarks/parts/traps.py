@@ -7,6 +7,7 @@ from ..work import solve
 LIMITS = dict.fromkeys(("earnings_day", "step_rates", "bermudan_by_where", "one_touch", "heston_feller"), 3e-3)
 LIMITS |= {"hjb_strong": 3e-3, "heston_long": 1e-2, "tiny_vol_put": 0.002 / 6.1312e-4}
 LATE_TIME, LATE_VALUE = 0.98, 1.178457  # of near_expiry at x0, by Black and Scholes
+LONG_STEERED = "random/3/112"  # an entropic put over 18 years, whose rough solve breaks down on its long steps
 ROUGH = ("sorted_max preset=smoke", "sorted_max preset=smoke problem.terminal='max(x)' problem.reference=1.740370001")
 
 
@@ -23,5 +24,5 @@ def work():
     return [
         *map(solve_of, LIMITS),
         solve("near_expiry", _late_error, error=3e-3, bound=3e-3, over_bound=2, late_error=3e-3),
-        *(solve(name, timed=False, over_bound=2) for name in ROUGH),
+        *(solve(name, timed=False, over_bound=2) for name in (*ROUGH, LONG_STEERED)),
     ]
