@@ -13,6 +13,7 @@ from ..forward import leap
 from ..forward.noise import key_for
 from ..forward.stepper import Stepper
 from ..planning.pilot import Pilot
+from ..planning.plan import TUNED_COST
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from .check import Check
@@ -58,7 +59,8 @@ def _cost_ratio(check: Check, scheme: Scheme) -> float:
     sources, horizon = stepper.equation.sources, stepper.equation.horizon
     rates = [np.max(each.measure.clocks) if leap.has_own_clocks(each) else each.measure.rate for each in sources]
     turns = sum(stepper.but(busiest=rate).most_jumps(horizon) for rate in rates)
-    sample = SAMPLE_COST + (1 + stepper.busiest * horizon / grid.steps) * len(sources)
+    network = SAMPLE_COST * (TUNED_COST if scheme.model.features.weights else 1)
+    sample = network + (1 + stepper.busiest * horizon / grid.steps) * len(sources)
     return grid.steps * scheme.plan.samples * sample / (1 + turns)
 
 

@@ -32,6 +32,8 @@ class Dial(NamedTuple):
 
 # Strata make a further sample worth more than a further state, so a fit gets only the states that its weights need.
 PATHS, MOST_PATHS, PATHS_PER_WEIGHT = Dial(1024, 0.5, 1024), Dial(8192, 0.5, 2048), 4
+# By the largest d. With one grid of exact steps and no dates to fit afresh, more states cost little, and sharpen ∇u.
+EXACT_PATHS_PER_WEIGHT = {24: 8, np.inf: PATHS_PER_WEIGHT}
 SAMPLES = {24: Dial(32, 0.25, 4), np.inf: Dial(16, 0.25, 4)}  # by the largest d: an increment costs d
 # Under heavy tails, and for the hundreds of weights of tuned features, the error is mostly the expectations' noise.
 NOISY_SAMPLES = Dial(32, 0.25, 4)
@@ -136,14 +138,15 @@ def _by_dimension(table: dict, d: int) -> Any:
     return next(value for largest, value in table.items() if d <= largest)
 
 
-def path_count(equation: Equation, settings: Settings, parameters: int = 0) -> int:
+def path_count(equation: Equation, settings: Settings, parameters: int = 0, exact: bool = False) -> int:
     train = settings.train
     if train.paths:
         return train.paths
     if train.loss == "pathwise":
         return _by_dimension(Published.paths, equation.d)
     least, most = PATHS.power_of_two(train.effort), MOST_PATHS.power_of_two(train.effort)
-    wanted = PATHS_PER_WEIGHT * parameters * max(train.effort, 1) ** PATHS.power
+    per_weight = _by_dimension(EXACT_PATHS_PER_WEIGHT, equation.d) if exact else PATHS_PER_WEIGHT
+    wanted = per_weight * parameters * max(train.effort, 1) ** PATHS.power
     return int(np.clip(np.ceil(wanted / PATHS.least) * PATHS.least, least, most))
 
 
@@ -183,7 +186,8 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         grid = Grid.through(times, pilot.anchors)
     width, depth = _network_size(d, settings, features)
     parameters = network_for(features, settings, width, depth).parameters
-    optimizer, paths = _optimizer(settings, parameters), path_count(equation, settings, parameters)
+    optimizer = _optimizer(settings, parameters)
+    paths = path_count(equation, settings, parameters, exact_rate is not None and not rule.acts)
     if pathwise:
         first, later = Published.first_iterations, Published.iterations_on_a_line if d == 1 else Published.iterations
     else:
