@@ -88,6 +88,14 @@ def test_a_param_is_followed_through_later_ones_loops_and_laws(name, problem, sl
     assert tangent.slopes[0] == pytest.approx(slopes[0], rel=2e-3)
 
 
+@pytest.mark.parametrize("unreached", [np.nan, np.inf, -np.inf])
+def test_a_number_that_is_not_finite_moves_with_no_param(unreached):
+    """A formula's table has such an entry after its last."""
+    table = np.array([0.1, 0.2, unreached])
+    request = request_for("a", drift=lambda t, x, b: b * jnp.asarray(table)[(t > 0.5).astype(int)])
+    assert request.tangents["a"][0].slopes == pytest.approx([4], rel=2e-3)
+
+
 @pytest.mark.parametrize(
     ("name", "problem", "message"),
     [

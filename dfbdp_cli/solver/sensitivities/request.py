@@ -102,8 +102,10 @@ class _Differences:
             raise InputError("it changes the size of an array, or the form of a function.")
         if moves_a_break(self.world.rule.equation, world.rule.equation):
             raise InputError("it moves a date on which a coefficient changes.")
+        moved = flat(numbers)
+        same = np.isclose(moved, self._numbers, rtol=0, atol=0, equal_nan=True)  # NaN guards the end of a table
         with np.errstate(invalid="ignore"):
-            return np.where(flat(numbers) == self._numbers, 0, flat(numbers) - self._numbers)
+            return np.where(same, 0, moved - self._numbers)
 
     def tangent(self, key: str, index: int) -> Tangent:
         value = self.centre[key]
