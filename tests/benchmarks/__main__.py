@@ -24,14 +24,17 @@ def _parser():
     return parser
 
 
+def _work_of(name, options):
+    if options.quick:
+        return quick.work(options.record)
+    return comparing.work(name) if options.base else parts.part(name).work()
+
+
 def _work_by_part(parser, options):
     offered = ["quick"] if options.quick else comparing.PARTS if options.base else parts.NAMES
     if unknown := set(options.parts) - set(offered):
         parser.error(f"unknown parts: {', '.join(unknown)}")
-    found = {
-        name: quick.work() if options.quick else comparing.work(name) if options.base else parts.part(name).work()
-        for name in options.parts or offered
-    }
+    found = {name: _work_of(name, options) for name in options.parts or offered}
     if unknown := set(options.problems) - {problem_of(each.name) for works in found.values() for each in works}:
         parser.error(f"no work is on these problems: {', '.join(unknown)}")
     return {

@@ -21,9 +21,9 @@ COLUMNS = {"error": ".1e", "bound": ".1e", "grad": ".1e", "seconds": ".1f"}
 NAME_WIDTH = 26
 
 
-def work():
-    """Whatever `make bench` measures too is measured in the same way, so that a record serves both."""
-    known = {each.name: each for part in (catalogue, traps) for each in part.work()}
+def work(to_record):
+    """A record serves `make bench` too, so it needs that one's further figures. The policies' take minutes."""
+    known = {each.name: each for part in (catalogue, traps) for each in part.work()} if to_record else {}
     return [known.get(name) or solve(name) for name in NAMES]
 
 
