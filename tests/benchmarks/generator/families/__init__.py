@@ -20,6 +20,13 @@ ROUND += 3 * JUMPS
 CONTROL = ("coupled", "regulators", "volatility_bands", "quotes", "portfolios")
 ROUND += 6 * CONTROL
 
+# Equations whose dynamics shape the solution: indices 204 to 233.
+DYNAMICS = (
+    *("wells", "flows", "riccati", "populations", "early_exits"),
+    *("reactions", "passages", "flows", "riccati", "early_exits"),
+)
+ROUND += 3 * DYNAMICS
+
 
 def family_of(index):
     return ROUND[index % len(ROUND)]
