@@ -52,6 +52,7 @@ grid:
   times: null
   grading: null
   stepper: euler
+  order: null
   extrapolate: null
 
 net:

@@ -16,7 +16,7 @@ import numpy as np
 from ..equation.errors import InputError
 from ..inputs.data_files import COPIES
 
-FORMAT = 2
+FORMAT = 3
 CHECKPOINTS = "checkpoints"
 OWN_FILES = (
     "metrics.json",

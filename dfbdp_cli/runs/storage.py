@@ -17,8 +17,11 @@ from ..solver.approximation.features import Features, Sources
 from ..solver.approximation.model import Model
 from ..solver.approximation.network import Network, Weights
 from ..solver.approximation.views import Frame, Site, View
+from ..solver.forward.dynamics import Discrete
 from ..solver.forward.edges import Edges
-from ..solver.forward.stepper import Discrete, Stepper
+from ..solver.forward.motion import Motion
+from ..solver.forward.stepper import Stepper
+from ..solver.forward.substeps import Splitting
 from ..solver.planning.pilot import Pilot
 from ..solver.solution import Solution
 from ..solver.step.rule import Rule
@@ -80,6 +83,19 @@ def _in_order(numbered: Arrays) -> tuple[Any, ...]:
     return tuple(numbered[str(index)] for index in range(len(numbered)))
 
 
+def _stored_splitting(splitting: Splitting | None) -> Arrays:
+    return splitting._asdict() | {"motion": splitting.motion._asdict()} if splitting else {}
+
+
+def _read_splitting(stored: Arrays | None) -> Splitting | None:
+    """Format 2 has none, and so takes Euler's step."""
+    if not stored:
+        return None
+    own = stored["motion"]
+    motion = Motion(int(own["stages"]), bool(own["varying_noise"]), own["scale"])
+    return Splitting(motion, int(stored["substeps"]), float(stored["grading"]), bool(stored["runs_driver"]))
+
+
 def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> None:
     model, networks = surface.values.model, surface.table.networks
     network, features, edges = model.network, model.features, model.stepper.edges
@@ -95,6 +111,7 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
             "logarithmic": model.stepper.logarithmic,
             "edges": edges._asdict() if edges else {},
             "discrete": discrete._asdict() if discrete else {},
+            "splitting": _stored_splitting(model.stepper.splitting),
             "busiest": model.stepper.busiest,
             "nominal": {name: value for name, value in model.equation.nominal.items() if name != "y"},
         },
@@ -110,7 +127,8 @@ def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     edges, discrete = (
         kind(**own[key]) if key in own else None for key, kind in (("edges", Edges), ("discrete", Discrete))
     )
-    stepper, rule = Stepper(equation, own["logarithmic"], edges, discrete, float(own["busiest"])), Rule(equation)  # type: ignore[arg-type]
+    splitting, rule = _read_splitting(own.get("splitting")), Rule(equation)
+    stepper = Stepper(equation, own["logarithmic"], edges, discrete, float(own["busiest"]), splitting)  # type: ignore[arg-type]
     sources, stored, shape = sources_of(equation, rule.payoffs, rule.shapes), arrays["features"], arrays["model"]
     views = tuple(_read_view(view, sources) for view in _in_order(arrays.get("views", {})))
     frame = Frame(**stored["frame"] | {"bands": int(stored["frame"]["bands"])})

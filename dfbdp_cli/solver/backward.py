@@ -119,7 +119,7 @@ def train_level(
     # Where the first steps are far shorter than the horizon, half of the paths stay at their scale.
     opens_fast = grid.times[grid.kinds > 0][1] < FAST_OPENING * grid.times[-1]
     start = simulation.start((*labels, START), scatter, scheme.scatters / (1 + opens_fast))
-    advance = journal.timed("simulation")(partial(_guided, scheme, guide) if guide else simulation.advance)
+    advance = journal.timed("simulation")(partial(_guided, scheme, guide) if guide else partial(simulation.advance, start))
     intervals, restarts = scheme.intervals(grid), scheme.plan.restarts(grid)
     journal.progress.foresee(steps * scheme.batch.paths)
     for i, x in backwards(simulation, (*labels, PATHS), grid, start, advance):

@@ -64,6 +64,7 @@ class GridSettings:
     times: tuple[float, ...] | None = setting(_times)
     grading: float = setting(number, 1.0, low=0.25, high=3)
     stepper: str | tuple[str, ...] = setting(_steppers, "euler")
+    order: int | None = setting(integer, high=2)
     extrapolate: bool = setting(flag, True)
 
     def logarithmic(self, d: int) -> np.ndarray:

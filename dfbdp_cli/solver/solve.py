@@ -17,6 +17,7 @@ from .error.ladder import first_work
 from .forward.simulation import Simulation
 from .forward.stepper import Stepper
 from .planning.notes import notes_on
+from .planning.order import Wishes, is_short_lived
 from .planning.pilot import choose_features, look
 from .planning.plan import Plan, make_plan, network_for, path_count, work
 from .planning.probe import probe
@@ -27,7 +28,7 @@ from .runtime.batch import Batch, numerics
 from .runtime.journal import Journal
 from .schemes import scheme_for
 from .schemes.base import Scheme
-from .sensitivities.discontinuities import notes_on_jumps
+from .sensitivities.discontinuities import notes_on_jumps, switches_within_steps
 from .sensitivities.estimate import foreseen_work, sensitivities
 from .sensitivities.request import notes_on_discrete, requested
 from .settings import Settings
@@ -37,6 +38,12 @@ from .step.rule import Rule
 from .step.values import Values
 from .surface.network_surface import NetworkSurface
 from .surface.table import Table, tabulate
+
+
+def _wishes(equation: Equation, settings: Settings, kind: type[Scheme]) -> Wishes:
+    order, derivable = settings.grid.order or (1 if kind.order == 1 else None), bool(settings.sensitivities)
+    # Derivatives see a coefficient's jumps in x only at the grid's times.
+    return Wishes(1 if derivable and switches_within_steps(equation) else order, kind.order, derivable)
 
 
 class Solver:
@@ -50,17 +57,20 @@ class Solver:
         batch = Batch(path_count(equation, settings), equation.d, settings)
         import_when_compiling("flax.nnx")
         plain = Simulation(Stepper(equation, settings.grid.logarithmic(equation.d)), batch)
-        self.pilot = pilot = look(plain, rule, None if stated is None else len(stated) - 1)
-        stepper = pilot.simulation.stepper
+        self.pilot = pilot = look(plain, rule, None if stated is None else len(stated) - 1, _wishes(equation, settings, kind))
+        stepper = pilot.stepper
         self.request = (
             requested(settings.sensitivities, variants, stepper) if settings.sensitivities and variants else None
         )
         if self.request and pilot.exact_forward:  # a step may be exact at this value of a param alone
             exact = all(probe(*world, pilot.times, pilot.states).exact_forward for world in self.request.neighbours)
-            self.pilot = pilot = pilot if exact else replace(pilot, exact_forward=False, exact_rate=None)
+            self.pilot = pilot = pilot if exact else replace(pilot, exact_forward=False, order=1, exact_rate=None)
         features = choose_features(stepper, rule, pilot, summarise=net.features == "auto")
         self.plan = plan = make_plan(settings, rule, pilot, features, kind.order)
-        self.simulation = Simulation(stepper, batch.with_paths(plan.paths))
+        stepper = stepper.but(splitting=plan.splitting)
+        features, self.request = features._replace(stepper=stepper), self.request and self.request.stepped_by(stepper)
+        life = pilot.pace.lifetime if is_short_lived(equation, pilot.pace.lifetime) else None
+        self.simulation = Simulation(stepper, batch.with_paths(plan.paths), life)
         # The cube root of the rounding error balances it against the truncation error.
         differences = (
             pilot.scatter.scale * np.finfo(settings.dtype).eps ** (1 / 3) if net.gradient == "central" else None
@@ -161,6 +171,7 @@ class Result:
         hidden = (
             "grid",
             "guide",
+            "splitting",
             "precision",
             "marks",
             "free_grid",
@@ -172,6 +183,7 @@ class Result:
         )
         chosen = {name: value for name, value in vars(plan).items() if name not in hidden}
         chosen |= {"order": self.outcomes[0].limit.order, "settled": self.settled}
+        chosen |= {"forward_order": self.solver.pilot.order, "substeps": plan.splitting.substeps if plan.splitting else 1}
         chosen |= {"guided": plan.guided, "effort": settings.train.effort, "loss": settings.train.loss}
         return {
             "y0": self.y0,

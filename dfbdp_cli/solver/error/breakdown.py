@@ -24,7 +24,7 @@ class Breakdown(SolveError):
 def _undefined(scheme: Scheme, step: Step, x: np.ndarray) -> str | None:
     """The first of the problem's functions that is not finite at these states, or at those one step on."""
     equation, rule, (t, h, _, end, _) = scheme.model.equation, scheme.one_step.values.rule, step.interval
-    onward = np.concatenate(scheme.one_step.simulation.advance(step.labels, t, h, step.x))
+    onward = np.concatenate(scheme.one_step.simulation.advance(step.x, step.labels, t, h, step.x))
 
     def at(x: jax.Array, onward: jax.Array) -> list[tuple[jax.Array, ...]]:
         there = landing(equation, end, onward)

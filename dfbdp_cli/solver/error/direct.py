@@ -49,8 +49,8 @@ def _mean_payoffs(stepper: Stepper, direction: Point, centre: Scalar, key: Key, 
     return jnp.append(total / blocks, equation.driver(0.0, equation.x0, 0.0, jnp.zeros(equation.d), 0.0))
 
 
-def applies(scheme: Scheme) -> bool:
-    return scheme.plan.exact_rate is not None and not scheme.one_step.values.rule.acts
+def applies(scheme: Scheme, pilot: Pilot) -> bool:
+    return pilot.exact_forward and scheme.plan.exact_rate is not None and not scheme.one_step.values.rule.acts
 
 
 def _cost_ratio(check: Check, scheme: Scheme) -> float:

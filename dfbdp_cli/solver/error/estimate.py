@@ -76,7 +76,7 @@ def _retrains(scheme: Scheme) -> bool:
 
     That is no good for a rule between dates, or for extrapolating u away from x0.
     """
-    return scheme.one_step.values.rule.watches or (scheme.plan.order < 2 and scheme.batch.settings.grid.extrapolate)
+    return scheme.plan.order < 2 and (scheme.one_step.values.rule.watches or scheme.batch.settings.grid.extrapolate)
 
 
 def _ruled_at_start(rule: Rule, moment: Moment, value: Scalar) -> Array:

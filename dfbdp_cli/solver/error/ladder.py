@@ -66,7 +66,7 @@ class Ladder:
         self._least = 1 if scheme.model.equation.plain and not scheme.one_step.values.rule.acts else 2
         self.through_networks = self._sound_main(grid)  # of the level that the solution keeps
         self.main: Waves = self.through_networks
-        if direct.applies(scheme):
+        if direct.applies(scheme, pilot):
             self.main = direct.cheaper(self.through_networks, scheme, pilot, self.new_labels(), journal)
         self.checks, self._dropped = [self.main], list[Waves]()
         self._offer(self.main.defect.start + self.main.defect.shift)

@@ -4,7 +4,7 @@ Euler's step crosses such an edge, and converges very slowly. This one has the r
 side: it is Andersen's quadratic-exponential step, for any coefficients.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,9 +15,7 @@ from ...equation.shapes import Point, Scalar
 from ...tracing.barrier import stored
 from ...tracing.precision import in_precision
 from ..numerics import TINY
-
-if TYPE_CHECKING:
-    from .stepper import Stepper
+from .dynamics import Dynamics
 
 SWITCH = 1.5  # the variance over the squared distance at which the square gives way to the exponential; 1 to 2 works
 FLATTEST = 1e12  # that ratio at the edge itself, where it would be infinite
@@ -45,10 +43,10 @@ def one_sided(z: Array, ratio: Array) -> Array:
 class EdgeStep:
     """One step from x. The other coordinates follow the increments that the edged ones really made."""
 
-    def __init__(self, stepper: "Stepper", edges: Edges, t: Scalar, h: Scalar, x: Point) -> None:
-        self._stepper, self._edges, self._t, self._h, self._x = stepper, edges, t + h / 2, h, x
+    def __init__(self, dynamics: Dynamics, edges: Edges, t: Scalar, h: Scalar, x: Point) -> None:
+        self._dynamics, self._edges, self._t, self._h, self._x = dynamics, edges, t + h / 2, h, x
         own, low, high, rate = edges.coordinates, *map(in_precision, (edges.low, edges.high, edges.reversion))
-        start, drift = x[own], stepper.drift(self._t, x)[own]
+        start, drift = x[own], dynamics.drift(self._t, x)[own]
         # A jump may have left the state beyond an edge. There the step is Euler's.
         within = (low <= start) & (start <= high)
         self._low, self._high = jnp.where(within, low, -jnp.inf), jnp.where(within, high, jnp.inf)
@@ -59,7 +57,7 @@ class EdgeStep:
         # Mean reversion forgets early noise, so the variance is taken a little after the middle.
         self._typical = x.at[own].set(mean_after(h * jnp.clip(0.5 + rate * h / 6, 0, 1)))
         self._mean = mean_after(h)
-        self._speed = jnp.sqrt(stepper.equation.sigma.variances(self._t, self._typical)[own] + TINY)
+        self._speed = jnp.sqrt(dynamics.equation.sigma.variances(self._t, self._typical)[own] + TINY)
         self._deviation = self._speed * jnp.sqrt(-jnp.expm1(-2 * rate * h) / (2 * rate))
         below, above = self._mean - self._low, self._high - self._mean
         self._side = jnp.where(below <= above, 1, -1)
@@ -67,7 +65,7 @@ class EdgeStep:
 
     def _normals(self, increment: Point) -> tuple[Array, Array]:
         """The edged coordinates' standard noise: Gaussian, and as they take it."""
-        moves = self._stepper.equation.sigma.apply(self._t, self._typical, increment)[self._edges.coordinates]
+        moves = self._dynamics.equation.sigma.apply(self._t, self._typical, increment)[self._edges.coordinates]
         z = stored(moves / (self._speed * jnp.sqrt(self._h)))
         return z, stored(self._side * one_sided(self._side * z, self._ratio))
 
@@ -75,15 +73,15 @@ class EdgeStep:
         """The least increment of W that gives the edged coordinates this noise."""
         loads = (in_precision(self._edges.decoupling) @ normals) * jnp.sqrt(self._h) / self._speed
         loads = jnp.zeros_like(self._x).at[self._edges.coordinates].set(loads)
-        return self._stepper.equation.sigma.transposed(self._t, self._typical, loads)
+        return self._dynamics.equation.sigma.transposed(self._t, self._typical, loads)
 
     def surprise(self, increment: Point) -> Point:
         """The part of the move that is not Gaussian and has mean zero, for a control variate."""
         z, taken = self._normals(increment)
-        return self._stepper.equation.sigma.apply(self._t, self._typical, self._increment_for(taken - z))
+        return self._dynamics.equation.sigma.apply(self._t, self._typical, self._increment_for(taken - z))
 
     def __call__(self, increment: Point) -> Point:
-        stepper, sigma, own, x = self._stepper, self._stepper.equation.sigma, self._edges.coordinates, self._x
+        dynamics, sigma, own, x = self._dynamics, self._dynamics.equation.sigma, self._edges.coordinates, self._x
         z, taken = self._normals(increment)
         ends = jnp.clip(self._mean + self._deviation * taken, self._low, self._high)
         if len(own) == len(x):
@@ -91,4 +89,4 @@ class EdgeStep:
         average = x.at[own].set((x[own] + ends) / 2)
         noise = sigma.apply(self._t, self._typical, self._increment_for(taken))
         noise += sigma.apply(self._t, average, increment - self._increment_for(z))
-        return stepper.moved(x, self._h * stepper.drift(self._t, average) + noise / stepper.unit(x)).at[own].set(ends)
+        return dynamics.moved(x, self._h * dynamics.drift(self._t, average) + noise / dynamics.unit(x)).at[own].set(ends)

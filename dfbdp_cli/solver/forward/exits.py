@@ -1,7 +1,5 @@
 """Leaving the domain within a step, which its two ends alone would show only to order √h."""
 
-from typing import TYPE_CHECKING, NamedTuple
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -9,9 +7,8 @@ from jax import Array
 from ...equation.shapes import Point, Scalar
 from ...tracing.precision import working_dtype
 from ..numerics import TINY, finite_or_zero, length
-
-if TYPE_CHECKING:
-    from .stepper import Stepper
+from .dynamics import Dynamics
+from .terms import Stretch
 
 WALLS_AT_ONCE = 32  # each takes an evaluation of all the others, so this bounds the memory
 MOST_BEND = 0.5  # a wall's model is trusted this far; from further away it is out of reach anyway
@@ -20,11 +17,9 @@ NEWTON_STEPS = 2  # one reaches a flat wall, and the second leaves a curved one'
 OVERSHOOT = 8  # roundings of x, so that a boundary value written with `where` sees the point as outside
 
 
-class Exit(NamedTuple):
-    chance: Array
-    share: Array  # of the step that has passed by then
-    time: Array
-    state: Array
+def _mills_ratio(z: Array) -> Array:
+    """(1 − Φ(z)) / φ(z) for z ≥ 0, to 0.3% (Börjesson and Sundberg)."""
+    return 1 / (0.661 * z + 0.339 * jnp.sqrt(z * z + 5.51))
 
 
 class Walls:
@@ -33,10 +28,11 @@ class Walls:
     Along its normal, a condition is modelled as an exponential. That is exact for a level under the log stepper.
     """
 
-    def __init__(self, stepper: "Stepper", t: Scalar, h: Scalar, x: Point) -> None:
-        equation, self._t, self._h, self._x = stepper.equation, t, h, x
+    def __init__(self, dynamics: Dynamics, t: Scalar, h: Scalar, x: Point) -> None:
+        equation, self._t, self._h, self._x = dynamics.equation, t, h, x
         assert equation.domain
         self._domain, sigma, middle = equation.domain, equation.sigma, t + h / 2
+        self._boundary = equation.boundary
         self._start, self._end = equation.after(t), equation.before(t + h)
         self._levels = self._domain(self._start, x)
 
@@ -52,7 +48,7 @@ class Walls:
             normal = jnp.where(speed > 0, normal, slope / (slope @ slope + TINY))
 
             def along(distance: Scalar) -> Scalar:
-                return level(stepper.moved(x, distance * normal / stepper.unit(x)))
+                return level(dynamics.moved(x, distance * normal / dynamics.unit(x)))
 
             def rise(distance: Scalar) -> Scalar:
                 return jax.jvp(along, (distance,), (jnp.ones(()),))[1]
@@ -74,18 +70,28 @@ class Walls:
         flat = jnp.abs(bend) < FLAT
         return (levels * jnp.where(flat, 1, jnp.log1p(bend) / jnp.where(flat, 1, bend)) / self._reach).clip(-FAR, FAR)
 
-    def exit(self, end: Point) -> Exit:
-        """For a diffusion that would end the step there."""
+    def crossed(self, stretch: Stretch, timed: bool) -> Stretch:
+        """If `timed`, the exit comes at the bridge's mean time, and otherwise where a straight line would cross."""
+        end, began_inside = stretch.end, jnp.all(self._levels > 0)
         levels = self._domain(self._end, end)
         out = ~(levels > 0) | (self._levels <= 0)
-        chances = jnp.where(out, 1, jnp.exp(-2 * self._distances(self._levels) * self._distances(levels)))
-        shares = finite_or_zero(self._levels / (self._levels + jnp.abs(levels))).clip(0, 1)
+        before, after = self._distances(self._levels), self._distances(levels)
+        chances = jnp.where(out, 1, jnp.exp(-2 * before * after))
+        straight = finite_or_zero(self._levels / (self._levels + jnp.abs(levels))).clip(0, 1)
         # Of the walls that are certainly crossed, the first.
-        chosen = jax.nn.one_hot(jnp.argmax(chances + out * (1 - shares)), len(levels))
-        share, normal = chosen @ shares, chosen @ self._normals
-        time = jnp.clip(self._t + share * self._h, self._start, self._end)
+        chosen = jax.nn.one_hot(jnp.argmax(chances + out * (1 - straight)), len(levels))
+        share, normal = chosen @ straight, chosen @ self._normals
         state = self._x + share * (end - self._x)
+        if timed:
+            near, far = chosen @ jnp.abs(before), chosen @ finite_or_zero(jnp.abs(after))
+            share = jnp.where(near + far < FAR, near * _mills_ratio(near + far), share).clip(0, 1) * began_inside
+        time = jnp.clip(self._t + share * self._h, self._start, self._end)
         for _ in range(NEWTON_STEPS):
             state -= finite_or_zero(chosen @ self._domain(time, state)) * normal
         state -= OVERSHOOT * jnp.finfo(working_dtype()).eps * (jnp.abs(state) + jnp.abs(self._x)) * jnp.sign(normal)
-        return Exit(1 - jnp.prod(1 - chances), share, time, state)
+        settlement = self._boundary(time, jnp.where(began_inside, state, self._x))
+        return stretch._replace(leaves=1 - jnp.prod(1 - chances), share=share, settlement=settlement)
+
+
+def exits(timed: bool, dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, stretch: Stretch) -> Stretch:
+    return Walls(dynamics, t, h, x).crossed(stretch, timed)

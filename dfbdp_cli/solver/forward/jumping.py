@@ -13,10 +13,11 @@ from ...equation.jumps.couplings import Independent
 from ...equation.jumps.source import MAX_JUMPS_PER_PATH, Source
 from ...equation.jumps.sources import Draw, Sources
 from ...equation.problem import Equation
-from ...equation.shapes import Key, Point, Samples, Scalar, States, Vector
+from ...equation.shapes import Key, Point, Scalar, Vector
 from ...tracing.barrier import stored
 from ..numerics import TINY
 from . import noise
+from .outcome import Outcome
 
 PARALLEL_CLOCKS_FROM = 24  # jumps on a path, beyond which the coordinates' own clocks run side by side
 LEAST_TURNS = 1000  # jumps in one step, however short, before an intensity counts as exploding
@@ -28,23 +29,22 @@ Weigh = Callable[
 ]  # of a jump's source and mark, the step's start, and its row's data
 
 
-class Jumped(NamedTuple):
-    """Each has the axes [rows, count] first."""
-
-    states: Samples
-    control: Samples  # a sum over the jumps, each taken from the start of the step, whose mean is `control_mean`
-    weight: Array  # the product of `weigh` over the jumps
-    any: Array
-    odds: Array  # of a forced outcome: its probability, over the one with which it was drawn
-    score: Array  # under `most`, the logarithm of the jumps' likelihood, for its derivatives
-
-
 class Options(NamedTuple):
-    forced: bool = False  # whether every outcome has a jump
-    most: int | None = None  # jumps, after which the loop stops; only then has it a derivative
+    forced: bool = False  # whether each outcome is made to jump, and has a calm twin that does not
+    most: int | None = None  # jumps in a window, after which the loop stops; only then has it a derivative
     ranks: noise.Ranks | None = None
     weigh: tuple[Weigh, Any] | None = None  # with the rows' data
     by_column: bool = False  # whether the outcomes are only averaged, and a CPU may take them one of each row at a time
+    parts: int = 1  # of each row's outcomes, whose random numbers are independent
+
+
+class Window(NamedTuple):
+    """A stretch of time whose jumps come one after another, while nothing else moves the state."""
+
+    t: Any
+    h: Any
+    later: Any  # the length of the step's further windows
+    now: Any  # the time up to which the state has moved
 
 
 def has_parallel_clocks(equation: Equation) -> bool:
@@ -55,10 +55,6 @@ def has_parallel_clocks(equation: Equation) -> bool:
     return isinstance(source.measure, Independent) and is_busy and source.by_coordinate
 
 
-def control_mean(equation: Equation, t: Scalar, h: Scalar, x: Point) -> Point:
-    return h * sum((source.mean(t + h / 2, x) for source in equation.sources if not source.is_heavy), jnp.zeros_like(x))
-
-
 def _exponential(u: Vector) -> Vector:
     """−log(1 − u). On a CPU, log1p is not vectorised, and would take a quarter of the jumps' time."""
     if u.dtype == jnp.float64:
@@ -66,152 +62,181 @@ def _exponential(u: Vector) -> Vector:
     return jnp.where(u < SERIES_UP_TO, u * (1 + u * (1 / 2 + u * (1 / 3 + u / 4))), -jnp.log(1 - u))
 
 
-class _Outcome(NamedTuple):
-    jumped: Jumped
+class Hedge(NamedTuple):
+    """A martingale that cancels the noise of the jumps: each as from the step's start, times a slope, less their mean."""
+
+    t: Any
+    slope: Point
+    means: list[Any]  # for each source, in unit time; for a varying one, at a unit rate of each of its clocks
+
+    @classmethod
+    def along(cls, equation: Equation, t: Scalar, x: Point, slope: Point) -> "Hedge":
+        def mean(source: Source) -> Array:
+            if not source.intensity:
+                return slope @ source.mean(t, x)
+            return jax.grad(lambda rates: slope @ source.mean(t, x, rates))(jnp.ones(source.intensity.shape))
+
+        return cls(t, slope, [None if source.is_heavy else mean(source) for source in equation.sources])
+
+    def rate(self, sources: Sources, t: Scalar, state: Point) -> Scalar:
+        pairs = [(source, mean) for source, mean in zip(sources, self.means, strict=True) if mean is not None]
+        return sum((mean @ source.rates(t, state) if source.intensity else mean for source, mean in pairs), 0.0)
+
+
+class Row(NamedTuple):
+    """What the outcomes of one state share."""
+
+    x: Point  # at the start of the step
+    steer: Steer | None
+    hedge: Hedge | None
+    data: Any  # for `weigh`
+
+
+class _Clocks(NamedTuple):
+    outcome: Outcome
     due: Array  # for each clock
-    arrival: Array  # as a share of the step
-    excess: list[Array]  # for each varying source: the mean of its rates over the step, less those at the start
+    arrival: Array  # as a share of the window
 
 
 class _Stream:
-    """One outcome's jumps. A varying rate is that of the step's start, and then of the state after each jump."""
+    """One outcome's jumps in a window. A varying rate is that of the state after each jump."""
 
-    def __init__(self, equation: Equation, parallel: bool, t: Scalar, h: Scalar, x: Point, options: Options) -> None:
-        self._equation, self._parallel, self._options = equation, parallel, options
-        self._sources: Sources = equation.sources
-        self._middle, self._end, self._h, self._x = t + h / 2, equation.before(t + h), h, x
+    def __init__(self, jumps: "Jumps", window: Window, row: Row) -> None:
+        self._equation, self._options, self._row = jumps.equation.given(row.steer), jumps.options, row
+        self._parallel, self._lagged, self._window = jumps.parallel, jumps.lagged, window
+        self._sources: Sources = self._equation.sources
+        self._middle, self._end = window.t + window.h / 2, self._equation.before(window.now)
 
-    def _expected(self, x: Point) -> Vector:
-        """The jumps in a whole step, on each clock."""
-        first = next(iter(self._sources))
-        return self._h * (first.measure.clocks if self._parallel else self._sources.rate(self._middle, x)[None])
+    def _rates(self, outcome: Outcome, at: Point) -> tuple[Vector, Scalar]:
+        """Of each clock, and of the hedge's mean. A path that has ended jumps no more."""
+        first, hedge = next(iter(self._sources)), self._row.hedge
+        rates = first.measure.clocks if self._parallel else self._sources.rate(self._middle, at)[None]
+        mean = hedge.rate(self._sources, self._middle, at) if hedge else 0.0
+        if not self._equation.domain:
+            return rates, mean
+        goes_on = (outcome.weight != 0) & self._equation.inside(self._end, outcome.state)
+        return jnp.where(goes_on, rates, 0), jnp.where(goes_on, mean, 0)
 
-    def _rates(self, x: Point) -> list[Vector]:
-        return [source.rates(self._middle, x) for source in self._sources if source.intensity]
+    def _first_rates(self, outcome: Outcome) -> tuple[Vector, Scalar]:
+        return self._rates(outcome, self._row.x if self._lagged else outcome.state)
 
-    def _waited(self, outcome: _Outcome, expected: Vector, u: Vector, chance: Scalar = 1.0) -> _Outcome:
-        arrival = outcome.arrival + jax.lax.stop_gradient(_exponential(chance * u) / (expected + TINY))
-        score = outcome.jumped.score - expected @ (jnp.minimum(arrival, 1) - jnp.minimum(outcome.arrival, 1))
-        jumped = outcome.jumped._replace(score=score) if self._options.most else outcome.jumped
-        return _Outcome(jumped, (arrival < 1) & (expected > 0), arrival, outcome.excess)
-
-    def begin(self, state: Point, u: Vector) -> _Outcome:
-        expected, forced = self._expected(self._x), self._options.forced and not self._parallel
-        chance = jax.lax.stop_gradient(-jnp.expm1(-expected[0])) if forced else jnp.ones(())
-        nothing = Jumped(state, jnp.zeros_like(state), jnp.ones(()), jnp.array(False), chance, jnp.zeros(()))
-        outcome = self._waited(
-            _Outcome(nothing, expected > 0, jnp.zeros_like(u), [0 * each for each in self._rates(self._x)]),
-            expected,
-            u,
-            chance,
-        )
-        due = expected > 0 if forced else outcome.due
-        return outcome._replace(jumped=outcome.jumped._replace(any=due.any()), due=due)
-
-    def _draw(self, first: Array, state: Point, u: Vector) -> Draw:
+    def _waited(self, clocks: _Clocks, rates: tuple[Vector, Scalar], u: Vector) -> _Clocks:
+        (outcome, _, before), expected = clocks, self._window.h * rates[0]
+        arrival = before + jax.lax.stop_gradient(_exponential(u) / (expected + TINY))
+        lasted = jnp.minimum(arrival, 1) - jnp.minimum(before, 1)
         if not self._parallel:
-            at = jnp.where(first, self._x, state) if self._sources.vary else self._x
-            return self._sources.draw(self._middle, at, u, first & self._options.forced)
+            outcome = outcome._replace(hedge=outcome.hedge - self._window.h * lasted[0] * rates[1])
+        if self._options.most:
+            outcome = outcome._replace(score=outcome.score - expected @ lasted)
+        return _Clocks(outcome, (arrival < 1) & (expected > 0), arrival)
+
+    def calm(self, outcome: Outcome) -> Outcome:
+        return outcome._replace(hedge=outcome.hedge - self._window.h * self._first_rates(outcome)[1])
+
+    def begin(self, outcome: Outcome, u: Vector) -> _Clocks:
+        """An outcome that has yet to jump, and must, waits as if it were sure to before the step ends."""
+        rates, (_, h, later, _) = self._first_rates(outcome), self._window
+        clocks = _Clocks(self.calm(outcome) if self._parallel else outcome, u > 0, jnp.zeros_like(u))
+        if self._parallel or not self._options.forced:
+            return self._waited(clocks, rates, u)
+        rate = jax.lax.stop_gradient(rates[0][0])
+        must = ~outcome.jumped & (rate > 0)
+        chance = jnp.where(must, -jnp.expm1(-rate * (h + later)), 1)
+        outcome, due, arrival = self._waited(clocks, rates, chance * u)
+        due |= must & (later == 0)
+        odds = chance / jnp.where(must & ~due[0], -jnp.expm1(-rate * later) + TINY, 1)
+        return _Clocks(outcome._replace(odds=outcome.odds * jax.lax.stop_gradient(odds)), due, arrival)
+
+    def _draw(self, first: Array, outcome: Outcome, u: Vector) -> Draw:
+        if not self._parallel:
+            at = jnp.where(first & self._lagged, self._row.x, outcome.state) if self._sources.vary else self._row.x
+            return self._sources.draw(self._middle, at, u, self._options.forced and ~outcome.jumped)
         (source,) = self._sources
         measure: Any = source.measure
         marks = measure.law.quantile(u)
         marks = marks.clip(-source.limit, source.limit) if source.is_heavy else marks
         return Draw(None, [marks], 1.0, jnp.log(measure.clocks + TINY) + measure.log_chance(u))
 
-    def add_one(self, first: Array, data: Any, outcome: _Outcome, u: Vector, wait: Vector) -> _Outcome:
-        (so_far, due, arrival, excess), sources, middle, x = outcome, self._sources, self._middle, self._x
-        draw = self._draw(first, so_far.states, u)
+    def add_one(self, first: Array, clocks: _Clocks, u: Vector, wait: Vector) -> _Clocks:
+        (so_far, due, _), sources, (x, _, hedge, data) = clocks, self._sources, self._row
+        draw = self._draw(first, so_far, u)
         draw = draw._replace(marks=stored(draw.marks))
-        moves = due & self._equation.inside(self._end, so_far.states)  # a state outside the domain jumps no more
-        control = sources.of_chosen(draw, lambda source, e: source.control(middle, x, e))
         so_far = so_far._replace(
-            states=so_far.states + stored(jnp.where(moves, sources.size(middle, so_far.states, draw), 0)),
-            control=so_far.control + jnp.where(due, control, 0),
-            odds=so_far.odds * jnp.where(first, draw.odds, 1) if len(sources) > 1 else so_far.odds,
+            state=so_far.state + stored(jnp.where(due, sources.size(self._middle, so_far.state, draw), 0)),
+            odds=so_far.odds * jnp.where(due[0], draw.odds, 1) if len(sources) > 1 else so_far.odds,
+            jumped=so_far.jumped | due.any(),
         )
+        if hedge:
+            control = sources.of_chosen(draw, lambda source, e: source.control(hedge.t, x, e))
+            so_far = so_far._replace(hedge=so_far.hedge + hedge.slope @ jnp.where(due, control, 0))
         if self._options.most:
-            so_far = so_far._replace(score=so_far.score + jnp.where(due, jnp.log(self._h) + draw.log_rate, 0).sum())
+            score = jnp.where(due, jnp.log(self._window.h + TINY) + draw.log_rate, 0).sum()
+            so_far = so_far._replace(score=so_far.score + score)
         if weigh := self._options.weigh:
             factor = sources.of_chosen(draw, lambda source, e: weigh[0](source, e, x, data))
             so_far = so_far._replace(weight=so_far.weight * jnp.where(due[0], factor, 1))
-        outcome = self._waited(outcome._replace(jumped=so_far), self._expected(so_far.states), wait)
-        lasted = jnp.minimum(outcome.arrival, 1) - jnp.minimum(arrival, 1)
-        changes = zip(excess, self._rates(so_far.states), self._rates(x), strict=True)
-        return outcome._replace(excess=[own + jnp.where(due, lasted * (now - first), 0) for own, now, first in changes])
-
-    def end(self, outcome: _Outcome) -> Jumped:
-        """The control loses what the changing rates added to its mean."""
-        varying = zip((source for source in self._sources if source.intensity), outcome.excess, strict=True)
-        added = sum(source.mean(self._middle, self._x, self._h * excess) for source, excess in varying)
-        return outcome.jumped._replace(control=outcome.jumped.control - added)
+        return self._waited(clocks._replace(outcome=so_far), self._rates(so_far, so_far.state), wait)
 
 
-def _until_due(
-    equation: Equation,
-    parallel: bool,
-    t: Scalar,
-    h: Scalar,
-    x: States,
-    steer: Steer | None,
-    options: Options,
-    states: Samples,
-    numbers: Callable[[int | Array, int, bool], Array],
-) -> Jumped:
-    """The loop runs until every clock has passed h, so no jump is dropped."""
-    d = x.shape[1]
-    clocks, uniforms = (d, d) if parallel else (1, equation.sources.uniforms)
+class Jumps:
+    """Of a batch of outcomes [rows, count] in one step."""
 
-    def each(method: Callable[..., Any], *outcomes: Any) -> Any:
-        def of_row(x: Point, steer: Steer | None, data: Any, *outcomes: Any) -> Any:
-            stream = _Stream(equation.given(steer), parallel, t, h, x, options)
-            return jax.vmap(lambda *own: method(stream, data, *own))(*outcomes)
+    def __init__(self, equation: Equation, parallel: bool, lagged: bool, options: Options, rows: Row) -> None:
+        """If `lagged`, the first jump comes at the rates of the step's start."""
+        self.equation, self.parallel, self.lagged, self.options, self._rows = equation, parallel, lagged, options, rows
 
-        return jax.vmap(of_row)(x, steer, options.weigh and options.weigh[1], *outcomes)
+    @property
+    def has_calm_twins(self) -> bool:
+        """With clocks side by side, hardly any path is calm."""
+        return self.options.forced and not self.parallel
 
-    def add_one(carry: tuple[Array, _Outcome]) -> tuple[Array, _Outcome]:
-        turn, outcome = carry
-        drawn = numbers(2 * turn + 1, uniforms, True), numbers(2 * turn + 2, clocks, False)
-        return turn + 1, each(lambda stream, *rest: stream.add_one(turn == 0, *rest), outcome, *drawn)
+    def _each(self, window: Window, method: Callable[..., Any], *outcomes: Any) -> Any:
+        def of_row(row: Row, *outcomes: Any) -> Any:
+            return jax.vmap(partial(method, _Stream(self, window, row)))(*outcomes)
 
-    carry = jnp.int32(0), each(lambda stream, _, *own: stream.begin(*own), states, numbers(0, clocks, False))
-    if options.most:
-        carry = jax.lax.fori_loop(0, options.most, lambda _, carry: add_one(carry), carry)
-    else:
-        turns = LEAST_TURNS + 2 * MAX_JUMPS_PER_PATH * h / equation.horizon if equation.sources.vary else jnp.inf
-        carry = jax.lax.while_loop(lambda carry: carry[1].due.any() & (carry[0] < turns), add_one, carry)
-    jumped = each(lambda stream, _, outcome: stream.end(outcome), carry[1])
-    if options.most or not equation.sources.vary:
-        return jumped
-    return jumped._replace(states=jnp.where(carry[1].due, jnp.nan, jumped.states))  # its intensity has exploded
+        return jax.vmap(of_row)(self._rows, *outcomes)
 
+    def calm(self, window: Window, outcomes: Outcome) -> Outcome:
+        """If they happen not to jump."""
+        return self._each(window, _Stream.calm, outcomes)
 
-def add_jumps(
-    equation: Equation,
-    parallel: bool,
-    key: Key,
-    t: Scalar,
-    h: Scalar,
-    x: States,
-    states: Samples,
-    steer: Steer | None,
-    options: Options,
-) -> Jumped:
-    """To `states`, which began the step at x."""
-    rows, count, _ = states.shape
-    until_due = partial(_until_due, equation, parallel, t, h, x, steer, options)
+    def _until_due(self, window: Window, outcomes: Outcome, numbers: Callable[..., Array]) -> Outcome:
+        """The loop runs until every clock has passed the window, so no jump is dropped."""
+        equation, d = self.equation, self.equation.d
+        size, uniforms = (d, d) if self.parallel else (1, equation.sources.uniforms)
 
-    def numbers(column: Array | None, label: int | Array, size: int, mirrored: bool) -> Array:
-        ranks = options.ranks and options.ranks.after(LATTICE * label)
-        u = noise.stratified(noise.fold(key, label), rows, count, size, mirrored, ranks, LATTICE, column)
-        if column is not None and not mirrored:
-            # Column k takes stratum k of the wait for a second jump. Most columns then have none, and one turn.
-            u = jnp.where(label == SECOND_WAIT, u + (column - jnp.floor(u * count)) / count, u)
-        return stored(u)
+        def add_one(carry: tuple[Array, _Clocks]) -> tuple[Array, _Clocks]:
+            turn, clocks = carry
+            drawn = numbers(2 * turn + 1, uniforms, True), numbers(2 * turn + 2, size, False)
+            return turn + 1, self._each(window, lambda stream, *own: stream.add_one(turn == 0, *own), clocks, *drawn)
 
-    if parallel or not options.by_column:
-        return until_due(states, partial(numbers, None))
+        carry = jnp.int32(0), self._each(window, _Stream.begin, outcomes, numbers(0, size, False))
+        if self.options.most:
+            return jax.lax.fori_loop(0, self.options.most, lambda _, carry: add_one(carry), carry)[1].outcome
+        turns = LEAST_TURNS + 2 * MAX_JUMPS_PER_PATH * window.h / equation.horizon if equation.sources.vary else jnp.inf
+        outcomes, due, _ = jax.lax.while_loop(lambda carry: carry[1].due.any() & (carry[0] < turns), add_one, carry)[1]
+        if not equation.sources.vary:
+            return outcomes
+        return outcomes._replace(state=jnp.where(due, jnp.nan, outcomes.state))  # its intensity has exploded
 
-    def of_column(column: Array) -> Jumped:
-        return until_due(jax.lax.dynamic_slice_in_dim(states, column, 1, axis=1), partial(numbers, column))
+    def __call__(self, key: Key, window: Window, outcomes: Outcome) -> Outcome:
+        options, rows = self.options, len(outcomes.weight)
+        parts, count = options.parts, outcomes.weight.shape[1] // options.parts
 
-    return jax.tree.map(lambda own: own[:, :, 0].swapaxes(0, 1), jax.lax.map(of_column, jnp.arange(count)))
+        def numbers(column: Array | None, label: int | Array, size: int, mirrored: bool) -> Array:
+            ranks = options.ranks and options.ranks.after(LATTICE * label)
+            u = noise.stratified(noise.fold(key, label), rows * parts, count, size, mirrored, ranks, LATTICE, column)
+            if column is not None and not mirrored:
+                # Column k takes stratum k of the wait for a second jump. Most columns then have none, and one turn.
+                u = jnp.where(label == SECOND_WAIT, u + (column - jnp.floor(u * count)) / count, u)
+            return stored(u.reshape(rows, -1, size))
+
+        if self.parallel or not options.by_column:
+            return self._until_due(window, outcomes, partial(numbers, None))
+
+        def of_column(entry: tuple[Array, Outcome]) -> Outcome:
+            return self._until_due(window, entry[1], partial(numbers, entry[0]))
+
+        columns = jax.tree.map(lambda own: jnp.moveaxis(own.reshape(rows, parts, count, *own.shape[2:]), 2, 0), outcomes)
+        columns = jax.lax.map(of_column, (jnp.arange(count), columns))
+        return jax.tree.map(lambda own: jnp.moveaxis(own, 0, 2).reshape(rows, -1, *own.shape[3:]), columns)

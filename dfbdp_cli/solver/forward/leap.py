@@ -4,6 +4,7 @@ A lattice is most even in its first dimensions, so those take what matters most:
 largest jumps. Exact steps commute, and the jumps may therefore come in any order.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +19,7 @@ from ...equation.shapes import Key, Matrix, Point, States, Vector
 from ...tracing.barrier import stored
 from ..numerics import TINY
 from . import noise
+from .motion import euler
 from .stepper import Stepper, turned
 
 KOROBOV = 17797  # its powers generate a lattice that stays good as it doubles (Hickernell, Hong, L'Ecuyer and Lemieux)
@@ -86,7 +88,7 @@ def ends(stepper: Stepper, direction: Point, key: Key, phases: Array) -> States:
     equation, lattice = stepper.equation, Lattice(key, phases, jnp.uint32(1))
     u, lattice = lattice.take(equation.d)
     increments = jnp.sqrt(equation.horizon) * turned(normal_quantile(u), direction)
-    x = stepper.diffuse(0.0, equation.horizon, jnp.asarray(equation.x0)[None], increments[None])[0]
+    x = jax.vmap(partial(euler, stepper, 0.0, equation.horizon, jnp.asarray(equation.x0)))(increments)
     for source in equation.sources:
         x, lattice = _with_jumps(stepper, source, x, lattice)
     return x

@@ -30,6 +30,7 @@ JUMPED_SHARE = 0.25  # of the starts, since B reads u where jumps land, however 
 INNER_SHARE = 0.25
 STAYING_SHARE = 0.4  # of the starts keep a discrete coordinate at x0
 JUST_AFTER_START = 1e-3  # of the horizon; a coefficient may be singular at t = 0 itself
+LIFE_SHARE = 0.25  # of a lifetime, in one step: the states then fill the way from the start to the wall
 Advance = Callable[[tuple[int, ...], float, float, Lanes], Lanes]
 
 
@@ -72,9 +73,15 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
     return x
 
 
+def _reborn(moved: Advanced, start: States) -> Advanced:
+    return moved._replace(states=jnp.where(moved.weights[:, None] == 0, start, moved.states))
+
+
 class Simulation:
-    def __init__(self, stepper: Stepper, batch: Batch) -> None:
-        self.stepper, self.batch = stepper, batch
+    def __init__(self, stepper: Stepper, batch: Batch, lifetime: float | None = None) -> None:
+        """The paths' `lifetime` is given if next to none of them reaches the horizon."""
+        self.stepper, self.batch, self.lifetime = stepper, batch, lifetime
+        self._reborn = batch.compile(_reborn, use=Use.ONCE)
         equation = stepper.equation
         for key, lowest in (("x0", equation.x0), ("spread", equation.x0 - equation.spread)):
             if (lowest[stepper.logarithmic] <= 0).any():
@@ -95,8 +102,17 @@ class Simulation:
     def untilted(self, key: Key, t: float, h: float, x: States, steer: Steer | None = None) -> Advanced:
         return self.tilted(key, t, h, x, self._no_tilt, self._no_order, steer)
 
-    def advance(self, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
-        return self.batch.each(lambda lane, x: self.untilted(key_for(*labels, lane), t, h, x).states, lanes)
+    def staying(self, move: Callable[[float], Advanced], h: float, start: States) -> Advanced:
+        """A `move` of length h. Short-lived paths take a part of their life instead, and then return to their `start`."""
+        if not self.lifetime:
+            return move(h)
+        return self._reborn(move(min(h, LIFE_SHARE * self.lifetime)), start)
+
+    def advance(self, starts: Lanes, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
+        def of_lane(lane: int, x: States, start: States) -> States:
+            return self.staying(partial(self.untilted, key_for(*labels, lane), t, x=x), h, start).states
+
+        return self.batch.each(of_lane, lanes, starts)
 
     def land(self, moment: Moment, x: States) -> States:
         """After the events that are due."""

@@ -1,6 +1,6 @@
-"""One time step of the forward process, for a batch of states."""
+"""One time step of the forward process, for a batch of states. Every path and every expectation takes this one."""
 
-import copy
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,31 +12,34 @@ from ...equation.coefficients import Steer
 from ...equation.normal import normal_quantile
 from ...equation.problem import Equation
 from ...equation.shapes import Flags, Key, Point, Rows, Samples, Scalar, States
-from ...tracing.precision import working_dtype
-from ..numerics import TINY, likelihood_ratio
+from ...tracing.barrier import stored
+from ..numerics import likelihood_ratio
 from . import noise
+from .dynamics import Discrete, Dynamics
 from .edges import Edges, EdgeStep
-from .exits import Exit, Walls
-from .jumping import Jumped, Options, Weigh, add_jumps, has_parallel_clocks
+from .exits import exits
+from .jumping import Hedge, Jumps, Options, Row, Weigh, Window, has_parallel_clocks
+from .motion import STIFF_STAGES, Motion, euler, flow, split
+from .outcome import Outcome, Walk
+from .substeps import Leg, Splitting, bridged, legs, whole_step
+from .terms import Stretch, Term, running_driver
 
 LATTICE = 16  # dimensions for W; with more, the lattice's few points would fall into patterns
 JUMP_DEVIATIONS = 4  # above their mean number, beyond which a fixed number of jumps drops the rest
-UNDERFLOW_MARGIN = 10  # times the root of the smallest number, so that a square of the state is still a normal one
-SHUFFLE = 2**17  # labels a stream that no jump uses
-
-
-class Discrete(NamedTuple):
-    """Coordinates that only jump, between a few values."""
-
-    mask: np.ndarray
-    coarse: np.ndarray  # those with so few that a slope between them means nothing
-    values: Any  # a row for each, padded by repetition
+SHUFFLE, LEGS, BRIDGE, SIGNS = range(2**20, 2**20 + 4)  # label streams that no jump uses
 
 
 class Advanced(NamedTuple):
     states: States
-    weights: Rows  # times the chance of still being inside the domain
+    weights: Rows  # times the chance of still being inside the domain, and any discount
     jumped: Flags
+
+
+class Noise(NamedTuple):
+    """For each outcome, over one leg."""
+
+    increment: Any
+    signs: Any = None
 
 
 def turned(normals: Array, direction: Point) -> Array:
@@ -45,8 +48,16 @@ def turned(normals: Array, direction: Point) -> Array:
     return normals - (normals @ mirror)[:, None] * (2 * mirror / (mirror @ mirror))[None]
 
 
-class Stepper:
-    """An Euler step in x or log x, then the step's jumps one after another. Time is taken at the step's middle."""
+def _columns(tree: Any, columns: slice) -> Any:
+    return jax.tree.map(lambda part: part[:, columns], tree)
+
+
+def _side_by_side(first: Any, second: Any) -> Any:
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts, axis=1), first, second)
+
+
+class Stepper(Dynamics):
+    """Without a `splitting`, it takes one of Euler's steps and then the step's jumps."""
 
     def __init__(
         self,
@@ -55,13 +66,12 @@ class Stepper:
         edges: Edges | None = None,
         discrete: Discrete | None = None,
         busiest: float = 0.0,
+        splitting: Splitting | None = None,
     ) -> None:
-        self.equation, self.logarithmic, self.edges = equation, logarithmic.copy(), edges
+        super().__init__(equation, logarithmic, discrete)
+        self.edges, self.splitting, self.parallel_clocks = edges, splitting, has_parallel_clocks(equation)
         if edges:  # the logarithm of such a coordinate would have infinite coefficients
             self.logarithmic[edges.coordinates] = False
-        self.parallel_clocks, self.discrete = has_parallel_clocks(equation), discrete
-        if discrete:
-            self.logarithmic &= ~discrete.mask
         # The rate of the busiest clock. Trial paths find it, if it varies.
         measures: list[Any] = [source.measure for source in equation.sources]
         self.busiest = float(
@@ -69,76 +79,130 @@ class Stepper:
         )
 
     def but(self, **parts: Any) -> "Stepper":
-        own: dict[str, Any] = {
-            name: getattr(self, name) for name in ("equation", "logarithmic", "edges", "discrete", "busiest")
-        }
-        return Stepper(**own | parts)
+        names = "equation", "logarithmic", "edges", "discrete", "busiest", "splitting"
+        return Stepper(**{name: getattr(self, name) for name in names} | parts)
 
-    def for_equation(self, equation: Equation) -> "Stepper":
-        """The very same steps, of an equation with other numbers."""
-        twin = copy.copy(self)
-        twin.equation = equation
-        return twin
+    @property
+    def runs_driver(self) -> bool:
+        """Whether the driver is one of its terms, which leaves none of it to the scheme."""
+        return bool(self.splitting and self.splitting.runs_driver)
 
-    def given(self, steer: Steer | None) -> "Stepper":
-        return self.for_equation(self.equation.given(steer)) if steer else self
-
-    def coordinates(self, x: Point) -> Point:
-        """The state in the coordinates that are stepped."""
-        if not self.logarithmic.any():
-            return x
-        return jnp.where(self.logarithmic, jnp.log(jnp.where(self.logarithmic, jnp.maximum(x, TINY), 1)), x)
-
-    def moved(self, x: Point, change: Point) -> Point:
-        """The state after a change in the stepped coordinates. Discrete ones stay on their values."""
-        change = jnp.where(self.discrete.mask, 0, change) if self.discrete else change
-        if not self.logarithmic.any():
-            return x + change
-        return jnp.where(self.logarithmic, x * jnp.exp(jnp.where(self.logarithmic, change, 0)), x + change)
-
-    def unit(self, x: Point) -> Point:
-        """The derivative of the state in its stepped coordinates.
-
-        A price that collapses stalls just above where its square would underflow, and make its variance 0 / 0.
-        """
-        if not self.logarithmic.any():
-            return jnp.ones(x.shape)
-        least = UNDERFLOW_MARGIN * float(np.finfo(working_dtype()).tiny) ** 0.5
-        return jnp.where(self.logarithmic, jnp.where(jnp.abs(x) < least, least, x), 1)
-
-    def drift(self, t: Scalar, x: Point) -> Point:
-        """The drift of the stepped coordinates between jumps."""
-        equation, unit = self.equation, self.unit(x)
-        drift = (equation.drift(t, x) - equation.sources.compensator(t, x)) / unit
-        if self.logarithmic.any():
-            drift -= jnp.where(self.logarithmic, equation.sigma.variances(t, x) / unit / unit / 2, 0)
-        return drift
-
-    def _diffused(self, t: Scalar, h: Scalar, x: Point, increments: Array) -> Array:
-        if self.edges:
-            return jax.vmap(EdgeStep(self, self.edges, t, h, x))(increments)
-        drift, unit = h * self.drift(t + h / 2, x), self.unit(x)
-        return jax.vmap(lambda w: self.moved(x, drift + self.equation.sigma.apply(t + h / 2, x, w) / unit))(increments)
-
-    def diffuse(self, t: Scalar, h: Scalar, x: States, increments: Samples, steer: Steer | None = None) -> Samples:
-        """Where each Brownian increment takes its state. `steer` has a row for each state."""
-        return jax.vmap(lambda steer, *row: self.given(steer)._diffused(t, h, *row))(steer, x, increments)
-
-    def exits(self, t: Scalar, h: Scalar, x: States, ends: Samples, steer: Steer | None = None) -> Exit:
-        """For each end of a diffusion from x, how it may have left the domain on the way."""
-        return jax.vmap(lambda steer, x, ends: jax.vmap(Walls(self.given(steer), t, h, x).exit)(ends))(steer, x, ends)
-
-    def inside(self, t: Scalar, states: Array) -> Array:
-        return jnp.vectorize(lambda x: self.equation.inside(t, x), signature="(d)->()")(states)
+    @property
+    def terms(self) -> list[Term]:
+        terms: list[Term] = [partial(exits, self.splitting is not None)] if self.equation.domain else []
+        return [*terms, running_driver] if self.runs_driver else terms
 
     def most_jumps(self, h: float) -> int:
-        """How many jumps on one clock a step this long has room for, where their number must be fixed."""
-        return int(np.ceil((expected := h * self.busiest) + JUMP_DEVIATIONS * expected**0.5 + 1))
+        """How many jumps on one clock a window has room for, where their number must be fixed. h is the step's."""
+        expected = self.busiest * (self.splitting.usual_length(h) if self.splitting else h)
+        return int(np.ceil(expected + JUMP_DEVIATIONS * expected**0.5 + 1))
 
-    def jump(
-        self, key: Key, t: Scalar, h: Scalar, x: States, states: Samples, steer: Steer | None, options: Options
-    ) -> Jumped:
-        return add_jumps(self.equation, self.parallel_clocks, key, t, h, x, states, steer, options)
+    def _moved(self, leg: Leg, slope: Point | None, x: Point, drawn: Noise) -> tuple[Point, Scalar]:
+        """With what the motion adds to the hedge."""
+        if self.edges:
+            step = EdgeStep(self, self.edges, leg.t, leg.h, x)
+            return step(drawn.increment), 0.0 if slope is None else step.surprise(drawn.increment) @ slope
+        if self.splitting:
+            return split(self, self.splitting.motion, leg.t, leg.h, x, *drawn), 0.0
+        return euler(self, leg.t, leg.h, x, drawn.increment), 0.0
+
+    def _over(self, leg: Leg, whole: bool, x: Point, slope: Point | None, outcome: Outcome, drawn: Noise) -> Outcome:
+        """A step began at x. If the leg is the `whole` of it, its outcomes share all that is worked out there."""
+        start = origin = x if whole else outcome.state
+        moves: Any = True
+        if self.equation.domain and not whole:  # the coefficients need not be defined where a path has ended
+            goes_on = outcome.weight != 0
+            moves = goes_on & (self.equation.inside(self.equation.after(leg.t), start) | (leg.elapsed == 0))
+            start, origin = jnp.where(goes_on, start, x), jnp.where(moves, start, x)
+        end, surprise = self._moved(leg, slope, origin, drawn)
+        stretch = Stretch(stored(end))
+        for term in self.terms:
+            stretch = term(self, leg.t, leg.h, start, stretch)
+        stretch = stretch._replace(end=jnp.where(moves, stretch.end, outcome.state))
+        return outcome._replace(hedge=outcome.hedge + jnp.where(moves, surprise, 0)).after(stretch, leg.elapsed, leg.h)
+
+    def _jumps(
+        self, t: Scalar, x: States, steer: Steer | None, slopes: States | None, options: Options | None
+    ) -> Jumps | None:
+        if not (options and self.equation.sources):
+            return None
+
+        def hedge(steer: Steer | None, x: Point, slope: Point) -> Hedge:
+            return Hedge.along(self.equation.given(steer), t, x, slope)
+
+        hedges = None if slopes is None else jax.vmap(hedge)(steer, x, slopes)
+        if self.splitting and self.splitting.substeps > 1:  # columns would tie one window's waits to another's
+            options = options._replace(by_column=False)
+        rows = Row(x, steer, hedges, options.weigh and options.weigh[1])
+        return Jumps(self.equation, self.parallel_clocks, self.splitting is None, options, rows)
+
+    def _noise(self, key: Key, increments: Samples) -> Noise:
+        if not (self.splitting and self.splitting.motion.varying_noise):
+            return Noise(increments)
+        return Noise(increments, stored(jnp.sign(noise.uniform(noise.fold(key, SIGNS), increments.shape) - 0.5)))
+
+    def walk(
+        self,
+        key: Key,
+        t: Scalar,
+        h: Scalar,
+        x: States,
+        increments: Samples,
+        steer: Steer | None = None,
+        options: Options | None = None,
+        slopes: States | None = None,
+        probes: int = 0,
+    ) -> Walk:
+        """Where each increment of W over the step takes its row's state. Without `options`, nothing jumps.
+
+        The first `probes` increments come evenly and without jumps. With the `slopes` of u, the outcomes are hedged.
+        """
+        splitting, jumps = self.splitting, self._jumps(t + h / 2, x, steer, slopes, options)
+        whole = not splitting or (splitting.substeps == 1 and not jumps)
+        calm = probes if jumps and not jumps.has_calm_twins else increments.shape[1]
+
+        def moved(leg: Leg, outcomes: Outcome, drawn: Noise) -> Outcome:
+            def of_row(steer: Steer | None, x: Point, slope: Point | None, *each: Any) -> Outcome:
+                return jax.vmap(partial(self.given(steer)._over, leg, whole, x, slope))(*each)
+
+            return jax.vmap(of_row)(steer, x, slopes, outcomes, drawn)
+
+        def jumped(key: Key, window: Window, outcomes: Outcome) -> Outcome:
+            assert jumps
+            idle, free = _columns(outcomes, slice(calm)), _columns(outcomes, slice(calm, None))
+            return _side_by_side(jumps.calm(window, idle), jumps(key, window, free))
+
+        def for_each_outcome(of_increments: Any) -> Any:
+            if not jumps:
+                return of_increments
+            return _side_by_side(_columns(of_increments, slice(calm)), _columns(of_increments, slice(probes, None)))
+
+        def over_leg(carry: tuple[Outcome, Samples], entry: tuple[Array, Leg]) -> tuple[tuple[Outcome, Samples], None]:
+            (outcomes, rest), (own_key, leg) = carry, entry
+            part = bridged(noise.fold(own_key, BRIDGE), leg, rest, probes, options.parts if options else 1)
+            outcomes = moved(leg, outcomes, for_each_outcome(self._noise(own_key, part)))
+            if jumps:
+                outcomes = jax.lax.cond(leg.window.h > 0, partial(jumped, own_key, leg.window), lambda o: o, outcomes)
+            return (outcomes, rest - part), None
+
+        start = Outcome.starting(x, increments.shape[1])
+        if whole:
+            leg = whole_step(t, h)
+            ends = for_each_outcome(moved(leg, start, self._noise(key, increments)))
+            ends = jumped(key, leg.window, ends) if jumps else ends
+        else:
+            assert splitting
+            each_leg = legs(splitting, t, h, bool(jumps))
+            keys = jax.vmap(partial(noise.fold, noise.fold(key, LEGS)))(jnp.arange(len(each_leg.t)))
+            (ends, _), _ = jax.lax.scan(over_leg, (for_each_outcome(start), increments), (keys, each_leg))
+        return Walk(_columns(ends, slice(calm)), _columns(ends, slice(calm, None)) if jumps else None)
+
+    def heading(self, t: Scalar, h: Scalar, x: Point) -> Point:
+        """About where a step ends, if that is far from x."""
+        if not (self.splitting and self.splitting.motion.stages == STIFF_STAGES):
+            return x
+        motion, count = self.splitting.motion, self.splitting.substeps
+        return jax.lax.fori_loop(0, count, lambda _, x: flow(self, motion, t + h / 2, h / count, x), x)
 
     def ranks(self, key: Key, x: States, order: Rows, whole: bool) -> noise.Ranks:
         """Rows that kept one order from step to step would trace a pattern, so those in none are shuffled."""
@@ -165,19 +229,15 @@ class Stepper:
 
         A step that would leave the domain is not taken and has no weight, so that training keeps its states inside.
         """
-        equation, (rows, d) = self.equation, x.shape
-        ranks = None if order is None else self.ranks(key, x, order, bool(most))
-        diffused = self.diffuse(t, h, x, (self.increments(key, h, x, ranks) + h * tilt)[:, None], steer)
-        moved = Advanced(diffused[:, 0], jnp.ones(rows), jnp.zeros(rows, bool))
-        if equation.sources:
-            ranks = ranks and ranks.after(min(d, LATTICE))
-            jumped = self.jump(key, t, h, x, diffused, steer, Options(False, most, ranks, weigh))
-            weights = jumped.weight * likelihood_ratio(jumped.score) if most else jumped.weight
-            moved = Advanced(jumped.states[:, 0], weights[:, 0], jumped.any[:, 0])
+        equation, ranks = self.equation, None if order is None else self.ranks(key, x, order, bool(most))
+        increments = (self.increments(key, h, x, ranks) + h * tilt)[:, None]
+        options = Options(False, most, ranks and ranks.after(min(x.shape[1], LATTICE)), weigh)
+        calm, free = self.walk(key, t, h, x, increments, steer, options)
+        end: Outcome = jax.tree.map(lambda part: part[:, 0], free or calm)
+        weights = end.weight * likelihood_ratio(end.score) if most else end.weight
         if not equation.domain:
-            return moved
-        began, ended = self.inside(equation.after(t), x), self.inside(equation.before(t + h), moved.states)
-        weights = jnp.where(began & ended, moved.weights * (1 - self.exits(t, h, x, diffused, steer).chance[:, 0]), 0)
+            return Advanced(end.state, weights, end.jumped)
+        began, ended = self.inside(equation.after(t), x), self.inside(equation.before(t + h), end.state)
         # Outside, a state wanders in search of the domain, as far as the coefficients are defined.
-        taken = jnp.where(began, ended | jnp.isnan(moved.states).any(axis=1), jnp.isfinite(moved.states).all(axis=1))
-        return Advanced(jnp.where(taken[:, None], moved.states, x), weights, moved.jumped & taken)
+        taken = jnp.where(began, ended | jnp.isnan(end.state).any(axis=1), jnp.isfinite(end.state).all(axis=1))
+        return Advanced(jnp.where(taken[:, None], end.state, x), jnp.where(began & ended, weights, 0), end.jumped & taken)

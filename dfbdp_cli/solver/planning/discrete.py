@@ -10,8 +10,8 @@ from jax import Array
 from ...equation.problem import Equation
 from ...equation.shapes import HostStates, Point, Scalar
 from ...tracing.kernels import Use, compiled, each_row
+from ..forward.dynamics import Discrete
 from ..forward.simulation import Simulation
-from ..forward.stepper import Discrete
 from ..grid import Grid
 from .trial import trial_paths
 

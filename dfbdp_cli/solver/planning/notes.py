@@ -15,7 +15,7 @@ def notes_on(pilot: Pilot, plan: Plan, stated: np.ndarray | None) -> list[str]:
             f"the stated grid of {len(stated) - 1} steps has become one of {plan.grid.steps}, so as to hold the "
             "events' dates and the times at which a coefficient breaks or changes fast."
         )
-    if pilot.simulation.stepper.equation.sources.are_heavy:
+    if pilot.stepper.equation.sources.are_heavy:
         notes.append(
             "a stable law has infinite variance. The bound holds for a bounded u; if u grows with x, rare far jumps "
             "may carry more of its error than the paths show."

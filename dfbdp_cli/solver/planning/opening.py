@@ -7,8 +7,10 @@ from ..forward.dates import each_moment
 from ..forward.noise import key_for
 from ..forward.simulation import Simulation
 from ..step.rule import Rule
+from .order import is_short_lived
+from .pace import OCTAVES
 
-OCTAVES = 17  # down to about 1e-5 of the horizon, just above the times that count as one
+WHILE_ALIVE = np.array([1 / 12, 1 / 4, 1 / 2, 3 / 4, 1, 1.5, 2, 3, 4.5, 7])  # lifetimes
 SIGNIFICANT = 5  # standard errors, since the largest of many means is taken
 USUAL_STEP = 1 / 48  # of the horizon: what the default grids follow without help
 GROWTH = 3  # from one knot to the next; each gap has four steps, so a step is at most half of the time so far
@@ -22,10 +24,15 @@ def _half_time(times: np.ndarray, gains: np.ndarray) -> float:
     return float(times[np.argmax(mean >= mean.max() / 2)]) if mean.any() else np.inf
 
 
-def opening_knots(simulation: Simulation, rule: Rule) -> list[float]:
-    """Times that grade the grid towards 0, from paths on a logarithmic clock."""
-    if not rule.watches:
+def opening_knots(simulation: Simulation, rule: Rule, lifetime: float | None) -> list[float]:
+    """Times that grade the grid towards 0, from paths on a logarithmic clock.
+
+    The paths' `lifetime` is None if substeps see to their exits.
+    """
+    if not (rule.always_decides or (rule.watches and lifetime)):
         return []
+    if lifetime and is_short_lived(rule.equation, lifetime):
+        return [time for time in (lifetime * WHILE_ALIVE).tolist() if time < rule.equation.horizon / 2]
     equation, times = rule.equation, rule.equation.horizon * 2.0 ** np.arange(1 - OCTAVES, 1)
     x = simulation.batch.rows(np.tile(equation.x0, (simulation.batch.width, 1)))
     x, floor = simulation.land(each_moment(equation, np.zeros(1))[0], x), compiled(each_row(rule.floor, (None, 0)))

@@ -16,13 +16,16 @@ from ..approximation.views import Frame
 from ..forward.dates import event_anchors
 from ..forward.simulation import Scatter, Simulation
 from ..forward.stepper import Stepper
-from ..grid import Anchor, Anchors
+from ..grid import Anchor, Anchors, Grid
 from ..step.rule import Rule
 from .opening import opening_knots
+from .order import Wishes, design, is_short_lived
+from .pace import Pace, drift_rates, lifetime
 from .probe import Probe
 from .readings import Readings, Scales
 from .soundness import fault, require_defined, require_integrable, sound_trial, tried
 from .time_scan import scan_in_time
+from .trial import Trial
 
 LEAST_ROUGHNESS = 0.03  # of u's scale; a smooth obstacle's curvature gives less, and a cap several times more
 STILL_SCALE = 0.1  # of its own size: the width given to a coordinate that never moves
@@ -37,7 +40,7 @@ MOST_STEERING = 100  # steering past ten standard deviations comes from states t
 
 @dataclass
 class Pilot:
-    simulation: Simulation  # with the stepper that suits the equation
+    stepper: Stepper  # that suits the equation, without its substeps yet
     anchors: Anchors  # the events' dates, and what the scan in time found
     unresolved: float  # the error of u from what happens in time faster than any grid of the solve sees
     frozen: bool  # the diffusion is switched off in a part of space, which a grid sees only to order √h
@@ -49,6 +52,8 @@ class Pilot:
     y_offset: float
     y_scale: float
     exact_forward: bool  # the stepped coordinates' coefficients do not depend on x
+    order: int  # of the forward step
+    pace: Pace
     exact_rate: float | None  # the driver's rate of discount, if it and the forward step leave no error in time
     intensity: float  # of all the jumps, on average
     stiffness: float  # the fastest rate in the drift or the driver, times the horizon
@@ -100,7 +105,15 @@ def _timeless(equation: Equation, rule: Rule) -> bool:
     return equation.plain and not (rule.watches or varying or any(equation.driver.reads[:2]))
 
 
-def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
+def _pace(stepper: Stepper, trial: Trial, found: Probe, usual_step: float, life: float) -> Pace:
+    rate = 0.0
+    if found.varying[0]:
+        rates, rows = drift_rates(stepper, trial.times, trial.states)
+        rate = float(np.quantile(rates * _step_shares(trial.times, usual_step)[rows], TYPICAL_RATE))
+    return Pace(rate, life, float(np.mean(found.intensity)) if stepper.equation.domain else 0.0)
+
+
+def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: Wishes) -> Pilot:
     """The pilot ignores the seed, so that repeats and reruns share their compiled code."""
     horizon, anchors = simulation.stepper.equation.horizon, event_anchors(simulation.stepper.equation)
     require_integrable(rule)
@@ -109,12 +122,19 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
         simulation = Simulation(
             simulation.stepper.but(equation=whole.but(sources=whole.sources.tamed())), simulation.batch
         )
-    simulation, steps, trial, found, frozen = sound_trial(simulation, rule, anchors, stated_steps)
+    simulation, steps, trial, found, frozen = sound_trial(simulation, rule, anchors, stated_steps, wishes.order != 1)
+    life = lifetime(simulation, Grid.spanning(horizon, anchors, steps))
+    if is_short_lived(whole, life):
+        simulation = Simulation(simulation.stepper, simulation.batch, life)
+        trial, found = tried(simulation, rule, anchors, steps)
     stepper, finite = simulation.stepper, found.finite()
     scales = Scales(_frame(stepper, trial.times, finite)[1], *_scales_of_u(finite, horizon))
     ranked = trial.states[np.argsort(finite.payoffs["terminal"], kind="stable")]
     scan = scan_in_time(Readings(stepper, rule, ranked, scales), horizon, anchors)
-    if added := scan.anchors + [(time, Anchor.KNOT) for time in opening_knots(simulation, rule)]:
+    pace = _pace(stepper, trial, finite, horizon / steps, life)
+    splitting, order = design(stepper, finite, pace, scales.x, wishes, frozen)
+    knots = opening_knots(simulation, rule, None if splitting and splitting.runs_driver else life)
+    if added := scan.anchors + [(time, Anchor.KNOT) for time in knots]:
         anchors = anchors + added
         trial, found = tried(simulation, rule, anchors, steps)
     require_defined(trial, found)
@@ -127,12 +147,15 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
     rate = np.quantile(np.abs(found.rate) * shares, TYPICAL_RATE) + min(steering, MOST_STEERING / horizon) / 2
     exposure = found.exposure[trial.times == trial.times.max()].mean(axis=0)
     equation, intensity = stepper.equation, float(np.mean(found.intensity))
+    stiffness = max(rate + abs(np.mean(found.jump_rate * shares)), found.drift_stiffness)
+    if splitting and splitting.runs_driver:
+        stiffness = 0.0
     if equation.sources.vary:
         stepper = stepper.but(busiest=np.quantile(found.intensity, BUSIEST) * (BUSIER if equation.controls else 1))
     if equation.sources.are_heavy:
         stepper = stepper.but(equation=equation.but(sources=whole.sources.given(equation.nominal)))
     return Pilot(
-        simulation if stepper is simulation.stepper else Simulation(stepper, simulation.batch),
+        stepper.but(splitting=splitting),
         anchors,
         scan.unresolved * scales.y,
         frozen,
@@ -144,8 +167,10 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None) -> Pilot:
         *_scales_of_u(found, horizon),
         exact_forward=found.exact_forward and not equation.steered,
         intensity=intensity,
-        exact_rate=float(np.median(found.rate)) if found.exact_forward and _timeless(stepper.equation, rule) else None,
-        stiffness=float(horizon * max(rate + abs(np.mean(found.jump_rate * shares)), found.drift_stiffness)),
+        order=order,
+        pace=pace,
+        exact_rate=float(np.median(found.rate)) if order == 2 and not splitting and _timeless(equation, rule) else None,
+        stiffness=float(horizon * stiffness),
         steering=float(horizon * steering),
         driver_fault=driver_fault,
         steepest=exposure / (np.linalg.norm(exposure) or 1),

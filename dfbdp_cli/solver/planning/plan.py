@@ -9,9 +9,11 @@ from ...equation.errors import InputError
 from ...equation.problem import Equation
 from ..approximation.features import Features
 from ..approximation.network import Network
+from ..forward.substeps import Splitting
 from ..grid import Grid
 from ..settings import Settings
 from ..step.rule import Rule
+from .pace import with_substeps
 from .pilot import Pilot
 from .time_steps import default_grid, guide_grid, stated_times
 
@@ -76,6 +78,7 @@ class Published:
 class Plan:
     host_only = True
     grid: Grid
+    splitting: Splitting | None
     paths: int
     samples: int
     marks: int
@@ -177,13 +180,14 @@ def _optimizer(settings: Settings, parameters: int) -> str:
 def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, scheme_order: int) -> Plan:
     equation, train, effort = features.stepper.equation, settings.train, settings.train.effort
     d, pathwise = equation.d, train.loss == "pathwise"
-    order = scheme_order if pilot.exact_forward and not rule.watches else 1
+    order = 1 if rule.always_decides or equation.steered else min(scheme_order, pilot.order)
     # Without extrapolation the user wants to see the scheme's own error.
     exact_rate = pilot.exact_rate if order == 2 and settings.grid.extrapolate else None
-    if (times := stated_times(settings.grid, equation.horizon)) is None:
-        grid = default_grid(rule, settings.grid.grading, pilot, order, effort, exact_rate is not None)
-    else:
-        grid = Grid.through(times, pilot.anchors)
+    usual = default_grid(rule, settings.grid.grading, pilot, order, effort, exact_rate is not None)
+    times = stated_times(settings.grid, equation.horizon)
+    grid = usual if times is None else Grid.through(times, pilot.anchors)
+    if splitting := pilot.stepper.splitting:  # a finer grid keeps the substeps, or it would gain nothing
+        splitting = with_substeps(splitting, pilot.pace, min(usual, grid, key=lambda each: each.steps), effort)
     width, depth = _network_size(d, settings, features)
     parameters = network_for(features, settings, width, depth).parameters
     optimizer = _optimizer(settings, parameters)
@@ -201,6 +205,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
     roughness = effort**-PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf
     return Plan(
         grid=grid,
+        splitting=splitting,
         paths=paths,
         samples=samples,
         marks=MARKS.power_of_two(effort),

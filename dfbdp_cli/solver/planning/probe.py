@@ -24,7 +24,7 @@ class Probe(NamedTuple):
     payoffs: dict[str, Any]
     shapes: dict[str, Any]  # with the terminal value as y
     inside: Any
-    walls: Any  # [2, k]: the domain's conditions, and their slopes in a random direction
+    walls: Any  # [3, k]: the domain's conditions, and their slopes in a random direction and along a diffusive move
     roughness: Any  # what the obstacle gains from its jumps and concave kinks nearby
     driver: Any
     rate: Any  # −f_y
@@ -45,10 +45,25 @@ class Probe(NamedTuple):
         return np.nan_to_num(self.forward) - np.nan_to_num(self.forward_at_start)
 
     @property
-    def exact_forward(self) -> bool:
-        """Whether the stepped coordinates' coefficients are the same everywhere, which makes a step exact."""
+    def varying(self) -> np.ndarray:
+        """Whether the drift, the diffusion and the jumps of the stepped coordinates depend on the state."""
         size = np.abs(np.nan_to_num(self.forward)).max(axis=0) + self.coordinates.std(axis=0)
-        return bool((np.abs(self.change).max(axis=0) <= SUM_ROUNDING * size).all())
+        return (np.abs(self.change).max(axis=0) > SUM_ROUNDING * size).any(axis=1)
+
+    @property
+    def exact_forward(self) -> bool:
+        """Whether none does, which makes Euler's step exact."""
+        return not self.varying.any()
+
+    @property
+    def only_jumps(self) -> bool:
+        """Then a step is exact too, as its rates follow each jump."""
+        drift, diffusion, jump = np.abs(np.nan_to_num(self.forward)).max(axis=0)
+        return bool((drift <= SUM_ROUNDING * jump).all() and not diffusion.any())
+
+    @property
+    def diffuses_at_walls(self) -> bool:
+        return bool(self.walls[:, 2].any(axis=0).all())
 
     @property
     def drift_stiffness(self) -> float:
@@ -59,8 +74,9 @@ class Probe(NamedTuple):
 
 def _walls(equation: Equation, t: Scalar, x: Point, direction: Point) -> Matrix:
     if not equation.domain:
-        return jnp.zeros((2, 0))
-    return jnp.stack(jax.jvp(partial(equation.domain, t), (x,), (direction,)))
+        return jnp.zeros((3, 0))
+    levels, slope = jax.linearize(partial(equation.domain, t), x)
+    return jnp.stack([levels, slope(direction), slope(equation.sigma.apply(t, x, direction))])
 
 
 def _probe_at(stepper: Stepper, rule: Rule, t: Scalar, x: Point, w: Point, u: Vector) -> Probe:

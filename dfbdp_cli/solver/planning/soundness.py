@@ -9,7 +9,9 @@ import numpy as np
 from ...equation.errors import InputError
 from ...equation.jumps.source import Source
 from ...equation.shapes import Mark, Scalar
+from ..forward.motion import STIFF_STAGES, Motion
 from ..forward.simulation import Simulation
+from ..forward.substeps import EVEN, Splitting
 from ..grid import Anchors, Grid
 from ..step.rule import Rule
 from .discrete import with_discrete
@@ -35,7 +37,7 @@ def tried(simulation: Simulation, rule: Rule, anchors: Anchors, steps: int) -> t
     return trial, probe(simulation.stepper, rule, trial.times, trial.states)
 
 
-def sound_trial(simulation: Simulation, rule: Rule, anchors: Anchors, stated_steps: int | None) -> Sound:
+def sound_trial(simulation: Simulation, rule: Rule, anchors: Anchors, stated_steps: int | None, may_split: bool) -> Sound:
     def attempt() -> tuple[Trial, Probe] | None:
         with suppress(InputError):
             return tried(simulation, rule, anchors, TRIAL_STEPS)
@@ -54,6 +56,9 @@ def sound_trial(simulation: Simulation, rule: Rule, anchors: Anchors, stated_ste
     if first and first[1].drift_stiffness * stepper.equation.horizon <= TRIAL_STEPS / 2:
         return Sound(simulation, TRIAL_STEPS, *first, frozen)
     steps = max(stated_steps or 0, STIFF_TRIAL_STEPS)
+    if may_split:
+        stable = Splitting(Motion(STIFF_STAGES, False, np.ones(stepper.equation.d)), 1, EVEN, False)
+        simulation = Simulation(simulation.stepper.but(splitting=stable), simulation.batch)
     return Sound(simulation, steps, *tried(simulation, rule, anchors, steps), frozen)
 
 
@@ -84,7 +89,7 @@ def require_integrable(rule: Rule) -> None:
 
 
 def require_defined(trial: Trial, found: Probe) -> None:
-    levels, slopes = found.walls.swapaxes(0, 1)
+    levels, slopes, _ = found.walls.swapaxes(0, 1)
     for name, values in {**found.payoffs, **found.shapes}.items():
         counts = {"domain": np.ones(len(values)), "boundary": 1 - found.inside}.get(name, found.inside)
         if message := fault(name, values, trial, counts):

@@ -41,7 +41,7 @@ def default_grid(rule: Rule, grading: float, pilot: Pilot, order: int, effort: f
         return Grid.spanning(rule.equation.horizon, pilot.anchors, round(steps), grading)
     equation, stiffness = rule.equation, pilot.stiffness * STEPS_PER_STIFFNESS[order]
     least = STEPS_WITH_CHOICE if rule.always_decides else STEPS_BY_ORDER[order]
-    if equation.domain and equation.sources:
+    if equation.domain and equation.sources and not pilot.stepper.splitting:
         stiffness = max(stiffness, STEPS_PER_JUMP * pilot.intensity * equation.horizon)
     steps = np.clip(stiffness, least, MOST_ACCURATE_STEPS) * effort ** (1 / 3)
     steps = max(steps, NESTING * stable_steps(pilot))  # the coarsest grid of the check must be stable too

@@ -118,7 +118,7 @@ def _require_intensities(equation: Equation, t: float, x: np.ndarray, found: np.
 def trial_paths(simulation: Simulation, grid: Grid) -> Trial:
     equation, paths, steps = simulation.stepper.equation, simulation.batch.paths, grid.steps
     rng, moments = np.random.default_rng(0), each_moment(equation, grid.times)
-    x = simulation.batch.split(equation.x0 + equation.spread * rng.uniform(-1, 1, (paths, equation.d)))
+    x = starts = simulation.batch.split(equation.x0 + equation.spread * rng.uniform(-1, 1, (paths, equation.d)))
     visit = np.sort(np.where(np.arange(SAMPLE) % 2, steps, rng.integers(0, steps, SAMPLE)))
     owner = rng.permutation(max(paths, SAMPLE))[:SAMPLE] % paths
     sample = np.empty((SAMPLE, equation.d))
@@ -128,7 +128,7 @@ def trial_paths(simulation: Simulation, grid: Grid) -> Trial:
         sample[visit == step] = before[owner[visit == step]]
         if equation.sources.vary:
             _require_intensities(equation, t + h / 2, before, np.asarray(intensities(t + h / 2, before)))
-        x = simulation.advance((step,), t, h, x)
+        x = simulation.advance(starts, (step,), t, h, x)
         after = np.concatenate(x)
         if (path := _first_broken(simulation, np.where((after == before).all(axis=1)[:, None], 1, after))) is not None:
             raise _blame(simulation, t + h / 2, before[path])

@@ -86,6 +86,8 @@ class Scheme:
             lengths = np.diff(grid.times)
             reaches = OVERSHOOT * np.sqrt((lengths + np.append(lengths[1:], lengths[-1])) / 2)
             ends = [end._replace(reach=reach) for end, reach in zip(ends, reaches.tolist(), strict=True)]
+        if self.model.stepper.runs_driver:
+            return [Interval(t, h, 0.0, end, 0.0) for (t, h), end in zip(spans, ends, strict=True)]
         if (rate := self.plan.exact_rate) is not None:  # with this weight, a step discounts exactly
             return [
                 Interval(t, h, 0.0, end, float(np.expm1(rate * h) / rate) if rate else h)

@@ -45,11 +45,11 @@ class Dbdp1(Scheme):
         model, stepper, x = self.model, self.model.stepper, joined(lanes)
         t, h = interval.t, interval.h
         normals = normal_quantile(noise.stratified(key, len(x), 2, x.shape[1], mirrored=True))
-        pair = stepper.diffuse(t, h, x, jnp.sqrt(h) * normals)
-        if model.equation.sources:  # both ends of the pair get the same jumps
-            pair = jax.vmap(lambda end: stepper.jump(key, t, h, x, end[:, None], None, Options()).states[:, 0], 1, 1)(
-                pair
-            )
+
+        def ends(normals: Array) -> Array:
+            return stepper.walk(key, t, h, x, jnp.sqrt(h) * normals[:, None], None, Options()).states[:, 0]
+
+        pair = jax.vmap(ends, 1, 1)(normals)  # both get the same jumps
         values = jax.vmap(jax.vmap(lambda x: self.one_step.values.arriving(state.layer.u, interval.end, x)))(pair)
         slopes = (values[:, 0] - values[:, 1]) / (2 * jnp.sqrt(h) * model.scale)
 

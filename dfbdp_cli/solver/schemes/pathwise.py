@@ -94,7 +94,7 @@ class Pathwise(Scheme):
         model, rows = self.model, len(x)
         increments = jnp.sqrt(h) * normal_quantile(noise.uniform(noise.fold(key, 1), x.shape))
         residuals = jax.vmap(lambda x, w: self._without_jumps(weights, t, h, x, w))(x, increments)
-        x_next = model.stepper.diffuse(t, h, x, increments[:, None])[:, 0]
+        x_next = model.stepper.walk(key, t, h, x, increments[:, None]).states[:, 0]
         if source := self.source:
             measure = source.measure
             # The batch's jumps are one Poisson process, each going to a random path. G never sees the padding.

@@ -23,6 +23,7 @@ from ..numerics import TINY, finite_or_zero, unit_slope
 
 ROUNDINGS = {"floor": (0.0, -1), "ceil": (0.0, 1), "round": (0.5, 0)}  # where each steps, and the sum of its two sides
 SWITCHES = COMPARISONS | {"sign", *ROUNDINGS}
+FORWARD = {"drift", "diffusion", "jump", "intensity"}
 UNSEEN = {"rem", "argmax", "argmin"}
 # The window around a threshold, in deviations of the paths. Within these limits its bias is under 0.1%.
 STEP_SHARE, WIDEST = 0.7, 0.3
@@ -46,6 +47,16 @@ def _coefficients(equation: Equation) -> Iterator[tuple[str, Program]]:
 def switching(equation: Equation) -> set[str]:
     """The kinds of function that hold a comparison at all."""
     return {name.rpartition(".")[2] for name, program in _coefficients(equation) if program.primitives & SWITCHES}
+
+
+def switches_within_steps(equation: Equation) -> bool:
+    """Whether a function that acts at all times holds a comparison of more than the time."""
+    for name, program in _coefficients(equation):
+        if name.rpartition(".")[2] in {*FORWARD, "driver"}:
+            moving = program.following(range(1, program.arity))
+            if any(each.name in SWITCHES and each.results[0] in moving for each in program.operations):
+                return True
+    return False
 
 
 def moves_a_break(first: Equation, second: Equation) -> bool:

@@ -47,6 +47,10 @@ class Request(NamedTuple):
     shapes: dict[str, tuple[int, ...]]
     neighbours: list[World]  # one for each param, a step away
 
+    def stepped_by(self, stepper: Stepper) -> "Request":
+        """With other substeps, which move none of the world's numbers."""
+        return self._replace(world=self.world._replace(stepper=stepper.for_equation(self.world.rule.equation)))
+
 
 def flat(numbers: Sequence[Any]) -> np.ndarray:
     """In the order of a kernel's arguments."""

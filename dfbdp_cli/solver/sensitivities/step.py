@@ -3,7 +3,6 @@
 The networks stay as they are. For a linear equation the sum is unbiased whatever they are, and so are its derivatives.
 """
 
-import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,6 +19,7 @@ from ..approximation.model import Layer, Model
 from ..approximation.network import Weights
 from ..forward import noise
 from ..forward.dates import Moment, landing, only_if
+from ..forward.motion import euler
 from ..numerics import finite_or_zero, unit_slope
 from ..steering.policy import Steered
 from ..step.expectation import Derivable, Interval, Sampling, expectation
@@ -27,10 +27,9 @@ from ..step.local import Local, local
 from ..step.one_step import advance_adjoint, pivot, residuals
 from ..step.rule import Rule
 from ..step.values import Values
-from .discontinuities import crossings, switching, window
+from .discontinuities import FORWARD, crossings, switching, window
 
 LOCAL, EXPECTATION, ADVANCE, CROSSINGS = range(4)  # labels of a step's random streams
-FORWARD = {"drift", "diffusion", "jump", "intensity"}
 SMALL_DISCOUNT = 0.03  # in a step: below it the series is exact in float32, and the quotient's slope is not
 
 
@@ -124,6 +123,7 @@ class Step:
     def _worth(self, values: Values, stage: Stage, states: States, jumped: bool) -> Rows:
         t, h, explicit, end, _ = stage.interval
         worth, equation = values.arriving(stage.following, end, states, explicit), values.model.equation
+        jumped &= values.model.stepper.splitting is None  # or else a diffusion has followed, and its bridge
         if not (switching(equation) - FORWARD - {"driver", "integrand"} or (jumped and equation.domain)):
             return worth
         seen = partial(_arrival_value, values if jumped else _without_walls(values), stage)
@@ -132,7 +132,7 @@ class Step:
     def _crossed_coefficients(self, values: Values, stage: Stage, x: States, here: Local) -> tuple[Rows, Rows]:
         """What jumps in x add to the derivatives of f, and of the step's expectation."""
         model, equation, (t, h, *_) = values.model, values.model.equation, stage.interval
-        key, stepper = noise.fold(stage.key, CROSSINGS + 2), copy.copy(model.stepper)
+        key, stepper = noise.fold(stage.key, CROSSINGS + 2), model.stepper
         y, (steers, layout) = (
             jax.vmap(partial(values.rule.standing, t))(x, here.continuation),
             jax.tree.flatten(here.steer),
@@ -144,11 +144,11 @@ class Step:
         driver = crossings(f, key, window(t, h), [x, y, here.z, here.b], steers)
         if not switching(equation) & FORWARD:
             return driver, jnp.zeros(len(x))
-        u, stepper.edges = jax.checkpoint(partial(model.continuation, stage.here.u, t), prevent_cse=False), None
+        u = jax.checkpoint(partial(model.continuation, stage.here.u, t), prevent_cse=False)
 
         def mean(x: Point, w: Point, numbers: Vector, *steer: Array) -> Scalar:
             own, middle = stepper.given(jax.tree.unflatten(layout, steer)), t + h / 2
-            total = jax.vmap(u)(own.diffuse(t, h, x[None], jnp.stack([w, -w])[None])[0]).mean()
+            total = jax.vmap(lambda w: u(euler(own, t, h, x, w)))(jnp.stack([w, -w])).mean()
             for source, e in zip(own.equation.sources, equation.sources.marks(numbers), strict=True):
                 total += h * source.rates(middle, x).sum() * (u(x + source.jump(middle, x, e)) - u(x))
             return total

@@ -9,17 +9,17 @@ from jax import Array
 
 from ...equation.coefficients import Steer
 from ...equation.normal import normal_quantile
-from ...equation.shapes import Halves, Key, Point, Rows, Samples, States
+from ...equation.shapes import Halves, Key, Point, Rows, Samples, Scalar, States
 from ...tracing.barrier import stored
 from ..approximation.network import Weights
 from ..forward import noise
 from ..forward.dates import Moment
-from ..forward.edges import EdgeStep
-from ..forward.jumping import Options, control_mean
+from ..forward.jumping import Options
 from ..forward.stepper import turned
-from ..numerics import TINY, finite_or_zero, unit_slope
+from ..numerics import TINY, finite_or_zero
 from .values import Values
 
+HALVES = 2  # of the samples, which are independent and so show their noise
 PROBES = (0, 3**0.5, -(3**0.5))  # Gauss and Hermite's three nodes, which give the curvature along a direction
 
 
@@ -74,16 +74,16 @@ def expectation(
     def worth(x: Array) -> Array:
         return at.arriving(following, end, x, explicit)
 
+    def ahead(steer: Steer | None, x: Point) -> tuple[Scalar, Point]:
+        return model.value_and_gradient(worth, jax.lax.stop_gradient(stepper.given(steer).heading(t, h, x)))
+
     if d > 1 or equation.sources or stepper.edges or equation.reads_z:
-        present, slope = jax.vmap(lambda x: model.value_and_gradient(worth, x))(x)
+        present, slope = jax.vmap(ahead)(steer, x)
     else:
         present, slope = x[:, 0], jnp.ones_like(x)
-    ranks, slope = (
-        noise.ranked(derivable.order if derivable else model.order(x, present), bool(derivable)).twice(),
-        jax.lax.stop_gradient(finite_or_zero(slope)),
-    )
-    slope = jnp.where(stepper.discrete.coarse[None], 0, slope) if stepper.discrete else slope
-    slope = stored(slope)
+    ranks = noise.ranked(derivable.order if derivable else model.order(x, present), bool(derivable)).twice()
+    slope = jax.lax.stop_gradient(finite_or_zero(slope))
+    slope = stored(jnp.where(stepper.discrete.coarse[None], 0, slope) if stepper.discrete else slope)
     exposure = jax.lax.stop_gradient(
         jax.vmap(lambda steer, *row: equation.given(steer).sigma.transposed(t + h / 2, *row))(steer, x, slope)
     )
@@ -97,51 +97,24 @@ def expectation(
     else:
         along = jnp.sum(normals * steepest[:, None], axis=2)
     increments = jnp.sqrt(h) * jnp.concatenate([jnp.array(PROBES)[None, :, None] * steepest[:, None], normals], axis=1)
-    states = diffused = stored(stepper.diffuse(t, h, x, stored(increments), steer))
-    if equation.sources:
-        options = Options(True, derivable.most_jumps if derivable else None, ranks.after(1), None, sampling.by_column)
-        each_half, starts = jax.tree.map(lambda own: jnp.repeat(own, 2, axis=0), (x, steer)), diffused[:, probes:]
-        jumped = stepper.jump(key, t, h, each_half[0], starts.reshape(2 * rows, count, d), each_half[1], options)
-        jumped = jax.tree.map(lambda own: own.reshape(rows, samples, *own.shape[2:]), jumped)
-        unjumped = diffused[:, : probes if stepper.parallel_clocks else None]
-        states = jnp.concatenate([unjumped, jumped.states], axis=1)
+    options = Options(True, derivable and derivable.most_jumps, ranks.after(1), None, sampling.by_column, HALVES)
+    walk = stepper.walk(key, t, h, x, stored(increments), steer, options, slope, probes)
+    parts = [part for part in walk if part]
     if derivable:
-        parts = jnp.split(states, [states.shape[1] - samples], axis=1) if equation.sources else [states]
-        values = jnp.hstack([derivable.worth(p.reshape(-1, d), k > 0).reshape(rows, -1) for k, p in enumerate(parts)])
+        found = [derivable.worth(part.state.reshape(-1, d), part is walk.free).reshape(rows, -1) for part in parts]
     else:
-        values = stored(worth(stored(states.reshape(-1, d))).reshape(rows, -1))
-    implicit = jnp.full(rows, usual)
-
-    def as_states(values: Array) -> Array:
-        """What belongs to each increment, repeated for its outcome with a jump."""
-        return jnp.concatenate([values[:, : states.shape[1] - samples], values[:, probes:]], axis=1)
-
-    if equation.domain:
-        exits = stepper.exits(t, h, x, diffused, steer)
-        left, paid = as_states(exits.chance), as_states(jax.vmap(jax.vmap(equation.boundary))(exits.time, exits.state))
-        values = jnp.where(left < 1, (1 - left) * values, 0) + jnp.where(left > 0, left * paid, 0)
-        implicit += jnp.mean((exits.chance * (exits.share * h - usual))[:, probes:], axis=1)
-    if edges := stepper.edges:
-
-        def surprises(steer: Steer | None, x: Point, slope: Point, increments: Array) -> Array:
-            return jax.vmap(EdgeStep(stepper.given(steer), edges, t, h, x).surprise)(increments) @ slope
-
-        values -= as_states(jax.vmap(surprises)(steer, x, slope, increments))
+        together = stored(worth(stored(walk.states.reshape(-1, d))).reshape(rows, -1))
+        found = jnp.split(together, [walk.calm.weight.shape[1]], axis=1)
+    values = [part.worth(own) for part, own in zip(parts, found, strict=False)]
     # Differences from the central value keep float32 rounding out of the sums.
-    centre, values = values[:, :1], values - values[:, :1]
-    curvature = (values[:, 1:2] + values[:, 2:3]) / 6
-    squares = along**2 - sloped
-    estimates = values[:, probes : probes + samples] - curvature * squares
-    if equation.sources:
-        means = jax.vmap(lambda steer, x: control_mean(equation.given(steer), t, h, x))(steer, x)
-        gain = (
-            values[:, -samples:]
-            - values[:, probes : probes + samples]
-            - jnp.sum(jumped.control * slope[:, None], axis=2)
-        )
-        if derivable:  # with clocks side by side, every outcome depends on the jumps
-            gain += (gain + stepper.parallel_clocks * estimates) * unit_slope(jumped.score)
-        estimates += jumped.odds * gain + jnp.sum(means * slope, axis=1, keepdims=True)
+    centre = values[0][:, :1]
+    values = [own - centre for own in values]
+    curvature = (values[0][:, 1:2] + values[0][:, 2:3]) / 6
+    estimates = walk.estimates(values, probes, bool(derivable)) - curvature * (along**2 - sloped)
+    implicit = jnp.full(rows, usual)
+    if equation.domain and not stepper.runs_driver:
+        changes = [part.left_after - usual * part.left for part in parts]
+        implicit += walk.estimates(changes, probes, bool(derivable)).mean(axis=1)
     halves, inside = centre + estimates.reshape(rows, 2, count).mean(axis=2), stepper.inside(equation.after(t), x)
 
     def estimated_z() -> Samples:

@@ -109,6 +109,7 @@ class NetworkSurface:
             # Beyond the driver's part, the network differs from the whole step by the error of its fit.
             weights = jax.tree.map(lambda stacked: stacked[table.picks[i, 0]], table.networks)
             driver, left = self.values.model.fitted_driver(weights, starts[1], x), lengths[0] / lengths[1]
+            driver *= not self.values.model.stepper.runs_driver
             return short + lengths[0] * driver + left**FADING * (at(i, x) - whole - lengths[1] * driver)
 
         if not near_date:

@@ -15,7 +15,7 @@ from ...tracing.precision import in_precision
 from ..forward.jumping import Options
 from ..forward.noise import key_for
 from ..forward.stepper import Stepper, turned
-from ..numerics import TINY, finite_or_zero, likelihood_ratio
+from ..numerics import TINY, finite_or_zero
 
 NODES = 256  # places a jump of the payoff to 0.3% of its height
 WIDENING = 1.5  # the nodes are quantiles of a normal this much wider, so that they reach the tails that gamma weighs
@@ -23,7 +23,7 @@ WIDENING = 1.5  # the nodes are quantiles of a normal this much wider, so that t
 
 class ShortStep:
     def __init__(self, stepper: Stepper, longest: float) -> None:
-        self.stepper, self._most_jumps = stepper, stepper.most_jumps(longest)
+        self.stepper, self._options = stepper, Options(True, stepper.most_jumps(longest))
 
     @cached_property
     def _rule(self) -> tuple[np.ndarray, np.ndarray]:
@@ -57,16 +57,7 @@ class ShortStep:
         # the same, but its derivatives see the payoff's kinks and jumps.
         shift = jnp.where(speed > 0, slope @ (x - fixed) / (jnp.where(speed > 0, speed, 1) * jnp.sqrt(h)), 0)
         weights *= jnp.exp(shift * (normals @ direction) - shift**2 / 2)
-        ends = stepper.diffuse(t, h, x[None], jnp.sqrt(h) * (normals - shift * direction[None])[None])
-        values = jax.vmap(u)(ends[0])
-        if equation.sources:
-            jumped = stepper.jump(key_for(), t, h, x[None], ends, None, Options(True, self._most_jumps))
-            values += (
-                jumped.odds[0]
-                * likelihood_ratio(jumped.score[0] * equation.sources.vary)
-                * (jax.vmap(u)(jumped.states[0]) - values)
-            )
-        if equation.domain:
-            exits = stepper.exits(t, h, x[None], ends)
-            values += exits.chance[0] * (jax.vmap(equation.boundary)(exits.time[0], exits.state[0]) - values)
-        return weights @ values / weights.sum()
+        increments = jnp.sqrt(h) * (normals - shift * direction[None])
+        walk = stepper.walk(key_for(), t, h, x[None], increments[None], None, self._options)
+        values = [part.worth(jax.vmap(u)(part.state[0])[None]) for part in walk if part]
+        return weights @ walk.estimates(values, 0, equation.sources.vary)[0] / weights.sum()

@@ -1,0 +1,73 @@
+"""The coordinates in which the state is stepped, x or log x, and its drift in those."""
+
+import copy
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...equation.coefficients import Steer
+from ...equation.problem import Equation
+from ...equation.shapes import Point, Scalar
+from ...tracing.precision import working_dtype
+from ..numerics import TINY
+
+UNDERFLOW_MARGIN = 10  # times the root of the smallest number, so that a square of the state is still a normal one
+
+
+class Discrete(NamedTuple):
+    """Coordinates that only jump, between a few values."""
+
+    mask: np.ndarray
+    coarse: np.ndarray  # those with so few that a slope between them means nothing
+    values: Any  # a row for each, padded by repetition
+
+
+class Dynamics:
+    def __init__(self, equation: Equation, logarithmic: np.ndarray, discrete: Discrete | None = None) -> None:
+        self.equation, self.discrete = equation, discrete
+        self.logarithmic = logarithmic & ~discrete.mask if discrete else logarithmic.copy()
+
+    def for_equation(self, equation: Equation) -> Self:
+        """The very same steps, of an equation with other numbers."""
+        twin = copy.copy(self)
+        twin.equation = equation
+        return twin
+
+    def given(self, steer: Steer | None) -> Self:
+        return self.for_equation(self.equation.given(steer)) if steer else self
+
+    def coordinates(self, x: Point) -> Point:
+        """The state in the coordinates that are stepped."""
+        if not self.logarithmic.any():
+            return x
+        return jnp.where(self.logarithmic, jnp.log(jnp.where(self.logarithmic, jnp.maximum(x, TINY), 1)), x)
+
+    def moved(self, x: Point, change: Point) -> Point:
+        """The state after a change in the stepped coordinates. Discrete ones stay on their values."""
+        change = jnp.where(self.discrete.mask, 0, change) if self.discrete else change
+        if not self.logarithmic.any():
+            return x + change
+        return jnp.where(self.logarithmic, x * jnp.exp(jnp.where(self.logarithmic, change, 0)), x + change)
+
+    def unit(self, x: Point) -> Point:
+        """The derivative of the state in its stepped coordinates.
+
+        A price that collapses stalls just above where its square would underflow, and make its variance 0 / 0.
+        """
+        if not self.logarithmic.any():
+            return jnp.ones(x.shape)
+        least = UNDERFLOW_MARGIN * float(np.finfo(working_dtype()).tiny) ** 0.5
+        return jnp.where(self.logarithmic, jnp.where(jnp.abs(x) < least, least, x), 1)
+
+    def drift(self, t: Scalar, x: Point) -> Point:
+        """The drift of the stepped coordinates between jumps."""
+        equation, unit = self.equation, self.unit(x)
+        drift = (equation.drift(t, x) - equation.sources.compensator(t, x)) / unit
+        if self.logarithmic.any():
+            drift -= jnp.where(self.logarithmic, equation.sigma.variances(t, x) / unit / unit / 2, 0)
+        return drift
+
+    def inside(self, t: Scalar, states: Array) -> Array:
+        return jnp.vectorize(lambda x: self.equation.inside(t, x), signature="(d)->()")(states)

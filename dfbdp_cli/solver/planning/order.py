@@ -1,0 +1,59 @@
+"""Which forward step an equation gets, and the order that it reaches."""
+
+from typing import NamedTuple
+
+from ...equation.problem import Equation
+from ...equation.shapes import HostPoint
+from ..forward.motion import STIFF_STAGES, Motion
+from ..forward.stepper import Stepper
+from ..forward.substeps import EVEN, Splitting
+from .pace import Pace
+from .probe import Probe
+
+MILD_STAGES = 2
+STIFF_FROM = 4  # e-foldings over the horizon; with fewer, the midpoint rule is stable on any grid of a solve
+SHORT_LIFE = 0.25  # of the horizon: next to no path then reaches it
+MOST_VARYING_NOISE = 12  # coordinates; the terms of second order cost the square of their number
+
+
+class Wishes(NamedTuple):
+    """What the settings ask of the forward step."""
+
+    order: int | None  # None leaves it open
+    scheme_order: int
+    derivable: bool  # whether sensitivities are wanted
+
+
+class Design(NamedTuple):
+    splitting: Splitting | None
+    order: int  # of the step's law, and of its exits
+
+
+def _has_second_order(equation: Equation, wishes: Wishes) -> bool:
+    """Whether all else has, so that the forward step's would count."""
+    return wishes.scheme_order == 2 and not equation.steered and equation.obstacle is None
+
+
+def is_short_lived(equation: Equation, lifetime: float) -> bool:
+    return lifetime < SHORT_LIFE * equation.horizon
+
+
+def design(stepper: Stepper, found: Probe, pace: Pace, scale: HostPoint, wishes: Wishes, frozen: bool) -> Design:
+    equation = stepper.equation
+    is_exact = (found.exact_forward or found.only_jumps) and not equation.steered
+    if is_exact and not equation.domain:
+        return Design(None, 2)
+    is_stiff = pace.drift_rate * equation.horizon > STIFF_FROM
+    pays = _has_second_order(equation, wishes) or is_stiff or is_short_lived(equation, pace.lifetime)
+    # Derivatives see a path jump over a wall only at a step's end, unless a diffusion smooths that.
+    hides_crossings = wishes.derivable and equation.sources and not found.diffuses_at_walls
+    if wishes.order == 1 or not (pays or wishes.order) or frozen or hides_crossings:
+        return Design(None, 1)
+    drift_varies, noise_varies, _ = found.varying
+    follows_noise = noise_varies and equation.d <= MOST_VARYING_NOISE and not stepper.edges
+    stages = 0 if not drift_varies else STIFF_STAGES if is_stiff else MILD_STAGES
+    runs_driver = equation.plain and wishes.scheme_order == 2
+    splitting = Splitting(Motion(stages, bool(follows_noise), scale), 1, EVEN, runs_driver)
+    if equation.domain:  # the bridge takes the noise as constant, and the scheme a driver
+        return Design(splitting, 2 if runs_driver and not noise_varies else 1)
+    return Design(splitting, 2 if follows_noise or not noise_varies or stepper.edges else 1)

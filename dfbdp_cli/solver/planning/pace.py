@@ -1,0 +1,77 @@
+"""How fast the state moves, and how soon its paths end. That sets the substeps, as u sets the networks."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...equation.shapes import HostRows, HostStates, Point, Scalar
+from ...tracing.kernels import Use, compiled, each_row
+from ..forward.dates import each_moment
+from ..forward.dynamics import Dynamics
+from ..forward.noise import key_for
+from ..forward.simulation import Simulation
+from ..forward.substeps import EVEN, Splitting
+from ..grid import Grid
+from ..numerics import TINY
+
+SAMPLE = 256  # states; only a quantile is wanted
+POWERS, SETTLING = 6, 2  # of the drift's Jacobian. Even numbers of them see a rotation's rate whatever the units
+OCTAVES = 17  # down to about 1e-5 of the horizon, just above the times that count as one
+# What one substep of the finest grid may span. Each leaves an error of a few 1e-4 after extrapolation.
+E_FOLDINGS, LIFETIMES, JUMPS_BY_A_WALL = 0.5, 0.05, 0.5
+MOST_SUBSTEPS = 256  # of one step; beyond that, a run is no longer quick
+GRADING_LIFETIMES = 3  # for an error of second order, a substep should grow as the cube root of the paths' decline
+
+
+class Pace(NamedTuple):
+    drift_rate: float  # e-foldings in unit time
+    lifetime: float  # of a path in the domain, as if it ended at a steady rate
+    jump_rate: float  # where a jump may end a path
+
+
+def _drift_rate(dynamics: Dynamics, t: Scalar, x: Point, direction: Point) -> Scalar:
+    """The largest eigenvalue's size, by power iteration."""
+
+    def stretched(direction: Point, _: None) -> tuple[Point, Array]:
+        change = jax.jvp(partial(dynamics.drift, t), (x,), (direction * dynamics.unit(x),))[1]
+        growth = jnp.abs(change).max() + TINY
+        return change / growth, jnp.log(growth)
+
+    return jnp.exp(jax.lax.scan(stretched, direction, length=POWERS)[1][SETTLING:].mean())
+
+
+def drift_rates(dynamics: Dynamics, times: HostRows, states: HostStates) -> tuple[np.ndarray, np.ndarray]:
+    """At some rows of this sample, and which."""
+    rows = np.arange(0, len(times), len(times) // SAMPLE)
+    directions = np.random.default_rng(0).normal(size=states[rows].shape)
+    rates = compiled(each_row(partial(_drift_rate, dynamics)), Use.ONCE)(times[rows], states[rows], directions)
+    return np.nan_to_num(np.asarray(rates, float), posinf=0), rows
+
+
+def lifetime(simulation: Simulation, grid: Grid) -> float:
+    """From paths on that grid, with a logarithmic clock at its start."""
+    equation = simulation.stepper.equation
+    if not equation.domain:
+        return np.inf
+    times = np.union1d(grid.times, grid.times[1] * 2.0 ** -np.arange(OCTAVES))
+    times = times[(times == 0) | (times > 2 * equation.instant)]
+    x, weights, alive = simulation.batch.rows(np.tile(equation.x0, (simulation.batch.width, 1))), 1.0, [1.0]
+    for i, moment in enumerate(each_moment(equation, times)[:-1]):
+        x, surviving, _ = simulation.untilted(key_for(i), moment.t, times[i + 1] - moment.t, simulation.land(moment, x))
+        weights = weights * np.nan_to_num(np.asarray(surviving, float))
+        alive.append(float(np.mean(weights)))
+    return float(np.trapezoid(alive, times) / (1 - alive[-1])) if alive[1] and alive[-1] < 1 else np.inf
+
+
+def with_substeps(splitting: Splitting, pace: Pace, grid: Grid, effort: float) -> Splitting:
+    """As many as the steps need in which the paths are alive."""
+    lengths, alive = np.diff(grid.times), np.exp(-grid.times[:-1] / pace.lifetime)
+    h = np.average(lengths, weights=alive * np.minimum(lengths, pace.lifetime))
+    grading = max(lengths[0] / (GRADING_LIFETIMES * pace.lifetime), EVEN)
+    rate = max(pace.drift_rate / E_FOLDINGS, 1 / (pace.lifetime * LIFETIMES), pace.jump_rate / JUMPS_BY_A_WALL)
+    wanted = h * -np.expm1(-grading) / grading * rate * effort ** (1 / 3)
+    return splitting._replace(substeps=int(np.clip(np.ceil(wanted - 0.25), 1, MOST_SUBSTEPS)), grading=float(grading))
