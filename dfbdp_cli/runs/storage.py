@@ -92,7 +92,7 @@ def _read_splitting(stored: Arrays | None) -> Splitting | None:
     if not stored:
         return None
     own = stored["motion"]
-    motion = Motion(int(own["stages"]), bool(own["varying_noise"]), own["scale"])
+    motion = Motion(bool(own["varying_drift"]), bool(own["stiff"]), bool(own["varying_noise"]), own["scale"])
     return Splitting(motion, int(stored["substeps"]), float(stored["grading"]), bool(stored["runs_driver"]))
 
 

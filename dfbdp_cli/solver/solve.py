@@ -67,7 +67,7 @@ class Solver:
             self.pilot = pilot = pilot if exact else replace(pilot, exact_forward=False, order=1, exact_rate=None)
         features = choose_features(stepper, rule, pilot, summarise=net.features == "auto")
         self.plan = plan = make_plan(settings, rule, pilot, features, kind.order)
-        stepper = stepper.but(splitting=plan.splitting)
+        stepper = stepper.with_splitting(plan.splitting)
         features, self.request = features._replace(stepper=stepper), self.request and self.request.stepped_by(stepper)
         life = pilot.pace.lifetime if is_short_lived(equation, pilot.pace.lifetime) else None
         self.simulation = Simulation(stepper, batch.with_paths(plan.paths), life)
@@ -172,6 +172,7 @@ class Result:
             "grid",
             "guide",
             "splitting",
+            "sample_cost",
             "precision",
             "marks",
             "free_grid",

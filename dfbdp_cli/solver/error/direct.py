@@ -23,7 +23,6 @@ SHIFTS = 32  # of the lattice: their spread gives the standard error
 BLOCK_NUMBERS = 2**15  # of the states that are held at once, which then stay in a core's cache
 LANES, WAVE_SHARE = 4, 0.5  # a wave costs about this share of one through the networks
 SAMPLE_COST = 3  # of a sample that passes through the networks, without its jumps, in turns of the jumps' loop
-AGREEMENT = 4  # standard errors
 
 
 def _reversed_bits(indices: Array) -> Array:
@@ -93,16 +92,3 @@ class Direct(Waves):
         return np.mean(jax.device_get(lanes), axis=0, dtype=float)
 
 
-def cheaper(check: Check, scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Journal) -> Waves:
-    """Whichever leaves less variance for its cost: the check through the networks, or the plain integral.
-
-    They disagree if a coefficient changes at states that no trial path reached, which one long step would not see.
-    """
-    if check.is_soon_precise:
-        return check
-    direct = Direct(check, scheme, pilot, labels, journal)
-    direct.add_wave()
-    ours, theirs = direct.defect, check.defect
-    agrees = abs(ours.shift - theirs.shift) <= AGREEMENT * np.hypot(ours.standard_error, theirs.standard_error)
-    is_cheaper = ours.standard_error**2 * direct.work < theirs.standard_error**2 * check.work
-    return direct if agrees and is_cheaper else check

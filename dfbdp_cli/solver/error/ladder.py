@@ -13,7 +13,7 @@ from ..planning.plan import work
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import MAX_STEPS
-from . import direct
+from . import direct, plain
 from .breakdown import Breakdown
 from .check import Check
 from .extrapolation import SAMPLING_95, SIGNIFICANT, Limit, extrapolate
@@ -29,6 +29,7 @@ MOST_REGUIDINGS = 2  # each about doubles how far the guide can be trusted
 NOISY_STEP = 2  # times the sampling part: the most of the time step's part that noise explains, and paths remove
 MOST_CHECK_GROWTH = 4  # times the plan's paths
 GROWTH = (1.1, 3)  # of a check on the way to a tolerance: the noise that asks for it is itself only an estimate
+AGREEMENT = 4  # standard errors
 LEAST_ROOM = 0.3  # of a tolerance; with less left for the noise, the paths would cost more than better networks
 
 
@@ -52,7 +53,6 @@ class Ladder:
     ) -> None:
         """`at_start` turns the continuation into u(0⁺) and y0. Unless `retrains`, coarse grids borrow networks."""
         self._scheme, self._pilot, self._labels, self._journal = scheme, pilot, labels, journal
-        self.retrains = retrains
         self._at_start, self._numbers, self._guide = at_start, count(), None
         if scheme.plan.guide:
             # A driver that steers past the edge of the states reads u where it is extrapolated, and that error grows
@@ -65,18 +65,17 @@ class Ladder:
         # Only a curved driver or a rule responds to the error that a first wave sizes.
         self._least = 1 if scheme.model.equation.plain and not scheme.one_step.values.rule.acts else 2
         self.through_networks = self._sound_main(grid)  # of the level that the solution keeps
-        self.main: Waves = self.through_networks
-        if direct.applies(scheme, pilot):
-            self.main = direct.cheaper(self.through_networks, scheme, pilot, self.new_labels(), journal)
+        self.main = self._cheapest(self.through_networks)
+        self.is_plain = isinstance(self.main, plain.Plain)
+        self.retrains = retrains and not self.is_plain
         self.checks, self._dropped = [self.main], list[Waves]()
         self._offer(self.main.defect.start + self.main.defect.shift)
         self._coarser_order = np.inf  # that was seen before the last refinement
         self.exact = scheme.plan.exact_rate is not None  # one level is then enough
         while not (self.exact or self.checks[0].level.grid.coarsens_twice):
-            self.checks.insert(0, self._checkable(self._trained(self.checks[0].level.grid.refined())))
+            self.checks.insert(0, self._on(self.checks[0].level.grid.refined()))
         while len(self.checks) < 3 and not self.exact:
-            borrowed = self.checks[-1].level.thinned()
-            self.checks.append(self._checkable(self._trained(borrowed.grid, borrowed) if retrains else borrowed))
+            self.checks.append(self._on(self.checks[-1].level.grid.coarsened(), self.checks[-1].level))
         self._shares = SECOND_ORDER_CHECK_SHARES if scheme.plan.order == 2 else CHECK_SHARES
         for check, share in zip(self.checks, self._shares, strict=False):
             check.run(share, least=self._least if check is self.checks[0] else 1)
@@ -128,6 +127,33 @@ class Ladder:
         tries[-1].run(0.0, self._least)
         return min(tries, key=lambda check: check.defect.second_order)
 
+    def _cheapest(self, check: Check) -> Waves:
+        """Whichever leaves less variance for its cost: the check through the networks, or one without them.
+
+        They disagree if a coefficient changes at states that no trial path reached, which one long step would not see.
+        """
+        scheme, pilot = self._scheme, self._pilot
+        other: Waves
+        if direct.applies(scheme, pilot) and not check.is_soon_precise:
+            other = direct.Direct(check, scheme, pilot, self.new_labels(), self._journal)
+        elif plain.applies(scheme, check.level) and not check.is_soon_precise and plain.may_be_cheaper(check, scheme, pilot):
+            other = plain.Plain(check, scheme, pilot, check.level, self.new_labels(), self._journal)
+        else:
+            return check
+        other.add_wave()
+        ours, theirs = other.defect, check.defect
+        agrees = abs(ours.shift - theirs.shift) <= AGREEMENT * np.hypot(ours.standard_error, theirs.standard_error)
+        is_cheaper = ours.standard_error**2 * other.work < theirs.standard_error**2 * check.work
+        return other if agrees and is_cheaper else check
+
+    def _on(self, grid: Grid, finer: Level | None = None) -> Waves:
+        """A check like the main one. A grid may borrow the networks of a `finer` level."""
+        if self.is_plain:
+            level = Level(grid, [], [], np.zeros(0))
+            return plain.Plain(self.through_networks, self._scheme, self._pilot, level, self.new_labels(), self._journal)
+        borrowed = finer and finer.thinned()
+        return self._checkable(borrowed if borrowed and not self.retrains else self._trained(grid, borrowed))
+
     def _size(self, y0: float) -> float:
         return max(abs(y0), LEAST_Y0 * self._scheme.model.scale)
 
@@ -160,10 +186,10 @@ class Ladder:
     def _refine(self, keep: bool) -> None:
         self._coarser_order = self.limit.order
         self._dropped.insert(0, self.checks[-1])
-        finest = self._checkable(self._trained(self.checks[0].level.grid.refined()))
+        finest = self._on(self.checks[0].level.grid.refined())
         finest.run(1.0, self._least)
         self.checks = [finest, *self.checks[:2]]
-        if keep:
+        if keep and isinstance(finest, Check):
             self.main = self.through_networks = finest
 
     def polish(self, free_grid: bool) -> None:

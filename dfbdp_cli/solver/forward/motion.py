@@ -12,16 +12,16 @@ from ...tracing.precision import in_precision
 from ..numerics import TINY, finite_or_zero
 from .dynamics import Dynamics
 
-# By the number of stages: how far each looks ahead along the last one's slope, and its weight.
-RUNGE_KUTTA = {2: ((0, 1 / 2), (0, 1)), 4: ((0, 1 / 2, 1 / 2, 1), (1 / 6, 1 / 3, 1 / 3, 1 / 6))}
-STIFF_STAGES = 4
+# Runge and Kutta's later stages: how far each looks ahead along the last one's slope, and its weight.
+STAGES = np.array([[1 / 2, 1 / 3], [1 / 2, 1 / 3], [1, 1 / 6]])
 STABLE_REACH = 2  # e-foldings of the drift in one flow; four stages are stable up to 2.8
 
 
 class Motion(NamedTuple):
     """What a step of second order has to follow."""
 
-    stages: int  # of the drift's flow; 0 where the drift is the same everywhere
+    varying_drift: bool
+    stiff: bool
     varying_noise: bool
     scale: Any  # of the stepped coordinates
 
@@ -31,9 +31,8 @@ def euler(dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, increment: Point) 
     return dynamics.moved(x, h * dynamics.drift(t + h / 2, x) + noise)
 
 
-def _stable_length(dynamics: Dynamics, scale: Point, t: Scalar, h: Scalar, x: Point) -> Scalar:
+def _stable_length(dynamics: Dynamics, scale: Point, t: Scalar, h: Scalar, x: Point, slope: Point) -> Scalar:
     """h or, at a far state where the drift is too stiff for that, as much as is stable. It is smooth in x."""
-    slope = stored(dynamics.drift(t, x))
     bend = jax.jvp(lambda x: dynamics.drift(t, x), (x,), (slope * dynamics.unit(x),))[1]
     direction = slope / scale / (jnp.abs(slope / scale).max() + TINY**0.5)
     size = direction @ (slope / scale)
@@ -42,20 +41,17 @@ def _stable_length(dynamics: Dynamics, scale: Point, t: Scalar, h: Scalar, x: Po
     return h * jax.lax.rsqrt(jnp.sqrt(jnp.sqrt(1 + excess**8)))
 
 
-def flow(dynamics: Dynamics, motion: Motion, t: Scalar, h: Scalar, x: Point) -> Point:
+def flow(dynamics: Dynamics, scale: Point, t: Scalar, h: Scalar, x: Point) -> Point:
     """Where the drift of time t alone takes x in the time h."""
-    if not motion.stages:
-        return dynamics.moved(x, h * dynamics.drift(t, x))
-    if motion.stages == STIFF_STAGES:
-        h = stored(_stable_length(dynamics, in_precision(motion.scale), t, h, x))
+    first = stored(dynamics.drift(t, x))
+    h = stored(_stable_length(dynamics, in_precision(scale), t, h, x, first))
 
     def stage(carry: tuple[Point, Point], entry: Point) -> tuple[tuple[Point, Point], None]:
         (slope, total), (ahead, weight) = carry, entry
         slope = stored(dynamics.drift(t, stored(dynamics.moved(x, ahead * h * slope))))
         return (slope, total + weight * slope), None
 
-    table = in_precision(np.array(RUNGE_KUTTA[motion.stages], float).T)
-    (_, slope), _ = jax.lax.scan(stage, (jnp.zeros_like(x), jnp.zeros_like(x)), table)
+    (_, slope), _ = jax.lax.scan(stage, (first, first / 6), in_precision(STAGES))
     return dynamics.moved(x, h * slope)
 
 
@@ -82,16 +78,27 @@ def _varying_noise(dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, increment
     return change + (response(other_move, increment) - response(move, other)) / 8**0.5
 
 
-def split(
+def second_order(
     dynamics: Dynamics, motion: Motion, t: Scalar, h: Scalar, x: Point, increment: Point, signs: Point | None
 ) -> Point:
-    """Strang's splitting: half of the drift's flow, the noise, and the other half. Time stands at the middle."""
-    if not (motion.stages or motion.varying_noise):
-        return euler(dynamics, t, h, x, increment)
+    """Heun's step or, for a stiff drift, Strang's: half of its flow, the noise, and the other half.
+
+    Time stands at the middle.
+    """
     middle = t + h / 2
-    x = stored(flow(dynamics, motion, middle, h / 2, x))
-    if signs is None:
-        change = dynamics.equation.sigma.apply(middle, x, increment) / dynamics.unit(x)
-    else:
-        change = _varying_noise(dynamics, middle, h, x, increment, signs)
-    return flow(dynamics, motion, middle, h / 2, stored(dynamics.moved(x, change)))
+
+    def noise(x: Point) -> Point:
+        if signs is None:
+            return dynamics.equation.sigma.apply(middle, x, increment) / dynamics.unit(x)
+        return _varying_noise(dynamics, middle, h, x, increment, signs)
+
+    if motion.stiff:
+        x = stored(flow(dynamics, motion.scale, middle, h / 2, x))
+        return flow(dynamics, motion.scale, middle, h / 2, stored(dynamics.moved(x, noise(x))))
+    drift = h * dynamics.drift(middle, x)
+    change = drift + noise(dynamics.moved(x, drift / 2))
+    if motion.varying_drift:
+        change = stored(change)
+        late = h * dynamics.drift(middle, stored(dynamics.moved(x, change)))
+        change += finite_or_zero(late - drift) / 2  # past a wall, the drift need not be defined
+    return dynamics.moved(x, change)

@@ -1,5 +1,6 @@
 """One time step of the forward process, for a batch of states. Every path and every expectation takes this one."""
 
+import copy
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,9 +20,9 @@ from .dynamics import Discrete, Dynamics
 from .edges import Edges, EdgeStep
 from .exits import exits
 from .jumping import Hedge, Jumps, Options, Row, Weigh, Window, has_parallel_clocks
-from .motion import STIFF_STAGES, Motion, euler, flow, split
+from .motion import euler, flow, second_order
 from .outcome import Outcome, Walk
-from .substeps import Leg, Splitting, bridged, legs, whole_step
+from .substeps import Leg, Splitting, bridged, leg_at, whole_step
 from .terms import Stretch, Term, running_driver
 
 LATTICE = 16  # dimensions for W; with more, the lattice's few points would fall into patterns
@@ -82,6 +83,11 @@ class Stepper(Dynamics):
         names = "equation", "logarithmic", "edges", "discrete", "busiest", "splitting"
         return Stepper(**{name: getattr(self, name) for name in names} | parts)
 
+    def with_splitting(self, splitting: Splitting | None) -> "Stepper":
+        twin = copy.copy(self)
+        twin.splitting = splitting
+        return twin
+
     @property
     def runs_driver(self) -> bool:
         """Whether the driver is one of its terms, which leaves none of it to the scheme."""
@@ -103,7 +109,7 @@ class Stepper(Dynamics):
             step = EdgeStep(self, self.edges, leg.t, leg.h, x)
             return step(drawn.increment), 0.0 if slope is None else step.surprise(drawn.increment) @ slope
         if self.splitting:
-            return split(self, self.splitting.motion, leg.t, leg.h, x, *drawn), 0.0
+            return second_order(self, self.splitting.motion, leg.t, leg.h, x, *drawn), 0.0
         return euler(self, leg.t, leg.h, x, drawn.increment), 0.0
 
     def _over(self, leg: Leg, whole: bool, x: Point, slope: Point | None, outcome: Outcome, drawn: Noise) -> Outcome:
@@ -131,7 +137,7 @@ class Stepper(Dynamics):
             return Hedge.along(self.equation.given(steer), t, x, slope)
 
         hedges = None if slopes is None else jax.vmap(hedge)(steer, x, slopes)
-        if self.splitting and self.splitting.substeps > 1:  # columns would tie one window's waits to another's
+        if self.splitting and not self.splitting.is_single:  # columns would tie one window's waits to another's
             options = options._replace(by_column=False)
         rows = Row(x, steer, hedges, options.weigh and options.weigh[1])
         return Jumps(self.equation, self.parallel_clocks, self.splitting is None, options, rows)
@@ -158,7 +164,7 @@ class Stepper(Dynamics):
         The first `probes` increments come evenly and without jumps. With the `slopes` of u, the outcomes are hedged.
         """
         splitting, jumps = self.splitting, self._jumps(t + h / 2, x, steer, slopes, options)
-        whole = not splitting or (splitting.substeps == 1 and not jumps)
+        whole = not splitting or (splitting.is_single and not jumps)
         calm = probes if jumps and not jumps.has_calm_twins else increments.shape[1]
 
         def moved(leg: Leg, outcomes: Outcome, drawn: Noise) -> Outcome:
@@ -177,13 +183,15 @@ class Stepper(Dynamics):
                 return of_increments
             return _side_by_side(_columns(of_increments, slice(calm)), _columns(of_increments, slice(probes, None)))
 
-        def over_leg(carry: tuple[Outcome, Samples], entry: tuple[Array, Leg]) -> tuple[tuple[Outcome, Samples], None]:
-            (outcomes, rest), (own_key, leg) = carry, entry
+        def over_leg(index: Array, carry: tuple[Outcome, Samples]) -> tuple[Outcome, Samples]:
+            assert splitting
+            (outcomes, rest), leg = carry, leg_at(splitting, t, h, bool(jumps), index)
+            own_key = noise.fold(noise.fold(key, LEGS), index)
             part = bridged(noise.fold(own_key, BRIDGE), leg, rest, probes, options.parts if options else 1)
             outcomes = moved(leg, outcomes, for_each_outcome(self._noise(own_key, part)))
             if jumps:
                 outcomes = jax.lax.cond(leg.window.h > 0, partial(jumped, own_key, leg.window), lambda o: o, outcomes)
-            return (outcomes, rest - part), None
+            return outcomes, rest - part
 
         start = Outcome.starting(x, increments.shape[1])
         if whole:
@@ -192,17 +200,15 @@ class Stepper(Dynamics):
             ends = jumped(key, leg.window, ends) if jumps else ends
         else:
             assert splitting
-            each_leg = legs(splitting, t, h, bool(jumps))
-            keys = jax.vmap(partial(noise.fold, noise.fold(key, LEGS)))(jnp.arange(len(each_leg.t)))
-            (ends, _), _ = jax.lax.scan(over_leg, (for_each_outcome(start), increments), (keys, each_leg))
+            ends, _ = jax.lax.fori_loop(0, splitting.substeps + bool(jumps), over_leg, (for_each_outcome(start), increments))
         return Walk(_columns(ends, slice(calm)), _columns(ends, slice(calm, None)) if jumps else None)
 
     def heading(self, t: Scalar, h: Scalar, x: Point) -> Point:
         """About where a step ends, if that is far from x."""
-        if not (self.splitting and self.splitting.motion.stages == STIFF_STAGES):
+        if not (self.splitting and self.splitting.motion.stiff):
             return x
-        motion, count = self.splitting.motion, self.splitting.substeps
-        return jax.lax.fori_loop(0, count, lambda _, x: flow(self, motion, t + h / 2, h / count, x), x)
+        scale, count = self.splitting.motion.scale, self.splitting.substeps
+        return jax.lax.fori_loop(0, count, lambda _, x: flow(self, scale, t + h / 2, h / count, x), x)
 
     def ranks(self, key: Key, x: States, order: Rows, whole: bool) -> noise.Ranks:
         """Rows that kept one order from step to step would trace a pattern, so those in none are shuffled."""

@@ -17,9 +17,13 @@ EVEN = 1e-3  # a grading that leaves the substeps alike
 
 class Splitting(NamedTuple):
     motion: Motion
-    substeps: int
+    substeps: Any  # a step has derivatives only if their number is fixed
     grading: Any  # the substeps lengthen by this many e-foldings over a step, as the paths die out
     runs_driver: bool
+
+    @property
+    def is_single(self) -> bool:
+        return isinstance(self.substeps, int) and self.substeps == 1
 
     def usual_length(self, h: float) -> float:
         """Of the substeps in the first half of their number, at most."""
@@ -40,14 +44,13 @@ def whole_step(t: Scalar, h: Scalar) -> Leg:
     return Leg(t, h, 0.0, h, Window(t, h, 0.0, t + h))
 
 
-def legs(splitting: Splitting, t: Scalar, h: Scalar, with_jumps: bool) -> Leg:
-    """With a row for each. A substep's jumps come at its middle, since they do not commute with the motion."""
-    count, grading = splitting.substeps, splitting.grading
-    inner = -jnp.log1p(np.arange(count) / count * jnp.expm1(-grading)) / grading
-    windows = h * jnp.concatenate([inner, jnp.ones(1 + with_jumps)])
-    ends = jnp.append(0, (windows[:-1] + windows[1:]) / 2) if with_jumps else windows
-    window = Window(t + windows[:-1], jnp.diff(windows), h - windows[1:], t + ends[1:])
-    return Leg(t + ends[:-1], jnp.diff(ends), ends[:-1], h - ends[:-1], window)
+def leg_at(splitting: Splitting, t: Scalar, h: Scalar, with_jumps: bool, index: Array) -> Leg:
+    """A substep's jumps come at its middle, since they do not commute with the motion. That takes one more leg."""
+    shares = jnp.clip((index + np.arange(-1, 2)) / splitting.substeps, 0, 1)
+    inner = -jnp.log1p(jnp.where(shares < 1, shares, 0) * jnp.expm1(-splitting.grading)) / splitting.grading
+    before, start, end = h * jnp.where(shares < 1, inner, 1)
+    first, last = ((before + start) / 2, (start + end) / 2) if with_jumps else (start, end)
+    return Leg(t + first, last - first, first, h - first, Window(t + start, end - start, h - end, t + last))
 
 
 def bridged(key: Key, leg: Leg, rest: Samples, probes: int, parts: int) -> Array:

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 from ...equation.problem import Equation
 from ...equation.shapes import HostPoint
-from ..forward.motion import STIFF_STAGES, Motion
+from ..forward.motion import Motion
 from ..forward.stepper import Stepper
 from ..forward.substeps import EVEN, Splitting
 from .pace import Pace
 from .probe import Probe
 
-MILD_STAGES = 2
-STIFF_FROM = 4  # e-foldings over the horizon; with fewer, the midpoint rule is stable on any grid of a solve
+STIFF_FROM = 4  # e-foldings over the horizon; with fewer, Heun's step is stable on any grid of a solve
 SHORT_LIFE = 0.25  # of the horizon: next to no path then reaches it
 MOST_VARYING_NOISE = 12  # coordinates; the terms of second order cost the square of their number
 
@@ -51,9 +50,8 @@ def design(stepper: Stepper, found: Probe, pace: Pace, scale: HostPoint, wishes:
         return Design(None, 1)
     drift_varies, noise_varies, _ = found.varying
     follows_noise = noise_varies and equation.d <= MOST_VARYING_NOISE and not stepper.edges
-    stages = 0 if not drift_varies else STIFF_STAGES if is_stiff else MILD_STAGES
     runs_driver = equation.plain and wishes.scheme_order == 2
-    splitting = Splitting(Motion(stages, bool(follows_noise), scale), 1, EVEN, runs_driver)
+    splitting = Splitting(Motion(bool(drift_varies), is_stiff, bool(follows_noise), scale), 1, EVEN, runs_driver)
     if equation.domain:  # the bridge takes the noise as constant, and the scheme a driver
         return Design(splitting, 2 if runs_driver and not noise_varies else 1)
     return Design(splitting, 2 if follows_noise or not noise_varies or stepper.edges else 1)

@@ -15,7 +15,7 @@ from ..forward.dynamics import Dynamics
 from ..forward.noise import key_for
 from ..forward.simulation import Simulation
 from ..forward.substeps import EVEN, Splitting
-from ..grid import Grid
+from ..grid import NESTING, Grid
 from ..numerics import TINY
 
 SAMPLE = 256  # states; only a quantile is wanted
@@ -24,6 +24,7 @@ OCTAVES = 17  # down to about 1e-5 of the horizon, just above the times that cou
 # What one substep of the finest grid may span. Each leaves an error of a few 1e-4 after extrapolation.
 E_FOLDINGS, LIFETIMES, JUMPS_BY_A_WALL = 0.5, 0.05, 0.5
 MOST_SUBSTEPS = 256  # of one step; beyond that, a run is no longer quick
+LEAST_SUBSTEPS = 2  # over the horizon, on the coarsest grid
 GRADING_LIFETIMES = 3  # for an error of second order, a substep should grow as the cube root of the paths' decline
 
 
@@ -67,11 +68,24 @@ def lifetime(simulation: Simulation, grid: Grid) -> float:
     return float(np.trapezoid(alive, times) / (1 - alive[-1])) if alive[1] and alive[-1] < 1 else np.inf
 
 
+def _first_share(grading: float) -> float:
+    """The first substep's length, over the mean one's."""
+    return -np.expm1(-grading) / grading
+
+
 def with_substeps(splitting: Splitting, pace: Pace, grid: Grid, effort: float) -> Splitting:
     """As many as the steps need in which the paths are alive."""
     lengths, alive = np.diff(grid.times), np.exp(-grid.times[:-1] / pace.lifetime)
     h = np.average(lengths, weights=alive * np.minimum(lengths, pace.lifetime))
     grading = max(lengths[0] / (GRADING_LIFETIMES * pace.lifetime), EVEN)
     rate = max(pace.drift_rate / E_FOLDINGS, 1 / (pace.lifetime * LIFETIMES), pace.jump_rate / JUMPS_BY_A_WALL)
-    wanted = h * -np.expm1(-grading) / grading * rate * effort ** (1 / 3)
+    wanted = h * _first_share(grading) * rate * effort ** (1 / 3)
     return splitting._replace(substeps=int(np.clip(np.ceil(wanted - 0.25), 1, MOST_SUBSTEPS)), grading=float(grading))
+
+
+def over_the_horizon(splitting: Splitting, pace: Pace, grid: Grid) -> Splitting:
+    """For one step in place of all of the grid's, whose first substeps are as long as theirs."""
+    horizon = grid.times[-1]
+    grading = max(horizon / (GRADING_LIFETIMES * pace.lifetime), EVEN)
+    wanted = horizon * _first_share(grading) / (grid.times[1] * _first_share(splitting.grading)) * splitting.substeps
+    return splitting._replace(substeps=NESTING * max(round(wanted / NESTING), LEAST_SUBSTEPS), grading=float(grading))

@@ -1,6 +1,6 @@
 """The solver's choices for every setting that the user left open."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +56,7 @@ PRECISION, UNCORRECTED_PRECISION, PRECISION_POWER = 1.25e-4, 3e-4, 0.75
 GOAL, NOISE_GOAL = 1.2e-3, 1.8e-3  # together they keep a bound under 0.3%
 CHECK_WORK, FULL_WORK_UP_TO = 1e8, 10  # samples: some ten seconds on two cores, up to that dimension
 TUNED_COST = 3  # of a step of a path, in those of the usual features
+LEG_COST = 0.5  # of a further substep, in the same unit
 RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's units are still sharp enough
 BOUNDARY_RESTARTS = (0.3, 0.55, 0.75, 0.9)  # of the horizon; an exercise boundary moves fastest near the end
 FEATURE_COST = 4  # of a network call, in hidden layers of one input
@@ -78,7 +79,7 @@ class Published:
 class Plan:
     host_only = True
     grid: Grid
-    splitting: Splitting | None
+    splitting: Splitting | None = field(repr=False)
     paths: int
     samples: int
     marks: int
@@ -99,6 +100,7 @@ class Plan:
     noise_goal: float  # the same for the noise
     check_work: float  # the most steps of paths that the checks of a rough result may take
     exact_rate: float | None  # if steps of any length are exact: the rate of discount
+    sample_cost: float  # with its substeps, in those of the usual features
     cautious: bool = False  # whether the driver is implicit, and clipped in the fits
 
     @property
@@ -198,11 +200,13 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         first, later = (dial.at(effort) for dial in ITERATIONS[optimizer])
     follows_boundary = rule.always_decides and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
+    network_cost = TUNED_COST if features.weights else 1
     is_noisy = features.weights or equation.sources.are_heavy
     samples = train.samples or (NOISY_SAMPLES if is_noisy else _by_dimension(SAMPLES, d)).power_of_two(effort)
     check_paths = round(paths * Published.check_share) if pathwise else _by_dimension(CHECK_PATHS, d).at(effort)
     precision = (PRECISION if train.correct else UNCORRECTED_PRECISION) / effort**PRECISION_POWER
     roughness = effort**-PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf
+    legs = splitting.substeps + bool(equation.sources) if splitting else 1
     return Plan(
         grid=grid,
         splitting=splitting,
@@ -224,6 +228,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         free_grid=times is None,
         goal=GOAL * roughness,
         noise_goal=np.inf if train.check_paths else NOISE_GOAL * roughness,
-        check_work=CHECK_WORK * effort / samples / max(TUNED_COST if features.weights else 1, d / FULL_WORK_UP_TO),
+        check_work=CHECK_WORK * effort / samples / (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * LEG_COST),
+        sample_cost=network_cost + legs * LEG_COST,
         exact_rate=exact_rate,
     )

@@ -9,7 +9,7 @@ import numpy as np
 from ...equation.errors import InputError
 from ...equation.jumps.source import Source
 from ...equation.shapes import Mark, Scalar
-from ..forward.motion import STIFF_STAGES, Motion
+from ..forward.motion import Motion
 from ..forward.simulation import Simulation
 from ..forward.substeps import EVEN, Splitting
 from ..grid import Anchors, Grid
@@ -57,7 +57,7 @@ def sound_trial(simulation: Simulation, rule: Rule, anchors: Anchors, stated_ste
         return Sound(simulation, TRIAL_STEPS, *first, frozen)
     steps = max(stated_steps or 0, STIFF_TRIAL_STEPS)
     if may_split:
-        stable = Splitting(Motion(STIFF_STAGES, False, np.ones(stepper.equation.d)), 1, EVEN, False)
+        stable = Splitting(Motion(True, True, False, np.ones(stepper.equation.d)), 1, EVEN, False)
         simulation = Simulation(simulation.stepper.but(splitting=stable), simulation.batch)
     return Sound(simulation, steps, *tried(simulation, rule, anchors, steps), frozen)
 

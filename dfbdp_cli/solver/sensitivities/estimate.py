@@ -38,6 +38,8 @@ class _Estimate:
         self._scheme, self._names, self._outcome, self._journal = scheme, request.names, outcome, journal
         ladder = outcome.ladder
         levels = [ladder.main.level.thinned().thinned()] if ladder.exact else [check.level for check in ladder.checks]
+        if ladder.is_plain:
+            levels = [ladder.main.level, ladder.main.level.thinned(), ladder.main.level.thinned().thinned()]
         self._grids, self._labels = [level.grid for level in levels], ladder.new_labels()
         self._walker = Walker(scheme, pilot, request, self._grids[-1])
         self._stages = [

@@ -110,6 +110,8 @@ def expectation(
     centre = values[0][:, :1]
     values = [own - centre for own in values]
     curvature = (values[0][:, 1:2] + values[0][:, 2:3]) / 6
+    if equation.domain and stepper.splitting and not stepper.splitting.is_single:
+        curvature = jnp.zeros_like(centre)  # a probe does not stray as other paths do, and so tells little of their exits
     estimates = walk.estimates(values, probes, bool(derivable)) - curvature * (along**2 - sloped)
     implicit = jnp.full(rows, usual)
     if equation.domain and not stepper.runs_driver:

@@ -59,7 +59,7 @@ class OneStep:
         """`scale` is that of the stepped coordinates."""
         self.scale = scale
         self.values, self.model, self.simulation, self.batch = values, values.model, simulation, simulation.batch
-        use = Use.HEAVILY if self.batch.settings.train.effort > 1 else Use.OFTEN
+        use = Use.HEAVILY if self.batch.settings.train.effort > 1 or values.model.stepper.splitting else Use.OFTEN
         self._steer = self.batch.compile(partial(steered, values, scale), use=use)
         self.expect = self.batch.compile(
             partial(expectation, values, Sampling(samples, not self.batch.accelerated)), use=use
