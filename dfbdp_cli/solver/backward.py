@@ -5,25 +5,20 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from ..equation.shapes import Scalar, States
 from ..tracing.precision import working_dtype
 from .approximation.model import Layer
 from .error.breakdown import breakdown
 from .forward.noise import key_for
 from .forward.simulation import Scatter, backwards
-from .forward.stepper import Advanced
 from .grid import Grid
-from .runtime.batch import Lanes
+from .proposal import Proposal
 from .runtime.journal import Journal
 from .schemes.base import Scheme, State, Step
 
 START, PATHS, STEPS, WEIGHTS, CHECK = range(5)  # labels of a level's random streams
 FAST_OPENING = 0.01  # of the horizon: by then paths have spread a tenth, well inside the scattered starts
-RESAMPLING_WEIGHTS = (1e-3, 10)  # a rough solution's weights must neither end a path for good nor clone one into all
 
 
 class Record(NamedTuple):
@@ -58,40 +53,18 @@ def _train_step(scheme: Scheme, state: State, step: Step) -> tuple[State, Record
     return fitted.state, Record(fitted.loss, np.sum(fitted.iterations), *fitted.visited)
 
 
-def _resampled(moved: Advanced, offset: Scalar) -> States:
-    """Systematic resampling turns the weights of the jumps into frequencies."""
-    mass = jnp.cumsum(jnp.nan_to_num(jnp.abs(moved.weights), nan=1).clip(*RESAMPLING_WEIGHTS))
-    picks = jnp.searchsorted(mass, (jnp.arange(len(mass)) + offset) * mass[-1] / len(mass))
-    return moved.states[jnp.minimum(picks, len(mass) - 1)]
-
-
-def _guided(scheme: Scheme, guide: Level, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
-    """A step in which every second lane goes where a rough solution's driver steers it, since y0 depends on u there."""
-    one_step, simulation = scheme.one_step, scheme.one_step.simulation
-    layer = scheme.batch.everywhere(guide.layers[np.abs(guide.grid.times[:-1] - t).argmin()])
-    resample = scheme.batch.compile(_resampled)
-
-    def of_lane(lane: int, x: Array) -> Array:
-        key = key_for(*labels, lane)
-        if lane % 2 == 0:
-            return simulation.untilted(key, t, h, x).states
-        here = one_step.visit(key_for(*labels, lane, 0), layer, t, 0.0, x)
-        moved = one_step.advance_adjoint(key, layer, t, h, x, here)
-        if not scheme.model.equation.reads_b or scheme.follows_paths:
-            return moved.states
-        return resample(moved, float(key[0] / 2**32))
-
-    return scheme.batch.each(of_lane, lanes)
-
-
 def _initial(scheme: Scheme, labels: tuple[int, ...]) -> State:
     state = scheme.initial(np.random.default_rng(key_for(*labels, WEIGHTS)))
-    return jax.tree.map(lambda array: array.astype(working_dtype()), state)
+    return jax.tree.map(lambda array: array if array.dtype == bool else array.astype(working_dtype()), state)
 
 
 def terminal_level(scheme: Scheme, grid: Grid) -> Level:
-    """Every layer stands for the terminal condition."""
-    return Level(grid, [_initial(scheme, ()).layer] * len(grid.times), [], np.zeros(len(grid.times)))
+    """Every layer stands for the terminal condition, under which nothing limits a control."""
+    layer = _initial(scheme, ()).layer
+    if habit := layer.habit:
+        span = np.full_like(habit.span, scheme.plan.grid.longest_step)
+        layer = layer._replace(habit=habit._replace(reach=np.full_like(habit.reach, np.inf), span=span))
+    return Level(grid, [layer] * len(grid.times), [], np.zeros(len(grid.times)))
 
 
 def rehearsed_level(scheme: Scheme, scatter: Scatter) -> Level:
@@ -109,7 +82,7 @@ def train_level(
     grid: Grid,
     labels: tuple[int, ...],
     journal: Journal,
-    guide: Level | None = None,
+    proposal: Proposal | None = None,
     template: Level | None = None,
 ) -> Level:
     """A template holds networks of a finer solve at these times, from which the fits start."""
@@ -119,7 +92,7 @@ def train_level(
     # Where the first steps are far shorter than the horizon, half of the paths stay at their scale.
     opens_fast = grid.times[grid.kinds > 0][1] < FAST_OPENING * grid.times[-1]
     start = simulation.start((*labels, START), scatter, scheme.scatters / (1 + opens_fast))
-    advance = journal.timed("simulation")(partial(_guided, scheme, guide) if guide else partial(simulation.advance, start))
+    advance = journal.timed("simulation")(partial((proposal or simulation).advance, start))
     intervals, restarts = scheme.intervals(grid), scheme.plan.restarts(grid)
     journal.progress.foresee(steps * scheme.batch.paths)
     for i, x in backwards(simulation, (*labels, PATHS), grid, start, advance):
@@ -129,6 +102,11 @@ def train_level(
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(result)):
             raise breakdown(scheme, state, step)
         state, record = result
+        if "DD" in __import__("os").environ:
+            lo, hi = record.low[0], record.high[0]
+            xs = np.linspace(lo, hi, 7, dtype="f")[:, None]
+            f = lambda x: scheme.model.continuation(state.layer.u, intervals[i].t, x)
+            print("DBG", i, f"{intervals[i].t:.4f} {record.loss**.5:.1e}", record.iterations, f"{lo:.2f} {hi:.2f}", np.array2string(np.ravel(jax.vmap(jax.hessian(f))(xs)) / 2, precision=4, suppress_small=True))
         layers.append(state.layer)
         records.append(record)
         journal.advance(f"training, {steps} steps", scheme.batch.paths)

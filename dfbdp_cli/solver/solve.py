@@ -1,5 +1,6 @@
 """From an equation and settings to a Solution: the repeats, and further rounds until a tolerance is met."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -32,12 +33,15 @@ from .sensitivities.discontinuities import notes_on_jumps, switches_within_steps
 from .sensitivities.estimate import foreseen_work, sensitivities
 from .sensitivities.request import notes_on_discrete, requested
 from .settings import Settings
+from .settling import settled
 from .solution import Solution
 from .step.one_step import OneStep
 from .step.rule import Rule
 from .step.values import Values
 from .surface.network_surface import NetworkSurface
 from .surface.table import Table, tabulate
+
+SETTLING = 2**20  # labels the random streams that no repeat has
 
 
 def _wishes(equation: Equation, settings: Settings, kind: type[Scheme]) -> Wishes:
@@ -76,12 +80,19 @@ class Solver:
             pilot.scatter.scale * np.finfo(settings.dtype).eps ** (1 / 3) if net.gradient == "central" else None
         )
         network = network_for(features, settings, plan.width, plan.depth)
-        self.model = Model(features, network, pilot.y_offset, pilot.y_scale, differences)
-        self.values = Values(self.model, rule)
-        self.scheme = kind(OneStep(self.values, self.simulation, plan.samples, plan.marks, pilot.scatter.scale), plan)
+        values = Values(Model(features, network, pilot.y_offset, pilot.y_scale, differences), rule)
+        self.scheme = kind(OneStep(values, self.simulation, plan.samples, plan.marks, pilot.scatter.scale), plan)
         self.notes = notes_on(pilot, plan, stated) + (
             notes_on_jumps(equation) + notes_on_discrete(stepper, settings.sensitivities) if self.request else []
         )
+
+    @property
+    def model(self) -> Model:
+        return self.scheme.model
+
+    @property
+    def values(self) -> Values:
+        return self.scheme.one_step.values
 
     def rehearse(self, then: Callable[[Table], Any] | None = None) -> None:
         """Start compiling. `then` rehearses what will be done with a solution like that table's."""
@@ -94,29 +105,35 @@ class Solver:
         with numerics(self.settings):
             self.scheme.batch.rehearse(work)
 
-    def _repeats(self, scheme: Scheme, labels: tuple[int, ...], journal: Journal, budget: float) -> list[Outcome]:
-        outcomes: list[Outcome] = []
+    def _by(self, plan: Plan, labels: tuple[int, ...], journal: Journal, budget: float) -> "Result":
+        solver, proposal, settings = copy.copy(self), None, self.settings
+        scheme = self.scheme if plan is self.plan else type(self.scheme)(self.scheme.one_step, plan)
         each = first_work(scheme) + (foreseen_work(scheme) if self.request else 0)
-        journal.progress.foresee(self.settings.repeats * each)
-        for repeat in range(self.settings.repeats):
+        journal.progress.foresee(settings.repeats * each)
+        if plan.guided:
+            scheme, proposal = settled(scheme, self.pilot.scatter, (*labels, SETTLING), journal)
+        outcomes: list[Outcome] = []
+        for repeat in range(settings.repeats):
             grid = outcomes[0].level.grid if outcomes else None
-            outcomes.append(run_once(scheme, self.pilot, self.settings, (*labels, repeat), journal, grid, budget))
-        return outcomes
+            outcomes.append(run_once(scheme, self.pilot, proposal, settings, (*labels, repeat), journal, grid, budget))
+        solver.scheme = scheme
+        return Result(solver, scheme, replace(plan, grid=outcomes[0].level.grid), outcomes, [])
 
     def run(self, attempt: int, journal: Journal, budget: float) -> "Result":
         """By the plan or, if that breaks down, by the first safer one that does not."""
-        settings, scheme, first = self.settings, self.scheme, None
+        first = None
         for retreat, (plan, words) in enumerate([(self.plan, ""), *safer_plans(self.plan)]):
-            scheme = type(scheme)(scheme.one_step, plan) if retreat else scheme
             try:
-                outcomes = self._repeats(scheme, (settings.seed, attempt, retreat), journal, budget)
+                result = self._by(plan, (self.settings.seed, attempt, retreat), journal, budget)
             except Breakdown as error:
                 first = first or error
+                print("DBG", error)
+                journal.log(f"broke down: {error}")
                 if not error.curable:
                     raise SolveError(str(error)) from None
                 continue
             notes = [f"the first plan broke down, so this result comes from a safer one, {words}."] * bool(retreat)
-            return Result(self, scheme, replace(plan, grid=outcomes[0].level.grid), outcomes, notes)
+            return replace(result, notes=notes)
         raise SolveError(f"{first} {retreat} safer plans broke down too.")
 
 
@@ -171,6 +188,7 @@ class Result:
         hidden = (
             "grid",
             "guide",
+            "looks_ahead",
             "splitting",
             "sample_cost",
             "precision",

@@ -10,7 +10,7 @@ from jax import Array
 
 from ...equation.shapes import Point, Rows, Scalar, States, Vector
 from ...tracing.precision import in_precision
-from ..forward.dates import only_if
+from ..forward.dates import Moment, only_if
 from .features import Features
 from .network import Network, Weights
 
@@ -23,12 +23,20 @@ class Habit(NamedTuple):
     span: Any  # the step's length, for which they are held
 
 
+class Ahead(NamedTuple):
+    """The end of a step."""
+
+    u: Weights
+    moment: Moment
+
+
 class Layer(NamedTuple):
     """A time step's networks."""
 
     u: Weights
     z: Weights | None = None  # where the scheme has a network of its own for Z
     habit: Habit | None = None
+    ahead: Ahead | None = None  # where a control is chosen by the u to which it leads
 
 
 @dataclass

@@ -21,9 +21,9 @@ LEAST_SCALE = 0.03  # of a feature's whole variation, or the misfit of its trend
 LEAST_LINEAR_SCALE = 0.3  # training starts are scattered about this far, also where the paths do not spread
 
 
-def trend_and_scale(times: HostRows, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def trend_and_scale(times: HostRows, table: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
     """For each column, a polynomial in t / T and the standard deviation about it, which is 0 if it is only rounding."""
-    powers = np.vander(times / times.max(), TREND_TERMS, increasing=True)
+    powers = np.vander(times / horizon, TREND_TERMS, increasing=True)
     trend = np.linalg.lstsq(powers, table, rcond=ROUNDING)[0]
     scale = np.maximum((table - powers @ trend).std(axis=0), LEAST_SCALE * table.std(axis=0))
     return trend, np.where(scale > ROUNDING * np.abs(table).mean(axis=0), scale, 0)
@@ -59,7 +59,8 @@ def select_features(
         for view, own in zip(candidates, picks, strict=True)
     ]
     columns = in_order(views, [[columns[k] for k in own] for columns, own in zip(viewed, picks, strict=True)])
-    trend, scale = trend_and_scale(times, np.column_stack([linear, *columns, coordinates])[:count].astype(float))
+    table = np.column_stack([linear, *columns, coordinates])[:count].astype(float)
+    trend, scale = trend_and_scale(times, table, stepper.equation.horizon)
     directions = len(frame.directions)
     scale = np.concatenate([np.maximum(scale[:directions], LEAST_LINEAR_SCALE), scale[directions:]])
     views = within_budget(sources, [view for view in views if view.places])

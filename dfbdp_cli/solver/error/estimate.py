@@ -17,6 +17,7 @@ from ..backward import Level, rehearsed_level
 from ..forward.dates import Moment, each_moment, landing
 from ..grid import Grid
 from ..planning.pilot import Pilot
+from ..proposal import Proposal
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import Settings
@@ -74,9 +75,10 @@ def _pasted_at_start(scheme: Scheme, terms: list[Term]) -> float:
 def _retrains(scheme: Scheme) -> bool:
     """Networks of the fine grid serve a coarse one too, up to the square of their difference.
 
-    That is no good for a rule between dates, or for extrapolating u away from x0.
+    That is no good for a rule between dates, for a control that looks a step ahead, or for extrapolating u away from x0.
     """
-    return scheme.plan.order < 2 and (scheme.one_step.values.rule.watches or scheme.batch.settings.grid.extrapolate)
+    is_tied = scheme.one_step.values.rule.watches or scheme.plan.looks_ahead
+    return scheme.plan.order < 2 and (is_tied or scheme.batch.settings.grid.extrapolate)
 
 
 def _ruled_at_start(rule: Rule, moment: Moment, value: Scalar) -> Array:
@@ -143,6 +145,7 @@ def rehearse_run(scheme: Scheme, pilot: Pilot) -> Table:
 def run_once(
     scheme: Scheme,
     pilot: Pilot,
+    proposal: Proposal | None,
     settings: Settings,
     labels: tuple[int, ...],
     journal: Journal,
@@ -152,7 +155,7 @@ def run_once(
     """A repeat is given the grid that the first run settled on. `budget` is the work left for a tolerance."""
     plan, rule = scheme.plan, scheme.one_step.values.rule
     correct, extrapolating, at_start = settings.train.correct, settings.grid.extrapolate, _rule_at_start(rule)
-    ladder = Ladder(scheme, pilot, grid or plan.grid, labels, journal, _retrains(scheme), at_start)
+    ladder = Ladder(scheme, pilot, proposal, grid or plan.grid, labels, journal, _retrains(scheme), at_start)
     ladder.polish(free_grid=plan.free_grid and grid is None)
     rules = quadrature_error(scheme.one_step.values, pilot, ladder.main.level)
     merging = small_jumps_error(scheme, ladder.checks[0], ladder.new_labels(), journal)

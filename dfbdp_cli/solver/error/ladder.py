@@ -6,15 +6,15 @@ from itertools import count
 
 import numpy as np
 
-from ..backward import Level, terminal_level, train_level
+from ..backward import Level, train_level
 from ..grid import Grid
 from ..planning.pilot import Pilot
 from ..planning.plan import work
+from ..proposal import Proposal
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import MAX_STEPS
 from . import direct, plain
-from .breakdown import Breakdown
 from .check import Check
 from .extrapolation import SAMPLING_95, SIGNIFICANT, Limit, extrapolate
 from .waves import CHEAP_SHARE, Waves
@@ -25,7 +25,6 @@ NESTED_STEPS = 1 + 1 / 2 + 1 / 4  # of the three grids, for each step of the fin
 LEAST_Y0 = 0.03  # of u's scale: a y0 that happens to be near zero is no reason to work without end
 ROUGHEST = 0.1  # of y0: with more than this from a handful of steps, even a stated grid is checked on finer ones
 MOST_REFINEMENTS, MOST_REFINED_STEPS = 2, 512  # four times the work, and a minute or so
-MOST_REGUIDINGS = 2  # each about doubles how far the guide can be trusted
 NOISY_STEP = 2  # times the sampling part: the most of the time step's part that noise explains, and paths remove
 MOST_CHECK_GROWTH = 4  # times the plan's paths
 GROWTH = (1.1, 3)  # of a check on the way to a tolerance: the noise that asks for it is itself only an estimate
@@ -45,6 +44,7 @@ class Ladder:
         self,
         scheme: Scheme,
         pilot: Pilot,
+        proposal: Proposal | None,
         grid: Grid,
         labels: tuple[int, ...],
         journal: Journal,
@@ -53,18 +53,11 @@ class Ladder:
     ) -> None:
         """`at_start` turns the continuation into u(0⁺) and y0. Unless `retrains`, coarse grids borrow networks."""
         self._scheme, self._pilot, self._labels, self._journal = scheme, pilot, labels, journal
-        self._at_start, self._numbers, self._guide = at_start, count(), None
-        if scheme.plan.guide:
-            # A driver that steers past the edge of the states reads u where it is extrapolated, and that error grows
-            # from step to step. So even the rough solve needs a guide. Trial paths have nominal controls for that.
-            self._guide = None if scheme.model.equation.steered else terminal_level(scheme, scheme.plan.guide)
-            try:
-                self._guide = self._trained(scheme.plan.guide)
-            except Breakdown:  # its long steps may be unstable where the solve's own are not
-                self._guide = self._trained(grid)
+        self._at_start, self._numbers, self._proposal = at_start, count(), proposal
         # Only a curved driver or a rule responds to the error that a first wave sizes.
         self._least = 1 if scheme.model.equation.plain and not scheme.one_step.values.rule.acts else 2
-        self.through_networks = self._sound_main(grid)  # of the level that the solution keeps
+        self.through_networks = self._checkable(self._trained(grid))  # of the level that the solution keeps
+        self.through_networks.run(0.0, self._least)
         self.main = self._cheapest(self.through_networks)
         self.is_plain = isinstance(self.main, plain.Plain)
         self.retrains = retrains and not self.is_plain
@@ -109,23 +102,7 @@ class Ladder:
     def _trained(self, grid: Grid, template: Level | None = None) -> Level:
         labels = self.new_labels()
         with self._journal.timed("training"):
-            return train_level(self._scheme, self._pilot.scatter, grid, labels, self._journal, self._guide, template)
-
-    def _sound_main(self, grid: Grid) -> Check:
-        """A rough guide leads the paths astray, which shows as a second-order error. Its result guides better."""
-        tries = [self._checkable(self._trained(grid))]
-        while self._guide and len(tries) <= MOST_REGUIDINGS:
-            tries[-1].run(0.0, self._least)
-            errors = [check.defect.second_order for check in tries]
-            if (
-                errors[-1] <= self._scheme.plan.goal * self._size(tries[-1].defect.start)
-                or errors[-1] > min(errors[:-1], default=np.inf) / 2
-            ):
-                break
-            self._guide = tries[-1].level
-            tries.append(self._checkable(self._trained(grid)))
-        tries[-1].run(0.0, self._least)
-        return min(tries, key=lambda check: check.defect.second_order)
+            return train_level(self._scheme, self._pilot.scatter, grid, labels, self._journal, self._proposal, template)
 
     def _cheapest(self, check: Check) -> Waves:
         """Whichever leaves less variance for its cost: the check through the networks, or one without them.

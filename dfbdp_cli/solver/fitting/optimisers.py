@@ -1,6 +1,7 @@
 """Least-squares fits of a small network, written to run inside a compiled function."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -70,21 +71,30 @@ def _normal_equations(slopes: list[Array], residuals: Matrix, wide: bool) -> tup
         return gram[:-outputs, :-outputs], gram[:-outputs, -outputs:]
 
 
+def _helps(basis: Matrix, residuals: Matrix, step: Matrix) -> Array:
+    allowed = LINEAR_SLACK * jnp.sum(residuals**2, axis=1) + ROUNDING_MISFIT * residuals.shape[1]
+    return jnp.all(jnp.sum((residuals - step.T @ basis) ** 2, axis=1) <= allowed)
+
+
 def linear_step(
-    basis: Matrix, outputs: Matrix, targets: Matrix, damping: Scalar, fading: float, wide: bool = False
+    basis: Matrix, outputs: Matrix, targets: Matrix, damping: Scalar, fading: float, wide: bool = False, hidden: int = 0
 ) -> Matrix:
     """The change of the output weights that best fits the targets [outputs, samples].
 
+    The first `hidden` functions get only what the others leave, since their imitation of those would ripple.
     What the data do not determine stays as it is, less a share `fading`.
     """
     residuals = targets - outputs @ basis
     gram, right = _normal_equations([basis], residuals, wide)
     with jax.enable_x64(gram.dtype == jnp.float64):
-        right -= fading * _least_damping(gram.dtype) * jnp.diag(gram).mean() * outputs.T
-    allowed = LINEAR_SLACK * jnp.sum(residuals**2, axis=1) + ROUNDING_MISFIT * residuals.shape[1]
-    return _damped_step(
-        gram, right, damping, lambda step: jnp.all(jnp.sum((residuals - step.T @ basis) ** 2, axis=1) <= allowed)
-    )[0].T
+        corner = gram[hidden:, hidden:], right[hidden:]
+    first = _damped_step(*corner, jnp.zeros(()), partial(_helps, basis[hidden:], residuals))[0]
+    first = jnp.pad(first, ((hidden, 0), (0, 0)))
+    residuals -= first.T @ basis
+    with jax.enable_x64(gram.dtype == jnp.float64):
+        right = basis.astype(gram.dtype) @ residuals.T.astype(gram.dtype)  # a difference would be mostly rounding
+        right -= fading * _least_damping(gram.dtype) * jnp.diag(gram).mean() * (outputs.T + first)
+    return (first + _damped_step(gram, right, damping, partial(_helps, basis, residuals))[0]).T
 
 
 def marquardt_step(

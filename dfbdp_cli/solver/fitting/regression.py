@@ -134,7 +134,7 @@ class Regression:
             outputs = jnp.stack([weights.value, weights.driver])
             fading = FADING * self.fades
             held = OUTPUT_DAMPING * damping * (iterations > MOVING_ITERATIONS) * (self.optimizer == "lm")
-            outputs += linear_step(basis, outputs, targets, held, fading, self.wide)
+            outputs += linear_step(basis, outputs, targets, held, fading, self.wide, sum(network.sizes[1:]))
             squares = (targets[0] - outputs[0] @ basis) ** 2
             misfit = squares - noise_squared
             # Stop once the misfit is within a standard error of the noise of the targets.

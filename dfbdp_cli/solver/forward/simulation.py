@@ -41,6 +41,7 @@ class Scatter(NamedTuple):
     scale: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    shrinkage: float = 1.0  # of the starts' spread, which the deviations have had already
 
 
 def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> States:
@@ -53,7 +54,7 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
         plain = jnp.where(
             stepper.discrete.mask[None] & (share > STAYING_SHARE) & (reach > 0), scatter.deviations, plain
         )
-    change = reach * inward * (share * scatter.deviations + JITTER * jitter * scatter.scale[None])
+    change = reach * inward * (share * scatter.deviations + JITTER * scatter.shrinkage * jitter * scatter.scale[None])
     here = jax.vmap(stepper.coordinates)(plain)
 
     def moved(change: States) -> States:

@@ -10,8 +10,8 @@ from ...equation.shapes import HostPoint
 from ..approximation.candidates import FEW_COORDINATES, candidate_views, sources_of
 from ..approximation.directions import active_directions
 from ..approximation.features import Features
-from ..approximation.selection import ROUNDING, select_features, trend_and_scale
-from ..approximation.structure import examine, product_bands
+from ..approximation.selection import LEAST_SCALE, ROUNDING, select_features, trend_and_scale
+from ..approximation.structure import SUM_ROUNDING, examine, product_bands
 from ..approximation.views import Frame
 from ..forward.dates import event_anchors
 from ..forward.simulation import Scatter, Simulation
@@ -32,6 +32,7 @@ STILL_SCALE = 0.1  # of its own size: the width given to a coordinate that never
 FLAT_SLOPE = 1e-4  # over the horizon; a drift's slope below this is rounding
 STEEPEST_GROWTH = 3  # over the horizon; a line fitted to a faster drift would look far past the paths
 MOST_SOURCE = 100  # times the payoff's deviation, so that a large constant source does not flatten its shape
+USUAL_GROWTH = 1.5  # of the paths' deviation over what their first noise would give; more comes from the dynamics
 LEAST_Y_SCALE = 1e-3  # of u's mean, which float32 could not resolve a fit far below
 TYPICAL_STEERING, TYPICAL_RATE = 0.9, 0.8  # quantiles: the extremes come from the terminal's kinks and far tails
 BUSIEST, BUSIER = 0.99, 2  # a quantile of the intensity, and how much more the best controls may make of it
@@ -58,19 +59,34 @@ class Pilot:
     intensity: float  # of all the jumps, on average
     stiffness: float  # the fastest rate in the drift or the driver, times the horizon
     steering: float  # the squared distance, in standard deviations, by which the driver moves the paths that matter
+    looks_ahead: bool  # whether the best control of an instant would overshoot within a step
     driver_fault: str | None
     steepest: np.ndarray  # the direction of W along which the terminal rises on average, of length 1 or 0
 
 
-def _scatter(stepper: Stepper, visited: np.ndarray, ends: np.ndarray, scale: HostPoint) -> Scatter:
-    logarithmic = stepper.logarithmic
-    ends = np.where(logarithmic, np.log(np.where(logarithmic, ends, 1)), ends).astype(float)
+def _shrinkage(trial: Trial, found: Probe, ends: np.ndarray) -> float:
+    """Where the dynamics magnify the noise, they would magnify a scatter as wide as the ends once more."""
+    _, diffusion, jump = np.mean(found.forward_at_start**2, axis=0)
+    unmagnified = np.sqrt(trial.times.max() * (diffusion + jump * found.intensity[trial.times == 0].mean()))
+    deviation = ends.std(axis=0)
+    noisy = (unmagnified > 0) & (deviation > 0)
+    return min(1, USUAL_GROWTH * float(np.median(unmagnified[noisy] / deviation[noisy]))) if noisy.any() else 1
+
+
+def _scatter(stepper: Stepper, trial: Trial, found: Probe, scale: HostPoint) -> Scatter:
+    logarithmic, visited = stepper.logarithmic, found.coordinates
+    ends = np.where(logarithmic, np.log(np.where(logarithmic, trial.ends, 1)), trial.ends).astype(float)
     low, high = visited.min(axis=0), visited.max(axis=0)
     # A coordinate that never moves still needs some width, though not across zero.
     still = high - low < scale
     low = np.where(still & ((low > scale) | (low < 0) | logarithmic), low - scale, low)
-    centre = ends.mean(axis=0) * (~stepper.discrete.mask if stepper.discrete else 1)
-    return Scatter(ends - centre, scale, low, high + still * scale)
+    shrinkage = _shrinkage(trial, found, ends)
+    deviations = shrinkage * (ends - ends.mean(axis=0))
+    if discrete := stepper.discrete:
+        for j, values in zip(np.flatnonzero(discrete.mask), discrete.values, strict=True):
+            wanted = stepper.equation.x0[j] + shrinkage * (trial.ends[:, j] - stepper.equation.x0[j])
+            deviations[:, j] = values[np.abs(wanted[:, None] - values[None]).argmin(axis=1)]
+    return Scatter(deviations, scale, low, high + still * scale, shrinkage)
 
 
 def _scales_of_u(found: Probe, horizon: float) -> tuple[float, float]:
@@ -89,7 +105,7 @@ def _step_shares(times: np.ndarray, usual: float) -> np.ndarray:
 
 def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, HostPoint]:
     coordinates, horizon = found.coordinates, stepper.equation.horizon
-    centre, scale = coordinates.mean(axis=0), trend_and_scale(times, coordinates)[1]
+    centre, scale = coordinates.mean(axis=0), trend_and_scale(times, coordinates, horizon)[1]
     scale = np.where(scale > 0, scale, STILL_SCALE * np.where(stepper.logarithmic | (centre == 0), 1, np.abs(centre)))
     variance = coordinates.var(axis=0) + ROUNDING * scale**2
     slope = np.mean(found.change[:, 0] * (coordinates - centre), axis=0) / variance
@@ -122,7 +138,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
         simulation = Simulation(
             simulation.stepper.but(equation=whole.but(sources=whole.sources.tamed())), simulation.batch
         )
-    simulation, steps, trial, found, frozen = sound_trial(simulation, rule, anchors, stated_steps, wishes.order != 1)
+    simulation, steps, trial, found, frozen, closing = sound_trial(simulation, rule, anchors, stated_steps, wishes.order != 1)
     life = lifetime(simulation, Grid.spanning(horizon, anchors, steps))
     if is_short_lived(whole, life):
         simulation = Simulation(simulation.stepper, simulation.batch, life)
@@ -134,7 +150,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
     pace = _pace(stepper, trial, finite, horizon / steps, life)
     splitting, order = design(stepper, finite, pace, scales.x, wishes, frozen)
     knots = opening_knots(simulation, rule, None if splitting and splitting.runs_driver else life)
-    if added := scan.anchors + [(time, Anchor.KNOT) for time in knots]:
+    if added := scan.anchors + [(time, Anchor.KNOT) for time in knots + closing]:
         anchors = anchors + added
         trial, found = tried(simulation, rule, anchors, steps)
     require_defined(trial, found)
@@ -162,7 +178,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
         bool(found.roughness.max() > LEAST_ROUGHNESS * scales.y),
         trial.times,
         trial.states,
-        _scatter(stepper, found.coordinates, trial.ends, scale),
+        _scatter(stepper, trial, found, scale),
         frame,
         *_scales_of_u(found, horizon),
         exact_forward=found.exact_forward and not equation.steered,
@@ -172,14 +188,22 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
         exact_rate=float(np.median(found.rate)) if order == 2 and not splitting and _timeless(equation, rule) else None,
         stiffness=float(horizon * stiffness),
         steering=float(horizon * steering),
+        looks_ahead=bool(closing) or "AH" in __import__("os").environ,
         driver_fault=driver_fault,
         steepest=exposure / (np.linalg.norm(exposure) or 1),
     )
 
 
+def _spread_out(stepper: Stepper, pilot: Pilot) -> np.ndarray:
+    """Trial states. A steered coordinate without noise is parted from its time, as other controls would part it."""
+    is_tied = pilot.frame.deviation <= SUM_ROUNDING * pilot.scatter.scale / LEAST_SCALE
+    shuffled = np.random.default_rng(0).permutation(pilot.states)
+    return np.where(is_tied & bool(stepper.equation.drift.steering), shuffled, pilot.states)
+
+
 def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool) -> Features:
     sources = sources_of(stepper.equation, rule.payoffs, rule.shapes)
-    sample, scale = (pilot.times, pilot.states), pilot.scatter.scale
+    sample, scale = (pilot.times, _spread_out(stepper, pilot)), pilot.scatter.scale
     d, frame, alike, tuned = stepper.equation.d, pilot.frame, False, False
     if summarise and d > FEW_COORDINATES:
         directions, rank = active_directions(stepper, sources, *sample, scale, pilot.y_scale)

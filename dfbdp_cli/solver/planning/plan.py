@@ -101,6 +101,7 @@ class Plan:
     check_work: float  # the most steps of paths that the checks of a rough result may take
     exact_rate: float | None  # if steps of any length are exact: the rate of discount
     sample_cost: float  # with its substeps, in those of the usual features
+    looks_ahead: bool  # whether a control is chosen by the u at the end of its step
     cautious: bool = False  # whether the driver is implicit, and clipped in the fits
 
     @property
@@ -231,4 +232,5 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         check_work=CHECK_WORK * effort / samples / (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * LEG_COST),
         sample_cost=network_cost + legs * LEG_COST,
         exact_rate=exact_rate,
+        looks_ahead=pilot.looks_ahead,
     )

@@ -30,6 +30,7 @@ class Sound(NamedTuple):
     trial: Trial
     found: Probe
     frozen: bool
+    closing: list[float]  # as for the nominal controls
 
 
 def tried(simulation: Simulation, rule: Rule, anchors: Anchors, steps: int) -> tuple[Trial, Probe]:
@@ -44,9 +45,11 @@ def sound_trial(simulation: Simulation, rule: Rule, anchors: Anchors, stated_ste
         return None
 
     grid = Grid.spanning(simulation.stepper.equation.horizon, anchors, TRIAL_STEPS)
-    for refined in (with_discrete, with_nominal_controls):
-        with suppress(InputError):  # it comes up again below, unless more steps or an edge mend it
-            simulation = refined(simulation, grid)
+    closing: list[float] = []
+    with suppress(InputError):  # it comes up again below, unless more steps or an edge mend it
+        simulation = with_discrete(simulation, grid)
+    with suppress(InputError):
+        simulation, closing = with_nominal_controls(simulation, grid)
     first, frozen, stepper = attempt(), False, simulation.stepper
     if not (first and first[1].exact_forward):
         edges, frozen = find_edges(stepper, first[0].states if first else None)
@@ -54,12 +57,12 @@ def sound_trial(simulation: Simulation, rule: Rule, anchors: Anchors, stated_ste
             simulation = Simulation(stepper.but(edges=edges), simulation.batch)
             first = attempt()
     if first and first[1].drift_stiffness * stepper.equation.horizon <= TRIAL_STEPS / 2:
-        return Sound(simulation, TRIAL_STEPS, *first, frozen)
+        return Sound(simulation, TRIAL_STEPS, *first, frozen, closing)
     steps = max(stated_steps or 0, STIFF_TRIAL_STEPS)
     if may_split:
         stable = Splitting(Motion(True, True, False, np.ones(stepper.equation.d)), 1, EVEN, False)
         simulation = Simulation(simulation.stepper.but(splitting=stable), simulation.batch)
-    return Sound(simulation, steps, *tried(simulation, rule, anchors, steps), frozen)
+    return Sound(simulation, steps, *tried(simulation, rule, anchors, steps), frozen, closing)
 
 
 def fault(name: str, values: np.ndarray, trial: Trial, counts: np.ndarray) -> str | None:

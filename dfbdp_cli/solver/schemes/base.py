@@ -9,7 +9,7 @@ import numpy as np
 
 from ...equation.shapes import Scalar, States
 from ...tracing.kernels import Use
-from ..approximation.model import Habit, Layer
+from ..approximation.model import Ahead, Habit, Layer, Model
 from ..approximation.network import Weights
 from ..error.correction import Correction
 from ..fitting.optimisers import START_DAMPING
@@ -27,7 +27,7 @@ from ..step.one_step import OneStep
 from ..step.rule import OVERSHOOT
 
 FIRST_GAIN = 4  # units start up to this sharp, so that some already suit the fine detail of u
-GUIDED_LANE = 1  # one of those that follow a rough solution's policy
+EXPLORING_LANE = 0  # one of those that stray around a guess at the policy
 PLACEMENT, EXPECTATION, LOCAL, OWN, STEERING = range(5)  # labels of a step's random streams
 
 
@@ -78,6 +78,9 @@ class Scheme:
             self._habit = self.batch.compile(partial(habit_of, widths), False, Use.ONCE)
         self._place = Placer(self.model.network, self.batch)
 
+    def with_model(self, model: Model) -> "Scheme":
+        return type(self)(self.one_step.with_model(model), self.plan)
+
     def intervals(self, grid: Grid) -> list[Interval]:
         """A step that ends on a break is implicit, since there f has two values and u may have no gradient."""
         explicit = 0.0 if self.plan.cautious or self.model.equation.steered else 1 - self.implicit
@@ -104,7 +107,17 @@ class Scheme:
         if controls := equation.controls:
             usual = np.concatenate([np.ravel(equation.nominal[name]) for name in controls.shapes])
             habit = Habit(usual, np.zeros_like(usual), np.zeros_like(usual))
-        return State(Layer(self.model.network.initial(rng, FIRST_GAIN), None, habit), np.array(START_DAMPING))
+        u = self.model.network.initial(rng, FIRST_GAIN)
+        return State(Layer(u, None, habit, self._ahead(u, self.intervals(self.plan.grid)[-1])), np.array(START_DAMPING))
+
+    def _ahead(self, following: Weights, interval: Interval) -> Ahead | None:
+        if not self.plan.looks_ahead:
+            return None
+
+        def in_precision(part: Any) -> np.ndarray:
+            return np.asarray(part, bool if np.asarray(part).dtype == bool else self.batch.settings.dtype)
+
+        return Ahead(following, jax.tree.map(in_precision, interval.end))
 
     def expected(self, state: State, step: Step, steered: Sequence[Steered | None] = ()) -> list[Expected]:
         expect, (t, h, explicit, *_) = self.one_step.expect, step.interval
@@ -141,13 +154,13 @@ class Scheme:
             return layer, self.batch.each(partial(of_lane, layer), step.x)
         span = self.batch.everywhere(np.full(layer.habit.span.shape, step.interval.h, layer.habit.span.dtype))
 
-        def with_habit(guided: Any) -> Layer:
-            return layer._replace(habit=self._habit(span, guided.wanted, guided.unbounded))
+        def with_habit(found: Any) -> Layer:
+            return layer._replace(habit=self._habit(span, found.wanted, found.unbounded))
 
         layer = layer._replace(habit=layer.habit._replace(span=span))
-        start = with_habit(of_lane(layer, GUIDED_LANE, step.x[GUIDED_LANE])) if anew else layer
+        start = with_habit(of_lane(layer, EXPLORING_LANE, step.x[EXPLORING_LANE])) if anew else layer
         steered = self.batch.each(partial(of_lane, start), step.x)
-        return with_habit(steered[GUIDED_LANE]), steered
+        return with_habit(steered[EXPLORING_LANE]), steered
 
     def fit(self, state: State, step: Step, expected: list[Expected]) -> Fitted:
         """Predict f_i with the next step's network, fit, and correct with the new one's.
@@ -156,6 +169,7 @@ class Scheme:
         """
         equation, steered = self.model.equation, list[Steered | None]()
         layer, damping, anew = state.layer, state.damping, step.afresh
+        layer = layer._replace(ahead=self.batch.everywhere(self._ahead(layer.u, step.interval)))
         if step.template:
             layer = layer._replace(u=self.batch.everywhere(step.template))
             step = step._replace(afresh=False, iterations=self.plan.iterations)

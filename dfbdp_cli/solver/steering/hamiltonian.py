@@ -25,11 +25,14 @@ class Hamiltonian:
         x: Point,
         probes: Matrix | None = None,
         span: Scalar | None = None,
+        ahead: tuple[Callable[[Array], Array], Scalar] | None = None,
     ) -> None:
         """With random signs as `probes`, a diffusion that depends on y alone gets its term from those.
 
-        `span` is the time for which a control is held, if that is not an instant.
+        `span` is the time for which a control is held, if that is not an instant. With `ahead`, which is u at a later
+        time and the time until then, a drift counts for the u to which it leads, so that no control overshoots.
         """
+        self._ahead = ahead
         self._equation, self._u, self._t, self._x = equation, u, equation.after(t), x
         self.y, slope = jax.value_and_grad(u)(x)
         self._slope = finite_or_zero(slope)
@@ -84,11 +87,18 @@ class Hamiltonian:
             jnp.vdot(bends, change) + bent / 2 * (1 + jnp.vdot(change, change) / (jnp.vdot(moves, moves) + TINY))
         ) / len(probes)
 
+    def _drift(self, equation: Equation) -> Scalar:
+        drift = equation.drift(self._t, self._x)
+        if not self._ahead:
+            return drift @ self._slope
+        later, wait = self._ahead
+        return (later(self._x + wait * drift) - self.y) / wait
+
     def __call__(self, controls: Vector | None, y_error: Scalar = 0.0, z_error: Point | Scalar = 0.0) -> Scalar:
         """The errors reach the forward coefficients only: the driver's own response is linearised elsewhere."""
         steer, t, x = self.steer(controls, y_error), self._t, self._x
         equation, b = self._equation.given(steer | {"z": steer["z"] + z_error}), jnp.zeros(())
-        total = self._diffusion(equation) + (equation.drift(t, x) @ self._slope if equation.drift.steering else 0)
+        total = self._diffusion(equation) + (self._drift(equation) if equation.drift.steering else 0)
         for source, known in zip(equation.sources, self._changes, strict=True):
             if equation.reads_b or any(function.steering for function in source.functions.values()):
                 assert source.rough_rule

@@ -84,13 +84,20 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
     wave = RIPPLE * direction / length(direction) / scale
 
     def hamiltonian(height: Scalar | None) -> Hamiltonian:
-        def u(other: Point) -> Scalar:
-            value = values.u(layer.u, t, other)
+        def ripple(other: Point) -> Scalar:
             if height is None:
-                return value
-            return value + height * cosine(wave @ (stepper.coordinates(other) - stepper.coordinates(x)) + phase)
+                return 0.0
+            return height * cosine(wave @ (stepper.coordinates(other) - stepper.coordinates(x)) + phase)
 
-        return Hamiltonian(equation, u, t, x, jnp.sign(numbers[2:] - 0.5), layer.habit and layer.habit.span[0])
+        def u(other: Point) -> Scalar:
+            return values.u(layer.u, t, other) + ripple(other)
+
+        def later(other: Point) -> Scalar:
+            assert layer.ahead
+            return values.arriving(*layer.ahead, other) + ripple(other)
+
+        ahead = layer.ahead and (later, layer.ahead.moment.t - t)
+        return Hamiltonian(equation, u, t, x, jnp.sign(numbers[2:] - 0.5), layer.habit and layer.habit.span[0], ahead)
 
     def choose(turn: Array, earlier: tuple[Array, ...]) -> tuple[Array, ...]:
         """First under a ripple whose martingale has the error's size, and then without."""

@@ -15,7 +15,7 @@ from jax import Array
 from ...equation.jumps.source import Source
 from ...equation.shapes import Halves, Key, Mark, Point, Scalar, States
 from ...tracing.kernels import Use
-from ..approximation.model import Layer
+from ..approximation.model import Layer, Model
 from ..forward.simulation import Simulation
 from ..forward.stepper import Advanced
 from ..steering.policy import Steered, steered
@@ -57,7 +57,7 @@ class OneStep:
 
     def __init__(self, values: Values, simulation: Simulation, samples: int, marks: int, scale: Any) -> None:
         """`scale` is that of the stepped coordinates."""
-        self.scale = scale
+        self.scale, self._sizes = scale, (samples, marks)
         self.values, self.model, self.simulation, self.batch = values, values.model, simulation, simulation.batch
         use = Use.HEAVILY if self.batch.settings.train.effort > 1 or values.model.stepper.splitting else Use.OFTEN
         self._steer = self.batch.compile(partial(steered, values, scale), use=use)
@@ -66,6 +66,9 @@ class OneStep:
         )
         self.local = self.batch.compile(partial(local, values, marks))
         self._weighted = self.batch.compile(partial(advance_adjoint, values))
+
+    def with_model(self, model: Model) -> "OneStep":
+        return OneStep(self.values._replace(model=model), self.simulation, *self._sizes, self.scale)
 
     def steer(self, key: Key, layer: Layer, t: float, error: float, x: States) -> Steered | None:
         return self._steer(key, layer, t, error, x) if self.model.equation.steered else None

@@ -1,0 +1,103 @@
+"""Where the training paths go, given a guess at u."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..equation.coefficients import Steer
+from ..equation.controls import Controls
+from ..equation.shapes import Key, Scalar, States
+from ..tracing.kernels import Use
+from ..tracing.precision import in_precision
+from .approximation.model import Layer
+from .forward import noise
+from .forward.noise import key_for
+from .forward.simulation import Scatter
+from .forward.stepper import Advanced, Stepper
+from .grid import Grid
+from .runtime.batch import Lanes
+from .schemes.base import Scheme
+
+RESAMPLING_WEIGHTS = (1e-3, 10)  # a guess's weights must neither end a path for good nor clone one into all
+EXPLORATION = 0.5  # of the way to a random control within the bounds, or of a control's size if it has none
+MISREADING = 0.1  # of a coordinate's range: by so much an exploring path's policy mistakes where it is
+MOST_TILT = 3  # deviations of one step; a guess that asks for more is reading its own extrapolation
+
+
+def _resampled(moved: Advanced, offset: Scalar) -> Advanced:
+    """Systematic resampling turns the weights of the jumps into frequencies."""
+    mass = jnp.cumsum(jnp.nan_to_num(jnp.abs(moved.weights), nan=1).clip(*RESAMPLING_WEIGHTS))
+    picks = jnp.searchsorted(mass, (jnp.arange(len(mass)) + offset) * mass[-1] / len(mass))
+    return jax.tree.map(lambda part: part[jnp.minimum(picks, len(mass) - 1)], moved)
+
+
+def _explored(controls: Controls | None, key: Key, steer: Steer) -> Steer:
+    assert controls
+    low, high = in_precision(controls.low)[None], in_precision(controls.high)[None]
+    best = jnp.column_stack([steer[name] for name in controls.shapes])
+    luck, size = noise.uniform(key, best.shape), jnp.abs(best) + jnp.abs(best).mean(axis=0, keepdims=True)
+    change = jnp.where(jnp.isfinite(high - low), low + luck * (high - low) - best, (2 * luck - 1) * size)
+    return steer | controls.by_name((best + EXPLORATION * change).clip(low, high))
+
+
+def _misread(stepper: Stepper, key: Key, scatter: Scatter, x: States) -> States:
+    """A policy that drives all paths to one state would leave none from which to learn u's curvature."""
+    reach = MISREADING * scatter.shrinkage * (scatter.high - scatter.low)
+    return jax.vmap(stepper.moved)(x, reach[None] * (2 * noise.uniform(noise.fold(key, 0), x.shape) - 1))
+
+
+def _tamed(tilt: States, h: Scalar) -> States:
+    return tilt.clip(-MOST_TILT / jnp.sqrt(h), MOST_TILT / jnp.sqrt(h))
+
+
+class Proposal:
+    """Every second lane follows the process that carries errors back to y0: the guess's policy, and its driver's tilt.
+
+    The others follow the state itself, under controls that stray from that policy, so that its rivals are seen too.
+    """
+
+    def __init__(self, scheme: Scheme, scatter: Scatter, grid: Grid, layers: list[Layer]) -> None:
+        self.scheme, self._grid, batch = scheme, grid, scheme.batch
+        self._layers = batch.everywhere(layers)
+        self._resampled, self._tamed = batch.compile(_resampled, use=Use.ONCE), batch.compile(_tamed, use=Use.ONCE)
+        self._scatter = scatter._replace(deviations=None)
+        self._misread = batch.compile(partial(_misread, scheme.model.stepper), use=Use.ONCE)
+        self._explored = batch.compile(partial(_explored, scheme.model.equation.controls), use=Use.ONCE)
+
+    def layer(self, t: float, h: float) -> Layer:
+        """The guess for a step. A control that looks ahead must look at least as far as it is held."""
+        times = self._grid.times
+        if self.scheme.plan.looks_ahead:
+            return self._layers[np.searchsorted(times, t + h - self.scheme.model.equation.instant) - 1]
+        return self._layers[np.abs(times[:-1] - t).argmin()]
+
+    def _forward(self, key: Key, lasting_key: Key, layer: Layer, t: float, x: States, h: float) -> Advanced:
+        explores = bool(self.scheme.model.equation.controls)
+        seen = self._misread(lasting_key, self._scatter, x) if explores else x
+        steered = self.scheme.one_step.steer(key[::-1], layer, t, 0.0, seen)
+        steer = steered and (self._explored(lasting_key, steered.steer) if explores else steered.steer)
+        return self.scheme.one_step.simulation.untilted(key, t, h, x, steer)
+
+    def _adjoint(self, key: Key, own_key: Key, layer: Layer, t: float, x: States, h: float) -> Advanced:
+        one_step = self.scheme.one_step
+        here = one_step.visit(own_key, layer, t, 0.0, x)
+        moved = one_step.advance_adjoint(key, layer, t, h, x, here._replace(f_z=self._tamed(here.f_z, h)))
+        if not self.scheme.model.equation.reads_b or self.scheme.follows_paths:
+            return moved
+        return self._resampled(moved, float(key[0] / 2**32))
+
+    def advance(self, starts: Lanes, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
+        """The last label is the step's. A path strays the same way at every step, or it would not get far."""
+        layer, simulation = self.layer(t, h), self.scheme.one_step.simulation
+
+        def of_lane(lane: int, x: Array, start: Array) -> Array:
+            if lane % 2:
+                move = partial(self._adjoint, key_for(*labels, lane), key_for(*labels, lane, 0), layer, t, x)
+            else:
+                move = partial(self._forward, key_for(*labels, lane), key_for(*labels[:-1], lane), layer, t, x)
+            return simulation.staying(move, h, start).states
+
+        return self.scheme.batch.each(of_lane, lanes, starts)
