@@ -17,7 +17,7 @@ from .proposal import Proposal
 from .runtime.journal import Journal
 from .schemes.base import Scheme, State, Step
 
-START, PATHS, STEPS, WEIGHTS, CHECK = range(5)  # labels of a level's random streams
+START, PATHS, STEPS, WEIGHTS, CHECK, POOL = range(6)  # labels of a level's random streams
 FAST_OPENING = 0.01  # of the horizon: by then paths have spread a tenth, well inside the scattered starts
 
 
@@ -96,17 +96,18 @@ def train_level(
     intervals, restarts = scheme.intervals(grid), scheme.plan.restarts(grid)
     journal.progress.foresee(steps * scheme.batch.paths)
     for i, x in backwards(simulation, (*labels, PATHS), grid, start, advance):
-        step = Step((*labels, STEPS, i), intervals[i], x, i in restarts, scheme.plan.iterations_at(i, restarts))
+        states = proposal.widened((*labels, POOL, i), x) if proposal else x
+        step = Step((*labels, STEPS, i), intervals[i], states, i in restarts, scheme.plan.iterations_at(i, restarts))
         step = step._replace(template=template.layers[i].u) if template else step
         result = journal.once(step.labels, partial(_train_step, scheme, state, step), like=(state, Record()))
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(result)):
             raise breakdown(scheme, state, step)
         state, record = result
-        if "DD" in __import__("os").environ:
+        if "DD" in __import__("os").environ and i % max(steps // 12, 1) == 0:
             lo, hi = record.low[0], record.high[0]
             xs = np.linspace(lo, hi, 7, dtype="f")[:, None]
             f = lambda x: scheme.model.continuation(state.layer.u, intervals[i].t, x)
-            print("DBG", i, f"{intervals[i].t:.4f} {record.loss**.5:.1e}", record.iterations, f"{lo:.2f} {hi:.2f}", np.array2string(np.ravel(jax.vmap(jax.hessian(f))(xs)) / 2, precision=4, suppress_small=True))
+            print("DBG", i, f"{intervals[i].t:.4f} {record.loss**.5:.1e}", record.iterations, f"{lo:.2f} {hi:.2f}", np.array2string(np.ravel(jax.vmap(jax.grad(f))(xs)), precision=2, suppress_small=True))
         layers.append(state.layer)
         records.append(record)
         journal.advance(f"training, {steps} steps", scheme.batch.paths)

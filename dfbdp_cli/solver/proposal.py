@@ -49,6 +49,11 @@ def _misread(stepper: Stepper, key: Key, scatter: Scatter, x: States) -> States:
     return jax.vmap(stepper.moved)(x, reach[None] * (2 * noise.uniform(noise.fold(key, 0), x.shape) - 1))
 
 
+def _mixed(key: Key, pool: States, x: States) -> States:
+    drawn = pool[(noise.uniform(key, (len(x),)) * len(pool)).astype(int)]
+    return jnp.where(jnp.arange(len(x))[:, None] % 2, drawn, x)
+
+
 def _tamed(tilt: States, h: Scalar) -> States:
     return tilt.clip(-MOST_TILT / jnp.sqrt(h), MOST_TILT / jnp.sqrt(h))
 
@@ -63,9 +68,24 @@ class Proposal:
         self.scheme, self._grid, batch = scheme, grid, scheme.batch
         self._layers = batch.everywhere(layers)
         self._resampled, self._tamed = batch.compile(_resampled, use=Use.ONCE), batch.compile(_tamed, use=Use.ONCE)
+        self._mixed, self._pool = batch.compile(_mixed, use=Use.ONCE), None
         self._scatter = scatter._replace(deviations=None)
         self._misread = batch.compile(partial(_misread, scheme.model.stepper), use=Use.ONCE)
         self._explored = batch.compile(partial(_explored, scheme.model.equation.controls), use=Use.ONCE)
+
+    def keep(self, states: np.ndarray | None) -> None:
+        """States to train on at all times."""
+        batch = self.scheme.batch
+        self._pool = None if states is None else batch.everywhere(states.astype(batch.settings.dtype))
+
+    def widened(self, labels: tuple[int, ...], lanes: Lanes) -> Lanes:
+        """With the kept states in half of each forward lane.
+
+        Where a driver steers hard, it feeds on the slope at the edge of the states, or in a gap between them.
+        """
+        if self._pool is None:
+            return lanes
+        return [x if lane % 2 else self._mixed(key_for(*labels, lane), self._pool, x) for lane, x in enumerate(lanes)]
 
     def layer(self, t: float, h: float) -> Layer:
         """The guess for a step. A control that looks ahead must look at least as far as it is held."""

@@ -5,16 +5,12 @@ from functools import partial
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from ..equation.shapes import Scalar, States
-from ..tracing.kernels import Use
-from .approximation.network import Weights
 from .approximation.selection import trend_and_scale
-from .backward import PATHS, START, terminal_level, train_level
+from .backward import PATHS, START, STEPS, terminal_level, train_level
 from .error.breakdown import Breakdown
+from .forward.noise import key_for
 from .forward.simulation import Scatter, backwards
 from .grid import Grid
 from .planning.pilot import LEAST_Y_SCALE
@@ -22,9 +18,10 @@ from .proposal import Proposal
 from .runtime.batch import LEAST_LANES
 from .runtime.journal import Journal
 from .schemes.base import Scheme
-from .step.values import Values
 
 MOST_ROUNDS = 4  # each about doubles how far the guess can be trusted
+POOL = 4096  # states
+USUAL_TILTS = 0.99  # a quantile; the rest may be a guess's stray slopes
 NEAR = 0.5  # deviations of a feature, or e-foldings of its deviation: a network's units still cover such a change
 NEAR_Y_SCALE = 4  # a ratio; the outputs are linear, so only the thresholds of a fit feel u's scale
 
@@ -33,28 +30,31 @@ class Whereabouts(NamedTuple):
     """Of a proposal's states."""
 
     times: np.ndarray
+    states: np.ndarray
     features: np.ndarray
     values: np.ndarray  # of the guess
-
-
-def _read(values: Values, weights: Weights, t: Scalar, x: States) -> tuple[Array, Array, Array]:
-    model = values.model
-    features = model.features(jnp.zeros_like(weights.tuning), t, x).T
-    return features, jax.vmap(lambda x: values.u(weights, t, x))(x), model.stepper.inside(model.equation.after(t), x)
+    tilts: np.ndarray  # the length of f_z
 
 
 def _whereabouts(proposal: Proposal, scatter: Scatter, labels: tuple[int, ...]) -> Whereabouts:
-    scheme = proposal.scheme
-    simulation, grid = scheme.one_step.simulation, scheme.plan.grid
-    read, rows = scheme.batch.compile(partial(_read, scheme.one_step.values), use=Use.ONCE), []
-    start = simulation.start((*labels, START), scatter, scheme.scatters)[:LEAST_LANES]
-    for i, lanes in backwards(simulation, (*labels, PATHS), grid, start, partial(proposal.advance, start)):
+    one_step, grid, rows = proposal.scheme.one_step, proposal.scheme.plan.grid, []
+    start = one_step.simulation.start((*labels, START), scatter, proposal.scheme.scatters)[:LEAST_LANES]
+    for i, lanes in backwards(one_step.simulation, (*labels, PATHS), grid, start, partial(proposal.advance, start)):
         t, h = grid.span(i)
-        for features, values, inside in jax.device_get([read(proposal.layer(t, h).u, t, x) for x in lanes]):
-            rows.append(np.column_stack([np.full(len(values), t), values, features])[inside])
-    table = np.concatenate(rows).astype(float)
-    table = table[np.isfinite(table).all(axis=1)]
-    return Whereabouts(table[:, 0], table[:, 2:], table[:, 1])
+        visit = partial(one_step.visit, key_for(*labels, STEPS, i), proposal.layer(t, h), t, 0.0)
+        for x, here in jax.device_get(one_step.batch.each(lambda _, x, visit=visit: (x, visit(x)), lanes)):
+            tilts = np.linalg.norm(here.f_z.astype(float), axis=1)
+            counts = (here.inside > 0) & np.isfinite(here.features.sum(axis=1) + here.continuation + tilts)
+            rows.append([part[counts] for part in (np.full(len(x), t), x, here.features, here.continuation, tilts)])
+    return Whereabouts(*(np.concatenate(parts).astype(float) for parts in zip(*rows, strict=True)))
+
+
+def _steep_states(found: Whereabouts, scheme: Scheme) -> np.ndarray | None:
+    """Drawn from all times, by how hard the driver steers there."""
+    if not found.tilts.any() or scheme.follows_paths:
+        return None
+    mass = np.cumsum(np.minimum(found.tilts, np.quantile(found.tilts[found.tilts > 0], USUAL_TILTS)))
+    return found.states[np.searchsorted(mass, (np.arange(POOL) + 0.5) * mass[-1] / POOL)]
 
 
 def _recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | None:
@@ -89,12 +89,14 @@ def settled(scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: 
     """The first guess is the terminal value."""
     whole = Grid.spanning(scheme.model.equation.horizon, [], 1)
     proposal = Proposal(scheme, scatter, whole, terminal_level(scheme, whole).layers)
-    for turn in range(MOST_ROUNDS):
+    for turn in range(MOST_ROUNDS + 1):
         with journal.timed("simulation"):
-            moved = _recentred(scheme, _whereabouts(proposal, scatter, (*labels, turn)), knows_u=turn > 0)
-        if turn and not moved:
-            break
+            found = _whereabouts(proposal, scatter, (*labels, turn))
+        proposal.keep(_steep_states(found, scheme))
+        moved = _recentred(scheme, found, knows_u=turn > 0)
         scheme = moved or scheme
+        if turn == MOST_ROUNDS or (turn and not moved):
+            break
         with journal.timed("training"):
             proposal = _guess(scheme, scatter, proposal, (*labels, turn), journal)
     return scheme, proposal
