@@ -105,9 +105,9 @@ def train_level(
         state, record = result
         if "DD" in __import__("os").environ and i % max(steps // 12, 1) == 0:
             lo, hi = record.low[0], record.high[0]
-            xs = np.linspace(lo, hi, 7, dtype="f")[:, None]
+            xs = np.linspace(lo, hi, 7, dtype="f")[:, None]; ex = jax.nn.sigmoid(-(xs[:,0]-5*(2-intervals[i].t)))**2
             f = lambda x: scheme.model.continuation(state.layer.u, intervals[i].t, x)
-            print("DBG", i, f"{intervals[i].t:.4f} {record.loss**.5:.1e}", record.iterations, f"{lo:.2f} {hi:.2f}", np.array2string(np.ravel(jax.vmap(jax.grad(f))(xs)), precision=2, suppress_small=True))
+            print("DBG", i, f"{intervals[i].t:.4f} {record.loss**.5:.1e}", record.iterations, f"{lo:.2f} {hi:.2f}", np.array2string(np.ravel(jax.vmap(f)(xs))-ex, precision=1), scheme.model.scale, f"{ex[0]:.1e}")
         layers.append(state.layer)
         records.append(record)
         journal.advance(f"training, {steps} steps", scheme.batch.paths)

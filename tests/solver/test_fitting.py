@@ -13,7 +13,7 @@ def test_the_linear_step_is_least_squares_and_survives_a_repeated_row():
     basis, targets = rng.normal(size=(4, 300)), rng.normal(size=(2, 300))
     best = np.linalg.lstsq(basis.T, targets.T)[0].T @ basis
     basis = jnp.asarray(np.vstack([basis, basis[:1]]))
-    step = linear_step(basis, jnp.zeros((2, 5)), jnp.asarray(targets), jnp.zeros(()), 0.0)
+    step = linear_step(basis, jnp.zeros((2, 5)), jnp.asarray(targets), jnp.zeros(()))
     assert np.asarray(step @ basis) == pytest.approx(best, abs=1e-4)
 
 

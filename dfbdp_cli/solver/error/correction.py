@@ -108,9 +108,12 @@ def _step_back(rule: Rule, later: Later, visit: Visit, h: Scalar, arrival: Arriv
     arrived, here, expected, onward = visit
     own, newton = residuals(expected, here), 1 / pivot(expected.implicit, here.f_y)
     surprise = finite_or_zero(later.value - here.continuation) ** 2
+    sums = _times(newton, own + _times(onward, later.sums))
+    # A path's own sum tells how wrong y is where it stands. The product leaves out the halves' independent noise.
+    bend = here.bend + here.curvature * sums.prod(axis=1)
     summed = Later(
-        _times(newton, own + _times(onward, later.sums)),
-        _times(newton, BEND_MARGIN * h * here.bend + _times(jnp.abs(onward), later.second_order)),
+        sums,
+        _times(newton, BEND_MARGIN * h * bend + _times(jnp.abs(onward), later.second_order)),
         _times(newton, jnp.column_stack([own.mean(axis=1), own]) + _times(onward, later.gains)),
         here.continuation,
         _times(jnp.abs(onward), surprise + later.movement),

@@ -18,7 +18,7 @@ Residual = Callable[[Weights, Any], Array]  # of one sample
 START_DAMPING = 1e-3  # Marquardt's usual start
 EASING, STIFFENING = 0.25, 5  # of the damping after a step that helps, and one that does not; unequal, so no cycle
 MOST_TRIES = 6  # these span four orders of magnitude of the damping
-LINEAR_SLACK = 1.05  # a linear step may raise the misfit this much, since fading trades some of it for stability
+LINEAR_SLACK = 1.05  # a linear step may raise the misfit this much, which is within its rounding
 ROUNDING_MISFIT = 1e-12  # the mean square that float32 leaves of a perfect fit
 WHOLE_PRODUCT_ROWS = 200  # for fewer, the blocks are too small for the saved half to pay
 LOSS_WINDOW = 20  # iterations over which Adam's noisy loss is averaged for the record
@@ -77,12 +77,12 @@ def _helps(basis: Matrix, residuals: Matrix, step: Matrix) -> Array:
 
 
 def linear_step(
-    basis: Matrix, outputs: Matrix, targets: Matrix, damping: Scalar, fading: float, wide: bool = False, hidden: int = 0
+    basis: Matrix, outputs: Matrix, targets: Matrix, damping: Scalar, wide: bool = False, hidden: int = 0
 ) -> Matrix:
     """The change of the output weights that best fits the targets [outputs, samples].
 
     The first `hidden` functions get only what the others leave, since their imitation of those would ripple.
-    What the data do not determine stays as it is, less a share `fading`.
+    What the data do not determine stays as it is.
     """
     residuals = targets - outputs @ basis
     gram, right = _normal_equations([basis], residuals, wide)
@@ -93,7 +93,6 @@ def linear_step(
     residuals -= first.T @ basis
     with jax.enable_x64(gram.dtype == jnp.float64):
         right = basis.astype(gram.dtype) @ residuals.T.astype(gram.dtype)  # a difference would be mostly rounding
-        right -= fading * _least_damping(gram.dtype) * jnp.diag(gram).mean() * (outputs.T + first)
     return (first + _damped_step(gram, right, damping, partial(_helps, basis, residuals))[0]).T
 
 

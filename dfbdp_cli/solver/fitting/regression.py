@@ -27,8 +27,9 @@ NEGLIGIBLE_MISFIT = 3e-5  # of u's scale, at each step: not worth an iteration
 TAIL_DEVIATIONS = 3  # further out than this, values count by their relative error, or a few would rule the fit
 FULL_RATE_ITERATIONS = 2000  # a shorter run of Adam is a warm start, which needs only a nudge
 FINAL_RATE = 0.02  # of Adam's peak rate, so that its noise has died down at the end
-TRUSTED_DRIVERS = (0.005, 0.995)  # quantiles; a blow-up starts at the few outermost states, where the slope is a guess
-FADING = 0.05  # a strong driver in z would feed on a stray slope from step to step, unless that fades
+# A blow-up starts at a few lonely states, where the slope is a guess. So a driver departs from its last fit by at most
+# this many times that quantile of all departures.
+MOST_NEWS, USUAL_NEWS = 2, 0.98
 # While the hidden layers are still moving, an exact solve of the outputs would freeze them under huge weights.
 MOVING_ITERATIONS, OUTPUT_DAMPING = 3, 0.1
 
@@ -63,7 +64,7 @@ def ranges(x: Matrix, features: Matrix) -> tuple[Array, Array]:
 class Regression:
     def __init__(self, model: Model, plan: Plan, batch: Batch) -> None:
         self.model, self.optimizer, self.learning_rate = model, plan.optimizer, plan.learning_rate
-        self.cautious, self.fades = plan.cautious, plan.guided and model.equation.reads_z
+        self.limits_driver = plan.cautious or (plan.guided and model.equation.reads_z)
         is_tame = model.equation.linear and not model.equation.steered
         self.wide = is_tame and model.equation.d == 1 and model.network.parameters <= WIDE_UP_TO
         self.minibatch, self.effort = batch.settings.train.batch, batch.settings.train.effort
@@ -71,7 +72,7 @@ class Regression:
         self._joined = batch.compile(joined, use=Use.ONCE)  # inside the fit, each loop that reads it would repeat it
 
     def fit(self, weights: Weights, damping: Any, iterations: int, t: float, lanes: list[Lane]) -> Fit:
-        unread = dict.fromkeys(("steer", "order", "z", "b", "fitted_driver", "f_z", "f_b", "jump_response", "bend"))
+        unread = dict.fromkeys(("steer", "order", "z", "b", "f_z", "f_b", "jump_response", "bend", "curvature"))
         lanes = [(x, expected._replace(z=None), here._replace(**unread)) for x, expected, here in lanes]  # type: ignore[arg-type]
         return self._kernel(weights, damping, iterations, t, self._joined(lanes))
 
@@ -108,9 +109,11 @@ class Regression:
     ) -> Fit:
         """Fit u to expected + implicit · f, and the second output to f, with f taken from the last iterate."""
         model, network, (x, expected, here) = self.model, self.model.network, states
+        if self.limits_driver:
+            news = here.driver - here.fitted_driver
+            most = MOST_NEWS * jnp.quantile(jnp.abs(news), USUAL_NEWS)
+            here = here._replace(driver=here.fitted_driver + news.clip(-most, most))
         # Newton's step in y keeps a stiff driver stable.
-        if self.cautious:
-            here = here._replace(driver=here.driver.clip(*jnp.quantile(here.driver, jnp.array(TRUSTED_DRIVERS))))
         gap = residuals(expected, here).mean(axis=1)
         target = here.continuation + gap / pivot(expected.implicit, here.f_y * here.free)
         spread = TAIL_DEVIATIONS * here.continuation.std() + model.scale
@@ -132,9 +135,8 @@ class Regression:
             weights, damping = self.improve(miss, fit.weights, data, fit.damping, count)
             basis = emphasis[None] * network.basis(weights, features(weights, data))
             outputs = jnp.stack([weights.value, weights.driver])
-            fading = FADING * self.fades
             held = OUTPUT_DAMPING * damping * (iterations > MOVING_ITERATIONS) * (self.optimizer == "lm")
-            outputs += linear_step(basis, outputs, targets, held, fading, self.wide, sum(network.sizes[1:]))
+            outputs += linear_step(basis, outputs, targets, held, self.wide, sum(network.sizes[1:]))
             squares = (targets[0] - outputs[0] @ basis) ** 2
             misfit = squares - noise_squared
             # Stop once the misfit is within a standard error of the noise of the targets.

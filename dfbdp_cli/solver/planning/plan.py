@@ -94,7 +94,7 @@ class Plan:
     order: float  # that the time-stepping error should have; the three grids may show a lower one
     guide: Grid | None  # for a rough solve that first shows where the driver steers the paths
     rough_obstacle: bool
-    follows_boundary: bool  # whether sharp units are placed afresh as an exercise boundary moves
+    follows_boundary: bool  # whether sharp units are placed afresh as an exercise boundary or a front moves
     free_grid: bool  # whether the user left the grid to the solver
     goal: float  # the relative error from the time step above which it is worth more work
     noise_goal: float  # the same for the noise
@@ -199,7 +199,8 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         first, later = Published.first_iterations, Published.iterations_on_a_line if d == 1 else Published.iterations
     else:
         first, later = (dial.at(effort) for dial in ITERATIONS[optimizer])
-    follows_boundary = rule.always_decides and depth == 1 and optimizer == "lm"
+    is_tilted = pilot.steering > GUIDED_FROM
+    follows_boundary = (rule.always_decides or is_tilted) and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
     network_cost = TUNED_COST if features.weights else 1
     is_noisy = features.weights or equation.sources.are_heavy
@@ -223,7 +224,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         check_paths=train.check_paths or check_paths,
         precision=0.0 if train.check_paths else precision,
         order=0.5 if pilot.frozen else order,
-        guide=guide_grid(grid, pilot) if (pilot.steering > GUIDED_FROM or equation.steered) and not pathwise else None,
+        guide=guide_grid(grid, pilot) if (is_tilted or equation.steered) and not pathwise else None,
         rough_obstacle=pilot.rough_obstacle,
         follows_boundary=follows_boundary,
         free_grid=times is None,

@@ -62,7 +62,7 @@ def _with_misfit(mean: Expected, explicit: Scalar, there: Local) -> Expected:
 class Scheme:
     """U_i = E[U_{i+1} + (1 − θ) h f_{i+1} | X_i] + θ h f_i, where θ is `implicit`."""
 
-    host_only: ClassVar[tuple[str, ...]] = ("correction", "_no_weight", "_place", "_trainer")
+    host_only: ClassVar[tuple[str, ...]] = ("correction", "_place", "_trainer")
     implicit: ClassVar[float] = 0.5
     order: ClassVar[int] = 2
     scatters: ClassVar[bool] = True  # whether training starts from a cloud around x0
@@ -76,8 +76,6 @@ class Scheme:
         if controls := self.model.equation.controls:
             widths = np.nan_to_num(controls.high - controls.low, posinf=0)
             self._habit = self.batch.compile(partial(habit_of, widths), False, Use.ONCE)
-        self._smooths = plan.guided and self.model.equation.reads_z and not self.model.equation.steered
-        self._no_weight = self.batch.rows(np.zeros(self.batch.width))
         self._place = Placer(self.model.network, self.batch)
 
     def with_model(self, model: Model) -> "Scheme":
@@ -164,12 +162,6 @@ class Scheme:
         steered = self.batch.each(partial(of_lane, start), step.x)
         return with_habit(steered[EXPLORING_LANE]), steered
 
-    def _smoothed(self, layer: Layer, damping: Any, step: Step, expected: list[Expected]) -> Weights:
-        """A fit to the expectations alone. A strong driver in z would amplify any ripple that no diffusion has damped."""
-        lanes = zip(step.x, expected, self.local(layer, step), strict=True)
-        without_driver = [(x, mean._replace(implicit=self._no_weight), here) for x, mean, here in lanes]
-        return self.regression.fit(layer.u, damping, 0, step.interval.t, without_driver).weights
-
     def fit(self, state: State, step: Step, expected: list[Expected]) -> Fitted:
         """Predict f_i with the next step's network, fit, and correct with the new one's.
 
@@ -186,8 +178,6 @@ class Scheme:
             # The terminal predicts f poorly, so a third of the first fit waits for a better prediction.
             waiting = step.iterations // 3 * step.afresh
             rounds = [step.iterations - waiting, *[waiting] * step.afresh, 0]
-        if self._smooths and not (step.afresh or step.template):
-            layer = layer._replace(u=self._smoothed(layer, damping, step, expected))
         used: list[jax.Array] = []
         for iterations in rounds:
             # A control that lags by a step loses only the square of that, except beside a kink.

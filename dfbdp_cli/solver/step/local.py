@@ -34,7 +34,8 @@ class Local(NamedTuple):
     f_z: States
     f_b: Rows
     jump_response: Rows  # f_B · ∫ ∂integrand/∂U λ(de)
-    bend: Rows  # the driver's second-order response to errors of the given size in y, z and U
+    bend: Rows  # the driver's second-order response to errors of the given size in z and U
+    curvature: Rows  # the same in y, over the square of that size
     steer: Steer | None = None
 
 
@@ -107,8 +108,9 @@ def local(
             return finite_or_zero(jnp.abs(values.mean() - f))
 
         signs, bend = jnp.array([1, -1]), jnp.zeros(())
+        curvature = jnp.zeros(())
         if equation.reads_y and not equation.linear:
-            bend += bent(jax.vmap(lambda s: driver(y + s * error, z, b))(signs))
+            curvature = finite_or_zero(bent(jax.vmap(lambda s: driver(y + s * error, z, b))(signs)) / error**2)
         if (
             equation.reads_z and not equation.linear
         ):  # the error's direction is unknown: take the worse of a random one and z's own
@@ -138,6 +140,7 @@ def local(
             f_b,
             f_b * response,
             bend,
+            curvature,
         )
         # Outside the domain the problem's functions need not be defined.
         is_inside = equation.inside(equation.after(t), x)
