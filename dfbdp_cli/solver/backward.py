@@ -17,7 +17,7 @@ from .proposal import Proposal
 from .runtime.journal import Journal
 from .schemes.base import Scheme, State, Step
 
-START, PATHS, STEPS, WEIGHTS, CHECK, POOL = range(6)  # labels of a level's random streams
+START, PATHS, STEPS, WEIGHTS, CHECK, POOL, FORKS = range(7)  # labels of a level's random streams
 FAST_OPENING = 0.01  # of the horizon: by then paths have spread a tenth, well inside the scattered starts
 
 
@@ -103,11 +103,6 @@ def train_level(
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(result)):
             raise breakdown(scheme, state, step)
         state, record = result
-        if "DD" in __import__("os").environ and i % max(steps // 12, 1) == 0:
-            lo, hi = record.low[0], record.high[0]
-            xs = np.linspace(lo, hi, 7, dtype="f")[:, None]; ex = jax.nn.sigmoid(-(xs[:,0]-5*(2-intervals[i].t)))**2
-            f = lambda x: scheme.model.continuation(state.layer.u, intervals[i].t, x)
-            print("DBG", i, f"{intervals[i].t:.4f} {record.loss**.5:.1e}", record.iterations, f"{lo:.2f} {hi:.2f}", np.array2string(np.ravel(jax.vmap(f)(xs))-ex, precision=1), scheme.model.scale, f"{ex[0]:.1e}")
         layers.append(state.layer)
         records.append(record)
         journal.advance(f"training, {steps} steps", scheme.batch.paths)

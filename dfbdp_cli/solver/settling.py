@@ -68,7 +68,6 @@ def _recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | No
     moves = np.maximum(np.sqrt(np.mean(shifts**2, axis=0)), np.abs(np.log(scale)))
     offset = found.values.mean() if knows_u else model.offset
     y_scale = (max(found.values.std(), LEAST_Y_SCALE * abs(offset)) if knows_u else 0) or model.scale
-    print("DBG", np.round(moves[:6], 2), moves.max(), offset, y_scale / model.scale)
     if moves[: model.features.inputs].max() < NEAR and 1 / NEAR_Y_SCALE < y_scale / model.scale < NEAR_Y_SCALE:
         return None
     old = model.features

@@ -127,7 +127,6 @@ class Solver:
                 result = self._by(plan, (self.settings.seed, attempt, retreat), journal, budget)
             except Breakdown as error:
                 first = first or error
-                print("DBG", error)
                 journal.log(f"broke down: {error}")
                 if not error.curable:
                     raise SolveError(str(error)) from None

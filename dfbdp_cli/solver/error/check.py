@@ -5,7 +5,7 @@ from functools import partial
 import jax
 import numpy as np
 
-from ..backward import Level
+from ..backward import FORKS, Level
 from ..numerics import TINY
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
@@ -13,6 +13,7 @@ from .correction import Moments
 from .waves import Defect, Waves
 
 LEAST_WAVES = 16  # of a full check, so that it can stop early
+FORK_MARGIN = 2  # standard errors
 MOST_DRAWS = 16  # of one step's expectation
 
 
@@ -33,6 +34,7 @@ class Check(Waves):
         # Λ holds for Z = σᵀ∇U. With a scheme's own Z network, that network's error would go unseen.
         self._layers = scheme.batch.everywhere([layer._replace(z=None) for layer in level.layers])
         self._intervals, self._draws = scheme.intervals(level.grid), _draws(level)
+        self._forked: list[Moments] = []
 
     @property
     def wave_paths(self) -> int:
@@ -42,17 +44,39 @@ class Check(Waves):
     def defect(self) -> Defect:
         # The first wave only sizes the errors, to which later ones measure the driver's response.
         found, later = _pooled(self._waves), _pooled(self._waves[1:] or self._waves)
-        return Defect(found.start, found.mean, (found.variance / self.paths) ** 0.5, later.second_order)
+        second_order = min(max(later.second_order, 0), sum(self._forked_second_order))
+        return Defect(found.start, found.mean, (found.variance / self.paths) ** 0.5, second_order)
+
+    @property
+    def _forked_second_order(self) -> tuple[float, float]:
+        """The estimate, and the margin for its noise."""
+        if not self._forked:
+            return 0.0, np.inf
+        found, twins = _pooled(self._forked), len(self._forked) * self.wave_paths / 2
+        return max(found.second_order, 0), FORK_MARGIN * (found.second_order_variance / twins) ** 0.5
+
+    @property
+    def slack(self) -> float:
+        """About how much of the second order more forked paths would remove."""
+        equation = self._scheme.model.equation
+        if equation.linear or not equation.reads_y or len(self._forked) >= len(self._waves):
+            return 0.0
+        return min(self._forked_second_order[1], self.defect.second_order)
+
+    def fork(self) -> None:
+        """Double the forked waves."""
+        for _ in range(len(self._forked) or 1):
+            self._forked.append(self._checked((*self._labels, FORKS, len(self._forked)), partial(self._wave, forked=True)))
 
     @property
     def moments(self) -> Moments:
         """The roughness is the first wave's."""
         return _pooled(self._waves)._replace(roughness=self._waves[0].roughness)
 
-    def _wave(self, labels: tuple[int, ...]) -> Moments:
+    def _wave(self, labels: tuple[int, ...], forked: bool = False) -> Moments:
         found, first = _pooled(self._waves or [Moments()]), (self._waves or [Moments()])[0]
         # The mean error fades linearly to the horizon, which leaves a third of its square.
         error = float(np.sqrt(max(found.from_networks + first.roughness, 0) + found.mean**2 / 3))
         lane = partial(self._scheme.correction.along_lane, self._intervals, self._layers, self._draws)
-        lanes = self._scheme.batch.each(lambda _, index: lane((*labels, index), error), range(self._lanes))
+        lanes = self._scheme.batch.each(lambda _, index: lane((*labels, index), error, forked), range(self._lanes))
         return _pooled(jax.device_get(lanes))

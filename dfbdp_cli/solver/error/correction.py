@@ -40,6 +40,7 @@ class Moments(NamedTuple):
     from_sampling: Any = 0.0
     roughness: Any = 0.0
     second_order: Any = 0.0
+    second_order_variance: Any = 0.0  # of one path's
     start: Any = 0.0
     movement: Any = 0.0  # the variance of u's own martingale
 
@@ -97,20 +98,40 @@ def _moments(summed: Later) -> Moments:
         jnp.maximum(variance, LEAST_VARIANCE * totals.var()),
         from_networks,
         totals.var() - from_networks,
-        second_order=jnp.maximum(summed.second_order.mean(), 0),
+        second_order=summed.second_order.mean(),
+        second_order_variance=summed.second_order.var(),
         start=summed.value[0],
         movement=summed.movement.mean(),
     )
 
 
-def _step_back(rule: Rule, later: Later, visit: Visit, h: Scalar, arrival: Arrival) -> Any:
+def _twins(rows: Array) -> Array:
+    """Of a row in one half of a lane, the twin is in the other half, whose random numbers are independent."""
+    return jnp.roll(rows, len(rows) // 2, axis=0)
+
+
+def _joined(is_joined: Rows, x: States, onward: Rows) -> tuple[States, Rows]:
+    follows = is_joined & (jnp.arange(len(x)) >= len(x) // 2)
+    return jnp.where(follows[:, None], _twins(x), x), jnp.where(follows, _twins(onward), onward)
+
+
+def _squared_error(sums: Halves, forking: Rows) -> Rows:
+    """Of y where each path stands. `forking` weighs the twins that part here, and is negative if there are no twins.
+
+    The product of a path's two halves is free of their noise, but lies above the square by the variance of the rest of
+    the path. The product of two twins' sums is unbiased.
+    """
+    total = sums.mean(axis=1)
+    return jnp.where(forking < 0, sums.prod(axis=1), _times(forking, total * _twins(total)))
+
+
+def _step_back(rule: Rule, later: Later, visit: Visit, h: Scalar, arrival: Arrival, forking: Rows) -> Any:
     """The sums on arrival at this step, and the moments of those from just after it."""
     arrived, here, expected, onward = visit
     own, newton = residuals(expected, here), 1 / pivot(expected.implicit, here.f_y)
     surprise = finite_or_zero(later.value - here.continuation) ** 2
     sums = _times(newton, own + _times(onward, later.sums))
-    # A path's own sum tells how wrong y is where it stands. The product leaves out the halves' independent noise.
-    bend = here.bend + here.curvature * sums.prod(axis=1)
+    bend = here.bend + here.curvature * _squared_error(sums, forking)
     summed = Later(
         sums,
         _times(newton, BEND_MARGIN * h * bend + _times(jnp.abs(onward), later.second_order)),
@@ -168,6 +189,8 @@ class Correction:
         self._step_back = batch.compile(partial(_step_back, one_step.values.rule), None, Use.ONCE)
         self._roughness = batch.compile(partial(_roughness, one_step.model), None)
         self._averaged = batch.compile(_averaged, use=Use.ONCE)
+        self._joined = batch.compile(_joined, use=Use.ONCE)
+        self._no_twins = batch.rows(np.full(batch.width, -1.0))
         self._start = batch.rows(np.tile(equation.x0, (batch.width, 1)))
         zeros = [batch.rows(np.zeros((batch.width, *shape))) for shape in ((2,), (), (3,), (equation.d,))]
         self._nothing = Later(zeros[0], zeros[1], zeros[2], batch.rows(np.full(batch.width, np.nan)), zeros[1])
@@ -178,7 +201,13 @@ class Correction:
         return Visit(arrived if self._one_step.values.rule.acts else None, *kept, onward)
 
     def _walk(
-        self, intervals: list[Interval], layers: list[Layer], draws: list[int], labels: tuple[int, ...], error: float
+        self,
+        intervals: list[Interval],
+        layers: list[Layer],
+        draws: list[int],
+        labels: tuple[int, ...],
+        error: float,
+        forks: np.ndarray | None,
     ) -> tuple[list[Visit], Scalar]:
         """The visits, and the roughness of Z, which is measured while the `error` is not yet known."""
         one_step, equation, visits, rough = self._one_step, self._one_step.model.equation, [], self._smooth
@@ -194,20 +223,32 @@ class Correction:
             if equation.reads_z and not (error or equation.linear or equation.steered):
                 rough = self._roughness(*rough, layers[i], interval, x, expected.z, here.z)
             x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
+            if forks is not None:
+                x, onward = self._joined(forks > i, x, onward)
             visits.append(self._visit(arrived, here, expected, onward))
             moment = interval.end
         return visits, rough[0]
 
     def along_lane(
-        self, intervals: list[Interval], layers: list[Layer], draws: list[int], labels: tuple[int, ...], error: float
+        self,
+        intervals: list[Interval],
+        layers: list[Layer],
+        draws: list[int],
+        labels: tuple[int, ...],
+        error: float,
+        forked: bool = False,
     ) -> Moments:
         """From the horizon backwards, each path sums the error of the continuation, and the size of its second order.
 
         Each step's expectation is the mean of that many `draws`. The result is still on the device.
+        If `forked`, the paths go in twins that part at a random step, and only the second order is of use.
         """
-        (visits, roughness), later = self._walk(intervals, layers, draws, labels, error), self._nothing
-        for i in reversed(range(len(intervals))):
+        batch, steps = self._one_step.batch, len(intervals)
+        forks = np.tile((np.arange(batch.width // 2) + key_for(*labels)[0] % steps) % steps, 2) if forked else None
+        (visits, roughness), later = self._walk(intervals, layers, draws, labels, error, forks), self._nothing
+        for i in reversed(range(steps)):
+            forking = self._no_twins if forks is None else batch.rows(float(steps) * (forks == i))
             _, _, explicit, moment, _ = intervals[max(i - 1, 0)]  # nothing reads the arrival at the start
             arrival = Arrival(moment, explicit, self._one_step.values.rule.decides(moment))
-            later, moments = self._step_back(later, visits.pop(), intervals[i].h, arrival)
+            later, moments = self._step_back(later, visits.pop(), intervals[i].h, arrival, forking)
         return moments._replace(roughness=roughness)

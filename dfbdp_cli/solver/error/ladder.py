@@ -28,6 +28,7 @@ MOST_REFINEMENTS, MOST_REFINED_STEPS = 2, 512  # four times the work, and a minu
 NOISY_STEP = 2  # times the sampling part: the most of the time step's part that noise explains, and paths remove
 MOST_CHECK_GROWTH = 4  # times the plan's paths
 GROWTH = (1.1, 3)  # of a check on the way to a tolerance: the noise that asks for it is itself only an estimate
+SLACK_SHARE = 0.25  # of the rest of the bound: a closer second order would hardly show in it
 AGREEMENT = 4  # standard errors
 LEAST_ROOM = 0.3  # of a tolerance; with less left for the noise, the paths would cost more than better networks
 
@@ -200,6 +201,10 @@ class Ladder:
                 and noisiest.paths < MOST_CHECK_GROWTH * plan.check_paths
             ):
                 noisiest.grow(2)
+            elif (loosest := max(self.checks[: 1 + self.retrains], key=lambda check: check.slack)).slack > SLACK_SHARE * max(
+                limit.sampling + limit.time_step, goal
+            ):
+                loosest.fork()
             else:
                 return
 

@@ -1,6 +1,7 @@
 """An estimate of y0 from waves of fresh paths, as many as its precision needs."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -55,17 +56,29 @@ class Waves(ABC):
         later_error = standard_error * (self.paths / (CHEAP_SHARE * plan.check_paths)) ** 0.5
         return later_error <= plan.precision * abs(start + shift)
 
+    @property
+    def slack(self) -> float:
+        """How much of the second order `fork` could remove."""
+        return 0.0
+
+    def fork(self) -> None:  # noqa: B027
+        """Measure the second order more closely."""
+
     def add_wave(self) -> None:
-        labels, steps = (*self._labels, CHECK, len(self._waves)), self.level.grid.steps
+        self._waves.append(self._checked((*self._labels, CHECK, len(self._waves)), self._wave))
+
+    def _checked(self, labels: tuple[int, ...], wave: Callable[[tuple[int, ...]], Any]) -> Any:
+        steps = self.level.grid.steps
         with self._journal.timed("estimate"):
-            self._waves.append(self._journal.once(labels, partial(self._wave, labels), like=self._like))
-        if not np.isfinite(self._waves[-1]).all():
+            found = self._journal.once(labels, partial(wave, labels), like=self._like)
+        if not np.isfinite(found).all():
             raise Breakdown(
                 "The residuals are not finite on fresh paths. Likely cause: one of the problem's functions is not "
                 "finite, or explodes, at a state too rare for training to have met. Guard it, or raise train.effort.",
                 curable=True,
             )
         self._journal.advance(f"checking, {steps} steps", self.wave_paths * steps)
+        return found
 
     def run(self, share: float, least: int) -> None:
         """Add waves until the plan's precision is reached or its paths are spent. `share` scales both down."""

@@ -59,7 +59,7 @@ class Pilot:
     intensity: float  # of all the jumps, on average
     stiffness: float  # the fastest rate in the drift or the driver, times the horizon
     steering: float  # the squared distance, in standard deviations, by which the driver moves the paths that matter
-    looks_ahead: bool  # whether the best control of an instant would overshoot within a step
+    looks_ahead: bool  # whether the best control of an instant could overshoot within a step
     driver_fault: str | None
     steepest: np.ndarray  # the direction of W along which the terminal rises on average, of length 1 or 0
 
@@ -188,7 +188,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
         exact_rate=float(np.median(found.rate)) if order == 2 and not splitting and _timeless(equation, rule) else None,
         stiffness=float(horizon * stiffness),
         steering=float(horizon * steering),
-        looks_ahead=bool(closing) or "AH" in __import__("os").environ,
+        looks_ahead=bool(closing) or bool(equation.controls and equation.drift.steering),
         driver_fault=driver_fault,
         steepest=exposure / (np.linalg.norm(exposure) or 1),
     )
