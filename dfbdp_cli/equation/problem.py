@@ -126,6 +126,7 @@ class Equation:
             source.require_convergence(self.reads_b)
             if self.steered:
                 source.prepare_for_steering()
+        self.sources = self.sources.resolved(self.horizon, True) if self.domain else self.sources
 
     @property
     def steered(self) -> bool:

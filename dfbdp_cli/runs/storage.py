@@ -112,6 +112,7 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
             "edges": edges._asdict() if edges else {},
             "discrete": discrete._asdict() if discrete else {},
             "splitting": _stored_splitting(model.stepper.splitting),
+            "span": min((source.span for source in model.equation.sources), default=model.equation.horizon),
             "busiest": model.stepper.busiest,
             "nominal": {name: value for name, value in model.equation.nominal.items() if name != "y"},
         },
@@ -124,6 +125,8 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
 def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     own = arrays["stepper"]
     equation = equation.given(own["nominal"])
+    if equation.domain and "span" in own:
+        equation = equation.but(sources=equation.sources.resolved(float(own["span"]), True))
     edges, discrete = (
         kind(**own[key]) if key in own else None for key, kind in (("edges", Edges), ("discrete", Discrete))
     )

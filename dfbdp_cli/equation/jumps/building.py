@@ -25,18 +25,18 @@ def law_parameters(law: Any) -> list[str]:
     if not isinstance(law, str) or law not in LAWS:
         return ["intensity"]
     names = list(inspect.signature(LAWS[law]).parameters)
-    return names[:-1] if "horizon" in names else ["intensity", *names]
+    return names[: names.index("horizon")] if "horizon" in names else ["intensity", *names]
 
 
-def build_measure(levy: Mapping[str, Any] | None, d: int, horizon: float, key: str = "levy") -> Measure | None:
+def build_measure(levy: Mapping[str, Any] | None, d: int, horizon: float, key: str = "levy", diffused: bool = False) -> Measure | None:
     """The measure that a section like `levy` describes, or None when nothing jumps."""
     try:
-        return _measure(levy, d, horizon)
+        return _measure(levy, d, horizon, diffused)
     except InputError as error:
         raise InputError(str(error).replace("levy.", f"{key}.").replace("levy:", f"{key}:")) from None
 
 
-def _measure(levy: Mapping[str, Any] | None, d: int, horizon: float) -> Measure | None:
+def _measure(levy: Mapping[str, Any] | None, d: int, horizon: float, diffused: bool) -> Measure | None:
     if levy is not None and not isinstance(levy, Mapping):
         raise InputError("levy: expected a mapping such as {law: normal, intensity: 1, mean: 0, std: 0.2}.")
     given = {key: value for key, value in (levy or {}).items() if value is not None}
@@ -73,8 +73,8 @@ def _measure(levy: Mapping[str, Any] | None, d: int, horizon: float) -> Measure 
     elif coupling == "simultaneous":
         raise InputError(f"levy.coupling: '{name}' has infinite activity, so it cannot be simultaneous.")
     else:
-        scalar_law = LAWS[name](**given, horizon=horizon)
+        scalar_law = LAWS[name](**given, horizon=horizon, diffused=diffused)
         if coupling == "isotropic":
-            return Isotropic(scalar_law, stable.clock(**given, horizon=horizon), d)
+            return Isotropic(scalar_law, stable.clock(**given, horizon=horizon, diffused=diffused), d)
         measure = COUPLINGS[coupling](scalar_law, scalar_law.own_intensity, d)
     return measure if measure.rate > 0 else None

@@ -34,6 +34,9 @@ class Common(ScalarMeasure):
     def mark(self, u: Array) -> Array:
         return jnp.broadcast_to(self.law.quantile(u), (*u.shape[:-1], self.mark_size))
 
+    def small_marks(self, increment: Array) -> Array:
+        return jnp.broadcast_to(super().small_marks(increment[0]), increment.shape)
+
     def rule(self, size: int) -> Rule:
         nodes, probabilities = self.law.rule(size)
         return np.outer(nodes, np.ones(self.mark_size)), self.rate * probabilities
@@ -141,6 +144,9 @@ class Isotropic(ScalarMeasure):
         variance = jnp.where(v < self.clock.share, self.clock.merged, self.clock.above_cut(v))
         return jnp.sqrt(variance) * normal_quantile(u[..., 1:])
 
+    def small_marks(self, increment: Array) -> Array:
+        return jnp.sqrt(self.clock.small_variance) * increment
+
     def log_chance(self, u: Array) -> Array:
         return jnp.log(self.clock.chance(jnp.abs(2 * u[..., :1] - 1)))
 
@@ -156,7 +162,7 @@ class Isotropic(ScalarMeasure):
 
     def _sample(self, count: int) -> Rule:
         """Each direction is weighed equally, and the large jumps get half of the nodes."""
-        rng, half, d, (index, cut, merged, share) = np.random.default_rng(0), count // 4, self.mark_size, self.clock
+        rng, half, d, (index, cut, merged, share, _) = np.random.default_rng(0), count // 4, self.mark_size, self.clock
         normals = rng.normal(size=(2, half, d))
         normals /= np.sqrt(np.mean(normals**2, axis=1, keepdims=True))
         if half >= 2 * d:  # the merged jumps then have exactly their covariance

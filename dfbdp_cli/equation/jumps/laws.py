@@ -28,9 +28,9 @@ class Law:
     rule: Callable[[int], Rule]  # about that many nodes, with their probabilities
     edges: tuple[Edge, ...] = ()
     own_intensity: float | None = None  # set by the laws of infinite activity, which take none from the user
-    merged_size: float = 0.0  # of the jumps that stand in for their small ones
     chance: Callable[[Array], Array] | None = None  # of the atom that the quantile picks, where that is not smooth
     unit: float | None = None  # for a symmetric law of infinite variance: how far a path typically gets
+    small_variance: float = 0.0  # in unit time, of the small jumps that it leaves to a diffusion
     host_only = ("rule", "edges")
 
 
@@ -38,7 +38,10 @@ LAWS: dict[str, Callable[..., Law]] = {}
 
 
 def law(function: Callable[..., Law]) -> Callable[..., Law]:
-    """Offer a function as `levy.law`. Its parameters are the keys; one of infinite activity ends with `horizon`."""
+    """Offer a function as `levy.law`. Its parameters are the keys.
+
+    One of infinite activity also takes by name a `horizon`, and whether its small jumps are `diffused` or merged.
+    """
     LAWS[function.__name__] = function
     return function
 

@@ -132,6 +132,10 @@ class ScalarMeasure(Measure):
     def _scalar_rule(self) -> Rule:
         return self.law.rule(FINE_NODES)
 
+    def small_marks(self, increment: Array) -> Array:
+        """The sum of the marks that the law leaves to a diffusion, for an increment of a Brownian motion."""
+        return jnp.sqrt(self.law.small_variance) * increment
+
     def marginal_rule(self) -> tuple[Any, np.ndarray]:
         """Nodes and probabilities that integrate a vector function whose entry j reads only entry j of e."""
         nodes, probabilities = self._scalar_rule

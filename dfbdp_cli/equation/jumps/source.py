@@ -17,18 +17,20 @@ from ..errors import InputError
 from ..shapes import Mark, Point, Scalar, Vector
 from .building import build_measure
 from .couplings import Common, Independent, Isotropic
+from .laws import SMALL_MARKS
 from .measure import Measure, ScalarMeasure
 from .quadrature import Rule
 
 MAX_JUMPS_PER_PATH = 100_000
 ROUGH_NODES = 8  # for choosing a control, where an error costs only its square
 PROBES = 32  # random states and marks at which the jump's form is tested
+MOST_EVEN = 0.05  # of a small jump; curvature gives a few thousandths, and a kink about 1
 
 
 class Source:
     """With an `intensity` function the measure has unit rates, which that multiplies."""
 
-    host_only = ("settings", "_x0", "_horizon")
+    host_only = ("settings", "_x0", "_horizon", "span")
 
     def __init__(
         self,
@@ -48,6 +50,8 @@ class Source:
         self.compensated = settings.get("compensated") is not False
         self.limit = np.inf  # of a heavy-tailed mark's size
         self.rough_rule: Rule | None = None  # only where something is steered
+        self.large: ScalarMeasure | None = None  # by a wall: the jumps that are not left to a diffusion
+        self.span = horizon  # in which a law of infinite activity has its JUMPS_PER_PATH
 
     @property
     def functions(self) -> dict[str, Coefficient]:
@@ -69,11 +73,26 @@ class Source:
     def prepare_for_steering(self) -> None:
         self.rough_rule = self.measure.rule(ROUGH_NODES)
 
-    def rebuilt(self, horizon: float) -> "Source":
-        """With as many jumps in that time as a law of infinite activity has on a path."""
-        twin, measure = copy.copy(self), build_measure(self.settings, len(self._x0), horizon)
-        twin.measure = measure or self.measure
+    def resolved(self, span: float, by_a_wall: bool) -> "Source":
+        """A law of infinite activity, cut for that span of time. By a wall, only what the paths take is cut anew."""
+        if not self.has_infinite_activity:
+            return self
+        twin, diffused = copy.copy(self), by_a_wall and self._is_smooth_in_the_mark
+        measure: Any = build_measure(self.settings, len(self._x0), span, diffused=diffused)
+        twin.measure, twin.large = (self.measure, measure) if diffused else (measure, None)
+        twin.span = span
         return twin
+
+    @property
+    def stepped(self) -> "Source":
+        """With the jumps that paths take."""
+        twin = copy.copy(self)
+        twin.measure = self.large or self.measure
+        return twin
+
+    @property
+    def has_infinite_activity(self) -> bool:
+        return isinstance(self.measure, ScalarMeasure) and self.measure.law.own_intensity is not None
 
     def rates(self, t: Scalar, x: Point) -> Vector:
         """Of each clock. Trial paths refuse a negative intensity; at rarer states it counts as 0."""
@@ -123,6 +142,14 @@ class Source:
         marks = self.measure.unit * rng.normal(size=(PROBES, self.measure.mark_size))
         rises, falls = self._probed([marks, -marks], rng)
         return np.array_equal(rises, -falls)
+
+    @cached_property
+    def _is_smooth_in_the_mark(self) -> bool:
+        """Whether small marks of opposite signs give about opposite jumps, as those of a diffusion must."""
+        rng = np.random.default_rng(0)
+        marks = SMALL_MARKS[0] * rng.normal(size=(PROBES, self.measure.mark_size))
+        rises, falls = self._probed([marks, -marks], rng)
+        return bool(np.abs(rises + falls).max() <= MOST_EVEN * np.abs(rises - falls).max())
 
     def _vanishes_with_the_mark(self) -> bool:
         return not self._probed([np.zeros((PROBES, self.measure.mark_size))], np.random.default_rng(0))[0].any()

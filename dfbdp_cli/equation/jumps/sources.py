@@ -52,6 +52,13 @@ class Sources:
     def given(self, steer: Steer) -> "Sources":
         return Sources([source.given(steer) for source in self])
 
+    def resolved(self, span: float, by_a_wall: bool) -> "Sources":
+        return Sources([source.resolved(span, by_a_wall) for source in self])
+
+    @property
+    def stepped(self) -> "Sources":
+        return Sources([source.stepped for source in self])
+
     def tamed(self) -> "Sources":
         """With heavy tails cut off, for trial paths that are to give scales."""
         twins = [copy.copy(source) for source in self]

@@ -28,6 +28,7 @@ class Sizes(NamedTuple):
     cut: Any
     merged: Any
     share: Any  # of the jumps that are merged ones
+    small_variance: Any  # in unit time, of the jumps below the cut, if they are left to a diffusion
 
     def chance(self, v: Array) -> Array:
         return jnp.where(v < self.share, self.share, 1 - self.share)
@@ -38,17 +39,19 @@ class Sizes(NamedTuple):
         return self.cut * jnp.exp(jnp.where(growth < np.log(FARTHEST), growth, np.log(FARTHEST) - growth % 1))
 
 
-def _sizes(density: float, index: float, lowest: int, kurtosis: float, horizon: float) -> Sizes:
+def _sizes(density: float, index: float, lowest: int, kurtosis: float, horizon: float, diffused: bool) -> Sizes:
     """The merged jumps keep the moments `lowest` and twice that. `kurtosis` is their own ratio of the two."""
     counts = np.array([kurtosis * (2 * lowest - index) / (lowest - index) ** 2, 1 / index])  # times density / cut^index
+    counts[0] *= not diffused
     cut = (density * counts.sum() * horizon / JUMPS_PER_PATH) ** (1 / index)
     merged = cut * ((lowest - index) / (2 * lowest - index) / kurtosis) ** (1 / lowest)
-    return Sizes(index, cut, merged, float(counts[0] / counts.sum()))
+    small_variance = diffused * density * cut ** (lowest - index) / (lowest - index)
+    return Sizes(index, cut, merged, float(counts[0] / counts.sum()), small_variance)
 
 
 def _quantile(sizes: Sizes, u: Array) -> Array:
     v, share = jnp.abs(2 * u - 1), jax.lax.stop_gradient(sizes.share)
-    small = sizes.merged * normal_quantile((0.5 + v / share / 2).clip(0.5, 1 - 2.0**-24))
+    small = sizes.merged * normal_quantile((0.5 + v / jnp.maximum(share, 1e-30) / 2).clip(0.5, 1 - 2.0**-24))
     return jnp.sign(u - 0.5) * jnp.where(v < share, small, sizes.above_cut(v))
 
 
@@ -66,9 +69,9 @@ def _edges(alpha: float, unit: float) -> tuple[Edge, ...]:
 
 
 @law
-def stable(alpha: Any, scale: Any, *, horizon: float) -> Law:
+def stable(alpha: Any, scale: Any, *, horizon: float, diffused: bool = False) -> Law:
     alpha, scale = _checked(alpha, scale)
-    sizes = _sizes(2 * scale**alpha * gamma(1 + alpha) * sin(pi * alpha / 2) / pi, alpha, 2, 3, horizon)
+    sizes = _sizes(2 * scale**alpha * gamma(1 + alpha) * sin(pi * alpha / 2) / pi, alpha, 2, 3, horizon, diffused)
 
     def rule(size: int) -> Rule:
         small, small_weights = hermite_e.hermegauss(size // 2)
@@ -80,10 +83,11 @@ def stable(alpha: Any, scale: Any, *, horizon: float) -> Law:
         return joined(merged, (-large, weights), (large, weights))
 
     unit, rate = scale * horizon ** (1 / alpha), JUMPS_PER_PATH / horizon
-    return Law(partial(_quantile, sizes), rule, _edges(alpha, unit), rate, sizes.merged, partial(_chance, sizes), unit)
+    quantile, chance = partial(_quantile, sizes), partial(_chance, sizes)
+    return Law(quantile, rule, _edges(alpha, unit), rate, chance, unit, sizes.small_variance)
 
 
-def clock(alpha: Any, scale: Any, horizon: float) -> Sizes:
+def clock(alpha: Any, scale: Any, horizon: float, diffused: bool) -> Sizes:
     """The jumps of the clock on which a Brownian motion is the isotropic law, as variances."""
     alpha, scale = _checked(alpha, scale)
-    return _sizes((2 * scale**2) ** (alpha / 2) * alpha / 2 / gamma(1 - alpha / 2), alpha / 2, 1, 1, horizon)
+    return _sizes((2 * scale**2) ** (alpha / 2) * alpha / 2 / gamma(1 - alpha / 2), alpha / 2, 1, 1, horizon, diffused)

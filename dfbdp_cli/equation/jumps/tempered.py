@@ -59,7 +59,7 @@ def _tabulated(atoms: np.ndarray, masses: np.ndarray) -> Law:
 
 
 def _tempered(
-    tapers: list[Taper], down: float, up: float, index: float, cumulants: tuple[float, float], horizon: float
+    tapers: list[Taper], down: float, up: float, index: float, cumulants: tuple[float, float], horizon: float, diffused: bool
 ) -> Law:
     """`cumulants` are the second and the third, in unit time."""
     deviation = np.sqrt(horizon * cumulants[0])
@@ -67,14 +67,16 @@ def _tempered(
     while True:
         falls, rises = (_tempered_side(*side, index, cut) for side in zip(tapers, (down, up), strict=True))
         atoms, masses = joined((-falls[0], falls[1]), rises)
-        if masses.sum() * horizon <= JUMPS_PER_PATH or cut > 1 / max(up, down):
+        merged = [0, len(falls[0])]
+        if (masses.sum() - diffused * masses[merged].sum()) * horizon <= JUMPS_PER_PATH or cut > 1 / max(up, down):
             break
         cut *= 1.5
     # Moving variance between the two merged sizes restores the third cumulant too.
-    merged = [0, len(falls[0])]
     missing = cumulants[1] - masses @ atoms**3
     room = 0.5 * (masses * atoms**2)[merged].min()
     masses[merged] += np.clip(missing / np.ptp(atoms[merged]), -room, room) * np.array([-1, 1]) / atoms[merged] ** 2
+    small_variance = diffused * float((masses * atoms**2)[merged].sum())
+    masses[merged] *= not diffused
     # Shells of both signs together: near zero, these integrals are principal values.
     origin = (SMALL_MARKS * [[-1, 1]], SMALL_MARKS ** (-index) * np.ones((1, 2)))
     edges = (exponential_edges(down, -1)[0], exponential_edges(up, 1)[0], origin)
@@ -82,23 +84,23 @@ def _tempered(
         _tabulated(atoms, masses),
         edges=edges,
         own_intensity=float(masses.sum()),
-        merged_size=float(np.ptp(atoms[merged]) / 2),
+        small_variance=small_variance,
     )
 
 
 @law
-def cgmy(C: Any, G: Any, M: Any, Y: Any, *, horizon: float) -> Law:
+def cgmy(C: Any, G: Any, M: Any, Y: Any, *, horizon: float, diffused: bool = False) -> Law:
     activity, down, up = positive(C, "levy.C"), positive(G, "levy.G"), positive(M, "levy.M")
     index = number(Y, "levy.Y", -20, 2, strict=True)
     second, third = (
         activity * gamma(n - index) * (up ** (index - n) + (-1) ** n * down ** (index - n)) for n in (2, 3)
     )
     tapers = [partial(lambda damping, e: activity * np.exp(-damping * e), damping) for damping in (down, up)]
-    return _tempered([*tapers], down, up, index, (second, third), horizon)
+    return _tempered([*tapers], down, up, index, (second, third), horizon, diffused)
 
 
 @law
-def nig(alpha: Any, beta: Any, delta: Any, *, horizon: float) -> Law:
+def nig(alpha: Any, beta: Any, delta: Any, *, horizon: float, diffused: bool = False) -> Law:
     from scipy.special import k1e
 
     alpha, beta, delta = positive(alpha, "levy.alpha"), number(beta, "levy.beta"), positive(delta, "levy.delta")
@@ -111,11 +113,11 @@ def nig(alpha: Any, beta: Any, delta: Any, *, horizon: float) -> Law:
     down, up = alpha + beta, alpha - beta
     variance = delta * alpha**2 / (down * up) ** 1.5
     cumulants = variance, 3 * beta * variance / (down * up)
-    return _tempered([partial(taper, down), partial(taper, up)], down, up, 1.0, cumulants, horizon)
+    return _tempered([partial(taper, down), partial(taper, up)], down, up, 1.0, cumulants, horizon, diffused)
 
 
 @law
-def variance_gamma(sigma: Any, theta: Any, nu: Any, *, horizon: float) -> Law:
+def variance_gamma(sigma: Any, theta: Any, nu: Any, *, horizon: float, diffused: bool = False) -> Law:
     sigma, theta, nu = positive(sigma, "levy.sigma"), number(theta, "levy.theta"), positive(nu, "levy.nu")
     root = np.sqrt((theta * nu) ** 2 / 4 + sigma**2 * nu / 2)
-    return cgmy(1 / nu, 1 / (root - theta * nu / 2), 1 / (root + theta * nu / 2), 0, horizon=horizon)
+    return cgmy(1 / nu, 1 / (root - theta * nu / 2), 1 / (root + theta * nu / 2), 0, horizon=horizon, diffused=diffused)

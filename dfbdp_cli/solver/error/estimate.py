@@ -158,7 +158,7 @@ def run_once(
     ladder = Ladder(scheme, pilot, proposal, grid or plan.grid, labels, journal, _retrains(scheme), at_start)
     ladder.polish(free_grid=plan.free_grid and grid is None)
     rules = quadrature_error(scheme.one_step.values, pilot, ladder.main.level)
-    merging = small_jumps_error(scheme, ladder.checks[0], ladder.new_labels(), journal)
+    merging = small_jumps_error(scheme, ladder.checks[0], ladder.finest_under)
     if settings.tolerance:
 
         def others() -> float:

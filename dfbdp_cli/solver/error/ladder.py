@@ -132,6 +132,13 @@ class Ladder:
         borrowed = finer and finer.thinned()
         return self._checkable(borrowed if borrowed and not self.retrains else self._trained(grid, borrowed))
 
+    def finest_under(self, scheme: Scheme) -> Waves:
+        """A check like that of the finest grid, of a slightly different equation."""
+        level, labels = self.checks[0].level, self.new_labels()
+        if self.is_plain:
+            return plain.Plain(self.through_networks, scheme, self._pilot, level, labels, self._journal)
+        return Check(scheme, level, labels, self._journal)
+
     def _size(self, y0: float) -> float:
         return max(abs(y0), LEAST_Y0 * self._scheme.model.scale)
 

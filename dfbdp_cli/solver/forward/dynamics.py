@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from ...equation.coefficients import Steer
+from ...equation.jumps.sources import Sources
 from ...equation.problem import Equation
 from ...equation.shapes import Point, Scalar
 from ...tracing.precision import working_dtype
@@ -38,6 +39,10 @@ class Dynamics:
     def given(self, steer: Steer | None) -> Self:
         return self.for_equation(self.equation.given(steer)) if steer else self
 
+    @property
+    def sources(self) -> Sources:
+        return self.equation.sources.stepped
+
     def coordinates(self, x: Point) -> Point:
         """The state in the coordinates that are stepped."""
         if not self.logarithmic.any():
@@ -64,7 +69,7 @@ class Dynamics:
     def drift(self, t: Scalar, x: Point) -> Point:
         """The drift of the stepped coordinates between jumps."""
         equation, unit = self.equation, self.unit(x)
-        drift = (equation.drift(t, x) - equation.sources.compensator(t, x)) / unit
+        drift = (equation.drift(t, x) - self.sources.compensator(t, x)) / unit
         if self.logarithmic.any():
             drift -= jnp.where(self.logarithmic, equation.sigma.variances(t, x) / unit / unit / 2, 0)
         return drift

@@ -8,6 +8,7 @@ from ...equation.shapes import Point, Scalar
 from ...tracing.precision import working_dtype
 from ..numerics import TINY, finite_or_zero, length
 from .dynamics import Dynamics
+from .grain import grain_covariance, grainy
 from .terms import Stretch
 
 WALLS_AT_ONCE = 32  # each takes an evaluation of all the others, so this bounds the memory
@@ -45,7 +46,11 @@ class Walls:
             speed = length(exposure)
             # The likeliest way to raise the level by 1, or without diffusion the shortest.
             normal = sigma.apply(middle, x, exposure / (speed + TINY)) / (speed + TINY)
-            normal = jnp.where(speed > 0, normal, slope / (slope @ slope + TINY))
+            if grainy(dynamics):
+                covariance = speed**2 * normal + grain_covariance(dynamics, middle, x, slope)
+                speed = jnp.sqrt(jnp.maximum(slope @ covariance, TINY))
+                normal = covariance / speed**2
+            normal = jnp.where(speed > TINY**0.5, normal, slope / (slope @ slope + TINY))
 
             def along(distance: Scalar) -> Scalar:
                 return level(dynamics.moved(x, distance * normal / dynamics.unit(x)))

@@ -19,15 +19,16 @@ from . import noise
 from .dynamics import Discrete, Dynamics
 from .edges import Edges, EdgeStep
 from .exits import exits
+from .grain import grain_move, grainy
 from .jumping import Hedge, Jumps, Options, Row, Weigh, Window, has_parallel_clocks
 from .motion import euler, flow, second_order
 from .outcome import Outcome, Walk
-from .substeps import Leg, Splitting, bridged, leg_at, whole_step
+from .substeps import Leg, Splitting, bridged, leg_at, mirrored_normals, whole_step
 from .terms import Stretch, Term, running_driver
 
 LATTICE = 16  # dimensions for W; with more, the lattice's few points would fall into patterns
 JUMP_DEVIATIONS = 4  # above their mean number, beyond which a fixed number of jumps drops the rest
-SHUFFLE, LEGS, BRIDGE, SIGNS = range(2**20, 2**20 + 4)  # label streams that no jump uses
+SHUFFLE, LEGS, BRIDGE, SIGNS, GRAIN = range(2**20, 2**20 + 5)  # label streams that no jump uses
 
 
 class Advanced(NamedTuple):
@@ -41,6 +42,7 @@ class Noise(NamedTuple):
 
     increment: Any
     signs: Any = None
+    grain: Any = None
 
 
 def turned(normals: Array, direction: Point) -> Array:
@@ -74,7 +76,7 @@ class Stepper(Dynamics):
         if edges:  # the logarithm of such a coordinate would have infinite coefficients
             self.logarithmic[edges.coordinates] = False
         # The rate of the busiest clock. Trial paths find it, if it varies.
-        measures: list[Any] = [source.measure for source in equation.sources]
+        measures: list[Any] = [source.measure for source in self.sources]
         self.busiest = float(
             busiest or sum(each.rates.max() if self.parallel_clocks else each.rate for each in measures)
         )
@@ -109,7 +111,7 @@ class Stepper(Dynamics):
             step = EdgeStep(self, self.edges, leg.t, leg.h, x)
             return step(drawn.increment), 0.0 if slope is None else step.surprise(drawn.increment) @ slope
         if self.splitting:
-            return second_order(self, self.splitting.motion, leg.t, leg.h, x, *drawn), 0.0
+            return second_order(self, self.splitting.motion, leg.t, leg.h, x, drawn.increment, drawn.signs), 0.0
         return euler(self, leg.t, leg.h, x, drawn.increment), 0.0
 
     def _over(self, leg: Leg, whole: bool, x: Point, slope: Point | None, outcome: Outcome, drawn: Noise) -> Outcome:
@@ -121,6 +123,9 @@ class Stepper(Dynamics):
             moves = goes_on & (self.equation.inside(self.equation.after(leg.t), start) | (leg.elapsed == 0))
             start, origin = jnp.where(goes_on, start, x), jnp.where(moves, start, x)
         end, surprise = self._moved(leg, slope, origin, drawn)
+        if drawn.grain is not None:
+            move = grain_move(self, leg.t + leg.h / 2, leg.h, origin, drawn.grain)
+            end, surprise = end + move, surprise + (0.0 if slope is None else slope @ move)
         stretch = Stretch(stored(end))
         for term in self.terms:
             stretch = term(self, leg.t, leg.h, start, stretch)
@@ -133,19 +138,25 @@ class Stepper(Dynamics):
         if not (options and self.equation.sources):
             return None
 
+        equation = self.equation.but(sources=self.sources)
+
         def hedge(steer: Steer | None, x: Point, slope: Point) -> Hedge:
-            return Hedge.along(self.equation.given(steer), t, x, slope)
+            return Hedge.along(equation.given(steer), t, x, slope)
 
         hedges = None if slopes is None else jax.vmap(hedge)(steer, x, slopes)
         if self.splitting and not self.splitting.is_single:  # columns would tie one window's waits to another's
             options = options._replace(by_column=False)
         rows = Row(x, steer, hedges, options.weigh and options.weigh[1])
-        return Jumps(self.equation, self.parallel_clocks, self.splitting is None, options, rows)
+        return Jumps(equation, self.parallel_clocks, self.splitting is None, options, rows)
 
-    def _noise(self, key: Key, increments: Samples) -> Noise:
-        if not (self.splitting and self.splitting.motion.varying_noise):
-            return Noise(increments)
-        return Noise(increments, stored(jnp.sign(noise.uniform(noise.fold(key, SIGNS), increments.shape) - 0.5)))
+    def _noise(self, key: Key, increments: Samples, probes: int, parts: int) -> Noise:
+        drawn, (rows, count, d) = Noise(increments), increments.shape
+        if self.splitting and self.splitting.motion.varying_noise:
+            drawn = Noise(increments, stored(jnp.sign(noise.uniform(noise.fold(key, SIGNS), increments.shape) - 0.5)))
+        if sources := len(grainy(self)):
+            normals = mirrored_normals(noise.fold(key, GRAIN), (rows, count, sources * d), probes, parts)
+            drawn = drawn._replace(grain=stored(normals.reshape(rows, count, sources, d)))
+        return drawn
 
     def walk(
         self,
@@ -166,6 +177,7 @@ class Stepper(Dynamics):
         splitting, jumps = self.splitting, self._jumps(t + h / 2, x, steer, slopes, options)
         whole = not splitting or (splitting.is_single and not jumps)
         calm = probes if jumps and not jumps.has_calm_twins else increments.shape[1]
+        parts = options.parts if options else 1
 
         def moved(leg: Leg, outcomes: Outcome, drawn: Noise) -> Outcome:
             def of_row(steer: Steer | None, x: Point, slope: Point | None, *each: Any) -> Outcome:
@@ -187,8 +199,8 @@ class Stepper(Dynamics):
             assert splitting
             (outcomes, rest), leg = carry, leg_at(splitting, t, h, bool(jumps), index)
             own_key = noise.fold(noise.fold(key, LEGS), index)
-            part = bridged(noise.fold(own_key, BRIDGE), leg, rest, probes, options.parts if options else 1)
-            outcomes = moved(leg, outcomes, for_each_outcome(self._noise(own_key, part)))
+            part = bridged(noise.fold(own_key, BRIDGE), leg, rest, probes, parts)
+            outcomes = moved(leg, outcomes, for_each_outcome(self._noise(own_key, part, probes, parts)))
             if jumps:
                 outcomes = jax.lax.cond(leg.window.h > 0, partial(jumped, own_key, leg.window), lambda o: o, outcomes)
             return outcomes, rest - part
@@ -196,7 +208,7 @@ class Stepper(Dynamics):
         start = Outcome.starting(x, increments.shape[1])
         if whole:
             leg = whole_step(t, h)
-            ends = for_each_outcome(moved(leg, start, self._noise(key, increments)))
+            ends = for_each_outcome(moved(leg, start, self._noise(key, increments, probes, parts)))
             ends = jumped(key, leg.window, ends) if jumps else ends
         else:
             assert splitting

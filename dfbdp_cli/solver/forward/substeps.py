@@ -53,14 +53,16 @@ def leg_at(splitting: Splitting, t: Scalar, h: Scalar, with_jumps: bool, index: 
     return Leg(t + first, last - first, first, h - first, Window(t + start, end - start, h - end, t + last))
 
 
-def bridged(key: Key, leg: Leg, rest: Samples, probes: int, parts: int) -> Array:
-    """The leg's part of the `rest` of each increment, on a Brownian bridge. The first `probes` have none.
-
-    The others come in independent `parts`, in each of which the second half mirrors the first.
-    """
-    rows, count, d = rest.shape
+def mirrored_normals(key: Key, shape: tuple[int, ...], probes: int, parts: int) -> Samples:
+    """The first `probes` of each row are 0. The others come in independent `parts`, whose halves mirror each other."""
+    rows, count, d = shape
     normals = normal_quantile(noise.stratified(key, rows * parts, (count - probes) // parts, d, mirrored=True))
+    return jnp.pad(normals.reshape(rows, -1, d), ((0, 0), (probes, 0), (0, 0)))
+
+
+def bridged(key: Key, leg: Leg, rest: Samples, probes: int, parts: int) -> Array:
+    """The leg's part of the `rest` of each increment, on a Brownian bridge. The first `probes` have none."""
     share = leg.h / leg.left
     variance = leg.h * (1 - share)
     deviation = jnp.where(variance > 0, jnp.sqrt(jnp.where(variance > 0, variance, 1)), 0)
-    return share * rest + deviation * jnp.pad(normals.reshape(rows, -1, d), ((0, 0), (probes, 0), (0, 0)))
+    return share * rest + deviation * mirrored_normals(key, rest.shape, probes, parts)

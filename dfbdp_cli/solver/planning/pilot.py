@@ -141,7 +141,11 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
     simulation, steps, trial, found, frozen, closing = sound_trial(simulation, rule, anchors, stated_steps, wishes.order != 1)
     life = lifetime(simulation, Grid.spanning(horizon, anchors, steps))
     if is_short_lived(whole, life):
-        simulation = Simulation(simulation.stepper, simulation.batch, life)
+        stepper = simulation.stepper
+        if not wishes.derivable:  # the equations of other params keep the horizon's cut
+            whole, own = (each.but(sources=each.sources.resolved(life, True)) for each in (whole, stepper.equation))
+            stepper = stepper.but(equation=own, busiest=0.0)
+        simulation = Simulation(stepper, simulation.batch, life)
         trial, found = tried(simulation, rule, anchors, steps)
     stepper, finite = simulation.stepper, found.finite()
     scales = Scales(_frame(stepper, trial.times, finite)[1], *_scales_of_u(finite, horizon))

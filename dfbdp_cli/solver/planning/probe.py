@@ -81,7 +81,7 @@ def _walls(equation: Equation, t: Scalar, x: Point, direction: Point) -> Matrix:
 
 def _probe_at(stepper: Stepper, rule: Rule, t: Scalar, x: Point, w: Point, u: Vector) -> Probe:
     equation, sources = stepper.equation, stepper.equation.sources
-    marks, intensity = sources.marks(u), sources.rate(t, x)
+    marks, intensity = sources.marks(u), stepper.sources.rate(t, x)
 
     def forward(x: Point) -> Matrix:
         jump = sources.sketch(t, x, marks)
