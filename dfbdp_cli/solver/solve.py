@@ -81,7 +81,7 @@ class Solver:
         )
         network = network_for(features, settings, plan.width, plan.depth)
         values = Values(Model(features, network, pilot.y_offset, pilot.y_scale, differences), rule)
-        self.scheme = kind(OneStep(values, self.simulation, plan.samples, plan.marks, pilot.scatter.scale), plan)
+        self.scheme = kind(OneStep(values, self.simulation, plan.sampling, plan.marks, pilot.scatter.scale), plan)
         self.notes = notes_on(pilot, plan, stated) + (
             notes_on_jumps(equation) + notes_on_discrete(stepper, settings.sensitivities) if self.request else []
         )
@@ -188,6 +188,7 @@ class Result:
             "grid",
             "guide",
             "looks_ahead",
+            "forces_jumps",
             "splitting",
             "sample_cost",
             "precision",

@@ -212,6 +212,7 @@ class Correction:
         """The visits, and the roughness of Z, which is measured while the `error` is not yet known."""
         one_step, equation, visits, rough = self._one_step, self._one_step.model.equation, [], self._smooth
         x, moment = self._start, each_moment(equation, np.zeros(1))[0]
+        alive = np.ones(len(x), bool)
         for i, interval in enumerate(intervals):
             t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(moment, x)
             here = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, error, x)
@@ -227,6 +228,8 @@ class Correction:
                 x, onward = self._joined(forks > i, x, onward)
             visits.append(self._visit(arrived, here, expected, onward))
             moment = interval.end
+            if one_step.simulation.lifetime and not (alive := alive & (np.asarray(onward) != 0)).any():
+                break
         return visits, rough[0]
 
     def along_lane(
@@ -246,7 +249,7 @@ class Correction:
         batch, steps = self._one_step.batch, len(intervals)
         forks = np.tile((np.arange(batch.width // 2) + key_for(*labels)[0] % steps) % steps, 2) if forked else None
         (visits, roughness), later = self._walk(intervals, layers, draws, labels, error, forks), self._nothing
-        for i in reversed(range(steps)):
+        for i in reversed(range(len(visits))):
             forking = self._no_twins if forks is None else batch.rows(float(steps) * (forks == i))
             _, _, explicit, moment, _ = intervals[max(i - 1, 0)]  # nothing reads the arrival at the start
             arrival = Arrival(moment, explicit, self._one_step.values.rule.decides(moment))

@@ -103,7 +103,7 @@ def _splitting(scheme: Scheme, pilot: Pilot, check: Check) -> Splitting:
 
 def _cost_ratio(check: Check, scheme: Scheme, splitting: Splitting) -> float:
     """Of a path through the networks to a plain one."""
-    twins = 1 + bool(scheme.model.equation.sources)
+    twins = 1 + (bool(scheme.model.equation.sources) and scheme.plan.forces_jumps)
     return check.level.grid.steps * scheme.plan.samples * twins * scheme.plan.sample_cost / (LEG_COST * splitting.substeps)
 
 

@@ -24,8 +24,8 @@ FINER_MARGIN = 2  # the finer law may keep half of the error
 def _for_equation(scheme: Scheme, equation: Equation) -> Scheme:
     model, plan, stepper = scheme.model, scheme.plan, scheme.model.stepper.but(equation=equation)
     values = Values(replace(model, features=model.features._replace(stepper=stepper)), Rule(equation))
-    simulation = Simulation(stepper, scheme.batch)
-    return type(scheme)(OneStep(values, simulation, plan.samples, plan.marks, scheme.one_step.scale), plan)
+    simulation = Simulation(stepper, scheme.batch, scheme.one_step.simulation.lifetime)
+    return type(scheme)(OneStep(values, simulation, plan.sampling, plan.marks, scheme.one_step.scale), plan)
 
 
 def small_jumps_error(scheme: Scheme, check: Waves, twin_of: Callable[[Scheme], Waves]) -> float:

@@ -12,6 +12,7 @@ from ..approximation.network import Network
 from ..forward.substeps import Splitting
 from ..grid import Grid
 from ..settings import Settings
+from ..step.expectation import Sampling
 from ..step.rule import Rule
 from .pace import with_substeps
 from .pilot import Pilot
@@ -57,6 +58,8 @@ GOAL, NOISE_GOAL = 1.2e-3, 1.8e-3  # together they keep a bound under 0.3%
 CHECK_WORK, FULL_WORK_UP_TO = 1e8, 10  # samples: some ten seconds on two cores, up to that dimension
 TUNED_COST = 3  # of a step of a path, in those of the usual features
 LEG_COST = 0.5  # of a further substep, in the same unit
+FEW_LEGS = 16  # of a step; with more, fewer samples share out the cost and the noise
+SURE_JUMP = 3  # jumps in a step, of which so few samples have none that a calm twin is wasted
 RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's units are still sharp enough
 BOUNDARY_RESTARTS = (0.3, 0.55, 0.75, 0.9)  # of the horizon; an exercise boundary moves fastest near the end
 FEATURE_COST = 4  # of a network call, in hidden layers of one input
@@ -102,11 +105,16 @@ class Plan:
     exact_rate: float | None  # if steps of any length are exact: the rate of discount
     sample_cost: float  # with its substeps, in those of the usual features
     looks_ahead: bool  # whether a control is chosen by the u at the end of its step
+    forces_jumps: bool  # whether each sample is made to jump, beside a twin that does not
     cautious: bool = False  # whether the driver is implicit, and clipped in the fits
 
     @property
     def guided(self) -> bool:
         return self.guide is not None
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(self.samples, self.forces_jumps)
 
     def restarts(self, grid: Grid) -> set[int]:
         """The steps before those dates whose kinks get sharp units of their own."""
@@ -204,11 +212,12 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
     network_cost = TUNED_COST if features.weights else 1
     is_noisy = features.weights or equation.sources.are_heavy
-    samples = train.samples or (NOISY_SAMPLES if is_noisy else _by_dimension(SAMPLES, d)).power_of_two(effort)
+    legs = splitting.substeps + bool(equation.sources) if splitting else 1
+    dial = NOISY_SAMPLES if is_noisy else _by_dimension(SAMPLES, d)
+    samples = train.samples or dial._replace(usual=dial.usual * min(FEW_LEGS / legs, 1) ** 0.5).power_of_two(effort)
     check_paths = round(paths * Published.check_share) if pathwise else _by_dimension(CHECK_PATHS, d).at(effort)
     precision = (PRECISION if train.correct else UNCORRECTED_PRECISION) / effort**PRECISION_POWER
     roughness = effort**-PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf
-    legs = splitting.substeps + bool(equation.sources) if splitting else 1
     return Plan(
         grid=grid,
         splitting=splitting,
@@ -234,4 +243,5 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         sample_cost=network_cost + legs * LEG_COST,
         exact_rate=exact_rate,
         looks_ahead=pilot.looks_ahead,
+        forces_jumps=equation.sources.vary or pilot.intensity * grid.longest_step < SURE_JUMP,
     )

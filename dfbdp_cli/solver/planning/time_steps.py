@@ -7,11 +7,13 @@ from ...equation.events import SAME_TIME
 from ..grid import NESTING, Grid
 from ..settings import GridSettings
 from ..step.rule import Rule
+from .order import is_short_lived
 from .pilot import Pilot
 
 # Each leaves a time-step error of a few 1e-4 on the catalogue, after extrapolation.
 STEPS_BY_ORDER, STEPS_WITH_CHOICE = {1: 32, 2: 20}, 48
 EXACT_STEPS = 12  # where a step leaves no error, they only have to give u between grid times
+STEADY_STEPS = 8  # where paths end long before the horizon, u hardly changes in time
 STEPS_PER_STIFFNESS = {1: 12, 2: 8}  # the same, for each e-folding of the fastest rate
 STEPS_PER_JUMP = 8  # in a domain, where it matters whether a jump comes before the diffusion's exit or after it
 MOST_ACCURATE_STEPS = 200  # beyond this the run is no longer quick, and only stability adds steps
@@ -41,6 +43,8 @@ def default_grid(rule: Rule, grading: float, pilot: Pilot, order: int, effort: f
         return Grid.spanning(rule.equation.horizon, pilot.anchors, round(steps), grading)
     equation, stiffness = rule.equation, pilot.stiffness * STEPS_PER_STIFFNESS[order]
     least = STEPS_WITH_CHOICE if rule.always_decides else STEPS_BY_ORDER[order]
+    if pilot.stepper.runs_driver and not rule.always_decides and is_short_lived(equation, pilot.pace.lifetime):
+        least = STEADY_STEPS
     if equation.domain and equation.sources and not pilot.stepper.splitting:
         stiffness = max(stiffness, STEPS_PER_JUMP * pilot.intensity * equation.horizon)
     steps = np.clip(stiffness, least, MOST_ACCURATE_STEPS) * effort ** (1 / 3)

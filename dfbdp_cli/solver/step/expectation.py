@@ -35,6 +35,7 @@ class Interval(NamedTuple):
 
 class Sampling(NamedTuple):
     samples: int  # at each state
+    forced: bool = True  # whether outcomes with and without a jump are weighed by their chances
     by_column: bool = False  # as for the jumps. An accelerator wants all of them at once
 
 
@@ -69,7 +70,9 @@ def expectation(
     """
     model, stepper, equation, (rows, d) = at.model, at.model.stepper, at.model.equation, x.shape
     (t, h, explicit, end, usual), samples = interval, sampling.samples
-    count, probes = samples // 2, len(PROBES)
+    # A probe does not stray as other paths do, and so tells little of their exits over many substeps.
+    is_curved = not (equation.domain and stepper.splitting and not stepper.splitting.is_single)
+    count, probes = samples // 2, len(PROBES) if is_curved else 1
 
     def worth(x: Array) -> Array:
         return at.arriving(following, end, x, explicit)
@@ -96,8 +99,8 @@ def expectation(
         normals = jax.vmap(turned)(normals, steepest)
     else:
         along = jnp.sum(normals * steepest[:, None], axis=2)
-    increments = jnp.sqrt(h) * jnp.concatenate([jnp.array(PROBES)[None, :, None] * steepest[:, None], normals], axis=1)
-    options = Options(True, derivable and derivable.most_jumps, ranks.after(1), None, sampling.by_column, HALVES)
+    increments = jnp.sqrt(h) * jnp.concatenate([jnp.array(PROBES[:probes])[None, :, None] * steepest[:, None], normals], axis=1)
+    options = Options(sampling.forced, derivable and derivable.most_jumps, ranks.after(1), None, sampling.by_column, HALVES)
     walk = stepper.walk(key, t, h, x, stored(increments), steer, options, slope, probes)
     parts = [part for part in walk if part]
     if derivable:
@@ -109,9 +112,7 @@ def expectation(
     # Differences from the central value keep float32 rounding out of the sums.
     centre = values[0][:, :1]
     values = [own - centre for own in values]
-    curvature = (values[0][:, 1:2] + values[0][:, 2:3]) / 6
-    if equation.domain and stepper.splitting and not stepper.splitting.is_single:
-        curvature = jnp.zeros_like(centre)  # a probe does not stray as other paths do, and so tells little of their exits
+    curvature = (values[0][:, 1:2] + values[0][:, 2:3]) / 6 if is_curved else 0.0
     estimates = walk.estimates(values, probes, bool(derivable)) - curvature * (along**2 - sloped)
     implicit = jnp.full(rows, usual)
     if equation.domain and not stepper.runs_driver:

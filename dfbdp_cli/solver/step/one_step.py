@@ -55,14 +55,14 @@ class OneStep:
 
     host_only = ("simulation",)
 
-    def __init__(self, values: Values, simulation: Simulation, samples: int, marks: int, scale: Any) -> None:
+    def __init__(self, values: Values, simulation: Simulation, sampling: Sampling, marks: int, scale: Any) -> None:
         """`scale` is that of the stepped coordinates."""
-        self.scale, self._sizes = scale, (samples, marks)
+        self.scale, self._sizes = scale, (sampling, marks)
         self.values, self.model, self.simulation, self.batch = values, values.model, simulation, simulation.batch
         use = Use.HEAVILY if self.batch.settings.train.effort > 1 or values.model.stepper.splitting else Use.OFTEN
         self._steer = self.batch.compile(partial(steered, values, scale), use=use)
         self.expect = self.batch.compile(
-            partial(expectation, values, Sampling(samples, not self.batch.accelerated)), use=use
+            partial(expectation, values, sampling._replace(by_column=not self.batch.accelerated)), use=use
         )
         self.local = self.batch.compile(partial(local, values, marks))
         self._weighted = self.batch.compile(partial(advance_adjoint, values))
