@@ -189,6 +189,7 @@ class Result:
             "guide",
             "looks_ahead",
             "forces_jumps",
+            "is_steady",
             "splitting",
             "sample_cost",
             "precision",

@@ -182,7 +182,7 @@ def run_once(
     limit, own = ladder.limit, ladder.main.defect
     # A shift of u as a whole leaves the grid's error in its gradient.
     left = limit.time_step if len(terms) > 1 else abs(limit.value - ladder.standing(own.start + own.shift))
-    gradient = gradient_error(ladder.through_networks, left)
+    gradient = None if plan.is_steady else gradient_error(ladder.through_networks, left)
     if rule.equation.steered and max(gradient or 0, bound / max(abs(found), scheme.model.scale)) > HOPELESS:
         raise Breakdown(f"The solve has not settled. Likely cause: {unsettled(rule.equation)}.", curable=True)
     return Outcome(

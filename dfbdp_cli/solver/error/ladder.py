@@ -17,6 +17,7 @@ from ..settings import MAX_STEPS
 from . import direct, plain
 from .check import Check
 from .extrapolation import SAMPLING_95, SIGNIFICANT, Limit, extrapolate
+from .survivors import Survivors
 from .waves import CHEAP_SHARE, Waves
 
 # Paths go where they count: a coarse grid's noise enters y0 only through Richardson's factor.
@@ -59,8 +60,9 @@ class Ladder:
         self._least = 1 if scheme.model.equation.plain and not scheme.one_step.values.rule.acts else 2
         self.through_networks = self._checkable(self._trained(grid))  # of the level that the solution keeps
         self.through_networks.run(0.0, self._least)
+        self._plain = Survivors if scheme.plan.is_steady else plain.Plain
         self.main = self._cheapest(self.through_networks)
-        self.is_plain = isinstance(self.main, plain.Plain)
+        self.is_plain = isinstance(self.main, self._plain)
         self.retrains = retrains and not self.is_plain
         self.checks, self._dropped = [self.main], list[Waves]()
         self._offer(self.main.defect.start + self.main.defect.shift)
@@ -112,6 +114,10 @@ class Ladder:
         """
         scheme, pilot = self._scheme, self._pilot
         other: Waves
+        if scheme.plan.is_steady and plain.applies(scheme, check.level):
+            other = Survivors(check, scheme, pilot, check.level, self.new_labels(), self._journal)
+            other.add_wave()
+            return other
         if direct.applies(scheme, pilot) and not check.is_soon_precise:
             other = direct.Direct(check, scheme, pilot, self.new_labels(), self._journal)
         elif plain.applies(scheme, check.level) and not check.is_soon_precise and plain.may_be_cheaper(check, scheme, pilot):
@@ -128,7 +134,7 @@ class Ladder:
         """A check like the main one. A grid may borrow the networks of a `finer` level."""
         if self.is_plain:
             level = Level(grid, [], [], np.zeros(0))
-            return plain.Plain(self.through_networks, self._scheme, self._pilot, level, self.new_labels(), self._journal)
+            return self._plain(self.through_networks, self._scheme, self._pilot, level, self.new_labels(), self._journal)
         borrowed = finer and finer.thinned()
         return self._checkable(borrowed if borrowed and not self.retrains else self._trained(grid, borrowed))
 
@@ -136,7 +142,7 @@ class Ladder:
         """A check like that of the finest grid, of a slightly different equation."""
         level, labels = self.checks[0].level, self.new_labels()
         if self.is_plain:
-            return plain.Plain(self.through_networks, scheme, self._pilot, level, labels, self._journal)
+            return self._plain(self.through_networks, scheme, self._pilot, level, labels, self._journal)
         return Check(scheme, level, labels, self._journal)
 
     def _size(self, y0: float) -> float:

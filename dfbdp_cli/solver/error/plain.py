@@ -1,6 +1,6 @@
 """Where the steps carry all of the driver, y0 is the mean of what plain paths are paid, and needs no network.
 
-Their substeps run from the start to the horizon as those of one long step, so few are spent after most paths have ended.
+Their substeps run from the start to the horizon as those of one long step.
 """
 
 from functools import partial
@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from ...equation.normal import normal_quantile
+from ...equation.problem import Equation
 from ...equation.shapes import Key, Point, Scalar, Vector
 from ...tracing.kernels import Use, compiled
 from ..backward import Level
@@ -39,14 +40,15 @@ def _rows(d: int) -> int:
     return max(BLOCK_NUMBERS // STRATA // d, LEAST_ROWS)
 
 
+def at_the_horizon(equation: Equation, x: Point) -> Scalar:
+    return Rule(equation).bounded(equation.before(equation.horizon), x, equation.terminal(x))
+
+
 def _payments(stepper: Stepper, direction: Point, key: Key, substeps: Array, blocks: Array, centre: Scalar) -> Vector:
     """The mean and the mean square of what a row is paid, less the `centre`."""
     assert stepper.splitting
     equation, stepper = stepper.equation, stepper.with_splitting(stepper.splitting._replace(substeps=substeps))
-    rows, horizon, rule = _rows(equation.d), equation.horizon, Rule(equation)
-
-    def at_the_end(x: Point) -> Scalar:
-        return rule.bounded(equation.before(horizon), x, equation.terminal(x))
+    rows, horizon, at_the_end = _rows(equation.d), equation.horizon, partial(at_the_horizon, equation)
 
     def add_block(block: Array, total: Vector) -> Vector:
         own = noise.fold(key, block)
@@ -101,10 +103,15 @@ def _splitting(scheme: Scheme, pilot: Pilot, check: Check) -> Splitting:
     return over_the_horizon(scheme.plan.splitting, pilot.pace, check.level.grid)
 
 
+def path_cost(check: Check, scheme: Scheme) -> float:
+    """Through the networks."""
+    twins = 1 + (bool(scheme.model.equation.sources) and scheme.plan.forces_jumps)
+    return check.level.grid.steps * scheme.plan.samples * twins * scheme.plan.sample_cost
+
+
 def _cost_ratio(check: Check, scheme: Scheme, splitting: Splitting) -> float:
     """Of a path through the networks to a plain one."""
-    twins = 1 + (bool(scheme.model.equation.sources) and scheme.plan.forces_jumps)
-    return check.level.grid.steps * scheme.plan.samples * twins * scheme.plan.sample_cost / (LEG_COST * splitting.substeps)
+    return path_cost(check, scheme) / (LEG_COST * splitting.substeps)
 
 
 def may_be_cheaper(check: Check, scheme: Scheme, pilot: Pilot) -> bool:

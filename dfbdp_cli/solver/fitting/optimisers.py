@@ -13,6 +13,7 @@ from jax.scipy.linalg import cho_factor, cho_solve
 from ...equation.shapes import Matrix, Scalar
 from ...tracing.precision import working_dtype
 from ..approximation.network import Weights
+from ..numerics import TINY
 
 Residual = Callable[[Weights, Any], Array]  # of one sample
 START_DAMPING = 1e-3  # Marquardt's usual start
@@ -21,6 +22,7 @@ MOST_TRIES = 6  # these span four orders of magnitude of the damping
 LINEAR_SLACK = 1.05  # a linear step may raise the misfit this much, which is within its rounding
 ROUNDING_MISFIT = 1e-12  # the mean square that float32 leaves of a perfect fit
 WHOLE_PRODUCT_ROWS = 200  # for fewer, the blocks are too small for the saved half to pay
+CHANCE_GAIN = 2  # times the mean gain from fitting noise, which it seldom passes
 LOSS_WINDOW = 20  # iterations over which Adam's noisy loss is averaged for the record
 
 
@@ -77,12 +79,13 @@ def _helps(basis: Matrix, residuals: Matrix, step: Matrix) -> Array:
 
 
 def linear_step(
-    basis: Matrix, outputs: Matrix, targets: Matrix, damping: Scalar, wide: bool = False, hidden: int = 0
+    basis: Matrix, outputs: Matrix, targets: Matrix, damping: Scalar, wide: bool = False, hidden: int = 0, noise: Scalar | None = None
 ) -> Matrix:
     """The change of the output weights that best fits the targets [outputs, samples].
 
     The first `hidden` functions get only what the others leave, since their imitation of those would ripple.
-    What the data do not determine stays as it is.
+    What the data do not determine stays as it is. Given the variance of the targets' `noise`, so does the part of the
+    hidden functions, as far as that explains their gain (James and Stein).
     """
     residuals = targets - outputs @ basis
     gram, right = _normal_equations([basis], residuals, wide)
@@ -93,7 +96,11 @@ def linear_step(
     residuals -= first.T @ basis
     with jax.enable_x64(gram.dtype == jnp.float64):
         right = basis.astype(gram.dtype) @ residuals.T.astype(gram.dtype)  # a difference would be mostly rounding
-    return (first + _damped_step(gram, right, damping, partial(_helps, basis, residuals))[0]).T
+    second = _damped_step(gram, right, damping, partial(_helps, basis, residuals))[0]
+    if noise is not None:
+        gain = jnp.sum((second[:, 0] @ basis) ** 2)
+        second *= jnp.maximum(1 - CHANCE_GAIN * hidden * noise / (gain + TINY), 0)
+    return (first + second).T
 
 
 def marquardt_step(

@@ -65,6 +65,7 @@ class Regression:
     def __init__(self, model: Model, plan: Plan, batch: Batch) -> None:
         self.model, self.optimizer, self.learning_rate = model, plan.optimizer, plan.learning_rate
         self.limits_driver = plan.cautious or (plan.guided and model.equation.reads_z)
+        self.is_steady = plan.is_steady
         is_tame = model.equation.linear and not model.equation.steered
         self.wide = is_tame and model.equation.d == 1 and model.network.parameters <= WIDE_UP_TO
         self.minibatch, self.effort = batch.settings.train.batch, batch.settings.train.effort
@@ -122,6 +123,7 @@ class Regression:
         driver = here.driver + (here.f_y * here.free * (target - here.continuation) if model.equation.plain else 0)
         targets = emphasis[None] * jnp.stack([target - model.offset, driver * model.equation.horizon]) / model.scale
         noise_squared = (emphasis * (expected.halves[:, 0] - expected.halves[:, 1]) / (2 * model.scale)) ** 2
+        variance = noise_squared.mean() if self.is_steady else None  # the next step's fit is then as good a guess
         data = Sample(here.features, x if network.tuning else None, targets[0], emphasis)
 
         def features(weights: Weights, sample: Sample) -> Array:
@@ -136,7 +138,7 @@ class Regression:
             basis = emphasis[None] * network.basis(weights, features(weights, data))
             outputs = jnp.stack([weights.value, weights.driver])
             held = OUTPUT_DAMPING * damping * (iterations > MOVING_ITERATIONS) * (self.optimizer == "lm")
-            outputs += linear_step(basis, outputs, targets, held, self.wide, sum(network.sizes[1:]))
+            outputs += linear_step(basis, outputs, targets, held, self.wide, sum(network.sizes[1:]), variance)
             squares = (targets[0] - outputs[0] @ basis) ** 2
             misfit = squares - noise_squared
             # Stop once the misfit is within a standard error of the noise of the targets.

@@ -115,6 +115,17 @@ class Simulation:
 
         return self.batch.each(of_lane, lanes, starts)
 
+    def aged(self, starts: Lanes, labels: tuple[int, ...], h: float) -> Lanes:
+        """Lanes of short-lived paths at all stages of their life, so that each fit sees the whole way to the wall."""
+
+        def of_lane(lane: int, start: States) -> States:
+            x = start
+            for move in range(int(lane / len(starts) / LIFE_SHARE)):
+                x = self.staying(partial(self.untilted, key_for(*labels, lane, move), 0.0, x=x), h, start).states
+            return x
+
+        return self.batch.each(of_lane, starts)
+
     def land(self, moment: Moment, x: States) -> States:
         """After the events that are due."""
         events = self.stepper.equation.events

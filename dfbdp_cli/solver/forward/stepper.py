@@ -1,6 +1,7 @@
 """One time step of the forward process, for a batch of states. Every path and every expectation takes this one."""
 
 import copy
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -29,6 +30,7 @@ from .terms import Stretch, Term, running_driver
 LATTICE = 16  # dimensions for W; with more, the lattice's few points would fall into patterns
 JUMP_DEVIATIONS = 4  # above their mean number, beyond which a fixed number of jumps drops the rest
 SHUFFLE, LEGS, BRIDGE, SIGNS, GRAIN = range(2**20, 2**20 + 5)  # label streams that no jump uses
+Slope = Callable[[Point], Point]
 
 
 class Advanced(NamedTuple):
@@ -114,7 +116,9 @@ class Stepper(Dynamics):
             return second_order(self, self.splitting.motion, leg.t, leg.h, x, drawn.increment, drawn.signs), 0.0
         return euler(self, leg.t, leg.h, x, drawn.increment), 0.0
 
-    def _over(self, leg: Leg, whole: bool, x: Point, slope: Point | None, outcome: Outcome, drawn: Noise) -> Outcome:
+    def _over(
+        self, leg: Leg, whole: bool, slope_at: Slope | None, x: Point, slope: Point | None, outcome: Outcome, drawn: Noise
+    ) -> Outcome:
         """A step began at x. If the leg is the `whole` of it, its outcomes share all that is worked out there."""
         start = origin = x if whole else outcome.state
         moves: Any = True
@@ -123,6 +127,9 @@ class Stepper(Dynamics):
             moves = goes_on & (self.equation.inside(self.equation.after(leg.t), start) | (leg.elapsed == 0))
             start, origin = jnp.where(goes_on, start, x), jnp.where(moves, start, x)
         end, surprise = self._moved(leg, slope, origin, drawn)
+        if slope_at:
+            slope = stored(outcome.weight * slope_at(origin))
+            surprise = slope @ self.equation.sigma.apply(leg.t + leg.h / 2, origin, drawn.increment)
         if drawn.grain is not None:
             move = grain_move(self, leg.t + leg.h / 2, leg.h, origin, drawn.grain)
             end, surprise = end + move, surprise + (0.0 if slope is None else slope @ move)
@@ -169,10 +176,12 @@ class Stepper(Dynamics):
         options: Options | None = None,
         slopes: States | None = None,
         probes: int = 0,
+        slope_at: Slope | None = None,
     ) -> Walk:
         """Where each increment of W over the step takes its row's state. Without `options`, nothing jumps.
 
-        The first `probes` increments come evenly and without jumps. With the `slopes` of u, the outcomes are hedged.
+        The first `probes` increments come evenly and without jumps. With the `slopes` of u, the outcomes are hedged,
+        and with `slope_at` each substep's noise is too.
         """
         splitting, jumps = self.splitting, self._jumps(t + h / 2, x, steer, slopes, options)
         whole = not splitting or (splitting.is_single and not jumps)
@@ -181,7 +190,7 @@ class Stepper(Dynamics):
 
         def moved(leg: Leg, outcomes: Outcome, drawn: Noise) -> Outcome:
             def of_row(steer: Steer | None, x: Point, slope: Point | None, *each: Any) -> Outcome:
-                return jax.vmap(partial(self.given(steer)._over, leg, whole, x, slope))(*each)
+                return jax.vmap(partial(self.given(steer)._over, leg, whole, slope_at, x, slope))(*each)
 
             return jax.vmap(of_row)(steer, x, slopes, outcomes, drawn)
 

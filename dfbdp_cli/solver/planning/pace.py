@@ -23,6 +23,9 @@ POWERS, SETTLING = 6, 2  # of the drift's Jacobian. Even numbers of them see a r
 OCTAVES = 17  # down to about 1e-5 of the horizon, just above the times that count as one
 # What one substep of the finest grid may span. Each leaves an error of a few 1e-4 after extrapolation.
 E_FOLDINGS, LIFETIMES, JUMPS_BY_A_WALL = 0.5, 0.05, 0.5
+E_FOLDINGS_TO_A_WALL = 0.15  # for y0 alone: the chance of an escape against the drift magnifies errors
+MOST_E_FOLDINGS = 1  # however few paths are left: the coarsest grid must still be stable
+STAGE = 0.5  # lifetimes
 MOST_SUBSTEPS = 256  # of one step; beyond that, a run is no longer quick
 LEAST_SUBSTEPS = 2  # over the horizon, on the coarsest grid
 GRADING_LIFETIMES = 3  # for an error of second order, a substep should grow as the cube root of the paths' decline
@@ -32,6 +35,10 @@ class Pace(NamedTuple):
     drift_rate: float  # e-foldings in unit time
     lifetime: float  # of a path in the domain, as if it ended at a steady rate
     jump_rate: float  # where a jump may end a path
+
+    @property
+    def substep_rate(self) -> float:
+        return max(self.drift_rate / E_FOLDINGS, 1 / (self.lifetime * LIFETIMES), self.jump_rate / JUMPS_BY_A_WALL)
 
 
 def _drift_rate(dynamics: Dynamics, t: Scalar, x: Point, direction: Point) -> Scalar:
@@ -73,19 +80,35 @@ def _first_share(grading: float) -> float:
     return -np.expm1(-grading) / grading
 
 
+def _grading(pace: Pace, h: float) -> float:
+    """Of the substeps in a step of that length."""
+    room = np.log(MOST_E_FOLDINGS * pace.substep_rate / pace.drift_rate) if pace.drift_rate else np.inf
+    return float(max(min(h / (GRADING_LIFETIMES * pace.lifetime), room), EVEN))
+
+
 def with_substeps(splitting: Splitting, pace: Pace, grid: Grid, effort: float) -> Splitting:
     """As many as the steps need in which the paths are alive."""
     lengths, alive = np.diff(grid.times), np.exp(-grid.times[:-1] / pace.lifetime)
     h = np.average(lengths, weights=alive * np.minimum(lengths, pace.lifetime))
-    grading = max(lengths[0] / (GRADING_LIFETIMES * pace.lifetime), EVEN)
-    rate = max(pace.drift_rate / E_FOLDINGS, 1 / (pace.lifetime * LIFETIMES), pace.jump_rate / JUMPS_BY_A_WALL)
-    wanted = h * _first_share(grading) * rate * effort ** (1 / 3)
-    return splitting._replace(substeps=int(np.clip(np.ceil(wanted - 0.25), 1, MOST_SUBSTEPS)), grading=float(grading))
+    grading = _grading(pace, lengths[0])
+    wanted = h * _first_share(grading) * pace.substep_rate * effort ** (1 / 3)
+    return splitting._replace(substeps=int(np.clip(np.ceil(wanted - 0.25), 1, MOST_SUBSTEPS)), grading=grading)
+
+
+def fewest_steps(pace: Pace, horizon: float) -> float:
+    """Whose substeps can follow the drift."""
+    return horizon * pace.drift_rate / E_FOLDINGS / MOST_SUBSTEPS
+
+
+def in_stages(pace: Pace, horizon: float, effort: float) -> tuple[int, int]:
+    """For paths that are dropped as they end: the number of stages, and of the substeps in each."""
+    stages = int(np.ceil(horizon / (STAGE * pace.lifetime)))
+    rate = max(pace.substep_rate, pace.drift_rate / E_FOLDINGS_TO_A_WALL) * effort ** (1 / 3)
+    return stages, NESTING * int(np.ceil(horizon / stages * rate / NESTING))
 
 
 def over_the_horizon(splitting: Splitting, pace: Pace, grid: Grid) -> Splitting:
     """For one step in place of all of the grid's, whose first substeps are as long as theirs."""
-    horizon = grid.times[-1]
-    grading = max(horizon / (GRADING_LIFETIMES * pace.lifetime), EVEN)
+    horizon, grading = grid.times[-1], _grading(pace, grid.times[-1])
     wanted = horizon * _first_share(grading) / (grid.times[1] * _first_share(splitting.grading)) * splitting.substeps
-    return splitting._replace(substeps=NESTING * max(round(wanted / NESTING), LEAST_SUBSTEPS), grading=float(grading))
+    return splitting._replace(substeps=NESTING * max(round(wanted / NESTING), LEAST_SUBSTEPS), grading=grading)

@@ -63,6 +63,12 @@ class Pilot:
     driver_fault: str | None
     steepest: np.ndarray  # the direction of W along which the terminal rises on average, of length 1 or 0
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether the paths end long before the horizon, and substeps see to all that happens until then."""
+        equation = self.stepper.equation
+        return self.stepper.runs_driver and not equation.obstacle and is_short_lived(equation, self.pace.lifetime)
+
 
 def _shrinkage(trial: Trial, found: Probe, ends: np.ndarray) -> float:
     """Where the dynamics magnify the noise, they would magnify a scatter as wide as the ends once more."""

@@ -106,6 +106,7 @@ class Plan:
     sample_cost: float  # with its substeps, in those of the usual features
     looks_ahead: bool  # whether a control is chosen by the u at the end of its step
     forces_jumps: bool  # whether each sample is made to jump, beside a twin that does not
+    is_steady: bool
     cautious: bool = False  # whether the driver is implicit, and clipped in the fits
 
     @property
@@ -114,7 +115,7 @@ class Plan:
 
     @property
     def sampling(self) -> Sampling:
-        return Sampling(self.samples, self.forces_jumps)
+        return Sampling(self.samples, self.forces_jumps, self.is_steady)
 
     def restarts(self, grid: Grid) -> set[int]:
         """The steps before those dates whose kinks get sharp units of their own."""
@@ -243,5 +244,6 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         sample_cost=network_cost + legs * LEG_COST,
         exact_rate=exact_rate,
         looks_ahead=pilot.looks_ahead,
+        is_steady=pilot.is_steady,
         forces_jumps=equation.sources.vary or pilot.intensity * grid.longest_step < SURE_JUMP,
     )

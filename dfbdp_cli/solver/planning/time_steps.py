@@ -7,7 +7,7 @@ from ...equation.events import SAME_TIME
 from ..grid import NESTING, Grid
 from ..settings import GridSettings
 from ..step.rule import Rule
-from .order import is_short_lived
+from .pace import fewest_steps
 from .pilot import Pilot
 
 # Each leaves a time-step error of a few 1e-4 on the catalogue, after extrapolation.
@@ -43,10 +43,12 @@ def default_grid(rule: Rule, grading: float, pilot: Pilot, order: int, effort: f
         return Grid.spanning(rule.equation.horizon, pilot.anchors, round(steps), grading)
     equation, stiffness = rule.equation, pilot.stiffness * STEPS_PER_STIFFNESS[order]
     least = STEPS_WITH_CHOICE if rule.always_decides else STEPS_BY_ORDER[order]
-    if pilot.stepper.runs_driver and not rule.always_decides and is_short_lived(equation, pilot.pace.lifetime):
+    if pilot.is_steady:
         least = STEADY_STEPS
     if equation.domain and equation.sources and not pilot.stepper.splitting:
         stiffness = max(stiffness, STEPS_PER_JUMP * pilot.intensity * equation.horizon)
+    if pilot.stepper.splitting:
+        stiffness = max(stiffness, fewest_steps(pilot.pace, equation.horizon))
     steps = np.clip(stiffness, least, MOST_ACCURATE_STEPS) * effort ** (1 / 3)
     steps = max(steps, NESTING * stable_steps(pilot))  # the coarsest grid of the check must be stable too
     return Grid.spanning(equation.horizon, pilot.anchors, NESTING * max(2, round(steps / NESTING)), grading, NESTING)

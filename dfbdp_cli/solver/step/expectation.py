@@ -36,6 +36,7 @@ class Interval(NamedTuple):
 class Sampling(NamedTuple):
     samples: int  # at each state
     forced: bool = True  # whether outcomes with and without a jump are weighed by their chances
+    is_steady: bool = False  # whether a step is about as long as the paths' life
     by_column: bool = False  # as for the jumps. An accelerator wants all of them at once
 
 
@@ -101,7 +102,12 @@ def expectation(
         along = jnp.sum(normals * steepest[:, None], axis=2)
     increments = jnp.sqrt(h) * jnp.concatenate([jnp.array(PROBES[:probes])[None, :, None] * steepest[:, None], normals], axis=1)
     options = Options(sampling.forced, derivable and derivable.most_jumps, ranks.after(1), None, sampling.by_column, HALVES)
-    walk = stepper.walk(key, t, h, x, stored(increments), steer, options, slope, probes)
+
+    def slope_at(x: Point) -> Point:
+        return finite_or_zero(model.gradient(worth, x))
+
+    # Paths that live and end within a step see a steady u, so the next step's slope serves all along them.
+    walk = stepper.walk(key, t, h, x, stored(increments), steer, options, slope, probes, slope_at if sampling.is_steady else None)
     parts = [part for part in walk if part]
     if derivable:
         found = [derivable.worth(part.state.reshape(-1, d), part is walk.free).reshape(rows, -1) for part in parts]

@@ -23,7 +23,7 @@ def on_a_lattice(T, x0, reactions, terminal, params, room):
 
 
 def branching(dice, T):
-    birth = dice.between(3, 8)
+    birth = dice.between(4, 8)
     params = {"birth": tidy(birth / T), "death": tidy((birth - dice.between(1, 3.5)) / T)}
     reactions = [([1], "birth * x[0]"), ([-1], "death * x[0]")]
     terminal = dice.pick("where(x[0] < 0.5, 1, 0)", "exp(-x[0] / 10)", "log(1 + x[0])")
