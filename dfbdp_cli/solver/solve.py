@@ -188,8 +188,7 @@ class Result:
             "grid",
             "guide",
             "looks_ahead",
-            "forces_jumps",
-            "is_steady",
+            "sampling",
             "splitting",
             "sample_cost",
             "precision",
@@ -202,7 +201,7 @@ class Result:
             "follows_boundary",
         )
         chosen = {name: value for name, value in vars(plan).items() if name not in hidden}
-        chosen |= {"order": self.outcomes[0].limit.order, "settled": self.settled}
+        chosen |= {"samples": plan.samples, "order": self.outcomes[0].limit.order, "settled": self.settled}
         chosen |= {"forward_order": self.solver.pilot.order, "substeps": plan.splitting.substeps if plan.splitting else 1}
         chosen |= {"guided": plan.guided, "effort": settings.train.effort, "loss": settings.train.loss}
         return {

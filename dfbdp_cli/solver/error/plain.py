@@ -105,7 +105,7 @@ def _splitting(scheme: Scheme, pilot: Pilot, check: Check) -> Splitting:
 
 def path_cost(check: Check, scheme: Scheme) -> float:
     """Through the networks."""
-    twins = 1 + (bool(scheme.model.equation.sources) and scheme.plan.forces_jumps)
+    twins = 1 + (bool(scheme.model.equation.sources) and scheme.plan.sampling.forced)
     return check.level.grid.steps * scheme.plan.samples * twins * scheme.plan.sample_cost
 
 

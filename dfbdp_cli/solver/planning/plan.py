@@ -60,6 +60,7 @@ TUNED_COST = 3  # of a step of a path, in those of the usual features
 LEG_COST = 0.5  # of a further substep, in the same unit
 FEW_LEGS = 16  # of a step; with more, fewer samples share out the cost and the noise
 SURE_JUMP = 3  # jumps in a step, of which so few samples have none that a calm twin is wasted
+CROWD = 4  # jumps in a substep, by which the busiest states pass the mean
 RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's units are still sharp enough
 BOUNDARY_RESTARTS = (0.3, 0.55, 0.75, 0.9)  # of the horizon; an exercise boundary moves fastest near the end
 FEATURE_COST = 4  # of a network call, in hidden layers of one input
@@ -84,7 +85,7 @@ class Plan:
     grid: Grid
     splitting: Splitting | None = field(repr=False)
     paths: int
-    samples: int
+    sampling: Sampling
     marks: int
     width: int
     depth: int
@@ -105,8 +106,6 @@ class Plan:
     exact_rate: float | None  # if steps of any length are exact: the rate of discount
     sample_cost: float  # with its substeps, in those of the usual features
     looks_ahead: bool  # whether a control is chosen by the u at the end of its step
-    forces_jumps: bool  # whether each sample is made to jump, beside a twin that does not
-    is_steady: bool
     cautious: bool = False  # whether the driver is implicit, and clipped in the fits
 
     @property
@@ -114,8 +113,12 @@ class Plan:
         return self.guide is not None
 
     @property
-    def sampling(self) -> Sampling:
-        return Sampling(self.samples, self.forces_jumps, self.is_steady)
+    def samples(self) -> int:
+        return self.sampling.samples
+
+    @property
+    def is_steady(self) -> bool:
+        return self.sampling.is_steady
 
     def restarts(self, grid: Grid) -> set[int]:
         """The steps before those dates whose kinks get sharp units of their own."""
@@ -219,11 +222,13 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
     check_paths = round(paths * Published.check_share) if pathwise else _by_dimension(CHECK_PATHS, d).at(effort)
     precision = (PRECISION if train.correct else UNCORRECTED_PRECISION) / effort**PRECISION_POWER
     roughness = effort**-PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf
+    forced = equation.sources.vary or pilot.intensity * grid.longest_step < SURE_JUMP
+    is_crowded = equation.sources.vary and (pilot.stepper.busiest - pilot.intensity) * grid.longest_step / legs > CROWD
     return Plan(
         grid=grid,
         splitting=splitting,
         paths=paths,
-        samples=samples,
+        sampling=Sampling(samples, forced, pilot.is_steady, is_crowded),
         marks=MARKS.power_of_two(effort),
         width=width,
         depth=depth,
@@ -244,6 +249,4 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         sample_cost=network_cost + legs * LEG_COST,
         exact_rate=exact_rate,
         looks_ahead=pilot.looks_ahead,
-        is_steady=pilot.is_steady,
-        forces_jumps=equation.sources.vary or pilot.intensity * grid.longest_step < SURE_JUMP,
     )

@@ -1,5 +1,6 @@
 """E[U(t + h, X_{t+h}) | X_t = x] for a trained U, by an unbiased rule with very little noise."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from ..numerics import TINY, finite_or_zero
 from .values import Values
 
 HALVES = 2  # of the samples, which are independent and so show their noise
+ROWS_BY_RATE = 32
 PROBES = (0, 3**0.5, -(3**0.5))  # Gauss and Hermite's three nodes, which give the curvature along a direction
 
 
@@ -37,6 +39,7 @@ class Sampling(NamedTuple):
     samples: int  # at each state
     forced: bool = True  # whether outcomes with and without a jump are weighed by their chances
     is_steady: bool = False  # whether a step is about as long as the paths' life
+    is_crowded: bool = False  # whether some states have many times more jumps in a step than others
     by_column: bool = False  # as for the jumps. An accelerator wants all of them at once
 
 
@@ -133,3 +136,27 @@ def expectation(
 
     z = jax.lax.cond(with_z, estimated_z, lambda: jnp.zeros((rows, 2, d))) if equation.reads_z else None
     return Expected(jnp.where(inside[:, None], halves, 0), jnp.where(inside, implicit, 0), z)
+
+
+def expectation_by_rate(
+    at: Values,
+    sampling: Sampling,
+    key: Key,
+    following: Weights,
+    interval: Interval,
+    x: States,
+    with_z: Array | bool,
+    steer: Steer | None = None,
+) -> Expected:
+    """States with like intensities go together, since a batch takes as long as its busiest state."""
+    equation, middle = at.model.equation, interval.t + interval.h / 2
+    order = jnp.argsort(jax.vmap(lambda steer, x: equation.given(steer).sources.rate(middle, x))(steer, x))
+    chunks = order.reshape(-1, math.gcd(len(x), ROWS_BY_RATE))
+
+    def of_chunk(entry: tuple[Array, Array]) -> Expected:
+        own_x, own_steer = jax.tree.map(lambda part: part[entry[1]], (x, steer))
+        own = sampling._replace(by_column=False)
+        return expectation(at, own, noise.fold(key, entry[0]), following, interval, own_x, with_z, own_steer)
+
+    found = jax.lax.map(of_chunk, (jnp.arange(len(chunks)), chunks))
+    return jax.tree.map(lambda part: part.reshape(len(x), *part.shape[2:])[jnp.argsort(order)], found)

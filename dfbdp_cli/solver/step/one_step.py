@@ -19,7 +19,7 @@ from ..approximation.model import Layer, Model
 from ..forward.simulation import Simulation
 from ..forward.stepper import Advanced
 from ..steering.policy import Steered, steered
-from .expectation import Expected, Sampling, expectation
+from .expectation import Expected, Sampling, expectation, expectation_by_rate
 from .local import Local, integrand_at, local
 from .values import Values
 
@@ -61,9 +61,10 @@ class OneStep:
         self.values, self.model, self.simulation, self.batch = values, values.model, simulation, simulation.batch
         use = Use.HEAVILY if self.batch.settings.train.effort > 1 or values.model.stepper.splitting else Use.OFTEN
         self._steer = self.batch.compile(partial(steered, values, scale), use=use)
-        self.expect = self.batch.compile(
-            partial(expectation, values, sampling._replace(by_column=not self.batch.accelerated)), use=use
-        )
+        in_turns = not self.batch.accelerated and len(self.batch.devices) == 1
+        expect = expectation_by_rate if sampling.is_crowded and in_turns else expectation
+        sampling = sampling._replace(by_column=not self.batch.accelerated)
+        self.expect = self.batch.compile(partial(expect, values, sampling), use=use)
         self.local = self.batch.compile(partial(local, values, marks))
         self._weighted = self.batch.compile(partial(advance_adjoint, values))
 
