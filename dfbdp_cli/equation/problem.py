@@ -82,7 +82,7 @@ class Problem:
 class Equation:
     """A Problem whose every part has been checked."""
 
-    host_only = ("_params", "_live", "_steering")
+    host_only = ("_params", "_live", "_steering", "_stated_motion")
 
     def __init__(self, problem: Problem, live: frozenset[str] = frozenset()) -> None:
         """`live` names the params in which a sensitivity is wanted."""
@@ -117,6 +117,8 @@ class Equation:
         self.boundary = self.checked("boundary", 0.0 if problem.boundary is None else problem.boundary)
         self.reads_y, reads_z, reads_b = self.driver.reads[2:5]
         self.diffuses = callable(problem.diffusion) or bool(np.any(problem.diffusion))
+        stated = {"problem.drift": problem.drift, "problem.diffusion": problem.diffusion}
+        self._stated_motion = [key for key, given in stated.items() if callable(given) or np.any(given)]
         self.reads_z = reads_z and self.diffuses
         self.reads_b = reads_b and bool(self.sources)
         self.linear = self.driver.traced.program.is_affine_in((2, 3, 4)) and not (
@@ -144,6 +146,11 @@ class Equation:
         own = {"problem.drift": self.drift, "problem.diffusion": self.sigma.coefficient}
         of_jumps = (pair for source in self.sources for pair in source.functions.items())
         return own | {key: function for key, function in of_jumps if not key.endswith("integrand")}
+
+    @property
+    def moving_keys(self) -> list[str]:
+        """The keys of the problem that move the state, of those that it states."""
+        return [*self._stated_motion, *(source.key for source in self.sources)]
 
     def but(self, **parts: Any) -> "Equation":
         twin = copy.copy(self)

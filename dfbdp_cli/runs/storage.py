@@ -45,6 +45,7 @@ def _stored_view(features: Features, view: View, pilot: Pilot) -> Arrays:
         "inputs": view.inputs,
         "lookahead": view.lookahead,
         "places": np.array(view.places),
+        "legs": view.legs,
     }
     return entries | {"widths": _by_name(view.widths), "sites": _by_name(sites), "fingerprints": _by_name(found)}
 
@@ -68,6 +69,7 @@ def _read_view(stored: Arrays, sources: Sources) -> View:
         stored["lookahead"],
         widths,
         sites,
+        int(stored.get("legs", 0)),
     )
 
 

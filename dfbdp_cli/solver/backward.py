@@ -28,6 +28,8 @@ class Record(NamedTuple):
     iterations: Any = 0
     low: Any = 0  # the range of the states, then of the features
     high: Any = 0
+    least: Any = 0  # of u there
+    most: Any = 0
 
 
 @dataclass

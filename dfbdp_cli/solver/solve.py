@@ -22,7 +22,6 @@ from .planning.order import Wishes, is_short_lived
 from .planning.pilot import choose_features, look
 from .planning.plan import Plan, make_plan, network_for, path_count, work
 from .planning.probe import probe
-from .planning.retreat import safer_plans
 from .planning.spending import spending_more
 from .planning.time_steps import stated_times
 from .runtime.batch import Batch, numerics
@@ -42,6 +41,7 @@ from .surface.network_surface import NetworkSurface
 from .surface.table import Table, tabulate
 
 SETTLING = 2**20  # labels the random streams that no repeat has
+RETREAT = "the first plan broke down, so this result comes from a safer one, with an implicit driver whose extremes are clipped."
 
 
 def _wishes(equation: Equation, settings: Settings, kind: type[Scheme]) -> Wishes:
@@ -120,20 +120,19 @@ class Solver:
         return Result(solver, scheme, replace(plan, grid=outcomes[0].level.grid), outcomes, [])
 
     def run(self, attempt: int, journal: Journal, budget: float) -> "Result":
-        """By the plan or, if that breaks down, by the first safer one that does not."""
-        first = None
-        for retreat, (plan, words) in enumerate([(self.plan, ""), *safer_plans(self.plan)]):
+        """By the plan or, if that breaks down, by a safer one."""
+        failures = []
+        for retreat, plan in enumerate([self.plan, self.plan.safer()]):
             try:
                 result = self._by(plan, (self.settings.seed, attempt, retreat), journal, budget)
             except Breakdown as error:
-                first = first or error
                 journal.log(f"broke down: {error}")
                 if not error.curable:
                     raise SolveError(str(error)) from None
-                continue
-            notes = [f"the first plan broke down, so this result comes from a safer one, {words}."] * bool(retreat)
-            return replace(result, notes=notes)
-        raise SolveError(f"{first} {retreat} safer plans broke down too.")
+                failures.append(error)
+            else:
+                return replace(result, notes=[RETREAT] * retreat)
+        raise SolveError(f"{failures[0]} A safer plan broke down too.")
 
 
 @dataclass

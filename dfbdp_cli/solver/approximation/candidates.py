@@ -128,6 +128,12 @@ def candidate_views(
     return views
 
 
+def carried_views(sources: Sources, views: list[View], legs: int) -> list[View]:
+    """For each payoff with a date, one more view from where the drift's own flow leads. All of it enters the hidden layers."""
+    first = {view.source: view for view in reversed(views) if sources[view.source].dates is not None}
+    return [view._replace(inputs=len(view.places), sites={}, legs=legs) for view in first.values()]
+
+
 def within_budget(sources: Sources, views: list[View]) -> list[View]:
     """With only the kinks and sites that reach a view's places, and as many of the sites as a fit can afford."""
     room, kept = MOST_TUNING, []

@@ -75,11 +75,11 @@ def examine(stepper: Stepper, sources: Sources, times: HostRows, states: HostSta
     )
 
 
-def product_bands(d: int, structure: Structure, directions_suffice: bool) -> int:
+def product_bands(d: int, structure: Structure, directions_suffice: bool, pulled: bool) -> int:
     """The products x_i x_j with 0 ≤ j − i < this number join the output layer: none, the squares, or all.
 
     Sums over the coordinates describe a symmetric problem, but not one whose coordinates differ.
     """
     if d > MOST_SQUARED or structure.symmetric:
         return 0
-    return d if structure.quadratic and d <= MOST_CROSSED else int(not directions_suffice)
+    return d if (structure.quadratic or pulled) and d <= MOST_CROSSED else int(not directions_suffice)

@@ -8,16 +8,20 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ...equation.events import SAME_TIME
+from ...equation.jumps.sources import Sources
 from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
 from ...tracing.program import Operation
+from ..forward.dynamics import Dynamics
+from ..forward.motion import flow
 from ..forward.stepper import Stepper
-from ..numerics import finite_or_zero
+from ..numerics import TINY, finite_or_zero
 from .softening import Softening
 from .summaries import Summariser
 
@@ -60,6 +64,7 @@ class View(NamedTuple):
     lookahead: Any  # in deviations still to come
     widths: dict[int, Any]  # of each kink's rounding, a whole horizon before its date
     sites: dict[int, Site]
+    legs: int = 0  # of the drift's own flow to the date; with none, a line in each coordinate stands for the drift
 
     @property
     def sizes(self) -> list[int]:
@@ -74,6 +79,13 @@ def _warps(view: View, tuning: list[Array]) -> Iterator[tuple[int, Any]]:
     pieces = iter(tuning[1:])
     for place, site in view.sites.items():
         yield place, Warp(*(next(pieces).reshape(np.shape(site.centre)) for _ in range(site.freedom)))
+
+
+def _carried(stepper: Stepper, frame: Frame, legs: int, t: Scalar, left: Scalar, x: Point) -> Point:
+    """Where the drift alone takes x in the time that is left."""
+    calm = Dynamics(stepper.equation.but(sources=Sources([])), stepper.logarithmic, stepper.discrete)
+    h, scale = left / legs, frame.deviation + TINY**0.25
+    return jax.lax.fori_loop(0, legs, lambda leg, x: flow(calm, scale, t + (leg + 0.5) * h, h, x), x)
 
 
 def seen(
@@ -96,7 +108,7 @@ def seen(
     else:
         left = jnp.min(jnp.where(in_precision(source.dates) > t, in_precision(source.dates), horizon)) - t
     age = jnp.sqrt(jnp.maximum(left / horizon, SAME_TIME))
-    if source.dates is not None:
+    if source.dates is not None and not view.legs:
         drift = frame.drift_intercept + frame.drift_slope * centred
         change += (
             drift * (jnp.expm1(frame.drift_slope * left) / frame.drift_slope) + view.lookahead * age * frame.deviation
@@ -114,6 +126,8 @@ def seen(
 
     wanted = [anatomy.numbers[place] for place in view.places]
     state = stepper.moved(x, change) if warps or source.dates is not None else x
+    if view.legs:
+        state = _carried(stepper, frame, view.legs, t, left, state)
     values = anatomy.program.values(wanted, t, state, *source.insides.others, step=step)
     return [
         finite_or_zero(unwarped.get(n, value).astype(float).reshape(()))

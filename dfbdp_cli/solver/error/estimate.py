@@ -24,7 +24,7 @@ from ..settings import Settings
 from ..step.rule import Rule
 from ..surface.snapshot import Snapshots
 from ..surface.table import Table, Term, tabulate
-from .breakdown import Breakdown, unsettled
+from .breakdown import UNKNOWN_CAUSE, Breakdown
 from .extrapolation import Limit
 from .gradient import gradient_error
 from .ladder import Ladder
@@ -32,6 +32,7 @@ from .quadrature import quadrature_error
 from .small_jumps import small_jumps_error
 
 TOLERANCE_SHARE = 0.99  # y0 itself still moves a little as the paths come in
+ROUNDINGS = 100  # times the rounding part: what the grids and the paths may make of it where u is constant
 HOPELESS = 0.5  # a relative error at which a policy or a coupling rests on nothing
 
 
@@ -128,6 +129,18 @@ def _parts(ladder: Ladder, found: float, correct: bool, extrapolating: bool) -> 
     )
 
 
+def _require_a_digit(y0: float, parts: ErrorParts, level: Level) -> None:
+    """A y0 near zero is still a result, if its bound is small beside u's range."""
+    span = max(record.most for record in level.records) - min(record.least for record in level.records)
+    if not (bound := sum(parts)) <= max(abs(y0), span, ROUNDINGS * parts.rounding):
+        dominant = parts._fields[int(np.argmax(parts))]
+        raise Breakdown(
+            f"No digit is reliable: y0 = {y0:.3g} ± {bound:.2g}, and u varies by only {span:.2g}. "
+            f"The bound's largest part is {dominant}. Try train.effort=4, or a shorter problem.horizon.",
+            curable=dominant == "training",
+        )
+
+
 def rehearse_run(scheme: Scheme, pilot: Pilot) -> Table:
     """A run's kernels, in the order in which it needs them. The table has the shapes that its own is likely to have."""
     level, values = rehearsed_level(scheme, pilot.scatter), scheme.one_step.values
@@ -184,7 +197,9 @@ def run_once(
     left = limit.time_step if len(terms) > 1 else abs(limit.value - ladder.standing(own.start + own.shift))
     gradient = None if plan.is_steady else gradient_error(ladder.through_networks, left)
     if rule.equation.steered and max(gradient or 0, bound / max(abs(found), scheme.model.scale)) > HOPELESS:
-        raise Breakdown(f"The solve has not settled. Likely cause: {unsettled(rule.equation)}.", curable=True)
+        what = "coupling" if rule.equation.coupled else "policy"
+        raise Breakdown(f"The {what} has not settled: u or its gradient is mostly error. {UNKNOWN_CAUSE}", curable=True)
+    _require_a_digit(y0, parts, ladder.main.level)
     return Outcome(
         terms,
         pastes,

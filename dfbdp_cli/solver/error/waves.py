@@ -10,7 +10,7 @@ import numpy as np
 from ..backward import CHECK, Level
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
-from .breakdown import Breakdown
+from .breakdown import UNKNOWN_CAUSE, Breakdown
 
 # Past a quarter of its paths the check costs about as much as the training, so only a rough result goes on.
 CHEAP_SHARE, ROUGH = 0.25, 6
@@ -72,11 +72,7 @@ class Waves(ABC):
         with self._journal.timed("estimate"):
             found = self._journal.once(labels, partial(wave, labels), like=self._like)
         if not np.isfinite(found).all():
-            raise Breakdown(
-                "The residuals are not finite on fresh paths. Likely cause: one of the problem's functions is not "
-                "finite, or explodes, at a state too rare for training to have met. Guard it, or raise train.effort.",
-                curable=True,
-            )
+            raise Breakdown(f"The residuals are not finite on fresh paths, though they were in training. {UNKNOWN_CAUSE}", True)
         self._journal.advance(f"checking, {steps} steps", self.wave_paths * steps)
         return found
 

@@ -49,16 +49,16 @@ class Fit(NamedTuple):
     damping: Array
     loss: Array  # the mean square residual, in the units of u²
     iterations: Array
-    visited: tuple[Array, Array]
+    visited: tuple[Array, ...]
 
 
-def ranges(x: Matrix, features: Matrix) -> tuple[Array, Array]:
-    """Of the states, and then of the features without their few loneliest values."""
+def ranges(x: Matrix, features: Matrix, values: Rows) -> tuple[Array, ...]:
+    """Of the states and then the features, without the latter's few loneliest values. After these, that of u."""
     parts = features.reshape(
         math.gcd(2 ** int(math.log2(max(len(x) // OUTLIER_ODDS, 1))), len(x)), -1, features.shape[1]
     )
     low, high = (jnp.concatenate([end(x, axis=0), end(parts, axis=1).mean(axis=0)]) for end in (jnp.min, jnp.max))
-    return low, high
+    return low, high, values.min(), values.max()
 
 
 class Regression:
@@ -150,5 +150,5 @@ class Regression:
 
         # The first pass only solves the outputs. Adam's noise would undo that, so it goes first, all at once.
         first = jnp.asarray(iterations * (self.optimizer == "adam"), jnp.int32)
-        start = Fit(weights.as_network(), damping, jnp.array(-1.0), jnp.int32(0), ranges(x, here.features))
+        start = Fit(weights.as_network(), damping, jnp.array(-1.0), jnp.int32(0), ranges(x, here.features, target))
         return jax.lax.while_loop(lambda carry: (carry[1].loss < 0) | (carry[0] > 0), iterate, (first, start))[1]

@@ -7,13 +7,14 @@ import numpy as np
 
 from ...equation.problem import Equation
 from ...equation.shapes import HostPoint
-from ..approximation.candidates import FEW_COORDINATES, candidate_views, sources_of
+from ..approximation.candidates import FEW_COORDINATES, candidate_views, carried_views, sources_of
 from ..approximation.directions import active_directions
 from ..approximation.features import Features
 from ..approximation.selection import LEAST_SCALE, ROUNDING, select_features, trend_and_scale
 from ..approximation.structure import SUM_ROUNDING, examine, product_bands
 from ..approximation.views import Frame
 from ..forward.dates import event_anchors
+from ..forward.motion import STABLE_REACH
 from ..forward.simulation import Scatter, Simulation
 from ..forward.stepper import Stepper
 from ..grid import Anchor, Anchors, Grid
@@ -36,6 +37,8 @@ USUAL_GROWTH = 1.5  # of the paths' deviation over what their first noise would 
 LEAST_Y_SCALE = 1e-3  # of u's mean, which float32 could not resolve a fit far below
 TYPICAL_STEERING, TYPICAL_RATE = 0.9, 0.8  # quantiles: the extremes come from the terminal's kinks and far tails
 BUSIEST, BUSIER = 0.99, 2  # a quantile of the intensity, and how much more the best controls may make of it
+STRONG_PULL = 0.5  # deviations of a coordinate, by which the drift that a line misses would move it
+MOST_FLOW_LEGS = 8  # a longer flow costs too much, and has fronts that are far sharper than any that the noise leaves in u
 MOST_STEERING = 100  # steering past ten standard deviations comes from states that the steered paths soon leave
 
 
@@ -59,6 +62,8 @@ class Pilot:
     intensity: float  # of all the jumps, on average
     stiffness: float  # the fastest rate in the drift or the driver, times the horizon
     steering: float  # the squared distance, in standard deviations, by which the driver moves the paths that matter
+    flow_legs: int  # in which a feature follows the drift, or 0 if a line in each coordinate describes that
+    growth: float  # e-foldings by which a nonlinear driver magnifies an error over the horizon
     looks_ahead: bool  # whether the best control of an instant could overshoot within a step
     driver_fault: str | None
     steepest: np.ndarray  # the direction of W along which the terminal rises on average, of length 1 or 0
@@ -119,6 +124,16 @@ def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, Ho
     slope = np.where(np.abs(slope) * horizon < FLAT_SLOPE, 1e-9, slope).clip(max=STEEPEST_GROWTH / horizon)
     deviation, intercept = coordinates[times == times.max()].std(axis=0), found.forward[:, 0].mean(axis=0)
     return Frame(centre, deviation, intercept, slope, np.diag(1 / scale), bands=0), scale
+
+
+def _flow_legs(stepper: Stepper, found: Probe, frame: Frame, pace: Pace) -> int:
+    equation = stepper.equation
+    if equation.d <= FEW_COORDINATES or equation.domain or equation.steered or not found.varying[0]:
+        return 0
+    beside_line = found.change[:, 0] - frame.drift_slope * (found.coordinates - frame.centre)
+    missed = equation.horizon * beside_line.std(axis=0) > STRONG_PULL * found.coordinates.std(axis=0)
+    legs = int(np.ceil(pace.drift_rate * equation.horizon / STABLE_REACH))
+    return max(legs, 1) if missed.any() and legs <= MOST_FLOW_LEGS else 0
 
 
 def _timeless(equation: Equation, rule: Rule) -> bool:
@@ -198,6 +213,8 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
         exact_rate=float(np.median(found.rate)) if order == 2 and not splitting and _timeless(equation, rule) else None,
         stiffness=float(horizon * stiffness),
         steering=float(horizon * steering),
+        flow_legs=_flow_legs(stepper, found, frame, pace),
+        growth=0.0 if equation.linear else float(horizon * np.quantile(-found.rate * shares, TYPICAL_RATE)),
         looks_ahead=bool(closing) or bool(equation.controls and equation.drift.steering),
         driver_fault=driver_fault,
         steepest=exposure / (np.linalg.norm(exposure) or 1),
@@ -220,7 +237,7 @@ def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool)
         if rank > FEW_COORDINATES:  # or else the network sees all that matters
             structure = examine(stepper, sources, *sample)
             alike, tuned = structure.symmetric, not structure.symmetric
-            frame = frame._replace(bands=product_bands(d, structure, len(directions) == rank))
+            frame = frame._replace(bands=product_bands(d, structure, len(directions) == rank, bool(pilot.flow_legs)))
         # Sums tell all of like coordinates, but in a contest among a few it matters which are near the lead.
         if alike and not (len(directions) == d and any(each.insides.anatomy.contests for each in sources.values())):
             directions, scale = np.full((1, d), d**-0.5), np.full(d, scale.mean())
@@ -229,4 +246,5 @@ def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool)
         even: dict[str, Any] = {name: np.full(d, np.mean(getattr(frame, name))) for name in Frame._fields[:4]}
         frame = frame._replace(**even)
     views = candidate_views(stepper, sources, frame, *sample, alike, tuned) if summarise else []
+    views += carried_views(sources, views, pilot.flow_legs) if pilot.flow_legs else []
     return select_features(stepper, sources, frame, views, *sample)

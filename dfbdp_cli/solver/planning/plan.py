@@ -1,6 +1,6 @@
 """The solver's choices for every setting that the user left open."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +65,8 @@ RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's uni
 BOUNDARY_RESTARTS = (0.3, 0.55, 0.75, 0.9)  # of the horizon; an exercise boundary moves fastest near the end
 FEATURE_COST = 4  # of a network call, in hidden layers of one input
 LM_PARAMETERS_PER_CALL, ADAM_CALLS = 20, 0.1  # what an iteration costs for each path
+# A driver that magnifies errors by this many e-foldings costs more than a digit, which so much more effort wins back.
+MAGNIFYING_FROM, MAGNIFIED_EFFORT = 3, 3
 GUIDED_FROM = 1.5  # squared deviations of steering; with less, plain paths cover the steered ones
 
 
@@ -119,6 +121,10 @@ class Plan:
     @property
     def is_steady(self) -> bool:
         return self.sampling.is_steady
+
+    def safer(self) -> "Plan":
+        """For a solve that broke down."""
+        return replace(self, cautious=True, order=min(self.order, 1), exact_rate=None)
 
     def restarts(self, grid: Grid) -> set[int]:
         """The steps before those dates whose kinks get sharp units of their own."""
@@ -193,6 +199,8 @@ def _optimizer(settings: Settings, parameters: int) -> str:
 
 
 def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, scheme_order: int) -> Plan:
+    if pilot.growth > MAGNIFYING_FROM:
+        settings = replace(settings, train=replace(settings.train, effort=settings.train.effort * MAGNIFIED_EFFORT))
     equation, train, effort = features.stepper.equation, settings.train, settings.train.effort
     d, pathwise = equation.d, train.loss == "pathwise"
     order = 1 if rule.always_decides or equation.steered else min(scheme_order, pilot.order)
@@ -214,7 +222,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
     is_tilted = pilot.steering > GUIDED_FROM
     follows_boundary = (rule.always_decides or is_tilted) and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
-    network_cost = TUNED_COST if features.weights else 1
+    network_cost = (TUNED_COST if features.weights else 1) + LEG_COST * sum(view.legs for view in features.views)
     is_noisy = features.weights or equation.sources.are_heavy
     legs = splitting.substeps + bool(equation.sources) if splitting else 1
     dial = NOISY_SAMPLES if is_noisy else _by_dimension(SAMPLES, d)

@@ -63,8 +63,8 @@ def _blame(simulation: Simulation, t: float, x: HostPoint) -> InputError:
                 "is no last one. Cap it with minimum(..., ...), or let it grow at most linearly."
             )
     return InputError(
-        f"problem.drift: the paths overflow after {where}. Check the drift, the diffusion and the jump; "
-        "if they are right, raise grid.steps or use dtype=float64."
+        f"{' or '.join(equation.moving_keys)}: the paths overflow after {where}. "
+        "If the dynamics are right, raise grid.steps or use dtype=float64."
     )
 
 

@@ -46,6 +46,7 @@ def numerics(settings: Settings) -> Iterator[None]:
         jax.enable_x64(settings.dtype == "float64"),
         jax.default_matmul_precision("highest"),
         jax.default_device(find_devices(settings.device)[0]),
+        np.errstate(all="ignore"),  # results are tested for being finite, with a message that names the cause
     ):
         yield
 

@@ -43,7 +43,7 @@ class Fitted(NamedTuple):
     state: State
     loss: Any
     iterations: list[Any]  # of each round
-    visited: tuple[Any, Any]  # the range of the states trained on, and then of their features
+    visited: tuple[Any, ...]  # the ranges of the states trained on, of their features and of u
 
 
 class Step(NamedTuple):

@@ -124,9 +124,8 @@ class Pathwise(Scheme):
         start, rate = Pair(following.as_network(), state.own), self.learning_rate
         weights, last = adam_steps(loss, start, iterations, lambda count: rate * 0.5 ** (count // halving))
         features = jax.vmap(lambda x: model.features(weights.u.tuning, t, x))(x)
-        return Fitted(
-            State(Layer(weights.u), None, weights.g), last * model.scale**2, [iterations], ranges(x, features)
-        )
+        visited = ranges(x, features, model.continuation(weights.u, t, x))
+        return Fitted(State(Layer(weights.u), None, weights.g), last * model.scale**2, [iterations], visited)
 
     def slots_for(self, h: float) -> int:
         """Room for a batch's jumps in a step this long. Lengths are rounded up, so that few sizes are compiled."""
