@@ -104,11 +104,11 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
     discrete = model.stepper.discrete
     layers = {"biases": _numbered(networks.biases), "kernels": _numbered(networks.kernels)}
     shape = {"sizes": np.array(network.sizes), "skipped": network.skipped, "activation": network.activation}
-    differences = {} if model.differences is None else {"differences": model.differences}
+    optional = {name: value for name in ("differences", "enclosure") if (value := getattr(model, name)) is not None}
     arrays = {
         "table": {key: value for key, value in surface.table._asdict().items() if value is not None}
         | {"networks": networks._asdict() | layers},
-        "model": shape | differences | {"offset": model.offset, "scale": model.scale},
+        "model": shape | optional | {"offset": model.offset, "scale": model.scale},
         "stepper": {
             "logarithmic": model.stepper.logarithmic,
             "edges": edges._asdict() if edges else {},
@@ -141,7 +141,8 @@ def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     features = Features(stepper, sources, frame, views, stored["trend"], stored["scale"])
     sizes = inputs, int(shape["skipped"]), hidden[0], len(hidden)
     network = Network(*sizes, str(shape["activation"]), features.pairs, features.weights)
-    model = Model(features, network, float(shape["offset"]), float(shape["scale"]), shape.get("differences"))
+    optional = shape.get("differences"), shape.get("enclosure")
+    model = Model(features, network, float(shape["offset"]), float(shape["scale"]), *optional)
     networks = arrays["table"]["networks"]
     weights = Weights(**networks | {name: _in_order(networks[name]) for name in ("biases", "kernels")})
     return NetworkSurface(Values(model, rule), Table(**arrays["table"] | {"networks": weights}))
@@ -169,7 +170,8 @@ def load_solution(path: Path, trust: bool) -> Solution:
                 surface = _read_surface(Equation(problem), arrays)
         solution = Solution(surface, metrics)
         miss = abs(float(solution.value(0.0, surface.equation.x0)) - solution.y0)
-        agrees = miss <= SAME_Y0 * (float(arrays["model"]["scale"]) + abs(solution.y0))
+        clipped = abs(solution.y0 - metrics["y0_uncorrected"]) if "enclosure" in arrays["model"] else 0
+        agrees = miss <= SAME_Y0 * (float(arrays["model"]["scale"]) + abs(solution.y0)) + clipped
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError, ValueError, IndexError):

@@ -80,7 +80,7 @@ class Solver:
             pilot.scatter.scale * np.finfo(settings.dtype).eps ** (1 / 3) if net.gradient == "central" else None
         )
         network = network_for(features, settings, plan.width, plan.depth)
-        values = Values(Model(features, network, pilot.y_offset, pilot.y_scale, differences), rule)
+        values = Values(Model(features, network, pilot.y_offset, pilot.y_scale, differences, pilot.enclosure), rule)
         self.scheme = kind(OneStep(values, self.simulation, plan.sampling, plan.marks, pilot.scatter.scale), plan)
         self.notes = notes_on(pilot, plan, stated) + (
             notes_on_jumps(equation) + notes_on_discrete(stepper, settings.sensitivities) if self.request else []

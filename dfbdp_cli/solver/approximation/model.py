@@ -46,13 +46,15 @@ class Model:
     offset: Any  # u = offset + scale · network
     scale: Any
     differences: Any = None  # steps for central differences; None for automatic differentiation
+    enclosure: Any = None  # [low, high], between which u is known to stay
 
     def __post_init__(self) -> None:
         self.stepper = self.features.stepper
         self.equation = self.stepper.equation
 
     def _fitted(self, weights: Weights, features: Array) -> Array:
-        return self.offset + self.scale * self.network(weights, features)
+        value = self.offset + self.scale * self.network(weights, features)
+        return value if self.enclosure is None else value.clip(*in_precision(self.enclosure))
 
     def _fitted_driver(self, weights: Weights, features: Array) -> Array:
         return self.scale / self.equation.horizon * self.network(weights._replace(value=weights.driver), features)

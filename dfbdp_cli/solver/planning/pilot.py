@@ -19,6 +19,7 @@ from ..forward.simulation import Scatter, Simulation
 from ..forward.stepper import Stepper
 from ..grid import Anchor, Anchors, Grid
 from ..step.rule import Rule
+from .equilibria import enclosure
 from .opening import opening_knots
 from .order import Wishes, design, is_short_lived
 from .pace import Pace, drift_rates, lifetime
@@ -39,6 +40,7 @@ TYPICAL_STEERING, TYPICAL_RATE = 0.9, 0.8  # quantiles: the extremes come from t
 BUSIEST, BUSIER = 0.99, 2  # a quantile of the intensity, and how much more the best controls may make of it
 STRONG_PULL = 0.5  # deviations of a coordinate, by which the drift that a line misses would move it
 MOST_FLOW_LEGS = 8  # a longer flow costs too much, and has fronts that are far sharper than any that the noise leaves in u
+MAGNIFYING_FROM = 3  # e-foldings of an error over the horizon, which cost more than a digit
 MOST_STEERING = 100  # steering past ten standard deviations comes from states that the steered paths soon leave
 
 
@@ -63,7 +65,8 @@ class Pilot:
     stiffness: float  # the fastest rate in the drift or the driver, times the horizon
     steering: float  # the squared distance, in standard deviations, by which the driver moves the paths that matter
     flow_legs: int  # in which a feature follows the drift, or 0 if a line in each coordinate describes that
-    growth: float  # e-foldings by which a nonlinear driver magnifies an error over the horizon
+    magnifies: bool  # whether a nonlinear driver makes much of small errors
+    enclosure: np.ndarray | None  # of u, if it does
     looks_ahead: bool  # whether the best control of an instant could overshoot within a step
     driver_fault: str | None
     steepest: np.ndarray  # the direction of W along which the terminal rises on average, of length 1 or 0
@@ -189,6 +192,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
     exposure = found.exposure[trial.times == trial.times.max()].mean(axis=0)
     equation, intensity = stepper.equation, float(np.mean(found.intensity))
     stiffness = max(rate + abs(np.mean(found.jump_rate * shares)), found.drift_stiffness)
+    magnifies = not equation.linear and bool(horizon * np.quantile(-found.rate * shares, TYPICAL_RATE) > MAGNIFYING_FROM)
     if splitting and splitting.runs_driver:
         stiffness = 0.0
     if equation.sources.vary:
@@ -214,7 +218,8 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
         stiffness=float(horizon * stiffness),
         steering=float(horizon * steering),
         flow_legs=_flow_legs(stepper, found, frame, pace),
-        growth=0.0 if equation.linear else float(horizon * np.quantile(-found.rate * shares, TYPICAL_RATE)),
+        magnifies=magnifies,
+        enclosure=enclosure(rule, trial.times, trial.states, found.payoffs["terminal"], scales.y) if magnifies else None,
         looks_ahead=bool(closing) or bool(equation.controls and equation.drift.steering),
         driver_fault=driver_fault,
         steepest=exposure / (np.linalg.norm(exposure) or 1),

@@ -65,8 +65,7 @@ RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's uni
 BOUNDARY_RESTARTS = (0.3, 0.55, 0.75, 0.9)  # of the horizon; an exercise boundary moves fastest near the end
 FEATURE_COST = 4  # of a network call, in hidden layers of one input
 LM_PARAMETERS_PER_CALL, ADAM_CALLS = 20, 0.1  # what an iteration costs for each path
-# A driver that magnifies errors by this many e-foldings costs more than a digit, which so much more effort wins back.
-MAGNIFYING_FROM, MAGNIFIED_EFFORT = 3, 3
+MAGNIFIED_EFFORT = 3  # wins back the digit that a magnifying driver costs
 GUIDED_FROM = 1.5  # squared deviations of steering; with less, plain paths cover the steered ones
 
 
@@ -199,7 +198,7 @@ def _optimizer(settings: Settings, parameters: int) -> str:
 
 
 def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, scheme_order: int) -> Plan:
-    if pilot.growth > MAGNIFYING_FROM:
+    if pilot.magnifies:
         settings = replace(settings, train=replace(settings.train, effort=settings.train.effort * MAGNIFIED_EFFORT))
     equation, train, effort = features.stepper.equation, settings.train, settings.train.effort
     d, pathwise = equation.d, train.loss == "pathwise"
