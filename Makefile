@@ -30,7 +30,7 @@ lint: .venv/installed ## Run ruff and mypy
 BENCH = $(BIN)/python -m tests.benchmarks $(ONLY) $(if $(PROBLEMS),--problems $(PROBLEMS)) $(if $(WITH),--with $(WITH)) \
 	$(if $(SEEDS),--seeds $(SEEDS))
 
-bench-quick: .venv/installed ## Run 40 problems beside their recorded results. RECORD=1 keeps the new ones
+bench-quick: .venv/installed ## Run 46 problems beside their recorded results. RECORD=1 keeps the new ones
 	$(BENCH) --quick $(if $(RECORD),--record)
 
 bench: .venv/bench_installed ## Measure whatever has no result from this code. Compare with a commit: BASE=COMMIT

@@ -18,4 +18,5 @@ hydra:
         market_making,portfolio,
         bermudan_max_call,sized/bermudan_max_call_2,sized/bermudan_max_call_10,sized/bermudan_max_call_50,
         sized/bermudan_max_call_uneven,barrier_call,sized/barrier_call_double,kou_barrier_call,daily_barrier_call,
-        autocallable,local_volatility,mixture,worst_of,unbounded
+        autocallable,local_volatility,mixture,worst_of,unbounded,
+        deep_well,birth_death,ball_poisson,liquidation

@@ -41,7 +41,7 @@ from .surface.network_surface import NetworkSurface
 from .surface.table import Table, tabulate
 
 SETTLING = 2**20  # labels the random streams that no repeat has
-RETREAT = "the first plan broke down, so this result comes from a safer one, with an implicit driver whose extremes are clipped."
+RETREAT = "the first plan broke down, so this result comes from a safer one, with an implicit, clipped driver."
 
 
 def _wishes(equation: Equation, settings: Settings, kind: type[Scheme]) -> Wishes:
@@ -61,7 +61,9 @@ class Solver:
         batch = Batch(path_count(equation, settings), equation.d, settings)
         import_when_compiling("flax.nnx")
         plain = Simulation(Stepper(equation, settings.grid.logarithmic(equation.d)), batch)
-        self.pilot = pilot = look(plain, rule, None if stated is None else len(stated) - 1, _wishes(equation, settings, kind))
+        self.pilot = pilot = look(
+            plain, rule, None if stated is None else len(stated) - 1, _wishes(equation, settings, kind)
+        )
         stepper = pilot.stepper
         self.request = (
             requested(settings.sensitivities, variants, stepper) if settings.sensitivities and variants else None
@@ -201,7 +203,10 @@ class Result:
         )
         chosen = {name: value for name, value in vars(plan).items() if name not in hidden}
         chosen |= {"samples": plan.samples, "order": self.outcomes[0].limit.order, "settled": self.settled}
-        chosen |= {"forward_order": self.solver.pilot.order, "substeps": plan.splitting.substeps if plan.splitting else 1}
+        chosen |= {
+            "forward_order": self.solver.pilot.order,
+            "substeps": plan.splitting.substeps if plan.splitting else 1,
+        }
         chosen |= {"guided": plan.guided, "effort": settings.train.effort, "loss": settings.train.loss}
         return {
             "y0": self.y0,

@@ -44,6 +44,7 @@ def coverage(records):
         "breakdowns": len(records) - len(solved),
         "median_width": float(np.median(widths or np.nan)),
         "median_error": float(np.median([record["error"] for record in solved] or np.nan)),
+        "median_bound": float(np.median([derived(record)["bound"] for record in solved] or np.nan)),
     }
     if scored := [score for record in solved for score in record.get("sensitivities", {}).values()]:
         covered, width = pooled(scored)

@@ -1,7 +1,7 @@
 """The quick set: some problems of every family, beside their recorded results."""
 
 from .judging import derived, over_bound
-from .parts import catalogue, traps
+from .parts import catalogue, dynamics, traps
 from .ratios import means, ratios
 from .running import unit
 from .work import solve
@@ -14,6 +14,8 @@ NAMES = (
     *("coupled_sines", "regulator", "uncertain_volatility", "market_making", "portfolio"),
     *("earnings_day", "one_touch", "hjb_strong", "cir_bond"),
     *("random/0/4", "random/0/6", "random/0/148", "random/0/174"),  # a driver in z, an exit, crashes, a coupling
+    *("deep_well", "birth_death", "ball_poisson", "liquidation"),
+    *("random/0/211", "random/0/219"),  # a stiff flow, a reaction
     "merton_digital sensitivities=[x0,hessian,vol]",
 )
 HOLDS = {"seconds_for_equal_P": 1.1, "bound": 1.2, "new_errors_beyond_2_bounds": 0}
@@ -23,7 +25,7 @@ NAME_WIDTH = 26
 
 def work(to_record):
     """A record serves `make bench` too, so it needs that one's further figures. The policies' take minutes."""
-    known = {each.name: each for part in (catalogue, traps) for each in part.work()} if to_record else {}
+    known = {each.name: each for part in (catalogue, dynamics, traps) for each in part.work()} if to_record else {}
     return [known.get(name) or solve(name) for name in NAMES]
 
 

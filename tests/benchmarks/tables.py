@@ -4,7 +4,19 @@ import re
 from collections import Counter
 
 from .judging import coverage, derived, gradient_estimate_holds
-from .parts import box, catalogue, dimension, greeks, paper, peers, random_greeks, random_problems, schemes, speed
+from .parts import (
+    box,
+    catalogue,
+    dimension,
+    dynamics,
+    greeks,
+    paper,
+    peers,
+    random_greeks,
+    random_problems,
+    schemes,
+    speed,
+)
 from .running import ROOT
 
 PAGES = (ROOT / "README.md", ROOT / "docs/benchmarks.md")
@@ -24,10 +36,27 @@ HEADLINES = {
         "[varying intensities, regimes and stable laws](docs/jumps.md)",
         "the fractional Laplacian, d = 100",
     ),
+    "lorenz96": (
+        "[stiff and chaotic drifts, populations and reactions](docs/benchmarks.md#strong-dynamics)",
+        "a noisy Lorenz-96 ring, d = 20",
+    ),
     "regulator": (
         "[optimal control and coupled equations](docs/control.md)",
         "a regulator that controls its jumps, d = 10",
     ),
+}
+DYNAMICS = {
+    "liquidation": "a policy that leads far away, with no noise",
+    "deep_well": "a cubic drift, and a rare crossing",
+    "birth_death": "counts that grow",
+    "ball_poisson": "paths that leave at once",
+    "lq_unstable": "control of a dense, unstable system",
+    "coupled_wells": "wells tied by a dense matrix",
+    "well_passage": "an escape from a well, over a long time",
+    "lorenz96": "chaos",
+    "fractional_exit": "exits under a stable law",
+    "allen_cahn": "a reaction that magnifies errors by e⁵",
+    "kpp_front": "the same by e¹², ahead of a front",
 }
 TRAPS = {
     "earnings_day": "one day of high volatility",
@@ -46,6 +75,7 @@ QUANTLIB = {
 }
 SOLVE = {"d": "d", "y0": "error", "Its bound": "bound", "∇u": "grad", "Seconds": "seconds"}
 ERRORS = {"error", "bound", "grad", "grad_estimate", "uncorrected", "u", "peer_error", "policy", "median_error"}
+ERRORS |= {"grad_at_start"}
 
 
 def small(value):
@@ -132,6 +162,7 @@ def random(sheet):
         "options, affine models, dates, barriers, nonlinear drivers": random_problems.GENERAL,
         "Hawkes, regimes, default, crashes, NIG, stable laws": random_problems.WITH_JUMPS,
         "couplings, regulators, volatility bands, quotes, portfolios": random_problems.WITH_CONTROL,
+        "wells, flows, unstable systems, populations, early exits, reactions": random_problems.WITH_DYNAMICS,
     }
     header = ["Problems", "Within the bound", "Failed", "Worst error / bound", "Median bound / error", "Median error"]
     return table(header, [_coverage_row(sheet, *kind) for kind in kinds.items()])
@@ -168,6 +199,19 @@ def control(sheet):
         f"With `problem.spread=2.5`, the mean absolute error of `regulator` over all times and that box is {error}, "
         f"in {seconds} s."
     )
+
+
+def strong_dynamics(sheet):
+    columns = {"y0": "error", "Its bound": "bound", "∇u at x0": "grad_at_start", "Seconds": "seconds"}
+
+    def both(problem, key):
+        return ", ".join(filter(None, (sheet.figure(name, key) for name in dynamics.names_of(problem))))
+
+    rows = [
+        [f"`{problem}`", sheet.figure(problem, "d"), hard, *(both(problem, key) for key in columns.values())]
+        for problem, hard in DYNAMICS.items()
+    ]
+    return table(["Problem", "d", "What is hard", *columns], rows)
 
 
 def traps(sheet):
@@ -257,7 +301,7 @@ def other_schemes(sheet):
 
 
 BLOCKS = (headlines, machine, random, equations, many_dimensions, contracts, jumps, control, traps, sensitivities)
-BLOCKS += (times, other_tools, other_schemes)
+BLOCKS += (strong_dynamics, times, other_tools, other_schemes)
 
 
 def filled(text, results):

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from dfbdp_cli import Problem, solve
 from dfbdp_cli.equation.problem import Equation
 from dfbdp_cli.solver.forward.edges import one_sided
+from dfbdp_cli.solver.forward.noise import key_for
 from dfbdp_cli.solver.forward.stepper import Stepper
 from dfbdp_cli.solver.planning.edge_search import find_edges
 
@@ -61,7 +62,7 @@ def test_heston_far_from_fellers_condition_with_a_bare_square_root():
 def test_a_price_that_collapses_stays_positive_and_finite():
     problem = Problem(d=1, horizon=1, x0=1, terminal=0, diffusion=lambda t, x: 3 * x)
     stepper, x = Stepper(Equation(problem), np.ones(1, bool)), jnp.ones((1, 1))
-    falling = jax.jit(lambda x: stepper.diffuse(0.0, 1.0, x, -jnp.ones((1, 1, 1)))[:, 0])
+    falling = jax.jit(lambda x: stepper.walk(key_for(0), 0.0, 1.0, x, -jnp.ones((1, 1, 1))).calm.state[:, 0])
     assert falling(x).item() == pytest.approx(np.exp(-7.5), rel=1e-5)
     for _ in range(30):
         x = falling(x)

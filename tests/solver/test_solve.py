@@ -12,9 +12,9 @@ from scipy.special import ndtr
 
 from dfbdp_cli import InputError, Problem, SolveError, solve
 from dfbdp_cli.equation.problem import Equation
+from dfbdp_cli.solver import settling
 from dfbdp_cli.solver.approximation.candidates import sources_of
 from dfbdp_cli.solver.approximation.structure import examine
-from dfbdp_cli.solver.error import ladder
 from dfbdp_cli.solver.error.breakdown import Breakdown
 from dfbdp_cli.solver.forward import simulation
 from dfbdp_cli.solver.forward.stepper import Stepper
@@ -202,14 +202,14 @@ def test_training_follows_a_driver_that_steers_far_from_the_paths():
 
 
 def test_a_rough_solve_that_breaks_down_on_its_long_steps_needs_no_safer_plan(monkeypatch):
-    train_level = ladder.train_level
+    train_level = settling.train_level
 
     def unstable_on_long_steps(scheme, scatter, grid, *more):
         if grid is scheme.plan.guide:
             raise Breakdown("The loss is not finite.", curable=True)
         return train_level(scheme, scatter, grid, *more)
 
-    monkeypatch.setattr(ladder, "train_level", unstable_on_long_steps)
+    monkeypatch.setattr(settling, "train_level", unstable_on_long_steps)
     solution = solve(STEERING, train=QUICK)
     assert not solution.metrics["chosen"]["cautious"]
     close(solution, ndtr(8**-0.5), 2e-2)

@@ -20,7 +20,7 @@ def test_the_expectation_is_unbiased_and_far_quieter_than_plain_sampling(by_colu
     solver = solver_for(terminal=jnp.cos, drift=0.4, diffusion=0.5, levy=levy)
     x = np.full((2048, 1), 0.7, np.float32)
     interval = Interval(0.8, 0.2, 0.0, Moment(1.0), 0.2)
-    expect = compiled(partial(expectation, solver.values, Sampling(32, by_column)))
+    expect = compiled(partial(expectation, solver.values, Sampling(32, by_column=by_column)))
     halves = np.asarray(expect(key_for(1), terminal_weights(solver), interval, x, False).halves, float)
     exact = np.exp(0.7j + 0.2 * (0.4j - 0.125 + 3 * (2 / (2 - 1j) - 1 - 0.5j))).real
     assert halves.mean() == pytest.approx(exact, abs=4 * halves.std() / halves.size**0.5)

@@ -1,16 +1,22 @@
 """Results that would be wrong with a tight bound, or lost, if the solver took its own plan on trust."""
 
+from contextlib import nullcontext
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from parts import QUICK, close
 
-from dfbdp_cli import Problem, SolveError, solve
+from dfbdp_cli import InputError, Problem, SolveError, solve
+from dfbdp_cli.equation.problem import Equation
 from dfbdp_cli.runs.advice import contradictions
 from dfbdp_cli.solver import solve as solving
+from dfbdp_cli.solver.backward import Level, Record
 from dfbdp_cli.solver.error import ladder
-from dfbdp_cli.solver.error.breakdown import Breakdown
+from dfbdp_cli.solver.error.breakdown import Breakdown, _blows_up_alone
+from dfbdp_cli.solver.error.estimate import ErrorParts, _require_a_digit
 from dfbdp_cli.tracing.kernels import Use, compiled
 from dfbdp_cli.tracing.program import Traced
 
@@ -56,12 +62,34 @@ def test_a_breakdown_is_followed_by_a_safer_plan_that_keeps_the_users_grid(monke
     assert [(plan.cautious, plan.grid.steps) for plan in plans] == [(False, 4), (True, 4)]
 
 
-def test_a_true_blow_up_is_named_after_the_safer_plans():
+def test_a_true_blow_up_is_named_after_the_safer_plan():
     problem = Problem(
         d=1, horizon=3, x0=0, diffusion=1, terminal=lambda x: 2 + jnp.cos(x), driver=lambda t, x, y, z, B: y**3
     )
-    with pytest.raises(SolveError, match="of 24 .*may blow up.*safer plan"):
+    with pytest.raises(SolveError, match="of 24 .*solution blows up.*safer plan"):
         solve(problem, grid={"steps": 24}, train=TINY)
+
+
+@pytest.mark.parametrize(("source", "blows_up"), [(lambda y: y**2, True), (lambda y: y - 1e4 * y**3, False)])
+def test_a_blow_up_is_put_down_to_the_driver_only_if_it_makes_one(source, blows_up):
+    equation = Equation(Problem(d=1, horizon=1, x0=0, terminal=2, driver=lambda t, x, y, z, B: source(y)))
+    assert bool(_blows_up_alone(equation, jnp.zeros(1))) == blows_up
+
+
+def test_paths_that_overflow_are_put_down_to_keys_that_the_problem_has():
+    problem = Problem(d=1, horizon=1, x0=1e10, terminal=jnp.cos, levy={"law": "constant", "size": 1, "intensity": 9})
+    with pytest.raises(InputError, match="^levy: the paths overflow"):
+        solve(replace(problem, jump=lambda t, x, e: 1e4 * x), train=TINY)
+
+
+@pytest.mark.parametrize(
+    ("y0", "sampling", "span", "fails"),
+    [(0.4, 3, 1, True), (0.4, np.nan, 1, True), (0, 0.5, 1, False), (5, 3, 1, False), (0, 1e-6, 0, False)],
+)
+def test_a_result_without_a_reliable_digit_is_a_failure(y0, sampling, span, fails):
+    level = Level(None, [], [Record(least=-span, most=-span), Record()], None)
+    with pytest.raises(SolveError, match="No digit") if fails else nullcontext():
+        _require_a_digit(y0, ErrorParts(sampling, 0, 0, 1e-7, 0, 0), level)
 
 
 def test_a_tolerance_is_not_met_on_a_guess(monkeypatch):

@@ -28,7 +28,9 @@ def law_parameters(law: Any) -> list[str]:
     return names[: names.index("horizon")] if "horizon" in names else ["intensity", *names]
 
 
-def build_measure(levy: Mapping[str, Any] | None, d: int, horizon: float, key: str = "levy", diffused: bool = False) -> Measure | None:
+def build_measure(
+    levy: Mapping[str, Any] | None, d: int, horizon: float, key: str = "levy", diffused: bool = False
+) -> Measure | None:
     """The measure that a section like `levy` describes, or None when nothing jumps."""
     try:
         return _measure(levy, d, horizon, diffused)

@@ -59,7 +59,13 @@ def _tabulated(atoms: np.ndarray, masses: np.ndarray) -> Law:
 
 
 def _tempered(
-    tapers: list[Taper], down: float, up: float, index: float, cumulants: tuple[float, float], horizon: float, diffused: bool
+    tapers: list[Taper],
+    down: float,
+    up: float,
+    index: float,
+    cumulants: tuple[float, float],
+    horizon: float,
+    diffused: bool,
 ) -> Law:
     """`cumulants` are the second and the third, in unit time."""
     deviation = np.sqrt(horizon * cumulants[0])

@@ -129,7 +129,7 @@ def candidate_views(
 
 
 def carried_views(sources: Sources, views: list[View], legs: int) -> list[View]:
-    """For each payoff with a date, one more view from where the drift's own flow leads. All of it enters the hidden layers."""
+    """For each payoff with a date, a view from where the drift's flow leads. All of it enters the hidden layers."""
     first = {view.source: view for view in reversed(views) if sources[view.source].dates is not None}
     return [view._replace(inputs=len(view.places), sites={}, legs=legs) for view in first.values()]
 

@@ -73,7 +73,7 @@ def _cause(scheme: Scheme, state: State, step: Step) -> tuple[str, bool]:
     x, model, t = np.concatenate(step.x), scheme.model, step.interval.t
     equation, ordinary = model.equation, np.abs(here.continuation - model.offset) < EXPLOSION * model.scale
     if state.layer.habit and not np.isfinite(np.array(scheme.steered(state.layer, step, True)[0].habit)).all():
-        cause = "Likely cause: there is no finite optimum, as the controls gain without end. Bound them in problem.controls."
+        cause = "Likely cause: there is no finite optimum, as problem.controls gain without end. Bound them."
         return cause, not state.layer.u.terminal  # a network's curvature may be to blame
     if not np.abs(x).max() < OVERFLOWING:
         return f"The paths overflow: check {' and '.join(equation.moving_keys)}.", True

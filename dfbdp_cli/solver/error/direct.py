@@ -90,5 +90,3 @@ class Direct(Waves):
         key, firsts = key_for(*self._labels), (len(self._waves) * LANES + np.arange(LANES)) * self._blocks
         lanes = self._scheme.batch.each(lambda _, first: self._kernel(key, first, self._blocks), firsts)
         return np.mean(jax.device_get(lanes), axis=0, dtype=float)
-
-

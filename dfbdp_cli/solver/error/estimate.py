@@ -76,7 +76,7 @@ def _pasted_at_start(scheme: Scheme, terms: list[Term]) -> float:
 def _retrains(scheme: Scheme) -> bool:
     """Networks of the fine grid serve a coarse one too, up to the square of their difference.
 
-    That is no good for a rule between dates, for a control that looks a step ahead, or for extrapolating u away from x0.
+    That is no good for a rule between dates, for a control that looks ahead, or for extrapolating u away from x0.
     """
     is_tied = scheme.one_step.values.rule.watches or scheme.plan.looks_ahead
     return scheme.plan.order < 2 and (is_tied or scheme.batch.settings.grid.extrapolate)

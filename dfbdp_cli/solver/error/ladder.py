@@ -120,7 +120,11 @@ class Ladder:
             return other
         if direct.applies(scheme, pilot) and not check.is_soon_precise:
             other = direct.Direct(check, scheme, pilot, self.new_labels(), self._journal)
-        elif plain.applies(scheme, check.level) and not check.is_soon_precise and plain.may_be_cheaper(check, scheme, pilot):
+        elif (
+            plain.applies(scheme, check.level)
+            and not check.is_soon_precise
+            and plain.may_be_cheaper(check, scheme, pilot)
+        ):
             other = plain.Plain(check, scheme, pilot, check.level, self.new_labels(), self._journal)
         else:
             return check
@@ -134,7 +138,9 @@ class Ladder:
         """A check like the main one. A grid may borrow the networks of a `finer` level."""
         if self.is_plain:
             level = Level(grid, [], [], np.zeros(0))
-            return self._plain(self.through_networks, self._scheme, self._pilot, level, self.new_labels(), self._journal)
+            return self._plain(
+                self.through_networks, self._scheme, self._pilot, level, self.new_labels(), self._journal
+            )
         borrowed = finer and finer.thinned()
         return self._checkable(borrowed if borrowed and not self.retrains else self._trained(grid, borrowed))
 
@@ -214,9 +220,9 @@ class Ladder:
                 and noisiest.paths < MOST_CHECK_GROWTH * plan.check_paths
             ):
                 noisiest.grow(2)
-            elif (loosest := max(self.checks[: 1 + self.retrains], key=lambda check: check.slack)).slack > SLACK_SHARE * max(
-                limit.sampling + limit.time_step, goal
-            ):
+            elif (
+                loosest := max(self.checks[: 1 + self.retrains], key=lambda check: check.slack)
+            ).slack > SLACK_SHARE * max(limit.sampling + limit.time_step, goal):
                 loosest.fork()
             else:
                 return

@@ -70,7 +70,9 @@ def applies(scheme: Scheme, level: Level) -> bool:
 
 
 class Plain(Waves):
-    def __init__(self, check: Check, scheme: Scheme, pilot: Pilot, level: Level, labels: tuple[int, ...], journal: Journal) -> None:
+    def __init__(
+        self, check: Check, scheme: Scheme, pilot: Pilot, level: Level, labels: tuple[int, ...], journal: Journal
+    ) -> None:
         """`check` is that of the solution's own networks, and `level` gives only its number of steps."""
         super().__init__(scheme, level, labels, journal, np.zeros(2))
         splitting, self._start = _splitting(scheme, pilot, check), check.defect.start

@@ -84,7 +84,10 @@ class Survivors(Waves):
         model, self._start, self._weights = scheme.model, check.defect.start, check.level.layers[0].u
         self._stages, substeps = in_stages(pilot.pace, model.equation.horizon, scheme.batch.settings.train.effort)
         self._substeps = substeps * level.grid.steps // check.level.grid.steps
-        self._kernel, self._pooled = compiled(partial(_payments, model), Use.HEAVILY), LANES * BLOCKS * _rows(model.equation.d)
+        self._kernel, self._pooled = (
+            compiled(partial(_payments, model), Use.HEAVILY),
+            LANES * BLOCKS * _rows(model.equation.d),
+        )
         lived = 1 + self._stages * pilot.pace.lifetime / model.equation.horizon
         self._wave_paths = int(np.ceil(self._pooled * lived * substeps * (1 + LEG_COST) / path_cost(check, scheme)))
 

@@ -72,7 +72,9 @@ class Waves(ABC):
         with self._journal.timed("estimate"):
             found = self._journal.once(labels, partial(wave, labels), like=self._like)
         if not np.isfinite(found).all():
-            raise Breakdown(f"The residuals are not finite on fresh paths, though they were in training. {UNKNOWN_CAUSE}", True)
+            raise Breakdown(
+                f"The residuals are not finite on fresh paths, though they were in training. {UNKNOWN_CAUSE}", True
+            )
         self._journal.advance(f"checking, {steps} steps", self.wave_paths * steps)
         return found
 

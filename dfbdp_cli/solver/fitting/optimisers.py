@@ -79,7 +79,13 @@ def _helps(basis: Matrix, residuals: Matrix, step: Matrix) -> Array:
 
 
 def linear_step(
-    basis: Matrix, outputs: Matrix, targets: Matrix, damping: Scalar, wide: bool = False, hidden: int = 0, noise: Scalar | None = None
+    basis: Matrix,
+    outputs: Matrix,
+    targets: Matrix,
+    damping: Scalar,
+    wide: bool = False,
+    hidden: int = 0,
+    noise: Scalar | None = None,
 ) -> Matrix:
     """The change of the output weights that best fits the targets [outputs, samples].
 

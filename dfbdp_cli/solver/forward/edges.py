@@ -89,4 +89,6 @@ class EdgeStep:
         average = x.at[own].set((x[own] + ends) / 2)
         noise = sigma.apply(self._t, self._typical, self._increment_for(taken))
         noise += sigma.apply(self._t, average, increment - self._increment_for(z))
-        return dynamics.moved(x, self._h * dynamics.drift(self._t, average) + noise / dynamics.unit(x)).at[own].set(ends)
+        return (
+            dynamics.moved(x, self._h * dynamics.drift(self._t, average) + noise / dynamics.unit(x)).at[own].set(ends)
+        )

@@ -63,7 +63,7 @@ def _exponential(u: Vector) -> Vector:
 
 
 class Hedge(NamedTuple):
-    """A martingale that cancels the noise of the jumps: each as from the step's start, times a slope, less their mean."""
+    """A martingale against the jumps' noise: each as from the step's start, times a slope, less their mean."""
 
     t: Any
     slope: Point
@@ -237,6 +237,8 @@ class Jumps:
         def of_column(entry: tuple[Array, Outcome]) -> Outcome:
             return self._until_due(window, entry[1], partial(numbers, entry[0]))
 
-        columns = jax.tree.map(lambda own: jnp.moveaxis(own.reshape(rows, parts, count, *own.shape[2:]), 2, 0), outcomes)
+        columns = jax.tree.map(
+            lambda own: jnp.moveaxis(own.reshape(rows, parts, count, *own.shape[2:]), 2, 0), outcomes
+        )
         columns = jax.lax.map(of_column, (jnp.arange(count), columns))
         return jax.tree.map(lambda own: jnp.moveaxis(own, 0, 2).reshape(rows, -1, *own.shape[3:]), columns)

@@ -104,7 +104,7 @@ class Simulation:
         return self.tilted(key, t, h, x, self._no_tilt, self._no_order, steer)
 
     def staying(self, move: Callable[[float], Advanced], h: float, start: States) -> Advanced:
-        """A `move` of length h. Short-lived paths take a part of their life instead, and then return to their `start`."""
+        """A `move` of length h. Short-lived paths take a part of their life instead, then return to their `start`."""
         if not self.lifetime:
             return move(h)
         return self._reborn(move(min(h, LIFE_SHARE * self.lifetime)), start)

@@ -117,7 +117,14 @@ class Stepper(Dynamics):
         return euler(self, leg.t, leg.h, x, drawn.increment), 0.0
 
     def _over(
-        self, leg: Leg, whole: bool, slope_at: Slope | None, x: Point, slope: Point | None, outcome: Outcome, drawn: Noise
+        self,
+        leg: Leg,
+        whole: bool,
+        slope_at: Slope | None,
+        x: Point,
+        slope: Point | None,
+        outcome: Outcome,
+        drawn: Noise,
     ) -> Outcome:
         """A step began at x. If the leg is the `whole` of it, its outcomes share all that is worked out there."""
         start = origin = x if whole else outcome.state
@@ -221,7 +228,9 @@ class Stepper(Dynamics):
             ends = jumped(key, leg.window, ends) if jumps else ends
         else:
             assert splitting
-            ends, _ = jax.lax.fori_loop(0, splitting.substeps + bool(jumps), over_leg, (for_each_outcome(start), increments))
+            ends, _ = jax.lax.fori_loop(
+                0, splitting.substeps + bool(jumps), over_leg, (for_each_outcome(start), increments)
+            )
         return Walk(_columns(ends, slice(calm)), _columns(ends, slice(calm, None)) if jumps else None)
 
     def heading(self, t: Scalar, h: Scalar, x: Point) -> Point:
@@ -267,4 +276,6 @@ class Stepper(Dynamics):
         began, ended = self.inside(equation.after(t), x), self.inside(equation.before(t + h), end.state)
         # Outside, a state wanders in search of the domain, as far as the coefficients are defined.
         taken = jnp.where(began, ended | jnp.isnan(end.state).any(axis=1), jnp.isfinite(end.state).all(axis=1))
-        return Advanced(jnp.where(taken[:, None], end.state, x), jnp.where(began & ended, weights, 0), end.jumped & taken)
+        return Advanced(
+            jnp.where(taken[:, None], end.state, x), jnp.where(began & ended, weights, 0), end.jumped & taken
+        )

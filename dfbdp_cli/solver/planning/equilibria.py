@@ -28,13 +28,13 @@ def _at_levels(equation: Equation, levels: Vector, t: Scalar, x: Point) -> Array
 def _barrier(drivers: Drivers, start: float, outward: float) -> float:
     """The nearest zero beyond `start` that the driver nowhere pushes u across, or else infinity."""
     levels = start + outward * np.append(0, np.logspace(-OCTAVES, OCTAVES, LEVELS - 1, base=2))
-    size = None
+    size = 0.0
     for _ in range(NARROWINGS):
         found = drivers(levels)
         if not (crossed := found[0] * np.sign(found[0, 0]) <= 0).any():
             return outward * np.inf
         k = int(crossed.argmax())
-        size = np.abs(found[:, : k + 1]).max() if size is None else size
+        size = max(size, np.abs(found[:, : k + 1]).max())
         levels = np.linspace(levels[max(k - 1, 0)], levels[k], LEVELS)
     holds = np.sign(outward) * drivers(levels)[:, -1] <= SLACK * size
     return float(levels[-1]) if holds.all() else outward * np.inf

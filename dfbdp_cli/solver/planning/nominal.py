@@ -35,7 +35,9 @@ def _greedy(equation: Equation, h: Scalar, spans: Vector, t: Scalar, x: Point) -
         y = equation.terminal(x)
         return y + h * finite_or_zero(equation.driver(equation.horizon - h / 2, x, y, jnp.zeros_like(x), 0.0))
 
-    return jax.vmap(lambda span: best_controls(equation, Hamiltonian(equation, u, t, x, ahead=(u, span)), None)[0])(spans)
+    return jax.vmap(lambda span: best_controls(equation, Hamiltonian(equation, u, t, x, ahead=(u, span)), None)[0])(
+        spans
+    )
 
 
 def _differ(first: np.ndarray, second: np.ndarray) -> bool:

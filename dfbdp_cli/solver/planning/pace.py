@@ -12,6 +12,7 @@ from ...equation.shapes import HostRows, HostStates, Point, Scalar
 from ...tracing.kernels import Use, compiled, each_row
 from ..forward.dates import each_moment
 from ..forward.dynamics import Dynamics
+from ..forward.edges import Edges
 from ..forward.noise import key_for
 from ..forward.simulation import Simulation
 from ..forward.substeps import EVEN, Splitting
@@ -23,6 +24,8 @@ POWERS, SETTLING = 6, 2  # of the drift's Jacobian. Even numbers of them see a r
 OCTAVES = 17  # down to about 1e-5 of the horizon, just above the times that count as one
 # What one substep of the finest grid may span. Each leaves an error of a few 1e-4 after extrapolation.
 E_FOLDINGS, LIFETIMES, JUMPS_BY_A_WALL = 0.5, 0.05, 0.5
+# By an edge the step is of first order, so its error has to start small. Past so many trips, noise matters more.
+TRIPS_TO_AN_EDGE, MOST_TRIPS = 0.25, 40
 E_FOLDINGS_TO_A_WALL = 0.15  # for y0 alone: the chance of an escape against the drift magnifies errors
 MOST_E_FOLDINGS = 1  # however few paths are left: the coarsest grid must still be stable
 STAGE = 0.5  # lifetimes
@@ -35,10 +38,12 @@ class Pace(NamedTuple):
     drift_rate: float  # e-foldings in unit time
     lifetime: float  # of a path in the domain, as if it ended at a steady rate
     jump_rate: float  # where a jump may end a path
+    edge_rate: float  # at which the noise carries a state as far as it usually is from its edge
 
     @property
     def substep_rate(self) -> float:
-        return max(self.drift_rate / E_FOLDINGS, 1 / (self.lifetime * LIFETIMES), self.jump_rate / JUMPS_BY_A_WALL)
+        walls = max(1 / (self.lifetime * LIFETIMES), self.jump_rate / JUMPS_BY_A_WALL)
+        return max(self.drift_rate / E_FOLDINGS, self.edge_rate / TRIPS_TO_AN_EDGE, walls)
 
 
 def _drift_rate(dynamics: Dynamics, t: Scalar, x: Point, direction: Point) -> Scalar:
@@ -58,6 +63,16 @@ def drift_rates(dynamics: Dynamics, times: HostRows, states: HostStates) -> tupl
     directions = np.random.default_rng(0).normal(size=states[rows].shape)
     rates = compiled(each_row(partial(_drift_rate, dynamics)), Use.ONCE)(times[rows], states[rows], directions)
     return np.nan_to_num(np.asarray(rates, float), posinf=0), rows
+
+
+def edge_rate(edges: Edges, states: HostStates, moves: HostStates, horizon: float) -> float:
+    """`moves` are the noise's over unit time. Where every coordinate has an edge, the step's two moments suffice."""
+    if len(edges.coordinates) == states.shape[1]:
+        return 0.0
+    own = states[:, edges.coordinates]
+    distance = np.minimum(own - edges.low, edges.high - own).mean(axis=0)
+    rates = np.mean(moves[:, edges.coordinates] ** 2, axis=0) / (distance**2 + TINY)
+    return min(float(rates.max()), MOST_TRIPS / horizon)
 
 
 def lifetime(simulation: Simulation, grid: Grid) -> float:

@@ -22,7 +22,7 @@ from ..step.rule import Rule
 from .equilibria import enclosure
 from .opening import opening_knots
 from .order import Wishes, design, is_short_lived
-from .pace import Pace, drift_rates, lifetime
+from .pace import Pace, drift_rates, edge_rate, lifetime
 from .probe import Probe
 from .readings import Readings, Scales
 from .soundness import fault, require_defined, require_integrable, sound_trial, tried
@@ -39,7 +39,9 @@ LEAST_Y_SCALE = 1e-3  # of u's mean, which float32 could not resolve a fit far b
 TYPICAL_STEERING, TYPICAL_RATE = 0.9, 0.8  # quantiles: the extremes come from the terminal's kinks and far tails
 BUSIEST, BUSIER = 0.99, 2  # a quantile of the intensity, and how much more the best controls may make of it
 STRONG_PULL = 0.5  # deviations of a coordinate, by which the drift that a line misses would move it
-MOST_FLOW_LEGS = 8  # a longer flow costs too much, and has fronts that are far sharper than any that the noise leaves in u
+MOST_FLOW_LEGS = (
+    8  # a longer flow costs too much, and has fronts that are far sharper than any that the noise leaves in u
+)
 MAGNIFYING_FROM = 3  # e-foldings of an error over the horizon, which cost more than a digit
 MOST_STEERING = 100  # steering past ten standard deviations comes from states that the steered paths soon leave
 
@@ -150,7 +152,9 @@ def _pace(stepper: Stepper, trial: Trial, found: Probe, usual_step: float, life:
     if found.varying[0]:
         rates, rows = drift_rates(stepper, trial.times, trial.states)
         rate = float(np.quantile(rates * _step_shares(trial.times, usual_step)[rows], TYPICAL_RATE))
-    return Pace(rate, life, float(np.mean(found.intensity)) if stepper.equation.domain else 0.0)
+    equation, edges = stepper.equation, stepper.edges
+    trips = edge_rate(edges, trial.states, found.forward[:, 1], equation.horizon) if edges else 0.0
+    return Pace(rate, life, float(np.mean(found.intensity)) if equation.domain else 0.0, trips)
 
 
 def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: Wishes) -> Pilot:
@@ -162,7 +166,9 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
         simulation = Simulation(
             simulation.stepper.but(equation=whole.but(sources=whole.sources.tamed())), simulation.batch
         )
-    simulation, steps, trial, found, frozen, closing = sound_trial(simulation, rule, anchors, stated_steps, wishes.order != 1)
+    simulation, steps, trial, found, frozen, closing = sound_trial(
+        simulation, rule, anchors, stated_steps, wishes.order != 1
+    )
     life = lifetime(simulation, Grid.spanning(horizon, anchors, steps))
     if is_short_lived(whole, life):
         stepper = simulation.stepper
@@ -192,7 +198,9 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
     exposure = found.exposure[trial.times == trial.times.max()].mean(axis=0)
     equation, intensity = stepper.equation, float(np.mean(found.intensity))
     stiffness = max(rate + abs(np.mean(found.jump_rate * shares)), found.drift_stiffness)
-    magnifies = not equation.linear and bool(horizon * np.quantile(-found.rate * shares, TYPICAL_RATE) > MAGNIFYING_FROM)
+    magnifies = not equation.linear and bool(
+        horizon * np.quantile(-found.rate * shares, TYPICAL_RATE) > MAGNIFYING_FROM
+    )
     if splitting and splitting.runs_driver:
         stiffness = 0.0
     if equation.sources.vary:
@@ -219,7 +227,9 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
         steering=float(horizon * steering),
         flow_legs=_flow_legs(stepper, found, frame, pace),
         magnifies=magnifies,
-        enclosure=enclosure(rule, trial.times, trial.states, found.payoffs["terminal"], scales.y) if magnifies else None,
+        enclosure=enclosure(rule, trial.times, trial.states, found.payoffs["terminal"], scales.y)
+        if magnifies
+        else None,
         looks_ahead=bool(closing) or bool(equation.controls and equation.drift.steering),
         driver_fault=driver_fault,
         steepest=exposure / (np.linalg.norm(exposure) or 1),

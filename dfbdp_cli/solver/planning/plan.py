@@ -57,7 +57,7 @@ PRECISION, UNCORRECTED_PRECISION, PRECISION_POWER = 1.25e-4, 3e-4, 0.75
 GOAL, NOISE_GOAL = 1.2e-3, 1.8e-3  # together they keep a bound under 0.3%
 CHECK_WORK, FULL_WORK_UP_TO = 1e8, 10  # samples: some ten seconds on two cores, up to that dimension
 TUNED_COST = 3  # of a step of a path, in those of the usual features
-LEG_COST = 0.5  # of a further substep, in the same unit
+LEG_COST, BARE_LEG_COST = 0.5, 0.25  # of a further substep, in the same unit; and without a stiff flow, jumps or exits
 FEW_LEGS = 16  # of a step; with more, fewer samples share out the cost and the noise
 SURE_JUMP = 3  # jumps in a step, of which so few samples have none that a calm twin is wasted
 CROWD = 4  # jumps in a substep, by which the busiest states pass the mean
@@ -222,6 +222,8 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
     follows_boundary = (rule.always_decides or is_tilted) and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
     network_cost = (TUNED_COST if features.weights else 1) + LEG_COST * sum(view.legs for view in features.views)
+    is_bare = splitting and not (splitting.motion.stiff or equation.sources or equation.domain)
+    leg_cost = BARE_LEG_COST if is_bare else LEG_COST
     is_noisy = features.weights or equation.sources.are_heavy
     legs = splitting.substeps + bool(equation.sources) if splitting else 1
     dial = NOISY_SAMPLES if is_noisy else _by_dimension(SAMPLES, d)
@@ -252,7 +254,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         free_grid=times is None,
         goal=GOAL * roughness,
         noise_goal=np.inf if train.check_paths else NOISE_GOAL * roughness,
-        check_work=CHECK_WORK * effort / samples / (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * LEG_COST),
+        check_work=CHECK_WORK * effort / samples / (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * leg_cost),
         sample_cost=network_cost + legs * LEG_COST,
         exact_rate=exact_rate,
         looks_ahead=pilot.looks_ahead,

@@ -38,7 +38,9 @@ def tried(simulation: Simulation, rule: Rule, anchors: Anchors, steps: int) -> t
     return trial, probe(simulation.stepper, rule, trial.times, trial.states)
 
 
-def sound_trial(simulation: Simulation, rule: Rule, anchors: Anchors, stated_steps: int | None, may_split: bool) -> Sound:
+def sound_trial(
+    simulation: Simulation, rule: Rule, anchors: Anchors, stated_steps: int | None, may_split: bool
+) -> Sound:
     def attempt() -> tuple[Trial, Probe] | None:
         with suppress(InputError):
             return tried(simulation, rule, anchors, TRIAL_STEPS)

@@ -30,7 +30,7 @@ def spending_more(
         plan = replace(
             plan,
             paths=2 * plan.paths,
-            samples=min(2 * plan.samples, MOST_SAMPLES),
+            sampling=plan.sampling._replace(samples=min(2 * plan.samples, MOST_SAMPLES)),
             width=round(WIDTH_GROWTH * plan.width),
             iterations=plan.iterations + max(1, plan.iterations // 2),
             first_iterations=max(LEAST_FIRST_ITERATIONS, plan.first_iterations + plan.first_iterations // 2),

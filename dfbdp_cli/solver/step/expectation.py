@@ -103,14 +103,20 @@ def expectation(
         normals = jax.vmap(turned)(normals, steepest)
     else:
         along = jnp.sum(normals * steepest[:, None], axis=2)
-    increments = jnp.sqrt(h) * jnp.concatenate([jnp.array(PROBES[:probes])[None, :, None] * steepest[:, None], normals], axis=1)
-    options = Options(sampling.forced, derivable and derivable.most_jumps, ranks.after(1), None, sampling.by_column, HALVES)
+    increments = jnp.sqrt(h) * jnp.concatenate(
+        [jnp.array(PROBES[:probes])[None, :, None] * steepest[:, None], normals], axis=1
+    )
+    options = Options(
+        sampling.forced, derivable and derivable.most_jumps, ranks.after(1), None, sampling.by_column, HALVES
+    )
 
     def slope_at(x: Point) -> Point:
         return finite_or_zero(model.gradient(worth, x))
 
     # Paths that live and end within a step see a steady u, so the next step's slope serves all along them.
-    walk = stepper.walk(key, t, h, x, stored(increments), steer, options, slope, probes, slope_at if sampling.is_steady else None)
+    walk = stepper.walk(
+        key, t, h, x, stored(increments), steer, options, slope, probes, slope_at if sampling.is_steady else None
+    )
     parts = [part for part in walk if part]
     if derivable:
         found = [derivable.worth(part.state.reshape(-1, d), part is walk.free).reshape(rows, -1) for part in parts]

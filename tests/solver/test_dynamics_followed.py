@@ -1,0 +1,104 @@
+"""Equations whose dynamics shape the solution, each against a closed form, on small budgets."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from parts import QUICK, close, solver_for
+from scipy.linalg import expm
+from scipy.special import gamma
+
+from dfbdp_cli import Problem, load, solve
+from dfbdp_cli.solver.forward.noise import key_for
+from dfbdp_cli.tracing.kernels import compiled
+
+pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large", "ignore:the gradient along paths")
+
+
+def test_a_substep_of_a_cubic_drift_is_stable_far_out_and_exact_nearby():
+    solver = solver_for(drift=lambda t, x: -20 * x**3, diffusion=1e-6, x0=1, spread=1, terminal=jnp.cos)
+    x = np.array([[0.5], [1.0], [300.0]], np.float32)
+    walk = compiled(lambda x: solver.model.stepper.walk(key_for(0), 0.0, 0.25, x, jnp.zeros((3, 1, 1))))
+    ends = np.asarray(walk(x).calm.state).ravel()
+    assert ends[:2] == pytest.approx(x[:2, 0] / np.sqrt(1 + 10 * x[:2, 0] ** 2), rel=1e-3)
+    assert 0 < ends[2] < 300
+
+
+@pytest.mark.parametrize(("order", "least", "most"), [(1, 0.05, 1), (2, 0, 0.01)])
+def test_the_order_of_the_forward_step_shows_on_a_coarse_grid(order, least, most):
+    problem = Problem(d=1, horizon=1, x0=1, drift=lambda t, x: -2 * x, diffusion=0.5, terminal=lambda x: x @ x)
+    solution = solve(problem, grid={"steps": 8, "order": order, "extrapolate": False}, train=QUICK)
+    assert solution.metrics["chosen"]["forward_order"] == order
+    assert least < abs(solution.y0 / (np.exp(-4) + (1 - np.exp(-4)) / 16) - 1) < most * 2
+
+
+def test_the_gradient_shows_a_neighbours_pull_along_a_chain():
+    d = 40
+    A = 3 * (np.roll(np.eye(d), 1, axis=0) - np.eye(d))
+    pull = lambda t, x: 3 * (jnp.roll(x, 1) - x)  # noqa: E731
+    problem = Problem(d=d, horizon=1, x0=0.3, drift=pull, diffusion=0.5, terminal=lambda x: x @ x)
+    solution, flow = solve(problem, train=QUICK), expm(A / 2)
+    x = 0.3 + 0.2 * np.random.default_rng(0).normal(size=d)
+    slope = 2 * flow.T @ flow @ x
+    assert np.linalg.norm(solution.gradient(0.5, x) - slope) < 0.05 * np.linalg.norm(slope - slope.mean())
+
+
+def test_a_policy_without_noise_leads_the_training_states():
+    problem = Problem(
+        d=1, horizon=1, x0=10, goal="min", controls={"speed": {}}, drift=lambda t, x, speed: -speed,
+        driver=lambda t, x, y, z, B, speed: speed**2 / 100, terminal=lambda x: x @ x,
+    )  # fmt: skip
+    close(solve(problem, train=QUICK), 100 / 101, 5e-3)
+
+
+def test_a_growing_line_dies_out_as_kendall_found():
+    count = {"law": "constant", "compensated": False}
+    births, deaths = {"size": 1, "intensity": lambda t, x: 2 * x[0]}, {"size": -1, "intensity": lambda t, x: x[0]}
+    sources = {"births": count | births, "deaths": count | deaths}
+    problem = Problem(d=1, horizon=3, x0=1, sources=sources, terminal=lambda x: jnp.where(x[0] < 0.5, 1, 0))
+    close(solve(problem, train=QUICK), 1 - 1 / (2 - np.exp(-3)), 1e-2)
+
+
+def ball(**more):
+    return Problem(horizon=10, x0=0, domain=lambda t, x: 1 - jnp.linalg.norm(x), driver=1, terminal=0, **more)
+
+
+def test_paths_that_leave_long_before_the_horizon():
+    close(solve(ball(d=6, diffusion=1), train=QUICK), 1 / 6, 4e-3)
+
+
+def test_a_stable_law_leaves_by_its_small_jumps_too():
+    alpha, levy = 1.7, {"law": "stable", "alpha": 1.7, "scale": 1}
+    getoor = gamma(0.5) / (2**alpha * gamma(1 + alpha / 2) * gamma((1 + alpha) / 2))
+    close(solve(ball(d=1, levy=levy), train=QUICK), getoor, 1.5e-2)
+
+
+@pytest.mark.parametrize(
+    ("driver", "terminal", "expected"),
+    [
+        (lambda x, y: 6 * y * (1 - y), lambda x: jax.nn.sigmoid(x - 9), (0, 1)),
+        (lambda x, y: 5 * (y - y**3 / 4), lambda x: jnp.sin(x) / 10, (-2, 2)),
+        (lambda x, y: 6 * y * (1 - y / (2 + jnp.sin(x))), lambda x: jnp.where(x > 3, 0.1, 0), (0, None)),
+        (lambda x, y: -y - y**3, jnp.cos, None),  # errors fade, so nothing needs confining
+    ],
+)
+def test_rest_points_enclose_u_where_the_driver_magnifies_errors(driver, terminal, expected):
+    solver = solver_for(driver=lambda t, x, y, z, B: driver(x[0], y), terminal=lambda x: terminal(x[0]))
+    if expected is None:
+        assert solver.model.enclosure is None
+        return
+    low, high = solver.model.enclosure
+    assert low == pytest.approx(expected[0], abs=1e-5)
+    assert high >= 3 if expected[1] is None else high == pytest.approx(expected[1], abs=1e-5)
+
+
+def test_a_stored_front_stays_between_its_rest_points(dfbdp, tmp_path):
+    keys = "horizon: 1, x0: 5, diffusion: sqrt(2), driver: 6 * y * (1 - y), terminal: sigmoid(-x)**2"
+    (tmp_path / "front.yaml").write_text(f"d: 1\nproblem: {{{keys}}}\n")
+    assert (
+        dfbdp("run", str(tmp_path / "front.yaml"), "train.effort=0.1", "plots=false", "hydra.run.dir=front").code == 0
+    )
+    solution = load("front")
+    close(solution, 0.25, 3e-2)
+    u = np.asarray(solution.value(np.full(41, 0.5), np.linspace(-40, 40, 41)[:, None]))
+    assert u.min() > -1e-6 and u.max() < 1 + 1e-6
