@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .solver.solution import Solution
 
 __all__ = ["InputError", "Problem", "Solution", "SolveError", "load", "solve"]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Imported on first use, which keeps JAX out of `dfbdp --help`.
 _HOMES = {"Problem": ".equation.problem", "Solution": ".solver.solution", "load": ".runs.api", "solve": ".runs.api"}

@@ -1,7 +1,7 @@
 """The coordinates in which the state is stepped, x or log x, and its drift in those."""
 
 import copy
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +15,7 @@ from ...tracing.precision import working_dtype
 from ..numerics import TINY
 
 UNDERFLOW_MARGIN = 10  # times the root of the smallest number, so that a square of the state is still a normal one
+Same = TypeVar("Same", bound="Dynamics")  # the tests check annotations, and cannot read Self
 
 
 class Discrete(NamedTuple):
@@ -30,13 +31,13 @@ class Dynamics:
         self.equation, self.discrete = equation, discrete
         self.logarithmic = logarithmic & ~discrete.mask if discrete else logarithmic.copy()
 
-    def for_equation(self, equation: Equation) -> Self:
+    def for_equation(self: Same, equation: Equation) -> Same:
         """The very same steps, of an equation with other numbers."""
         twin = copy.copy(self)
         twin.equation = equation
         return twin
 
-    def given(self, steer: Steer | None) -> Self:
+    def given(self: Same, steer: Steer | None) -> Same:
         return self.for_equation(self.equation.given(steer)) if steer else self
 
     @property
