@@ -30,7 +30,8 @@ def test_ratios_use_one_reference_and_a_floor_under_the_errors():
 
 def test_coverage_counts_misses_and_breakdowns():
     solved = [record(-10.1, 0.4, -10), record(-9.7, 0.1, -10), record(-10.2, 0.1, -10, uncertainty=0.15)]
-    assert list(coverage([*solved, {"failure": "diverged"}]).values()) == pytest.approx([4, 0.5, 3, 1, 0.5, 0.02])
+    found = coverage([*solved, {"failure": "diverged"}])
+    assert list(found.values()) == pytest.approx([4, 0.5, 3, 1, 0.5, 0.02, 0.01])
 
 
 def test_a_figure_over_its_limit_or_missing_and_a_failure_are_misses():

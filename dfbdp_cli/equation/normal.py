@@ -36,7 +36,7 @@ def normal_quantile(u: Array) -> Array:
         return 2**0.5 * jax.lax.erf_inv(2 * u - 1)
     # One long loop is vectorised, whatever the dimension. It reads integers, so that it cannot overwrite them.
     bits = stored(jax.lax.bitcast_convert_type(jax.lax.stop_gradient(u), jnp.int32))
-    shape, u = u.shape, jax.lax.bitcast_convert_type(jax.lax.optimization_barrier(bits.ravel()), jnp.float32)
+    shape, u = u.shape, jax.lax.bitcast_convert_type(stored(bits.ravel()), jnp.float32)
     offset, scale = map(float, _polynomial().mapparms())
     depth = offset + scale * jnp.sqrt(1 - jnp.log(4 * u * (1 - u)))
     *lower, ratio = _polynomial().coef.tolist()

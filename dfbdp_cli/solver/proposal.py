@@ -9,7 +9,7 @@ from jax import Array
 
 from ..equation.coefficients import Steer
 from ..equation.controls import Controls
-from ..equation.shapes import Key, Scalar, States
+from ..equation.shapes import Key, Matrix, Scalar, States
 from ..tracing.kernels import Use
 from ..tracing.precision import in_precision
 from .approximation.model import Layer
@@ -49,7 +49,7 @@ def _misread(stepper: Stepper, key: Key, scatter: Scatter, x: States) -> States:
     return jax.vmap(stepper.moved)(x, reach[None] * (2 * noise.uniform(noise.fold(key, 0), x.shape) - 1))
 
 
-def _mixed(key: Key, pool: States, x: States) -> States:
+def _mixed(key: Key, pool: Matrix, x: States) -> States:
     drawn = pool[(noise.uniform(key, (len(x),)) * len(pool)).astype(int)]
     return jnp.where(jnp.arange(len(x))[:, None] % 2, drawn, x)
 

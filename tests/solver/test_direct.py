@@ -62,4 +62,5 @@ def test_a_linear_problem_gets_its_y0_directly_and_keeps_the_schemes_own():
     ids=lambda change: next(iter(change)),
 )
 def test_it_is_not_used_where_a_long_step_would_be_wrong(change):
-    assert not direct.applies(solver_for(terminal=jnp.cos, **change).scheme)
+    solver = solver_for(terminal=jnp.cos, **change)
+    assert not direct.applies(solver.scheme, solver.pilot)

@@ -9,27 +9,21 @@ from scipy.linalg import expm
 from scipy.special import gamma
 
 from dfbdp_cli import Problem, load, solve
-from dfbdp_cli.solver.forward.noise import key_for
-from dfbdp_cli.tracing.kernels import compiled
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large", "ignore:the gradient along paths")
 
 
-def test_a_substep_of_a_cubic_drift_is_stable_far_out_and_exact_nearby():
-    solver = solver_for(drift=lambda t, x: -20 * x**3, diffusion=1e-6, x0=1, spread=1, terminal=jnp.cos)
-    x = np.array([[0.5], [1.0], [300.0]], np.float32)
-    walk = compiled(lambda x: solver.model.stepper.walk(key_for(0), 0.0, 0.25, x, jnp.zeros((3, 1, 1))))
-    ends = np.asarray(walk(x).calm.state).ravel()
-    assert ends[:2] == pytest.approx(x[:2, 0] / np.sqrt(1 + 10 * x[:2, 0] ** 2), rel=1e-3)
-    assert 0 < ends[2] < 300
+def test_a_cubic_drift_rushes_back_from_a_far_start():
+    problem = Problem(d=1, horizon=1, x0=3, drift=lambda t, x: -20 * x**3, diffusion=1e-3, terminal=lambda x: x @ x)
+    close(solve(problem, train=QUICK), 9 / 361, 2e-3)
 
 
-@pytest.mark.parametrize(("order", "least", "most"), [(1, 0.05, 1), (2, 0, 0.01)])
-def test_the_order_of_the_forward_step_shows_on_a_coarse_grid(order, least, most):
-    problem = Problem(d=1, horizon=1, x0=1, drift=lambda t, x: -2 * x, diffusion=0.5, terminal=lambda x: x @ x)
+@pytest.mark.parametrize(("order", "decay"), [(1, 1 - 1 / 4), (2, 1 - 1 / 4 + 1 / 32)])
+def test_the_forward_step_has_the_order_that_is_asked_for(order, decay):
+    problem = Problem(d=1, horizon=1, x0=1, drift=lambda t, x: -2 * x, diffusion=0.1, terminal=lambda x: x[0])
     solution = solve(problem, grid={"steps": 8, "order": order, "extrapolate": False}, train=QUICK)
     assert solution.metrics["chosen"]["forward_order"] == order
-    assert least < abs(solution.y0 / (np.exp(-4) + (1 - np.exp(-4)) / 16) - 1) < most * 2
+    assert solution.y0 == pytest.approx(decay**8, rel=2e-3)  # Euler's and Heun's factors
 
 
 def test_the_gradient_shows_a_neighbours_pull_along_a_chain():
@@ -78,7 +72,8 @@ def test_a_stable_law_leaves_by_its_small_jumps_too():
     [
         (lambda x, y: 6 * y * (1 - y), lambda x: jax.nn.sigmoid(x - 9), (0, 1)),
         (lambda x, y: 5 * (y - y**3 / 4), lambda x: jnp.sin(x) / 10, (-2, 2)),
-        (lambda x, y: 6 * y * (1 - y / (2 + jnp.sin(x))), lambda x: jnp.where(x > 3, 0.1, 0), (0, None)),
+        (lambda x, y: 6 * y * (1 - y / (2 + jnp.sin(x))), lambda x: jnp.where(x > 1.5, 0.1, 0), (0, None)),
+        (lambda x, y: 6 * y * (1 - y), lambda x: jnp.where(x > 5, 1.0, 0), None),
         (lambda x, y: -y - y**3, jnp.cos, None),  # errors fade, so nothing needs confining
     ],
 )

@@ -1,7 +1,6 @@
 """Results that would be wrong with a tight bound, or lost, if the solver took its own plan on trust."""
 
 from contextlib import nullcontext
-from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +12,7 @@ from dfbdp_cli import InputError, Problem, SolveError, solve
 from dfbdp_cli.equation.problem import Equation
 from dfbdp_cli.runs.advice import contradictions
 from dfbdp_cli.solver import solve as solving
-from dfbdp_cli.solver.backward import Level, Record
+from dfbdp_cli.solver.backward import Record
 from dfbdp_cli.solver.error import ladder
 from dfbdp_cli.solver.error.breakdown import Breakdown, _blows_up_alone
 from dfbdp_cli.solver.error.estimate import ErrorParts, _require_a_digit
@@ -77,9 +76,9 @@ def test_a_blow_up_is_put_down_to_the_driver_only_if_it_makes_one(source, blows_
 
 
 def test_paths_that_overflow_are_put_down_to_keys_that_the_problem_has():
-    problem = Problem(d=1, horizon=1, x0=1e10, terminal=jnp.cos, levy={"law": "constant", "size": 1, "intensity": 9})
+    levy = {"law": "constant", "size": 1, "intensity": 9, "compensated": False}
     with pytest.raises(InputError, match="^levy: the paths overflow"):
-        solve(replace(problem, jump=lambda t, x, e: 1e4 * x), train=TINY)
+        solve(Problem(d=1, horizon=1, x0=1e20, terminal=0, levy=levy, jump=lambda t, x, e: 1e4 * x), train=TINY)
 
 
 @pytest.mark.parametrize(
@@ -87,9 +86,8 @@ def test_paths_that_overflow_are_put_down_to_keys_that_the_problem_has():
     [(0.4, 3, 1, True), (0.4, np.nan, 1, True), (0, 0.5, 1, False), (5, 3, 1, False), (0, 1e-6, 0, False)],
 )
 def test_a_result_without_a_reliable_digit_is_a_failure(y0, sampling, span, fails):
-    level = Level(None, [], [Record(least=-span, most=-span), Record()], None)
     with pytest.raises(SolveError, match="No digit") if fails else nullcontext():
-        _require_a_digit(y0, ErrorParts(sampling, 0, 0, 1e-7, 0, 0), level)
+        _require_a_digit(y0, ErrorParts(sampling, 0, 0, 1e-7, 0, 0), [Record(least=-span, most=-span), Record()])
 
 
 def test_a_tolerance_is_not_met_on_a_guess(monkeypatch):

@@ -13,7 +13,7 @@ from jax import Array
 from ...equation.shapes import Scalar
 from ...tracing.kernels import Use, compiled
 from ...tracing.precision import in_precision
-from ..backward import Level, rehearsed_level
+from ..backward import Level, Record, rehearsed_level
 from ..forward.dates import Moment, each_moment, landing
 from ..grid import Grid
 from ..planning.pilot import Pilot
@@ -129,9 +129,9 @@ def _parts(ladder: Ladder, found: float, correct: bool, extrapolating: bool) -> 
     )
 
 
-def _require_a_digit(y0: float, parts: ErrorParts, level: Level) -> None:
+def _require_a_digit(y0: float, parts: ErrorParts, records: list[Record]) -> None:
     """A y0 near zero is still a result, if its bound is small beside u's range."""
-    span = max(record.most for record in level.records) - min(record.least for record in level.records)
+    span = max(record.most for record in records) - min(record.least for record in records)
     if not (bound := sum(parts)) <= max(abs(y0), span, ROUNDINGS * parts.rounding):
         dominant = parts._fields[int(np.argmax(parts))]
         raise Breakdown(
@@ -199,7 +199,7 @@ def run_once(
     if rule.equation.steered and max(gradient or 0, bound / max(abs(found), scheme.model.scale)) > HOPELESS:
         what = "coupling" if rule.equation.coupled else "policy"
         raise Breakdown(f"The {what} has not settled: u or its gradient is mostly error. {UNKNOWN_CAUSE}", curable=True)
-    _require_a_digit(y0, parts, ladder.main.level)
+    _require_a_digit(y0, parts, ladder.main.level.records)
     return Outcome(
         terms,
         pastes,

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...equation.shapes import Point, Scalar
+from ...equation.shapes import Point, Scalar, Vector
 from ...tracing.barrier import stored
 from ...tracing.precision import in_precision
 from ..numerics import TINY, finite_or_zero
@@ -46,7 +46,7 @@ def flow(dynamics: Dynamics, scale: Point, t: Scalar, h: Scalar, x: Point) -> Po
     first = stored(dynamics.drift(t, x))
     h = stored(_stable_length(dynamics, in_precision(scale), t, h, x, first))
 
-    def stage(carry: tuple[Point, Point], entry: Point) -> tuple[tuple[Point, Point], None]:
+    def stage(carry: tuple[Point, Point], entry: Vector) -> tuple[tuple[Point, Point], None]:
         (slope, total), (ahead, weight) = carry, entry
         slope = stored(dynamics.drift(t, stored(dynamics.moved(x, ahead * h * slope))))
         return (slope, total + weight * slope), None

@@ -9,7 +9,7 @@ from ..numerics import likelihood_ratio
 from .terms import Stretch
 
 
-def weighted(weights: Array, values: Array) -> Array:
+def weighted(weights: Array, values: Array | float) -> Array:
     """Whatever a path meets after it has ended does not count, even if that is not finite."""
     return jnp.where(weights == 0, 0, weights * values)
 

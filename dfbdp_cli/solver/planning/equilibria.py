@@ -42,7 +42,8 @@ def _barrier(drivers: Drivers, start: float, outward: float) -> float:
 
 def enclosure(rule: Rule, times: HostRows, states: HostStates, terminal: HostRows, scale: float) -> np.ndarray | None:
     """[low, high]. It only confines the networks, so the check still measures the error if it is wrong."""
-    if rule.acts or rule.equation.steered:
+    # A terminal that looks constant has its shape where the trial paths did not go.
+    if rule.acts or rule.equation.steered or not np.ptp(terminal):
         return None
     every = slice(None, None, len(times) // SAMPLE)
     kernel = compiled(each_row(partial(_at_levels, rule.equation), (None, 0, 0)), Use.ONCE)

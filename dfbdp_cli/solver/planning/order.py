@@ -42,7 +42,8 @@ def design(stepper: Stepper, found: Probe, pace: Pace, scale: HostPoint, wishes:
     is_exact = (found.exact_forward or found.only_jumps) and not equation.steered
     if is_exact and not equation.domain:
         return Design(None, 2)
-    is_stiff = pace.drift_rate * equation.horizon > STIFF_FROM
+    # Trial paths take a split step only if Euler's failed them.
+    is_stiff = bool(stepper.splitting) or max(pace.drift_rate, pace.starting_rate) * equation.horizon > STIFF_FROM
     pays = _has_second_order(equation, wishes) or is_stiff or is_short_lived(equation, pace.lifetime)
     # Derivatives see a path jump over a wall only at a step's end, unless a diffusion smooths that.
     hides_crossings = wishes.derivable and equation.sources and not found.diffuses_at_walls

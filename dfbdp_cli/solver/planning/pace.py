@@ -28,6 +28,7 @@ E_FOLDINGS, LIFETIMES, JUMPS_BY_A_WALL = 0.5, 0.05, 0.5
 TRIPS_TO_AN_EDGE, MOST_TRIPS = 0.25, 40
 E_FOLDINGS_TO_A_WALL = 0.15  # for y0 alone: the chance of an escape against the drift magnifies errors
 MOST_E_FOLDINGS = 1  # however few paths are left: the coarsest grid must still be stable
+RUSH_RATIO = 3  # between knots; the four steps between two then span about one e-folding each
 STAGE = 0.5  # lifetimes
 MOST_SUBSTEPS = 256  # of one step; beyond that, a run is no longer quick
 LEAST_SUBSTEPS = 2  # over the horizon, on the coarsest grid
@@ -36,6 +37,7 @@ GRADING_LIFETIMES = 3  # for an error of second order, a substep should grow as 
 
 class Pace(NamedTuple):
     drift_rate: float  # e-foldings in unit time
+    starting_rate: float  # the same at x0, from which a drift that grows faster than x may rush back
     lifetime: float  # of a path in the domain, as if it ended at a steady rate
     jump_rate: float  # where a jump may end a path
     edge_rate: float  # at which the noise carries a state as far as it usually is from its edge
@@ -57,12 +59,24 @@ def _drift_rate(dynamics: Dynamics, t: Scalar, x: Point, direction: Point) -> Sc
     return jnp.exp(jax.lax.scan(stretched, direction, length=POWERS)[1][SETTLING:].mean())
 
 
-def drift_rates(dynamics: Dynamics, times: HostRows, states: HostStates) -> tuple[np.ndarray, np.ndarray]:
-    """At some rows of this sample, and which."""
-    rows = np.arange(0, len(times), len(times) // SAMPLE)
-    directions = np.random.default_rng(0).normal(size=states[rows].shape)
-    rates = compiled(each_row(partial(_drift_rate, dynamics)), Use.ONCE)(times[rows], states[rows], directions)
-    return np.nan_to_num(np.asarray(rates, float), posinf=0), rows
+def drift_rates(dynamics: Dynamics, times: HostRows, states: HostStates) -> tuple[float, np.ndarray, np.ndarray]:
+    """At x0; then at some rows of this sample, and which."""
+    equation, rows = dynamics.equation, np.arange(0, len(times), len(times) // SAMPLE)[1:]
+    times, states = np.append(equation.instant, times[rows]), np.vstack([equation.x0, states[rows]])
+    directions = np.random.default_rng(0).normal(size=states.shape)
+    found = compiled(each_row(partial(_drift_rate, dynamics)), Use.ONCE)(times, states, directions)
+    rates = np.nan_to_num(np.asarray(found, float), posinf=0)
+    return float(rates[0]), rates[1:], rows
+
+
+def rushing_knots(pace: Pace, horizon: float, instant: float) -> list[float]:
+    """Times that grade the grid, where the drift starts far faster than it goes on. Its rate then falls as 1 / t."""
+    knots, time = [], horizon / RUSH_RATIO**2
+    if pace.starting_rate > RUSH_RATIO**2 * pace.drift_rate:
+        while time * pace.starting_rate > 1 and time > RUSH_RATIO * NESTING * instant:
+            knots.append(time)
+            time /= RUSH_RATIO
+    return knots
 
 
 def edge_rate(edges: Edges, states: HostStates, moves: HostStates, horizon: float) -> float:

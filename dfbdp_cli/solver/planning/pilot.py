@@ -22,7 +22,7 @@ from ..step.rule import Rule
 from .equilibria import enclosure
 from .opening import opening_knots
 from .order import Wishes, design, is_short_lived
-from .pace import Pace, drift_rates, edge_rate, lifetime
+from .pace import Pace, drift_rates, edge_rate, lifetime, rushing_knots
 from .probe import Probe
 from .readings import Readings, Scales
 from .soundness import fault, require_defined, require_integrable, sound_trial, tried
@@ -148,13 +148,13 @@ def _timeless(equation: Equation, rule: Rule) -> bool:
 
 
 def _pace(stepper: Stepper, trial: Trial, found: Probe, usual_step: float, life: float) -> Pace:
-    rate = 0.0
+    rate = starting_rate = 0.0
     if found.varying[0]:
-        rates, rows = drift_rates(stepper, trial.times, trial.states)
+        starting_rate, rates, rows = drift_rates(stepper, trial.times, trial.states)
         rate = float(np.quantile(rates * _step_shares(trial.times, usual_step)[rows], TYPICAL_RATE))
     equation, edges = stepper.equation, stepper.edges
     trips = edge_rate(edges, trial.states, found.forward[:, 1], equation.horizon) if edges else 0.0
-    return Pace(rate, life, float(np.mean(found.intensity)) if equation.domain else 0.0, trips)
+    return Pace(rate, starting_rate, life, float(np.mean(found.intensity)) if equation.domain else 0.0, trips)
 
 
 def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: Wishes) -> Pilot:
@@ -184,6 +184,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
     pace = _pace(stepper, trial, finite, horizon / steps, life)
     splitting, order = design(stepper, finite, pace, scales.x, wishes, frozen)
     knots = opening_knots(simulation, rule, None if splitting and splitting.runs_driver else life)
+    knots += rushing_knots(pace, horizon, whole.instant)
     if added := scan.anchors + [(time, Anchor.KNOT) for time in knots + closing]:
         anchors = anchors + added
         trial, found = tried(simulation, rule, anchors, steps)
