@@ -9,7 +9,11 @@ from scipy.linalg import expm
 from scipy.special import gamma
 
 from dfbdp_cli import Problem, load, solve
+from dfbdp_cli.solver.forward.jumping import Options
+from dfbdp_cli.solver.forward.noise import key_for
+from dfbdp_cli.tracing.kernels import compiled
 
+NIG = {"law": "nig", "alpha": 2, "beta": 0, "delta": 2}
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large", "ignore:the gradient along paths")
 
 
@@ -65,6 +69,18 @@ def test_a_stable_law_leaves_by_its_small_jumps_too():
     alpha, levy = 1.7, {"law": "stable", "alpha": 1.7, "scale": 1}
     getoor = gamma(0.5) / (2**alpha * gamma(1 + alpha / 2) * gamma((1 + alpha) / 2))
     close(solve(ball(d=1, levy=levy), train=QUICK), getoor, 1.5e-2)
+
+
+@pytest.mark.parametrize("diffusion", [0, 0.3])
+@pytest.mark.parametrize("levy", [{"law": "normal", "intensity": 9, "mean": 0, "std": 1}, NIG], ids=["normal", "nig"])
+def test_a_step_has_a_slope_where_jumps_leave_a_curved_domain(diffusion, levy):
+    stepper = solver_for(d=2, domain=lambda t, x: 1 - x @ x, terminal=0, diffusion=diffusion, levy=levy).model.stepper
+
+    def worth(x):
+        walk = stepper.walk(key_for(0), 0.0, 0.1, x[None], jnp.zeros((1, 64, 2)), None, Options(True, 2))
+        return walk.free.worth(walk.free.state[..., 0]).mean()
+
+    assert 0 < compiled(jax.grad(worth))(np.full(2, 0.3, np.float32))[0] < 2
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from .dynamics import Dynamics
 from .grain import grain_covariance, grainy
 from .terms import Stretch
 
+LEAST = TINY**0.5  # of a divisor, whose square the derivatives divide by
 WALLS_AT_ONCE = 32  # each takes an evaluation of all the others, so this bounds the memory
 MOST_BEND = 0.5  # a wall's model is trusted this far; from further away it is out of reach anyway
 FLAT, FAR = 1e-6, 1e9  # a bend that is only rounding, and a distance whose square still fits in float32
@@ -45,12 +46,12 @@ class Walls:
             exposure = sigma.transposed(middle, x, slope)
             speed = length(exposure)
             # The likeliest way to raise the level by 1, or without diffusion the shortest.
-            normal = sigma.apply(middle, x, exposure / (speed + TINY)) / (speed + TINY)
+            normal = sigma.apply(middle, x, exposure / (speed + LEAST)) / (speed + LEAST)
             if grainy(dynamics):
                 covariance = speed**2 * normal + grain_covariance(dynamics, middle, x, slope)
                 speed = jnp.sqrt(jnp.maximum(slope @ covariance, TINY))
                 normal = covariance / speed**2
-            normal = jnp.where(speed > TINY**0.5, normal, slope / (slope @ slope + TINY))
+            normal = jnp.where(speed > LEAST, normal, slope / (length(slope) + LEAST) / (length(slope) + LEAST))
 
             def along(distance: Scalar) -> Scalar:
                 return level(dynamics.moved(x, distance * normal / dynamics.unit(x)))
@@ -66,8 +67,8 @@ class Walls:
             jax.vmap(wall)(walls) if len(walls) <= WALLS_AT_ONCE else jax.lax.map(wall, walls, batch_size=WALLS_AT_ONCE)
         )
         bend = finite_or_zero(curvature * self._levels).clip(-MOST_BEND, MOST_BEND)
-        self._curvature = bend / (1 - bend) / jnp.maximum(self._levels, TINY)
-        self._reach = speed * (1 - bend) * jnp.sqrt(h) + TINY
+        self._curvature = bend / (1 - bend) / jnp.maximum(self._levels, LEAST)
+        self._reach = speed * (1 - bend) * jnp.sqrt(h) + LEAST
 
     def _distances(self, levels: Array) -> Array:
         """In deviations of the step."""
@@ -81,8 +82,8 @@ class Walls:
         levels = self._domain(self._end, end)
         out = ~(levels > 0) | (self._levels <= 0)
         before, after = self._distances(self._levels), self._distances(levels)
-        chances = jnp.where(out, 1, jnp.exp(-2 * before * after))
-        straight = finite_or_zero(self._levels / (self._levels + jnp.abs(levels))).clip(0, 1)
+        chances = jnp.exp(-2 * jnp.where(out, 0, before * after))
+        straight = finite_or_zero(self._levels.clip(0) / (jnp.abs(self._levels) + jnp.abs(levels) + LEAST))
         # Of the walls that are certainly crossed, the first.
         chosen = jax.nn.one_hot(jnp.argmax(chances + out * (1 - straight)), len(levels))
         share, normal = chosen @ straight, chosen @ self._normals

@@ -132,7 +132,9 @@ class _Estimate:
 
 def _budget(scheme: Scheme) -> float:
     """In steps of a path."""
-    return WORK * scheme.batch.settings.train.effort / (scheme.model.equation.d + NETWORK_WORK)
+    equation, splitting = scheme.model.equation, scheme.plan.splitting
+    legs = splitting.substeps + bool(equation.sources) if splitting else 1
+    return WORK * scheme.batch.settings.train.effort / (legs * (equation.d + NETWORK_WORK))
 
 
 def foreseen_work(scheme: Scheme) -> float:
