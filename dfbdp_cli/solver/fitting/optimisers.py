@@ -95,13 +95,15 @@ def linear_step(
     """
     residuals = targets - outputs @ basis
     gram, right = _normal_equations([basis], residuals, wide)
-    with jax.enable_x64(gram.dtype == jnp.float64):
-        corner = gram[hidden:, hidden:], right[hidden:]
-    first = _damped_step(*corner, jnp.zeros(()), partial(_helps, basis[hidden:], residuals))[0]
-    first = jnp.pad(first, ((hidden, 0), (0, 0)))
-    residuals -= first.T @ basis
-    with jax.enable_x64(gram.dtype == jnp.float64):
-        right = basis.astype(gram.dtype) @ residuals.T.astype(gram.dtype)  # a difference would be mostly rounding
+    first = jnp.zeros(right.shape)
+    if hidden:
+        with jax.enable_x64(gram.dtype == jnp.float64):
+            corner = gram[hidden:, hidden:], right[hidden:]
+        first = _damped_step(*corner, jnp.zeros(()), partial(_helps, basis[hidden:], residuals))[0]
+        first = jnp.pad(first, ((hidden, 0), (0, 0)))
+        residuals -= first.T @ basis
+        with jax.enable_x64(gram.dtype == jnp.float64):
+            right = basis.astype(gram.dtype) @ residuals.T.astype(gram.dtype)  # a difference would be mostly rounding
     second = _damped_step(gram, right, damping, partial(_helps, basis, residuals))[0]
     if noise is not None:
         gain = jnp.sum((second[:, 0] @ basis) ** 2)

@@ -66,6 +66,8 @@ class Regression:
         self.model, self.optimizer, self.learning_rate = model, plan.optimizer, plan.learning_rate
         self.limits_driver = plan.cautious or (plan.guided and model.equation.reads_z)
         self.is_steady = plan.is_steady
+        # Only where the solve feeds on u's slope. Over hundreds of kinked dates, the two groups' weights drift apart.
+        self.held_back = sum(model.network.sizes[1:]) if plan.guided or plan.is_steady else 0
         is_tame = model.equation.linear and not model.equation.steered
         self.wide = is_tame and model.equation.d == 1 and model.network.parameters <= WIDE_UP_TO
         self.minibatch, self.effort = batch.settings.train.batch, batch.settings.train.effort
@@ -138,7 +140,7 @@ class Regression:
             basis = emphasis[None] * network.basis(weights, features(weights, data))
             outputs = jnp.stack([weights.value, weights.driver])
             held = OUTPUT_DAMPING * damping * (iterations > MOVING_ITERATIONS) * (self.optimizer == "lm")
-            outputs += linear_step(basis, outputs, targets, held, self.wide, sum(network.sizes[1:]), variance)
+            outputs += linear_step(basis, outputs, targets, held, self.wide, self.held_back, variance)
             squares = (targets[0] - outputs[0] @ basis) ** 2
             misfit = squares - noise_squared
             # Stop once the misfit is within a standard error of the noise of the targets.
