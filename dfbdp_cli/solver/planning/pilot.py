@@ -141,6 +141,12 @@ def _flow_legs(stepper: Stepper, found: Probe, frame: Frame, pace: Pace) -> int:
     return max(legs, 1) if missed.any() and legs <= MOST_FLOW_LEGS else 0
 
 
+def _may_overshoot(equation: Equation) -> bool:
+    """Whether a control moves the drift, and has no bounds to hold it."""
+    controls = equation.controls
+    return bool(controls and equation.drift.steering and not np.isfinite(controls.high - controls.low).all())
+
+
 def _timeless(equation: Equation, rule: Rule) -> bool:
     """Whether the driver is a constant discount and source, and nothing else happens between dates."""
     varying = any(function.reads[0] for function in equation.forward_functions.values())
@@ -231,7 +237,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
         enclosure=enclosure(rule, trial.times, trial.states, found.payoffs["terminal"], scales.y)
         if magnifies
         else None,
-        looks_ahead=bool(closing) or bool(equation.controls and equation.drift.steering),
+        looks_ahead=bool(closing) or _may_overshoot(equation),
         driver_fault=driver_fault,
         steepest=exposure / (np.linalg.norm(exposure) or 1),
     )
