@@ -65,6 +65,16 @@ def test_paths_that_leave_long_before_the_horizon():
     close(solve(ball(d=6, diffusion=1), train=QUICK), 1 / 6, 4e-3)
 
 
+def test_a_drift_that_carries_jumping_paths_far_outside():
+    steps = {"law": "discrete", "intensity": 10, "sizes": [-0.1, 0.1], "probabilities": [0.5, 0.5]}
+    problem = Problem(
+        d=1, horizon=2, x0=0.5, drift=lambda t, x: 30 * x, diffusion=3, levy=steps, jump=lambda t, x, e: e,
+        domain=lambda t, x: 1 - x @ x, driver=lambda t, x, y, z, B: 9.1 + 60 * x @ x,
+        terminal=0, boundary=lambda t, x: 1 - x @ x,
+    )  # fmt: skip
+    assert solve(problem, train=QUICK).metrics["y0_uncorrected"] == pytest.approx(0.75, rel=2e-2)
+
+
 def test_a_stable_law_leaves_by_its_small_jumps_too():
     alpha, levy = 1.7, {"law": "stable", "alpha": 1.7, "scale": 1}
     getoor = gamma(0.5) / (2**alpha * gamma(1 + alpha / 2) * gamma((1 + alpha) / 2))

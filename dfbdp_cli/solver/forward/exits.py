@@ -1,5 +1,7 @@
 """Leaving the domain within a step, which its two ends alone would show only to order √h."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -15,13 +17,20 @@ LEAST = TINY**0.5  # of a divisor, whose square the derivatives divide by
 WALLS_AT_ONCE = 32  # each takes an evaluation of all the others, so this bounds the memory
 MOST_BEND = 0.5  # a wall's model is trusted this far; from further away it is out of reach anyway
 FLAT, FAR = 1e-6, 1e9  # a bend that is only rounding, and a distance whose square still fits in float32
-NEWTON_STEPS = 2  # one reaches a flat wall, and the second leaves a curved one's miss far below the step's error
+LONGEST_SECANT = 2  # in Newton's steps; a longer one comes of a level that hardly changed, as by rounding
 OVERSHOOT = 8  # roundings of x, so that a boundary value written with `where` sees the point as outside
 
 
 def _mills_ratio(z: Array) -> Array:
     """(1 − Φ(z)) / φ(z) for z ≥ 0, to 0.3% (Börjesson and Sundberg)."""
     return 1 / (0.661 * z + 0.339 * jnp.sqrt(z * z + 5.51))
+
+
+def _onto_the_wall(level: Callable[[Point], Scalar], x: Point, normal: Point) -> Point:
+    """Newton's step reaches a flat wall. The secant mends it for a curved one, whose normal may be far too long."""
+    here = level(x)
+    secant = finite_or_zero(here / (here - level(x - here * normal))).clip(-LONGEST_SECANT, LONGEST_SECANT)
+    return x - jax.lax.stop_gradient(secant) * here * normal
 
 
 class Walls:
@@ -92,8 +101,7 @@ class Walls:
             near, far = chosen @ jnp.abs(before), chosen @ finite_or_zero(jnp.abs(after))
             share = jnp.where(near + far < FAR, near * _mills_ratio(near + far), share).clip(0, 1) * began_inside
         time = jnp.clip(self._t + share * self._h, self._start, self._end)
-        for _ in range(NEWTON_STEPS):
-            state -= finite_or_zero(chosen @ self._domain(time, state)) * normal
+        state = _onto_the_wall(lambda x: finite_or_zero(chosen @ self._domain(time, x)), state, normal)
         state -= OVERSHOOT * jnp.finfo(working_dtype()).eps * (jnp.abs(state) + jnp.abs(self._x)) * jnp.sign(normal)
         settlement = self._boundary(time, jnp.where(began_inside, state, self._x))
         return stretch._replace(leaves=1 - jnp.prod(1 - chances), share=share, settlement=settlement)

@@ -234,11 +234,12 @@ class Stepper(Dynamics):
         return Walk(_columns(ends, slice(calm)), _columns(ends, slice(calm, None)) if jumps else None)
 
     def heading(self, t: Scalar, h: Scalar, x: Point) -> Point:
-        """About where a step ends, if that is far from x."""
+        """About where a step ends, if that is far from x. A path that the drift carries out never gets there."""
         if not (self.splitting and self.splitting.motion.stiff):
             return x
         scale, count = self.splitting.motion.scale, self.splitting.substeps
-        return jax.lax.fori_loop(0, count, lambda _, x: flow(self, scale, t + h / 2, h / count, x), x)
+        end = jax.lax.fori_loop(0, count, lambda _, x: flow(self, scale, t + h / 2, h / count, x), x)
+        return jnp.where(self.equation.inside(self.equation.before(t + h), end), end, x)
 
     def ranks(self, key: Key, x: States, order: Rows, whole: bool) -> noise.Ranks:
         """Rows that kept one order from step to step would trace a pattern, so those in none are shuffled."""
