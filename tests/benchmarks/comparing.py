@@ -11,7 +11,8 @@ from .running import checkout
 from .work import Work, solved
 
 RELEASE = "b70026d"  # 0.3.0: against any other commit, ratios have no limits
-PARTS = ("catalogue", "quick", "sweep", "wave")
+PARTS = ("catalogue", "quick", "sweep", "wave", "variances")
+VARIANCES = ("heston_feller", "heston_long", "hawkes_call")  # whose variance or intensity moves fast
 
 
 def _solve(name):
@@ -21,9 +22,8 @@ def _solve(name):
 def work(part):
     if part == "sweep":
         return [speed.SWEEP]
-    return [
-        _solve(name) for name in {"catalogue": catalogue(), "quick": quick.NAMES, "wave": [dimension.LARGEST]}[part]
-    ]
+    names = {"catalogue": catalogue(), "quick": quick.NAMES, "wave": [dimension.LARGEST], "variances": VARIANCES}
+    return [_solve(name) for name in names[part]]
 
 
 def _summaries(part, pairs):
@@ -34,6 +34,10 @@ def _summaries(part, pairs):
         yield "catalogue", cold, {"seconds": 0.6, "slowest_ratio": 1, "error": 1.3, "bound": 1.3, "grad": 1.3}
         slowest = sorted(pairs, key=lambda pair: -pair[1].get("seconds", 0))[: -(-len(pairs) // 3)]
         yield "its slowest third", {"seconds": means([ratios(*pair) for pair in slowest])["seconds"]}, {"seconds": 0.45}
+        return
+    if part == "variances":
+        for (ours, _), row in zip(pairs, rows, strict=True):
+            yield ours["name"], row, {"seconds": 1 / 3, "bound": 1}
         return
     limits = {"quick": {"warm_seconds": 0.5}, "sweep": {"further_job": 0.5}, "wave": {"seconds": 0.7, "grad": 1}}
     yield part, means(rows), limits[part]
