@@ -46,6 +46,12 @@ def cautions(metrics: Mapping[str, Any], tolerance: float | None) -> list[str]:
             f"{max(1, 4 * metrics['chosen']['effort']):g}. At the start, sensitivities=[x0] corrects it "
             "and gives its bound."
         )
+    own = metrics["y0_uncorrected"]
+    if not gradient and abs(own - metrics["y0"]) > POOR_GRADIENT * y0 + WELL_OUTSIDE * bound:
+        found.append(
+            f"the networks alone gave {own:.3g} for y0. It is corrected, but u elsewhere and its gradient may be as "
+            f"far off. Try train.effort={max(1, 4 * metrics['chosen']['effort']):g}."
+        )
     return found
 
 
