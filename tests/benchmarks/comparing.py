@@ -37,7 +37,7 @@ def _summaries(part, pairs):
         return
     if part == "variances":
         for (ours, _), row in zip(pairs, rows, strict=True):
-            yield ours["name"], row, {"seconds": 1 / 3, "bound": 1}
+            yield ours["name"], means([row]), {"seconds": 1 / 3, "bound": 1}
         return
     limits = {"quick": {"warm_seconds": 0.5}, "sweep": {"further_job": 0.5}, "wave": {"seconds": 0.7, "grad": 1}}
     yield part, means(rows), limits[part]

@@ -28,6 +28,10 @@ class Edges(NamedTuple):
     reversion: np.ndarray  # minus the slope of each drift in its own coordinate
     decoupling: np.ndarray  # the pseudo-inverse of these coordinates' correlation
 
+    def after(self, time: Scalar, move: Point) -> Point:
+        """What mean reversion leaves of a move."""
+        return move * jnp.exp(-time * jnp.zeros_like(move).at[self.coordinates].set(in_precision(self.reversion)))
+
 
 def one_sided(z: Array, ratio: Array) -> Array:
     """Standard normal numbers, made into ones of mean 0 and variance 1 that are at least −1 / √ratio."""

@@ -137,6 +137,11 @@ class Stepper(Dynamics):
         if slope_at:
             slope = stored(outcome.weight * slope_at(origin))
             surprise = slope @ self.equation.sigma.apply(leg.t + leg.h / 2, origin, drawn.increment)
+        elif self.edges and slope is not None and not whole:
+            # Mirroring cancels only the noise that the step began with, and by an edge its size soon changes.
+            noise_at = partial(self.equation.sigma.apply, leg.t + leg.h / 2)
+            change = noise_at(origin, drawn.increment) - noise_at(x, drawn.increment)
+            surprise += jax.lax.stop_gradient(outcome.weight * slope @ self.edges.after(leg.left - leg.h / 2, change))
         if drawn.grain is not None:
             move = grain_move(self, leg.t + leg.h / 2, leg.h, origin, drawn.grain)
             end, surprise = end + move, surprise + (0.0 if slope is None else slope @ move)
