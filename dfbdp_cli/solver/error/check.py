@@ -14,6 +14,7 @@ from .waves import Defect, Waves
 
 LEAST_WAVES = 16  # of a full check, so that it can stop early
 FORK_MARGIN = 2  # standard errors
+FORK_SHARE = 0.25  # of the checks' budget: forked paths only narrow the bound, and do nothing for y0
 MOST_DRAWS = 16  # of one step's expectation
 
 
@@ -59,7 +60,9 @@ class Check(Waves):
     def slack(self) -> float:
         """About how much of the second order more forked paths would remove."""
         equation = self._scheme.model.equation
-        if equation.linear or not equation.reads_y or len(self._forked) >= len(self._waves):
+        doubled = 2 * self.work * len(self._forked) / len(self._waves)
+        is_spent = len(self._forked) >= len(self._waves) or doubled > FORK_SHARE * self._scheme.plan.check_work
+        if equation.linear or not equation.reads_y or is_spent:
             return 0.0
         return min(self._forked_second_order[1], self.defect.second_order)
 
