@@ -14,6 +14,8 @@ if os.environ.get("DFBDP_TEST_SEED"):
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(RESEEDING), os.environ.get("PYTHONPATH")]))
 # The tests' own jits run once or twice, so they are not worth optimising. The solver's kernels set their own level.
 os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} --xla_backend_optimization_level=0"
+if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
+    os.environ.setdefault("PJRT_NPROC", "1")
 tune_process()
 
 import jax  # noqa: E402

@@ -9,8 +9,10 @@ from scipy.linalg import expm
 from scipy.special import gamma
 
 from dfbdp_cli import Problem, load, solve
+from dfbdp_cli.solver.forward.exits import exits
 from dfbdp_cli.solver.forward.jumping import Options
 from dfbdp_cli.solver.forward.noise import key_for
+from dfbdp_cli.solver.forward.terms import Stretch
 from dfbdp_cli.tracing.kernels import compiled
 
 NIG = {"law": "nig", "alpha": 2, "beta": 0, "delta": 2}
@@ -65,14 +67,12 @@ def test_paths_that_leave_long_before_the_horizon():
     close(solve(ball(d=6, diffusion=1), train=QUICK), 1 / 6, 4e-3)
 
 
-def test_a_drift_that_carries_jumping_paths_far_outside():
-    steps = {"law": "discrete", "intensity": 10, "sizes": [-0.1, 0.1], "probabilities": [0.5, 0.5]}
-    problem = Problem(
-        d=1, horizon=2, x0=0.5, drift=lambda t, x: 30 * x, diffusion=3, levy=steps, jump=lambda t, x, e: e,
-        domain=lambda t, x: 1 - x @ x, driver=lambda t, x, y, z, B: 9.1 + 60 * x @ x,
-        terminal=0, boundary=lambda t, x: 1 - x @ x,
-    )  # fmt: skip
-    assert solve(problem, train=QUICK).metrics["y0_uncorrected"] == pytest.approx(0.75, rel=2e-2)
+def test_a_strong_drift_takes_neither_the_hedge_nor_an_exit_far_from_the_domain():
+    level = lambda t, x: 1 - x @ x  # noqa: E731
+    solver = solver_for(x0=0.5, drift=lambda t, x: 30 * x, diffusion=3, domain=level, boundary=level, terminal=0)
+    stepper, near_the_centre = solver.model.stepper, jnp.array([1e-3])
+    assert abs(stepper.heading(0.0, 0.25, near_the_centre)[0]) < 1
+    assert abs(exits(True, stepper, 0.0, 0.25, near_the_centre, Stretch(jnp.array([0.9]))).settlement) <= 1
 
 
 def test_a_stable_law_leaves_by_its_small_jumps_too():

@@ -24,5 +24,6 @@ def work():
     return [
         *map(solve_of, LIMITS),
         solve("near_expiry", _late_error, error=3e-3, bound=3e-3, over_bound=2, late_error=3e-3),
+        solve("outward_drift", timed=False, error=3e-3, bound=3e-3, over_bound=2, uncorrected=1e-2),
         *(solve(name, timed=False, over_bound=2) for name in (*ROUGH, LONG_STEERED)),
     ]
