@@ -9,12 +9,16 @@ WELL_OUTSIDE = 2  # times the bound, which is four standard errors
 REFERENCE_ROUNDING = 1e-5  # of a value typed to five or six digits
 
 
+def _more_effort(metrics: Mapping[str, Any]) -> str:
+    return f"train.effort={max(1, 4 * metrics['chosen']['effort']):g}"
+
+
 def remedy(metrics: Mapping[str, Any]) -> str:
     """The part of the bound that dominates, and the setting that would shrink it."""
     chosen = metrics["chosen"]
     return {
         "sampling": f"mostly sampling: try train.check_paths={4 * chosen['check_paths']}",
-        "training": f"mostly training: try train.effort={max(1, 4 * chosen['effort']):g}"
+        "training": f"mostly training: try {_more_effort(metrics)}"
         if chosen["loss"] == "conditional"
         else "mostly training: try train.correct=true, or preset=default",
         "time_step": f"mostly the time step: try grid.steps={2 * metrics['steps']}",
@@ -42,15 +46,14 @@ def cautions(metrics: Mapping[str, Any], tolerance: float | None) -> list[str]:
         found.append(f"the error bound is large ({relative}), {remedy(metrics)}.")
     if (gradient := metrics["grad_rel_rmse_estimate"] or 0) > POOR_GRADIENT:
         found.append(
-            f"the gradient along paths is poor: its relative error is about {gradient:.1g}. Try train.effort="
-            f"{max(1, 4 * metrics['chosen']['effort']):g}. At the start, sensitivities=[x0] corrects it "
-            "and gives its bound."
+            f"the gradient along paths is poor: its relative error is about {gradient:.1g}. "
+            f"Try {_more_effort(metrics)}. At the start, sensitivities=[x0] corrects it and gives its bound."
         )
     own = metrics["y0_uncorrected"]
     if not gradient and abs(own - metrics["y0"]) > POOR_GRADIENT * y0 + WELL_OUTSIDE * bound:
         found.append(
             f"the networks alone gave {own:.3g} for y0. It is corrected, but u elsewhere and its gradient may be as "
-            f"far off. Try train.effort={max(1, 4 * metrics['chosen']['effort']):g}."
+            f"far off. Try {_more_effort(metrics)}."
         )
     return found
 

@@ -16,6 +16,7 @@ from ..solver.approximation.candidates import sources_of
 from ..solver.approximation.features import Features, Sources
 from ..solver.approximation.model import Model
 from ..solver.approximation.network import Network, Weights
+from ..solver.approximation.profiles import Profiles
 from ..solver.approximation.views import Frame, Site, View
 from ..solver.forward.dynamics import Discrete
 from ..solver.forward.edges import Edges
@@ -98,6 +99,16 @@ def _read_splitting(stored: Arrays | None) -> Splitting | None:
     return Splitting(motion, int(stored["substeps"]), float(stored["grading"]), bool(stored["runs_driver"]))
 
 
+def _stored_frame(frame: Frame) -> Arrays:
+    parts = frame._asdict() | {"profiles": frame.profiles._asdict()}
+    return {name: part for name, part in parts.items() if part is not None}
+
+
+def _read_frame(stored: Arrays) -> Frame:
+    profiles = Profiles(**{name: part.item() for name, part in stored.get("profiles", {}).items()})
+    return Frame(**stored)._replace(bands=int(stored["bands"]), profiles=profiles)
+
+
 def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> None:
     model, networks = surface.values.model, surface.table.networks
     network, features, edges = model.network, model.features, model.stepper.edges
@@ -118,7 +129,7 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
             "busiest": model.stepper.busiest,
             "nominal": {name: value for name, value in model.equation.nominal.items() if name != "y"},
         },
-        "features": {"frame": features.frame._asdict(), "trend": features.trend, "scale": features.scale},
+        "features": {"frame": _stored_frame(features.frame), "trend": features.trend, "scale": features.scale},
         "views": stored_views(features, pilot),
     }
     folder.write_arrays("networks.npz", arrays)
@@ -136,11 +147,11 @@ def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     stepper = Stepper(equation, own["logarithmic"], edges, discrete, float(own["busiest"]), splitting)  # type: ignore[arg-type]
     sources, stored, shape = sources_of(equation, rule.payoffs, rule.shapes), arrays["features"], arrays["model"]
     views = tuple(_read_view(view, sources) for view in _in_order(arrays.get("views", {})))
-    frame = Frame(**stored["frame"] | {"bands": int(stored["frame"]["bands"])})
+    frame = _read_frame(stored["frame"])
     inputs, *hidden = shape["sizes"].tolist()
     features = Features(stepper, sources, frame, views, stored["trend"], stored["scale"])
     sizes = inputs, int(shape["skipped"]), hidden[0], len(hidden)
-    network = Network(*sizes, str(shape["activation"]), features.pairs, features.weights)
+    network = Network(*sizes, str(shape["activation"]), features.pairs, features.weights, frame.profiles)
     optional = shape.get("differences"), shape.get("enclosure")
     model = Model(features, network, float(shape["offset"]), float(shape["scale"]), *optional)
     networks = arrays["table"]["networks"]

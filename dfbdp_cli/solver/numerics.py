@@ -5,10 +5,16 @@ import jax.numpy as jnp
 from jax import Array
 
 TINY = 1e-30  # keeps a quotient finite, and is still a normal number in float32
+LEAST_DIVISOR = TINY**0.5  # the derivatives of a quotient divide by its square
 
 
 def finite_or_zero(values: Array) -> Array:
     return jnp.where(jnp.isfinite(values), values, 0)
+
+
+def weighted(weights: Array, values: Array | float) -> Array:
+    """Whatever a path meets after it has ended does not count, even if that is not finite."""
+    return jnp.where(weights == 0, 0, weights * values)
 
 
 def unit_slope(values: Array) -> Array:

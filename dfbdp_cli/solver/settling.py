@@ -7,8 +7,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from .approximation.profiles import END
 from .approximation.selection import trend_and_scale
-from .backward import PATHS, START, STEPS, terminal_level, train_level
+from .backward import PATHS, START, STEPS, Level, terminal_level, train_level
 from .error.breakdown import Breakdown
 from .forward.noise import key_for
 from .forward.simulation import Scatter, backwards
@@ -54,7 +55,8 @@ def _steep_states(found: Whereabouts, scheme: Scheme) -> np.ndarray | None:
     if not found.tilts.any() or scheme.follows_paths:
         return None
     mass = np.cumsum(np.minimum(found.tilts, np.quantile(found.tilts[found.tilts > 0], USUAL_TILTS)))
-    return found.states[np.searchsorted(mass, (np.arange(POOL) + 0.5) * mass[-1] / POOL)]
+    steep = found.states[np.searchsorted(mass, (np.arange(POOL) + 0.5) * mass[-1] / POOL)]
+    return scheme.model.features.strewn(steep, np.random.default_rng(0))
 
 
 def _recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | None:
@@ -63,39 +65,50 @@ def _recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | No
     if model.equation.sources.are_heavy or not len(found.times):  # no mean or deviation describes such states
         return None
     trend, scale = trend_and_scale(found.times, found.features, model.equation.horizon)
+    # A profile's range never shrinks, or its end might come to lie on a slope that the driver feeds on.
+    profiles, ends = model.features.frame.profiles, np.full((2, len(scale)), [[-END], [END]])
+    trend, scale = profiles.spanning(np.vstack([found.features, ends]), trend, scale)
     scale = np.where(scale > 0, scale, 1)
     shifts = np.vander(found.times / model.equation.horizon, len(trend), increasing=True) @ trend
     moves = np.maximum(np.sqrt(np.mean(shifts**2, axis=0)), np.abs(np.log(scale)))
     offset = found.values.mean() if knows_u else model.offset
     y_scale = (max(found.values.std(), LEAST_Y_SCALE * abs(offset)) if knows_u else 0) or model.scale
-    if moves[: model.features.inputs].max() < NEAR and 1 / NEAR_Y_SCALE < y_scale / model.scale < NEAR_Y_SCALE:
+    moves = np.append(moves[: model.features.inputs], moves[len(moves) - profiles.coordinates :])
+    if moves.max() < NEAR and 1 / NEAR_Y_SCALE < y_scale / model.scale < NEAR_Y_SCALE:
         return None
     old = model.features
     features = old._replace(trend=old.trend + trend * old.scale, scale=old.scale * scale)
     return scheme.with_model(replace(model, features=features, offset=float(offset), scale=float(y_scale)))
 
 
-def _guess(scheme: Scheme, scatter: Scatter, proposal: Proposal, labels: tuple[int, ...], journal: Journal) -> Proposal:
-    assert scheme.plan.guide
+def _rough_solve(
+    scheme: Scheme, scatter: Scatter, grid: Grid, labels: tuple[int, ...], journal: Journal, proposal: Proposal
+) -> Level:
+    """On this grid or a finer one: its long steps may be unstable where the solve's own are not."""
     try:
-        level = train_level(scheme, scatter, scheme.plan.guide, (*labels, 0), journal, proposal)
-    except Breakdown:  # its long steps may be unstable where the solve's own are not
-        level = train_level(scheme, scatter, scheme.plan.grid, (*labels, 1), journal, proposal)
-    return Proposal(scheme, scatter, level.grid, level.layers)
+        return train_level(scheme, scatter, grid, (*labels, 0), journal, proposal)
+    except Breakdown as error:
+        if not error.curable or grid.steps >= scheme.plan.grid.steps:
+            raise
+    journal.log(f"a rough solve was unstable on {grid.steps} steps")
+    finer = min(grid.refined(), scheme.plan.grid, key=lambda each: each.steps)
+    return _rough_solve(scheme, scatter, finer, (*labels, 1), journal, proposal)
 
 
 def settled(scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: Journal) -> tuple[Scheme, Proposal]:
     """The first guess is the terminal value."""
-    whole = Grid.spanning(scheme.model.equation.horizon, [], 1)
+    assert scheme.plan.guide
+    grid, whole = scheme.plan.guide, Grid.spanning(scheme.model.equation.horizon, [], 1)
     proposal = Proposal(scheme, scatter, whole, terminal_level(scheme, whole).layers)
     for turn in range(MOST_ROUNDS + 1):
         with journal.timed("simulation"):
             found = _whereabouts(proposal, scatter, (*labels, turn))
-        proposal.keep(_steep_states(found, scheme))
         moved = _recentred(scheme, found, knows_u=turn > 0)
         scheme = moved or scheme
+        proposal.keep(_steep_states(found, scheme))
         if turn == MOST_ROUNDS or (turn and not moved):
             break
         with journal.timed("training"):
-            proposal = _guess(scheme, scatter, proposal, (*labels, turn), journal)
+            level = _rough_solve(scheme, scatter, grid, (*labels, turn), journal, proposal)
+            proposal, grid = Proposal(scheme, scatter, level.grid, level.layers), level.grid
     return scheme, proposal

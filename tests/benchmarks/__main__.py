@@ -27,7 +27,7 @@ def _parser():
 def _work_of(name, options):
     if options.quick:
         return quick.work(options.record)
-    return comparing.work(name) if options.base else parts.part(name).work()
+    return comparing.work(name, options.base) if options.base else parts.part(name).work()
 
 
 def _work_by_part(parser, options):

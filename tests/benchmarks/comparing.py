@@ -15,15 +15,17 @@ PARTS = ("catalogue", "quick", "sweep", "wave", "variances")
 VARIANCES = ("heston_feller", "heston_long", "hawkes_call")  # whose variance or intensity moves fast
 
 
-def _solve(name):
-    return Work(name, partial(solved, name, warm=name in quick.NAMES))
+def _is_release(commit):
+    return code_digest(checkout(commit)) == code_digest(checkout(RELEASE))
 
 
-def work(part):
+def work(part, commit):
+    """Only the release sets a limit on warm runs."""
     if part == "sweep":
         return [speed.SWEEP]
     names = {"catalogue": catalogue(), "quick": quick.NAMES, "wave": [dimension.LARGEST], "variances": VARIANCES}
-    return [_solve(name) for name in names[part]]
+    warm = quick.NAMES if _is_release(commit) else ()
+    return [Work(name, partial(solved, name, warm=name in warm)) for name in names[part]]
 
 
 def _summaries(part, pairs):
@@ -31,21 +33,25 @@ def _summaries(part, pairs):
     if part == "catalogue":
         cold = {key: value for key, value in means(rows).items() if key != "warm_seconds"}
         cold["slowest_ratio"] = max(row.get("seconds", 0) for row in rows)
-        yield "catalogue", cold, {"seconds": 0.6, "slowest_ratio": 1, "error": 1.3, "bound": 1.3, "grad": 1.3}
+        yield (
+            "catalogue, geometric means",
+            cold,
+            {"seconds": 0.6, "slowest_ratio": 1, "error": 1.3, "bound": 1.3, "grad": 1.3},
+        )
         slowest = sorted(pairs, key=lambda pair: -pair[1].get("seconds", 0))[: -(-len(pairs) // 3)]
-        yield "its slowest third", {"seconds": means([ratios(*pair) for pair in slowest])["seconds"]}, {"seconds": 0.45}
+        seconds = means([ratios(*pair) for pair in slowest])["seconds"]
+        yield "its slowest third, geometric mean", {"seconds": seconds}, {"seconds": 0.45}
         return
     if part == "variances":
         for (ours, _), row in zip(pairs, rows, strict=True):
             yield ours["name"], means([row]), {"seconds": 1 / 3, "bound": 1}
         return
     limits = {"quick": {"warm_seconds": 0.5}, "sweep": {"further_job": 0.5}, "wave": {"seconds": 0.7, "grad": 1}}
-    yield part, means(rows), limits[part]
+    yield f"{part}, geometric means", means(rows), limits[part]
 
 
 def compare(commit, works_by_part, results, judge):
-    base = checkout(commit)
-    is_release = code_digest(base) == code_digest(checkout(RELEASE))
+    base, is_release = checkout(commit), _is_release(commit)
     for part, works in works_by_part.items():
         pairs = []
         for each in works:
@@ -63,4 +69,4 @@ def compare(commit, works_by_part, results, judge):
                 }
                 judge.figures(f"{each.name}, over the base", ratios(*pairs[-1]) | seconds, {})
         for name, figures, limits in _summaries(part, pairs) if pairs else ():
-            judge.figures(f"{name}, geometric means over the base", figures, limits if is_release else {})
+            judge.figures(f"{name}, over the base", figures, limits if is_release else {})

@@ -51,6 +51,14 @@ def test_a_policy_without_noise_leads_the_training_states():
     close(solve(problem, train=QUICK), 100 / 101, 5e-3)
 
 
+def test_steered_coordinates_without_noise_are_each_a_feature():
+    solver = solver_for(
+        d=4, x0=[1, 2, 3, 4], diffusion=0, goal="min", controls={"speed": {"size": 4}}, terminal=lambda x: x @ x,
+        drift=lambda t, x, speed: -speed, driver=lambda t, x, y, z, B, speed: speed @ speed,
+    )  # fmt: skip
+    assert np.linalg.matrix_rank(solver.model.features.frame.directions) == 4
+
+
 def test_a_growing_line_dies_out_as_kendall_found():
     count = {"law": "constant", "compensated": False}
     births, deaths = {"size": 1, "intensity": lambda t, x: 2 * x[0]}, {"size": -1, "intensity": lambda t, x: x[0]}

@@ -13,10 +13,13 @@ from ...equation.shapes import Point, Scalar, Vector
 from ...tracing.barrier import stored
 from ...tracing.precision import in_precision
 from ..forward.stepper import Stepper
+from .profiles import END
 from .views import Frame, Source, View, seen
 
 TREND_TERMS = 4  # a cubic follows a drift or a mean reversion well enough for a warm start
 LEVELLING = 6  # deviations
+STREWN_NUMBERS = 2**21  # so many that no state comes up in fit after fit, and gets a false slope of its own
+STREWN_SHARE = 0.25  # of the coordinates: each range is filled, and a state still lies near the paths
 Sources = dict[str, Source]  # by the key of the problem
 
 
@@ -41,7 +44,9 @@ def raw_features(
         seen(stepper, frame, sources[view.source], view, own, t, x)
         for view, own in zip(views, _shares(views, tuning), strict=True)
     ]
-    return RawFeatures(in_precision(frame.directions) @ centred, viewed, centred[: None if frame.bands else 0])
+    on_axes = centred if frame.axes is None else in_precision(frame.axes) @ centred
+    coordinates = on_axes[: None if frame.bands or frame.profiles.size else 0]
+    return RawFeatures(in_precision(frame.directions) @ centred, viewed, coordinates)
 
 
 def in_order(views: Sequence[View], viewed: Sequence[Sequence[Any]]) -> list[Any]:
@@ -67,8 +72,13 @@ class Features(NamedTuple):
 
     @property
     def inputs(self) -> int:
-        """How many features enter the hidden layers; all of them enter the output layer."""
+        """How many features enter the hidden layers."""
         return len(self.frame.directions) + sum(view.inputs for view in self.views)
+
+    @property
+    def skipped(self) -> int:
+        """How many enter the output layer as they are. Like coordinates do so only through their profile."""
+        return self.size - self.frame.profiles.coordinates * self.frame.profiles.shared
 
     @property
     def weights(self) -> int:
@@ -80,6 +90,19 @@ class Features(NamedTuple):
         d = self.stepper.equation.d
         pairs = [(i, j) for i in range(d) for j in range(i, min(i + self.frame.bands, d))]
         return np.array(pairs, int).reshape(-1, 2).T + self.size - d
+
+    def strewn(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Copies, with some profiled coordinates of each drawn from their whole range, in which paths leave gaps."""
+        frame, stepper, d = self.frame, self.stepper, states.shape[1]
+        if not frame.profiles.size:
+            return states
+        states = np.tile(states, (max(STREWN_NUMBERS // states.size, 1), 1))
+        axes = np.eye(d) if frame.axes is None else frame.axes
+        coordinates = stepper.host_coordinates(states)
+        drawn = self.trend[0, -d:] + self.scale[-d:] * rng.uniform(-END, END, states.shape)
+        moves = (drawn - (coordinates - frame.centre) @ axes.T) * (rng.random(states.shape) < STREWN_SHARE)
+        change = np.linalg.solve(axes, moves.T).T * (~stepper.discrete.mask if stepper.discrete else 1)
+        return stepper.host_states(coordinates + change)
 
     def __call__(self, tuning: Vector, t: Scalar, x: Array) -> Array:
         """Of one state, or as a column for each of many."""

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from ...equation.shapes import Matrix, Vector
+from .profiles import Profiles
 
 # Each takes numpy or jax.numpy, and an array.
 ACTIVATIONS: dict[str, Callable[[ModuleType, Any], Any]] = {
@@ -50,6 +51,7 @@ class Network:
         activation: str,
         pairs: np.ndarray | None = None,
         tuning: int = 0,
+        profiles: Profiles | None = None,
     ) -> None:
         """The first `inputs` features enter the hidden layers, and the first `skipped` also enter the outputs.
 
@@ -57,7 +59,7 @@ class Network:
         """
         self.pairs = np.zeros((2, 0), int) if pairs is None else pairs
         self.sizes, self.skipped, self.activation = [inputs] + [width] * depth, skipped, activation
-        self.tuning = tuning
+        self.tuning, self.profiles = tuning, profiles or Profiles()
 
     @property
     def parameters(self) -> int:
@@ -67,10 +69,12 @@ class Network:
     @property
     def outputs(self) -> int:
         """The size of the basis."""
-        return sum(self.sizes[1:]) + self.skipped + self.pairs.shape[1] + 1
+        return sum(self.sizes[1:]) + self.skipped + self.pairs.shape[1] + self.profiles.size + 1
 
-    def products(self, features: Any) -> Any:
-        return features[..., self.pairs[0]] * features[..., self.pairs[1]]
+    def fixed(self, xp: ModuleType, features: Any) -> Any:
+        """The products and the profiles, with a column for each state."""
+        products = features[self.pairs[0]] * features[self.pairs[1]]
+        return xp.concatenate([products, self.profiles.basis(xp, features)])
 
     def _quadratic(self, coefficients: Vector, features: Array) -> Array:
         """coefficients @ products, without storing the products."""
@@ -90,14 +94,16 @@ class Network:
 
     def basis(self, weights: Weights, features: Matrix) -> Matrix:
         """The functions that the outputs combine, with a column for each state."""
-        products = features[self.pairs[0]] * features[self.pairs[1]]
-        return jnp.concatenate([*self._parts(weights, features), products, jnp.ones_like(features[:1])])
+        return jnp.concatenate(
+            [*self._parts(weights, features), self.fixed(jnp, features), jnp.ones_like(features[:1])]
+        )
 
     def __call__(self, weights: Weights, features: Array) -> Array:
         """For the features of one state, or a column for each of many."""
-        *outputs, quadratic = jnp.split(weights.value[:-1], np.cumsum([*self.sizes[1:], self.skipped]))
+        ends = np.cumsum([*self.sizes[1:], self.skipped, self.pairs.shape[1]])
+        *outputs, quadratic, curves = jnp.split(weights.value[:-1], ends)
         terms = (output @ part for output, part in zip(outputs, self._parts(weights, features), strict=True))
-        return sum(terms, weights.value[-1] + self._quadratic(quadratic, features))
+        return sum(terms, weights.value[-1] + self._quadratic(quadratic, features) + self.profiles(curves, features))
 
     def initial(self, rng: np.random.Generator, gain: float) -> Weights:
         """The first layer's units have slopes between 1 and `gain`."""

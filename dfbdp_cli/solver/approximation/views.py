@@ -22,6 +22,7 @@ from ..forward.dynamics import Dynamics
 from ..forward.motion import flow
 from ..forward.stepper import Stepper
 from ..numerics import TINY, finite_or_zero
+from .profiles import Profiles
 from .softening import Softening
 from .summaries import Summariser
 
@@ -43,6 +44,9 @@ class Frame(NamedTuple):
     drift_slope: Any
     directions: Any  # [k, d]: the linear features
     bands: int  # if positive, the coordinates are features too, and this many diagonals of x xᵀ enter the output layer
+    profiles: Profiles = Profiles()  # the same for a curve in each coordinate
+    axes: Any = None  # [d, d]: those coordinates, if they are not the stepped ones
+    span: Any = None  # [2, d]: the range of their profiles, about the centre
 
 
 class Site(NamedTuple):

@@ -18,7 +18,7 @@ from ...tracing.kernels import Use
 from ..approximation.model import Layer, Model
 from ..forward.dates import Moment, each_moment
 from ..forward.noise import group_size, key_for
-from ..numerics import finite_or_zero
+from ..numerics import finite_or_zero, weighted
 from ..step.expectation import Expected, Interval
 from ..step.local import Local
 from ..step.one_step import OneStep, pivot, residuals
@@ -73,9 +73,7 @@ class Arrival(NamedTuple):
 
 
 def _times(weights: Rows, values: Array) -> Array:
-    """Whatever a path meets after it has ended does not count, even if that is not finite."""
-    weights = weights.reshape(-1, *[1] * (values.ndim - 1))
-    return jnp.where(weights == 0, 0, weights * values)
+    return weighted(weights.reshape(-1, *[1] * (values.ndim - 1)), values)
 
 
 def _response(rule: Rule, moment: Moment, x: Point, continuation: Scalar, changes: Vector) -> tuple[Array, ...]:

@@ -16,9 +16,9 @@ from ..backward import Level
 from ..forward import noise
 from ..forward.jumping import Options
 from ..forward.noise import key_for
-from ..forward.outcome import Outcome, weighted
+from ..forward.outcome import Outcome
 from ..forward.substeps import EVEN
-from ..numerics import finite_or_zero
+from ..numerics import finite_or_zero, weighted
 from ..planning.pace import in_stages
 from ..planning.pilot import Pilot
 from ..planning.plan import LEG_COST

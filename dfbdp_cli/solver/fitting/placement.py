@@ -57,7 +57,7 @@ def place_units(network: Network, weights: Weights, lanes: list[tuple[Any, ...]]
     (inputs, width), activation = kernel.shape, partial(ACTIVATIONS[network.activation], xp)
     points, free, rows = features[:, :inputs], width // 2, inside[:, None]
     smooth = activation(points @ kernel[:, free:] + bias[None, free:])
-    known = rows * xp.column_stack([smooth, features[:, : network.skipped], network.products(features), inside])
+    known = rows * xp.column_stack([smooth, features[:, : network.skipped], network.fixed(xp, features.T).T, inside])
     span, sizes, _ = xp.linalg.svd(known, full_matrices=False)
     span = span * (sizes > SPAN_TOLERANCE * sizes[0])[None]
     targets = targets / (xp.abs(targets).mean() + TINY)

@@ -27,9 +27,9 @@ NEGLIGIBLE_MISFIT = 3e-5  # of u's scale, at each step: not worth an iteration
 TAIL_DEVIATIONS = 3  # further out than this, values count by their relative error, or a few would rule the fit
 FULL_RATE_ITERATIONS = 2000  # a shorter run of Adam is a warm start, which needs only a nudge
 FINAL_RATE = 0.02  # of Adam's peak rate, so that its noise has died down at the end
-# A blow-up starts at a few lonely states, where the slope is a guess. So a driver departs from its last fit by at most
+# A blow-up starts at a few lonely states, where the slope is a guess. So a driver departs from its median by at most
 # this many times that quantile of all departures.
-MOST_NEWS, USUAL_NEWS = 2, 0.98
+MOST_DEPARTURE, USUAL_DEPARTURE = 3, 0.98
 # While the hidden layers are still moving, an exact solve of the outputs would freeze them under huge weights.
 MOVING_ITERATIONS, OUTPUT_DAMPING = 3, 0.1
 
@@ -59,6 +59,13 @@ def ranges(x: Matrix, features: Matrix, values: Rows) -> tuple[Array, ...]:
     )
     low, high = (jnp.concatenate([end(x, axis=0), end(parts, axis=1).mean(axis=0)]) for end in (jnp.min, jnp.max))
     return low, high, values.min(), values.max()
+
+
+def _limited(driver: Rows, inside: Rows) -> Rows:
+    counted = jnp.where(inside > 0, driver, jnp.nan)
+    usual = jnp.nanmedian(counted)
+    most = MOST_DEPARTURE * jnp.nanquantile(jnp.abs(counted - usual), USUAL_DEPARTURE)
+    return jnp.where(inside > 0, driver.clip(usual - most, usual + most), driver)
 
 
 class Regression:
@@ -113,9 +120,7 @@ class Regression:
         """Fit u to expected + implicit · f, and the second output to f, with f taken from the last iterate."""
         model, network, (x, expected, here) = self.model, self.model.network, states
         if self.limits_driver:
-            news = here.driver - here.fitted_driver
-            most = MOST_NEWS * jnp.quantile(jnp.abs(news), USUAL_NEWS)
-            here = here._replace(driver=here.fitted_driver + news.clip(-most, most))
+            here = here._replace(driver=_limited(here.driver, here.inside))
         # Newton's step in y keeps a stiff driver stable.
         gap = residuals(expected, here).mean(axis=1)
         target = here.continuation + gap / pivot(expected.implicit, here.f_y * here.free)

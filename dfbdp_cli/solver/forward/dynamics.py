@@ -50,6 +50,12 @@ class Dynamics:
             return x
         return jnp.where(self.logarithmic, jnp.log(jnp.where(self.logarithmic, jnp.maximum(x, TINY), 1)), x)
 
+    def host_coordinates(self, states: np.ndarray) -> np.ndarray:
+        return np.log(states, out=states.astype(float), where=self.logarithmic)
+
+    def host_states(self, coordinates: np.ndarray) -> np.ndarray:
+        return np.exp(coordinates, out=coordinates.astype(float), where=self.logarithmic)
+
     def moved(self, x: Point, change: Point) -> Point:
         """The state after a change in the stepped coordinates. Discrete ones stay on their values."""
         change = jnp.where(self.discrete.mask, 0, change) if self.discrete else change

@@ -8,12 +8,11 @@ from jax import Array
 
 from ...equation.shapes import Point, Scalar
 from ...tracing.precision import working_dtype
-from ..numerics import TINY, finite_or_zero, length
+from ..numerics import LEAST_DIVISOR, TINY, finite_or_zero, length
 from .dynamics import Dynamics
 from .grain import grain_covariance, grainy
 from .terms import Stretch
 
-LEAST = TINY**0.5  # of a divisor, whose square the derivatives divide by
 WALLS_AT_ONCE = 32  # each takes an evaluation of all the others, so this bounds the memory
 MOST_BEND = 0.5  # a wall's model is trusted this far; from further away it is out of reach anyway
 FLAT, FAR = 1e-6, 1e9  # a bend that is only rounding, and a distance whose square still fits in float32
@@ -55,12 +54,13 @@ class Walls:
             exposure = sigma.transposed(middle, x, slope)
             speed = length(exposure)
             # The likeliest way to raise the level by 1, or without diffusion the shortest.
-            normal = sigma.apply(middle, x, exposure / (speed + LEAST)) / (speed + LEAST)
+            normal = sigma.apply(middle, x, exposure / (speed + LEAST_DIVISOR)) / (speed + LEAST_DIVISOR)
             if grainy(dynamics):
                 covariance = speed**2 * normal + grain_covariance(dynamics, middle, x, slope)
                 speed = jnp.sqrt(jnp.maximum(slope @ covariance, TINY))
                 normal = covariance / speed**2
-            normal = jnp.where(speed > LEAST, normal, slope / (length(slope) + LEAST) / (length(slope) + LEAST))
+            steepness = length(slope) + LEAST_DIVISOR
+            normal = jnp.where(speed > LEAST_DIVISOR, normal, slope / steepness / steepness)
 
             def along(distance: Scalar) -> Scalar:
                 return level(dynamics.moved(x, distance * normal / dynamics.unit(x)))
@@ -76,8 +76,8 @@ class Walls:
             jax.vmap(wall)(walls) if len(walls) <= WALLS_AT_ONCE else jax.lax.map(wall, walls, batch_size=WALLS_AT_ONCE)
         )
         bend = finite_or_zero(curvature * self._levels).clip(-MOST_BEND, MOST_BEND)
-        self._curvature = bend / (1 - bend) / jnp.maximum(self._levels, LEAST)
-        self._reach = speed * (1 - bend) * jnp.sqrt(h) + LEAST
+        self._curvature = bend / (1 - bend) / jnp.maximum(self._levels, LEAST_DIVISOR)
+        self._reach = speed * (1 - bend) * jnp.sqrt(h) + LEAST_DIVISOR
 
     def _distances(self, levels: Array) -> Array:
         """In deviations of the step."""
@@ -92,7 +92,7 @@ class Walls:
         out = ~(levels > 0) | (self._levels <= 0)
         before, after = self._distances(self._levels), self._distances(levels)
         chances = jnp.exp(-2 * jnp.where(out, 0, before * after))
-        straight = finite_or_zero(self._levels.clip(0) / (jnp.abs(self._levels) + jnp.abs(levels) + LEAST))
+        straight = finite_or_zero(self._levels.clip(0) / (jnp.abs(self._levels) + jnp.abs(levels) + LEAST_DIVISOR))
         # Of the walls that are certainly crossed, the first.
         chosen = jax.nn.one_hot(jnp.argmax(chances + out * (1 - straight)), len(levels))
         share, normal = chosen @ straight, chosen @ self._normals

@@ -9,7 +9,7 @@ import numpy as np
 from ...equation.shapes import Point, Scalar, Vector
 from ...tracing.barrier import stored
 from ...tracing.precision import in_precision
-from ..numerics import TINY, finite_or_zero
+from ..numerics import LEAST_DIVISOR, finite_or_zero
 from .dynamics import Dynamics
 
 # Runge and Kutta's later stages: how far each looks ahead along the last one's slope, and its weight.
@@ -34,9 +34,9 @@ def euler(dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, increment: Point) 
 def _stable_length(dynamics: Dynamics, scale: Point, t: Scalar, h: Scalar, x: Point, slope: Point) -> Scalar:
     """h or, at a far state where the drift is too stiff for that, as much as is stable. It is smooth in x."""
     bend = jax.jvp(lambda x: dynamics.drift(t, x), (x,), (slope * dynamics.unit(x),))[1]
-    direction = slope / scale / (jnp.abs(slope / scale).max() + TINY**0.5)
+    direction = slope / scale / (jnp.abs(slope / scale).max() + LEAST_DIVISOR)
     size = direction @ (slope / scale)
-    rate = finite_or_zero(direction @ (bend / scale) / jnp.where(size > TINY**0.5, size, 1))
+    rate = finite_or_zero(direction @ (bend / scale) / jnp.where(size > LEAST_DIVISOR, size, 1))
     excess = jnp.clip(h * rate / STABLE_REACH, -1e4, 0)
     return h * jax.lax.rsqrt(jnp.sqrt(jnp.sqrt(1 + excess**8)))
 

@@ -5,13 +5,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..numerics import likelihood_ratio
+from ..numerics import likelihood_ratio, weighted
 from .terms import Stretch
-
-
-def weighted(weights: Array, values: Array | float) -> Array:
-    """Whatever a path meets after it has ended does not count, even if that is not finite."""
-    return jnp.where(weights == 0, 0, weights * values)
 
 
 class Outcome(NamedTuple):

@@ -24,7 +24,7 @@ from .grain import grain_move, grainy
 from .jumping import Hedge, Jumps, Options, Row, Weigh, Window, has_parallel_clocks
 from .motion import euler, flow, second_order
 from .outcome import Outcome, Walk
-from .substeps import Leg, Splitting, bridged, leg_at, mirrored_normals, whole_step
+from .substeps import Leg, Splitting, bridged, count_legs, leg_at, mirrored_normals, whole_step
 from .terms import Stretch, Term, running_driver
 
 LATTICE = 16  # dimensions for W; with more, the lattice's few points would fall into patterns
@@ -232,10 +232,8 @@ class Stepper(Dynamics):
             ends = for_each_outcome(moved(leg, start, self._noise(key, increments, probes, parts)))
             ends = jumped(key, leg.window, ends) if jumps else ends
         else:
-            assert splitting
-            ends, _ = jax.lax.fori_loop(
-                0, splitting.substeps + bool(jumps), over_leg, (for_each_outcome(start), increments)
-            )
+            legs = count_legs(splitting, bool(jumps))
+            ends, _ = jax.lax.fori_loop(0, legs, over_leg, (for_each_outcome(start), increments))
         return Walk(_columns(ends, slice(calm)), _columns(ends, slice(calm, None)) if jumps else None)
 
     def heading(self, t: Scalar, h: Scalar, x: Point) -> Point:

@@ -44,8 +44,12 @@ def whole_step(t: Scalar, h: Scalar) -> Leg:
     return Leg(t, h, 0.0, h, Window(t, h, 0.0, t + h))
 
 
-def leg_at(splitting: Splitting, t: Scalar, h: Scalar, with_jumps: bool, index: Array) -> Leg:
+def count_legs(splitting: Splitting | None, with_jumps: bool) -> Any:
     """A substep's jumps come at its middle, since they do not commute with the motion. That takes one more leg."""
+    return splitting.substeps + with_jumps if splitting else 1
+
+
+def leg_at(splitting: Splitting, t: Scalar, h: Scalar, with_jumps: bool, index: Array) -> Leg:
     shares = jnp.clip((index + np.arange(-1, 2)) / splitting.substeps, 0, 1)
     inner = -jnp.log1p(jnp.where(shares < 1, shares, 0) * jnp.expm1(-splitting.grading)) / splitting.grading
     before, start, end = h * jnp.where(shares < 1, inner, 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...equation.problem import Equation
 from ...equation.shapes import HostPoint
+from ..approximation.bends import with_profiles
 from ..approximation.candidates import FEW_COORDINATES, candidate_views, carried_views, sources_of
 from ..approximation.directions import active_directions
 from ..approximation.features import Features
@@ -39,9 +40,7 @@ LEAST_Y_SCALE = 1e-3  # of u's mean, which float32 could not resolve a fit far b
 TYPICAL_STEERING, TYPICAL_RATE = 0.9, 0.8  # quantiles: the extremes come from the terminal's kinks and far tails
 BUSIEST, BUSIER = 0.99, 2  # a quantile of the intensity, and how much more the best controls may make of it
 STRONG_PULL = 0.5  # deviations of a coordinate, by which the drift that a line misses would move it
-MOST_FLOW_LEGS = (
-    8  # a longer flow costs too much, and has fronts that are far sharper than any that the noise leaves in u
-)
+MOST_FLOW_LEGS = 8  # a longer flow costs too much, and has far sharper fronts than the noise leaves in u
 MAGNIFYING_FROM = 3  # e-foldings of an error over the horizon, which cost more than a digit
 MOST_STEERING = 100  # steering past ten standard deviations comes from states that the steered paths soon leave
 
@@ -67,6 +66,7 @@ class Pilot:
     stiffness: float  # the fastest rate in the drift or the driver, times the horizon
     steering: float  # the squared distance, in standard deviations, by which the driver moves the paths that matter
     flow_legs: int  # in which a feature follows the drift, or 0 if a line in each coordinate describes that
+    is_bent: bool  # whether the drift is far from linear
     magnifies: bool  # whether a nonlinear driver makes much of small errors
     enclosure: np.ndarray | None  # of u, if it does
     looks_ahead: bool  # whether the best control of an instant could overshoot within a step
@@ -83,7 +83,9 @@ class Pilot:
 def _shrinkage(trial: Trial, found: Probe, ends: np.ndarray) -> float:
     """Where the dynamics magnify the noise, they would magnify a scatter as wide as the ends once more."""
     _, diffusion, jump = np.mean(found.forward_at_start**2, axis=0)
-    unmagnified = np.sqrt(trial.times.max() * (diffusion + jump * found.intensity[trial.times == 0].mean()))
+    unmagnified = np.sqrt(
+        trial.times.max() * (diffusion + jump * found.intensity[trial.times == trial.times.min()].mean())
+    )
     deviation = ends.std(axis=0)
     noisy = (unmagnified > 0) & (deviation > 0)
     return min(1, USUAL_GROWTH * float(np.median(unmagnified[noisy] / deviation[noisy]))) if noisy.any() else 1
@@ -91,7 +93,7 @@ def _shrinkage(trial: Trial, found: Probe, ends: np.ndarray) -> float:
 
 def _scatter(stepper: Stepper, trial: Trial, found: Probe, scale: HostPoint) -> Scatter:
     logarithmic, visited = stepper.logarithmic, found.coordinates
-    ends = np.where(logarithmic, np.log(np.where(logarithmic, trial.ends, 1)), trial.ends).astype(float)
+    ends = stepper.host_coordinates(trial.ends)
     low, high = visited.min(axis=0), visited.max(axis=0)
     # A coordinate that never moves still needs some width, though not across zero.
     still = high - low < scale
@@ -139,6 +141,14 @@ def _flow_legs(stepper: Stepper, found: Probe, frame: Frame, pace: Pace) -> int:
     missed = equation.horizon * beside_line.std(axis=0) > STRONG_PULL * found.coordinates.std(axis=0)
     legs = int(np.ceil(pace.drift_rate * equation.horizon / STABLE_REACH))
     return max(legs, 1) if missed.any() and legs <= MOST_FLOW_LEGS else 0
+
+
+def _is_bent(found: Probe, horizon: float) -> bool:
+    if not found.varying[0]:
+        return False
+    drifts, centred = found.change[:, 0], found.coordinates - found.coordinates.mean(axis=0)
+    beside_plane = drifts - centred @ np.linalg.lstsq(centred, drifts)[0]
+    return bool((horizon * beside_plane.std(axis=0) > STRONG_PULL * centred.std(axis=0)).any())
 
 
 def _may_overshoot(equation: Equation) -> bool:
@@ -233,6 +243,7 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
         stiffness=float(horizon * stiffness),
         steering=float(horizon * steering),
         flow_legs=_flow_legs(stepper, found, frame, pace),
+        is_bent=_is_bent(found, horizon),
         magnifies=magnifies,
         enclosure=enclosure(rule, trial.times, trial.states, found.payoffs["terminal"], scales.y)
         if magnifies
@@ -244,9 +255,9 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
 
 
 def _spread_out(stepper: Stepper, pilot: Pilot) -> np.ndarray:
-    """Trial states. A steered coordinate without noise is parted from its time, as other controls would part it."""
+    """Trial states. A steered coordinate without noise is shuffled, as other controls would part it from the rest."""
     is_tied = pilot.frame.deviation <= SUM_ROUNDING * pilot.scatter.scale / LEAST_SCALE
-    shuffled = np.random.default_rng(0).permutation(pilot.states)
+    shuffled = np.random.default_rng(0).permuted(pilot.states, axis=0)
     return np.where(is_tied & bool(stepper.equation.drift.steering), shuffled, pilot.states)
 
 
@@ -260,6 +271,7 @@ def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool)
             structure = examine(stepper, sources, *sample)
             alike, tuned = structure.symmetric, not structure.symmetric
             frame = frame._replace(bands=product_bands(d, structure, len(directions) == rank, bool(pilot.flow_legs)))
+            frame = with_profiles(frame, stepper, pilot.states, scale, alike) if pilot.is_bent else frame
         # Sums tell all of like coordinates, but in a contest among a few it matters which are near the lead.
         if alike and not (len(directions) == d and any(each.insides.anatomy.contests for each in sources.values())):
             directions, scale = np.full((1, d), d**-0.5), np.full(d, scale.mean())

@@ -9,7 +9,7 @@ from ...equation.errors import InputError
 from ...equation.problem import Equation
 from ..approximation.features import Features
 from ..approximation.network import Network
-from ..forward.substeps import Splitting
+from ..forward.substeps import Splitting, count_legs
 from ..grid import Grid
 from ..settings import Settings
 from ..step.expectation import Sampling
@@ -40,7 +40,7 @@ EXACT_PATHS_PER_WEIGHT = {24: 8, np.inf: PATHS_PER_WEIGHT}
 SAMPLES = {24: Dial(32, 0.25, 4), np.inf: Dial(16, 0.25, 4)}  # by the largest d: an increment costs d
 # Under heavy tails, and for the hundreds of weights of tuned features, the error is mostly the expectations' noise.
 NOISY_SAMPLES = Dial(32, 0.25, 4)
-# Tuned features leave little for the hidden layers, and move further from step to step.
+# Tuned features and profiles leave little for the hidden layers. The former move further from step to step.
 TUNED_WIDTH, TUNING_ITERATIONS = Dial(12, 0.15), 2
 MARKS = Dial(32, 0.3, 8)  # for B, where it is sampled: the jackknife then leaves a bias far below the noise
 # A few hundred weights at most. One layer resolves a line; more inputs need depth, and past FEW_INPUTS more units.
@@ -174,8 +174,9 @@ def path_count(equation: Equation, settings: Settings, parameters: int = 0, exac
 
 
 def network_for(features: Features, settings: Settings, width: int, depth: int) -> Network:
-    skipped = features.size if settings.net.features == "auto" else 0
-    return Network(features.inputs, skipped, width, depth, settings.net.activation, features.pairs, features.weights)
+    skipped = features.skipped if settings.net.features == "auto" else 0
+    sizes = features.inputs, skipped, width, depth
+    return Network(*sizes, settings.net.activation, features.pairs, features.weights, features.frame.profiles)
 
 
 def _network_size(d: int, settings: Settings, features: Features) -> tuple[int, int]:
@@ -184,7 +185,7 @@ def _network_size(d: int, settings: Settings, features: Features) -> tuple[int, 
         return net.width or d + (Published.extra_width_on_a_line if d == 1 else Published.extra_width), net.depth or 1
     depth = net.depth or (1 if d == 1 else 2)
     width = SHALLOW_WIDTH if depth == 1 else NARROW_WIDTH if features.inputs <= FEW_INPUTS else WIDTH
-    width = TUNED_WIDTH if features.weights else width
+    width = TUNED_WIDTH if features.weights or features.frame.profiles.size else width
     return net.width or width.at(settings.train.effort), depth
 
 
@@ -225,7 +226,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
     is_bare = splitting and not (splitting.motion.stiff or equation.sources or equation.domain)
     leg_cost = BARE_LEG_COST if is_bare else LEG_COST
     is_noisy = features.weights or equation.sources.are_heavy
-    legs = splitting.substeps + bool(equation.sources) if splitting else 1
+    legs = count_legs(splitting, bool(equation.sources))
     dial = NOISY_SAMPLES if is_noisy else _by_dimension(SAMPLES, d)
     samples = train.samples or dial._replace(usual=dial.usual * min(FEW_LEGS / legs, 1) ** 0.5).power_of_two(effort)
     check_paths = round(paths * Published.check_share) if pathwise else _by_dimension(CHECK_PATHS, d).at(effort)

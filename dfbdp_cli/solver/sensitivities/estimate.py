@@ -9,6 +9,7 @@ from ...equation.errors import SolveError
 from ..error.estimate import Outcome
 from ..error.extrapolation import SAMPLING_95, SIGNIFICANT
 from ..error.ladder import LEAST_Y0
+from ..forward.substeps import count_legs
 from ..planning.pilot import Pilot
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
@@ -132,8 +133,8 @@ class _Estimate:
 
 def _budget(scheme: Scheme) -> float:
     """In steps of a path."""
-    equation, splitting = scheme.model.equation, scheme.plan.splitting
-    legs = splitting.substeps + bool(equation.sources) if splitting else 1
+    equation = scheme.model.equation
+    legs = count_legs(scheme.plan.splitting, bool(equation.sources))
     return WORK * scheme.batch.settings.train.effort / (legs * (equation.d + NETWORK_WORK))
 
 

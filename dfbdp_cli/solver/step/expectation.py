@@ -17,7 +17,7 @@ from ..forward import noise
 from ..forward.dates import Moment
 from ..forward.jumping import Options
 from ..forward.stepper import turned
-from ..numerics import TINY, finite_or_zero
+from ..numerics import LEAST_DIVISOR, TINY, finite_or_zero
 from .values import Values
 
 HALVES = 2  # of the samples, which are independent and so show their noise
@@ -95,7 +95,7 @@ def expectation(
         jax.vmap(lambda steer, *row: equation.given(steer).sigma.transposed(t + h / 2, *row))(steer, x, slope)
     )
     speed = jnp.linalg.norm(exposure, axis=1, keepdims=True)
-    sloped = speed > TINY**0.5  # below that, the squares underflow
+    sloped = speed > LEAST_DIVISOR
     steepest = sloped * exposure / (speed + TINY)
     normals = normal_quantile(noise.stratified(key, 2 * rows, count, d, True, ranks)).reshape(rows, samples, d)
     if d > 1 and not stepper.edges:  # the strata then lie across any kink
