@@ -1,5 +1,6 @@
 """Rough solves, each on the states to which the last one leads, until those stay where they are."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -14,7 +15,8 @@ from .error.breakdown import Breakdown
 from .forward.noise import key_for
 from .forward.simulation import Scatter, backwards
 from .grid import Grid
-from .planning.pilot import LEAST_Y_SCALE
+from .planning.pilot import LEAST_Y_SCALE, Pilot
+from .planning.plan import Plan
 from .proposal import Proposal
 from .runtime.batch import LEAST_LANES
 from .runtime.journal import Journal
@@ -81,25 +83,53 @@ def _recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | No
     return scheme.with_model(replace(model, features=features, offset=float(offset), scale=float(y_scale)))
 
 
-def _rough_solve(
-    scheme: Scheme, scatter: Scatter, grid: Grid, labels: tuple[int, ...], journal: Journal, proposal: Proposal
+def _rough_grids(plan: Plan) -> list[Grid]:
+    """Long steps may be unstable where shorter ones are not. The plan's own rest on the terminal's slope alone."""
+    assert plan.guide
+    grids = [plan.guide]
+    while 2 * grids[-1].steps < plan.grid.steps:
+        grids.append(grids[-1].refined())
+    finer = [plan.grid, plan.grid.refined()] if plan.free_grid else [plan.grid]
+    return grids + [grid for grid in finer if grid.steps > grids[-1].steps]
+
+
+def _rough_level(
+    scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: Journal, proposal: Proposal, grid: Grid
 ) -> Level:
-    """On this grid or a finer one: its long steps may be unstable where the solve's own are not."""
-    try:
-        return train_level(scheme, scatter, grid, (*labels, 0), journal, proposal)
-    except Breakdown as error:
-        if not error.curable or grid.steps >= scheme.plan.grid.steps:
-            raise
-    journal.log(f"a rough solve was unstable on {grid.steps} steps")
-    finer = min(grid.refined(), scheme.plan.grid, key=lambda each: each.steps)
-    return _rough_solve(scheme, scatter, finer, (*labels, 1), journal, proposal)
+    return train_level(scheme, scatter, grid, (*labels, grid.steps), journal, proposal)
+
+
+def _first_stable(train: Callable[[Grid], Level], grids: list[Grid], y_scale: float, journal: Journal) -> Level:
+    """A solve may also run off without overflowing, which shows as a misfit beyond u's whole scale."""
+    for grid in grids[:-1]:
+        try:
+            level = train(grid)
+            if max(record.loss for record in level.records) < y_scale**2:
+                return level
+        except Breakdown as error:
+            if not error.curable:
+                raise
+        journal.log(f"a rough solve was unstable on {grid.steps} steps")
+    return train(grids[-1])
+
+
+def _by_terminal(scheme: Scheme, scatter: Scatter) -> Proposal:
+    whole = Grid.spanning(scheme.model.equation.horizon, [], 1)
+    return Proposal(scheme, scatter, whole, terminal_level(scheme, whole).layers)
+
+
+def for_profiles(scheme: Scheme, pilot: Pilot) -> Proposal | None:
+    """Where nothing steers the paths. A profile would ripple in the gaps that they leave."""
+    if not scheme.model.features.frame.profiles.size or scheme.follows_paths or not scheme.scatters:
+        return None
+    proposal = _by_terminal(scheme, pilot.scatter)
+    proposal.keep(scheme.model.features.strewn(pilot.states, np.random.default_rng(0)))
+    return proposal
 
 
 def settled(scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: Journal) -> tuple[Scheme, Proposal]:
-    """The first guess is the terminal value."""
-    assert scheme.plan.guide
-    grid, whole = scheme.plan.guide, Grid.spanning(scheme.model.equation.horizon, [], 1)
-    proposal = Proposal(scheme, scatter, whole, terminal_level(scheme, whole).layers)
+    """The first guess is the terminal value. The scheme gets a finer grid if its own has proved unstable."""
+    grids, proposal = _rough_grids(scheme.plan), _by_terminal(scheme, scatter)
     for turn in range(MOST_ROUNDS + 1):
         with journal.timed("simulation"):
             found = _whereabouts(proposal, scatter, (*labels, turn))
@@ -109,6 +139,9 @@ def settled(scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: 
         if turn == MOST_ROUNDS or (turn and not moved):
             break
         with journal.timed("training"):
-            level = _rough_solve(scheme, scatter, grid, (*labels, turn), journal, proposal)
-            proposal, grid = Proposal(scheme, scatter, level.grid, level.layers), level.grid
+            train = partial(_rough_level, scheme, scatter, (*labels, turn), journal, proposal)
+            level = _first_stable(train, grids, scheme.model.scale, journal)
+            proposal, grids = Proposal(scheme, scatter, level.grid, level.layers), grids[grids.index(level.grid) :]
+    if grids[0].steps > scheme.plan.grid.steps:
+        scheme = type(scheme)(scheme.one_step, replace(scheme.plan, grid=grids[0]))
     return scheme, proposal

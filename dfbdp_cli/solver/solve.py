@@ -24,6 +24,7 @@ from .planning.plan import Plan, make_plan, network_for, path_count, work
 from .planning.probe import probe
 from .planning.spending import spending_more
 from .planning.time_steps import stated_times
+from .proposal import Proposal
 from .runtime.batch import Batch, numerics
 from .runtime.journal import Journal
 from .schemes import scheme_for
@@ -32,7 +33,7 @@ from .sensitivities.discontinuities import notes_on_jumps, switches_within_steps
 from .sensitivities.estimate import foreseen_work, sensitivities
 from .sensitivities.request import notes_on_discrete, requested
 from .settings import Settings
-from .settling import settled
+from .settling import for_profiles, settled
 from .solution import Solution
 from .step.one_step import OneStep
 from .step.rule import Rule
@@ -108,12 +109,15 @@ class Solver:
             self.scheme.batch.rehearse(work)
 
     def _by(self, plan: Plan, labels: tuple[int, ...], journal: Journal, budget: float) -> "Result":
-        solver, proposal, settings = copy.copy(self), None, self.settings
+        solver, settings = copy.copy(self), self.settings
         scheme = self.scheme if plan is self.plan else type(self.scheme)(self.scheme.one_step, plan)
         each = first_work(scheme) + (foreseen_work(scheme) if self.request else 0)
         journal.progress.foresee(settings.repeats * each)
+        proposal: Proposal | None
         if plan.guided:
             scheme, proposal = settled(scheme, self.pilot.scatter, (*labels, SETTLING), journal)
+        else:
+            proposal = for_profiles(scheme, self.pilot)
         outcomes: list[Outcome] = []
         for repeat in range(settings.repeats):
             grid = outcomes[0].level.grid if outcomes else None

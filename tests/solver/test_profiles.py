@@ -62,7 +62,7 @@ def test_the_gradient_of_turned_wells_shows_the_step_between_them_and_is_stored(
     keys = "horizon: 1, x0: 0.1, diffusion: 1, drift: '5 * (A @ x - (A @ x)**3) @ A', terminal: sum(A @ x)"
     keys += f", params: {{A: {TURN.tolist()}}}"
     (tmp_path / "wells.yaml").write_text(f"d: 5\nproblem: {{{keys}}}\n")
-    words = "train.effort=0.1", "plots=false", "hydra.run.dir=wells"
+    words = "train.effort=0.1", "grid.steps=20", "plots=false", "hydra.run.dir=wells"
     assert dfbdp("run", str(tmp_path / "wells.yaml"), *words).code == 0
 
     def u(start):

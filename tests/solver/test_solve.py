@@ -201,17 +201,22 @@ def test_training_follows_a_driver_that_steers_far_from_the_paths():
     assert solve(STEERING).metrics["y0_uncorrected"] == pytest.approx(ndtr(8**-0.5), rel=1e-2)
 
 
-def test_a_rough_solve_that_breaks_down_on_its_long_steps_needs_no_safer_plan(monkeypatch):
-    train_level = settling.train_level
+def test_rough_solves_that_run_off_on_long_steps_need_no_safer_plan(monkeypatch):
+    train_level, unstable = settling.train_level, []
 
     def unstable_on_long_steps(scheme, scatter, grid, *more):
         if grid is scheme.plan.guide:
             raise Breakdown("The loss is not finite.", curable=True)
-        return train_level(scheme, scatter, grid, *more)
+        level = train_level(scheme, scatter, grid, *more)
+        if grid.steps <= scheme.plan.grid.steps:
+            unstable.append(grid.steps)
+            level.records[0] = level.records[0]._replace(loss=1e6)
+        return level
 
     monkeypatch.setattr(settling, "train_level", unstable_on_long_steps)
     solution = solve(STEERING, train=QUICK)
     assert not solution.metrics["chosen"]["cautious"]
+    assert solution.metrics["steps"] >= 2 * max(unstable)
     close(solution, ndtr(8**-0.5), 2e-2)
 
 

@@ -265,17 +265,20 @@ def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool)
     sources = sources_of(stepper.equation, rule.payoffs, rule.shapes)
     sample, scale = (pilot.times, _spread_out(stepper, pilot)), pilot.scatter.scale
     d, frame, alike, tuned = stepper.equation.d, pilot.frame, False, False
+    is_profiled = 1 < d <= FEW_COORDINATES  # on a line the network is a profile
     if summarise and d > FEW_COORDINATES:
         directions, rank = active_directions(stepper, sources, *sample, scale, pilot.y_scale)
         if rank > FEW_COORDINATES:  # or else the network sees all that matters
             structure = examine(stepper, sources, *sample)
             alike, tuned = structure.symmetric, not structure.symmetric
             frame = frame._replace(bands=product_bands(d, structure, len(directions) == rank, bool(pilot.flow_legs)))
-            frame = with_profiles(frame, stepper, pilot.states, scale, alike) if pilot.is_bent else frame
+            is_profiled = True
         # Sums tell all of like coordinates, but in a contest among a few it matters which are near the lead.
         if alike and not (len(directions) == d and any(each.insides.anatomy.contests for each in sources.values())):
             directions, scale = np.full((1, d), d**-0.5), np.full(d, scale.mean())
         frame = frame._replace(directions=directions / scale)
+    if summarise and is_profiled and pilot.is_bent:
+        frame = with_profiles(frame, stepper, pilot.states, pilot.scatter.scale, alike)
     if alike:  # the sample's noise would tell the coordinates apart
         even: dict[str, Any] = {name: np.full(d, np.mean(getattr(frame, name))) for name in Frame._fields[:4]}
         frame = frame._replace(**even)

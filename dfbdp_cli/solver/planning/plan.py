@@ -184,8 +184,9 @@ def _network_size(d: int, settings: Settings, features: Features) -> tuple[int, 
     if settings.train.loss == "pathwise":
         return net.width or d + (Published.extra_width_on_a_line if d == 1 else Published.extra_width), net.depth or 1
     depth = net.depth or (1 if d == 1 else 2)
-    width = SHALLOW_WIDTH if depth == 1 else NARROW_WIDTH if features.inputs <= FEW_INPUTS else WIDTH
-    width = TUNED_WIDTH if features.weights or features.frame.profiles.size else width
+    wide = TUNED_WIDTH if features.frame.profiles.size else WIDTH
+    width = SHALLOW_WIDTH if depth == 1 else NARROW_WIDTH if features.inputs <= FEW_INPUTS else wide
+    width = TUNED_WIDTH if features.weights else width
     return net.width or width.at(settings.train.effort), depth
 
 

@@ -9,7 +9,7 @@ LIMITS |= {"hjb_strong": 3e-3, "heston_long": 1e-2, "tiny_vol_put": 0.002 / 6.13
 LATE_TIME, LATE_VALUE = 0.98, 1.178457  # of near_expiry at x0, by Black and Scholes
 LONG_STEERED = "random/3/112"  # an entropic put over 18 years, whose rough solve breaks down on its long steps
 # Many wells under a driver in z², and a liquidation of four assets whose trial paths all lie on one line.
-STEERED = ("like_wells", "deep_wells", "random/0/214", "random/4/224", "random/4/216")
+STEERED = ("like_wells", "deep_wells", "random/0/204", "random/0/214", "random/0/224", "random/4/224", "random/4/216")
 ROUGH = ("sorted_max preset=smoke", "sorted_max preset=smoke problem.terminal='max(x)' problem.reference=1.740370001")
 
 
