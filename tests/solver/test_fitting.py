@@ -6,6 +6,8 @@ import pytest
 from dfbdp_cli.solver.approximation.network import Network
 from dfbdp_cli.solver.fitting.optimisers import linear_step, marquardt_step
 from dfbdp_cli.solver.fitting.placement import candidates, place_units
+from dfbdp_cli.solver.fitting.regression import limited
+from dfbdp_cli.solver.step.local import Local
 
 
 def test_the_linear_step_is_least_squares_and_survives_a_repeated_row():
@@ -54,3 +56,11 @@ def test_no_sharp_unit_is_placed_for_one_lonely_state():
     weights = network.initial(rng, 1)
     placed = place_units(network, weights, [(x, targets, np.ones(len(x)))], candidates(1, 40, rng))
     assert np.array_equal(placed.kernels[0], weights.kernels[0])
+
+
+def test_a_stray_driver_is_clipped_and_the_others_are_kept():
+    driver = jnp.append(jnp.linspace(-12, -8, 200), jnp.array([-1e4, 0]))
+    here = Local._make([None] * len(Local._fields))._replace(driver=driver, inside=jnp.ones(202).at[-1].set(0))
+    found = np.asarray(limited(here).driver)
+    assert found[200] == pytest.approx(-16, abs=0.2)
+    assert np.delete(found, 200) == pytest.approx(np.delete(driver, 200))

@@ -58,6 +58,12 @@ def test_a_profile_spans_a_well_that_no_trial_path_reaches(drift, size):
     assert not size or ((frame.centre + frame.span).max(axis=0) > 1.1).all()
 
 
+def test_a_profile_stops_short_of_where_the_equation_is_undefined():
+    problem = WELLS | {"x0": 1, "terminal": lambda x: jnp.sum(jnp.log(x + 0.5))}
+    frame = solver_for(**problem, drift=lambda t, x: wells(x)).model.features.frame
+    assert frame.profiles.size and (frame.centre + frame.span).min() > -0.5
+
+
 def test_the_gradient_of_turned_wells_shows_the_step_between_them_and_is_stored(dfbdp, tmp_path):
     keys = "horizon: 1, x0: 0.1, diffusion: 1, drift: '5 * (A @ x - (A @ x)**3) @ A', terminal: sum(A @ x)"
     keys += f", params: {{A: {TURN.tolist()}}}"

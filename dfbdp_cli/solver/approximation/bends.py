@@ -3,6 +3,7 @@
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -24,7 +25,10 @@ def _jacobian(dynamics: Dynamics, x: Point) -> Array:
 
 
 def _drift_beside(dynamics: Dynamics, x: Point, change: Point) -> Array:
-    return dynamics.drift(dynamics.equation.horizon / 2, dynamics.moved(x, change))
+    """Not a number where the equation is undefined."""
+    equation, t, x = dynamics.equation, dynamics.equation.horizon / 2, dynamics.moved(x, change)
+    others = equation.sigma.variances(t, x).sum() + equation.driver(t, x, equation.terminal(x), jnp.zeros_like(x), 0.0)
+    return jnp.where(jnp.isfinite(others + equation.terminal(x)), dynamics.drift(t, x), jnp.nan)
 
 
 def _are_diagonal(matrices: np.ndarray) -> bool:
@@ -48,7 +52,7 @@ def past_barriers(places: np.ndarray, pulls: np.ndarray, wall: float) -> float:
     u is steep on a barrier, and a driver would feed on the slope where a profile ended there.
     """
     (slack,) = np.nonzero(pulls < pulls[0])
-    (firm,) = np.nonzero(pulls >= wall)
+    (firm,) = np.nonzero((pulls >= wall) & np.logical_and.accumulate(np.isfinite(pulls)))
     beyond = firm[firm > slack[0]] if len(slack) else []
     return float(places[beyond[0] if len(beyond) else 0])
 

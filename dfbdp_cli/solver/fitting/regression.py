@@ -61,11 +61,12 @@ def ranges(x: Matrix, features: Matrix, values: Rows) -> tuple[Array, ...]:
     return low, high, values.min(), values.max()
 
 
-def _limited(driver: Rows, inside: Rows) -> Rows:
-    counted = jnp.where(inside > 0, driver, jnp.nan)
+def limited(here: Local) -> Local:
+    """With the driver's stray values clipped."""
+    counted = jnp.where(here.inside > 0, here.driver, jnp.nan)
     usual = jnp.nanmedian(counted)
     most = MOST_DEPARTURE * jnp.nanquantile(jnp.abs(counted - usual), USUAL_DEPARTURE)
-    return jnp.where(inside > 0, driver.clip(usual - most, usual + most), driver)
+    return here._replace(driver=jnp.where(here.inside > 0, counted.clip(usual - most, usual + most), here.driver))
 
 
 class Regression:
@@ -120,7 +121,7 @@ class Regression:
         """Fit u to expected + implicit · f, and the second output to f, with f taken from the last iterate."""
         model, network, (x, expected, here) = self.model, self.model.network, states
         if self.limits_driver:
-            here = here._replace(driver=_limited(here.driver, here.inside))
+            here = limited(here)
         # Newton's step in y keeps a stiff driver stable.
         gap = residuals(expected, here).mean(axis=1)
         target = here.continuation + gap / pivot(expected.implicit, here.f_y * here.free)

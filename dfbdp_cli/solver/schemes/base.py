@@ -14,7 +14,7 @@ from ..approximation.network import Weights
 from ..error.correction import Correction
 from ..fitting.optimisers import START_DAMPING
 from ..fitting.placement import Placer
-from ..fitting.regression import Regression
+from ..fitting.regression import Regression, limited
 from ..forward.dates import each_moment
 from ..forward.noise import key_for
 from ..grid import Grid
@@ -55,7 +55,8 @@ class Step(NamedTuple):
     template: Weights | None = None  # a better start than the next step's network
 
 
-def _with_misfit(mean: Expected, explicit: Scalar, there: Local) -> Expected:
+def _with_misfit(limits_driver: bool, mean: Expected, explicit: Scalar, there: Local) -> Expected:
+    there = limited(there) if limits_driver else there
     return mean._replace(halves=mean.halves + explicit * (there.driver - there.fitted_driver)[:, None])
 
 
@@ -72,7 +73,7 @@ class Scheme:
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         self.one_step, self.plan, self.model, self.batch = one_step, plan, one_step.model, one_step.batch
         self.regression, self.correction = Regression(self.model, plan, self.batch), Correction(one_step)
-        self._with_misfit = self.batch.compile(_with_misfit, use=Use.ONCE)
+        self._with_misfit = self.batch.compile(partial(_with_misfit, self.regression.limits_driver), use=Use.ONCE)
         if controls := self.model.equation.controls:
             widths = np.nan_to_num(controls.high - controls.low, posinf=0)
             self._habit = self.batch.compile(partial(habit_of, widths), False, Use.ONCE)
