@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .equation.errors import InputError, SolveError
+from .tracing import source  # noqa: F401  (notes its files before any other module loads)
 
 if TYPE_CHECKING:
     from .equation.problem import Problem

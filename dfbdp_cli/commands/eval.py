@@ -48,6 +48,14 @@ def _policy(solution: Any, t: np.ndarray, x: np.ndarray) -> np.ndarray:
     return np.column_stack(list(solution.controls(t, x).values()))
 
 
+def _bound_columns(solution: Any, bounded: list[str], taken: list[str]) -> list[str]:
+    columns = [f"{name}_error_estimate" for name in bounded]
+    for name in sorted(set(columns) & set(taken)):
+        raise InputError(f"--bound: its column {name} is also a control's. Rename the control, and run again.")
+    solution.error_estimate(0.0, np.zeros((0, len(bounded) - 1)))  # an old run is refused before any output
+    return columns
+
+
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser("dfbdp eval", description="Print u and its gradient at points, as CSV.")
     parser.add_argument("run", metavar="RUN", type=Path, help="a finished run's folder")
@@ -57,6 +65,9 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--B", action="store_true", help="add the column B")
     parser.add_argument(
         "--continuation", action="store_true", help="add the column continuation: the value of going on"
+    )
+    parser.add_argument(
+        "--bound", action="store_true", help="add bounds on their errors: u_error_estimate, du_dx1_error_estimate, ..."
     )
     parser.add_argument("--trust", action="store_true", help="allow the Python files stored with the run to execute")
     options = parser.parse_args(arguments)
@@ -81,13 +92,17 @@ def main(arguments: list[str]) -> int:
     if options.hessian:
         outputs.append((numbered("d2u_dx"), solution.hessian_diagonal))
     names = [name for group, _ in outputs for name in group]
+    if options.bound:
+        names += _bound_columns(solution, ["u", *numbered("du_dx")], names)
     line = ",".join(["%r"] * (1 + d) + ["%.9g" if solution.metrics["dtype"] == "float32" else "%r"] * len(names)) + "\n"
     size = total = uncovered = first_uncovered = 0
     with _checked_points(options.points, d, solution.times[-1]) as chunks:
         print(",".join(["t", *numbered("x"), *names]))
         for points in chunks:
             size = max(size, 1 << (len(points.t) - 1).bit_length())
-            table = np.column_stack([points.t, points.x, *(_evaluate(method, points, size) for _, method in outputs)])
+            found = [_evaluate(method, points, size) for _, method in outputs]
+            bounds = solution.error_estimate(points.t, points.x).values() if options.bound else ()
+            table = np.column_stack([points.t, points.x, *found, *bounds])
             sys.stdout.write("".join(line % tuple(row) for row in table.tolist()))
             outside = points.lines[~_evaluate(solution.covers, points, size)[:, 0]]
             first_uncovered = first_uncovered or (outside[0] if len(outside) else 0)

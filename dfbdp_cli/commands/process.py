@@ -4,6 +4,8 @@ import atexit
 import ctypes
 import gc
 import os
+import stat
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,6 +22,7 @@ BRIEF_COMPILING = (
     "-force-vector-interleave=1,-enable-epilogue-vectorization=false,-enable-misched=false,-disable-lsr,-disable-cgp"
 )
 M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_MAX = -1, -2, -4  # from glibc's malloc.h
+CACHE_BYTES = 2**30  # some hundreds of equations
 
 
 def _collect_garbage_rarely() -> None:
@@ -60,8 +63,19 @@ def share_gpu_memory() -> None:
         os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
 
 
+def _cache_folder() -> Path:
+    """JAX's variable may name a bucket, such as gs://…, which serves only JAX's own cache."""
+    stated = os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    if stated and "://" not in stated:
+        return Path(stated).expanduser()
+    own = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dfbdp"
+    with suppress(OSError):  # an earlier release left its mode to the umask
+        own.chmod(stat.S_IRWXU)
+    return own
+
+
 def use_compilation_cache() -> None:
-    """Keep compiled kernels on disk, where JAX's own environment variables say, and in place of JAX's cache."""
+    """Keep compiled kernels on disk, as JAX's own environment variables say, and in place of JAX's cache."""
     import jax
 
     from ..tracing import store
@@ -69,8 +83,12 @@ def use_compilation_cache() -> None:
     if not jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
         return
     jax.config.update("jax_enable_compilation_cache", False)
+    most_bytes = jax.config.jax_compilation_cache_max_size  # type: ignore[attr-defined]
     with suppress(OSError, RuntimeError):
-        home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        cache = Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or Path(home) / "dfbdp")
-        cache.mkdir(parents=True, exist_ok=True)
-        store.keep_in(cache)
+        folder = _cache_folder()
+        if not store.keep_in(folder, most_bytes if most_bytes >= 0 else CACHE_BYTES):
+            print(
+                f"Warning: compiled code is not kept, since other users can write to {folder}. "
+                "Set JAX_COMPILATION_CACHE_DIR to a folder of your own.",
+                file=sys.stderr,
+            )

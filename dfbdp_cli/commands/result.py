@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..runs.advice import remedy
+from ..runs.advice import failed_sensitivities, remedy
 
 MOST_SHOWN = 16  # entries of a vector
 
 
 def exit_code(metrics: Mapping[str, Any]) -> int:
-    return 0 if metrics["status"] == "ok" and metrics.get("tolerance_met") is not False else 1
+    is_whole = metrics.get("tolerance_met") is not False and not failed_sensitivities(metrics)
+    return 0 if metrics["status"] == "ok" and is_whole else 1
 
 
 def _with_bound(value: float, bound: float) -> str:
@@ -28,6 +29,8 @@ def _digits(value: float, bound: float) -> int:
 def sensitivity_lines(name: str, value: Any, bound: Any) -> list[str]:
     """A matrix shows its diagonal, and a long vector its start. metrics.json has all."""
     label = "∂²y0/∂x0²" if name == "hessian" else f"∂y0/∂{name}"
+    if value is None:
+        return [f"{label}: failed"]
     if not isinstance(value, list):
         return [f"{label} = {_with_bound(value, bound)}"]
     entries = [(f"[{j}]", *pair) for j, pair in enumerate(zip(value, bound, strict=True))]

@@ -10,6 +10,8 @@ from .plots import draw_plots
 from .records import find_runs
 from .tables import group_table, order_table
 
+FILES = ("report.html", "report.csv", "report.tex", "report_orders.csv", "report_orders.tex")
+
 
 def write_report(directory: Path, output: Path | None = None) -> Path:
     """Print the runs at or below `directory` with their seeds pooled, and return the path of the page.
@@ -24,13 +26,13 @@ def write_report(directory: Path, output: Path | None = None) -> Path:
     page = render_page(directory.resolve().name, runs, results, orders, draw_plots(runs, studies))
     try:
         output.mkdir(parents=True, exist_ok=True)
+        for name in FILES:  # an earlier report's would pass for ours, and a link would lead out of the folder
+            (output / name).unlink(missing_ok=True)
         (output / "report.html").write_text(page, encoding="utf-8")
         for stem, table in (("report", results), ("report_orders", orders)):
-            for path, write in ((output / f"{stem}.csv", write_csv), (output / f"{stem}.tex", write_latex)):
-                if table:
-                    write(table, path)
-                else:
-                    path.unlink(missing_ok=True)  # An earlier report's would pass for ours.
+            if table:
+                write_csv(table, output / f"{stem}.csv")
+                write_latex(table, output / f"{stem}.tex")
     except OSError as error:
         raise InputError(f"{output}: cannot write the report in this folder ({error.strerror}).") from error
     print_table(results)

@@ -23,7 +23,7 @@ def summarise(sweep_dir: Path, job_dirs: Sequence[Path], published: Sequence[Map
     orders = order_table(studies) if studies else None
     try:
         sweep_dir.mkdir(parents=True, exist_ok=True)
-        for name in ("orders.csv", *CAPTIONS):  # Those of an earlier sweep in this folder would pass for ours.
+        for name in ("summary.csv", "orders.csv", *CAPTIONS):  # an earlier sweep's would pass for ours
             (sweep_dir / name).unlink(missing_ok=True)
         write_csv(table, sweep_dir / "summary.csv")
         if orders:

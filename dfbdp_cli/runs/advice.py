@@ -28,6 +28,11 @@ def remedy(metrics: Mapping[str, Any]) -> str:
     }[metrics["error_dominant"]]
 
 
+def failed_sensitivities(metrics: Mapping[str, Any]) -> dict[str, str]:
+    """The cause, by name."""
+    return {name: found["error"] for name, found in metrics.get("sensitivities", {}).items() if "error" in found}
+
+
 def cautions(metrics: Mapping[str, Any], tolerance: float | None) -> list[str]:
     bound, y0 = metrics["y0_error_estimate"], abs(metrics["y0"])
     relative = f"{bound / y0:.2g} of |y0|" if y0 else f"{bound:.2g}, and y0 is 0"
@@ -44,6 +49,7 @@ def cautions(metrics: Mapping[str, Any], tolerance: float | None) -> list[str]:
         )
     elif bound > LARGE_BOUND * y0:
         found.append(f"the error bound is large ({relative}), {remedy(metrics)}.")
+    found += [f"the sensitivity in {name} failed: {cause}." for name, cause in failed_sensitivities(metrics).items()]
     if (gradient := metrics["grad_rel_rmse_estimate"] or 0) > POOR_GRADIENT:
         found.append(
             f"the gradient along paths is poor: its relative error is about {gradient:.1g}. "

@@ -15,7 +15,8 @@ from ..inputs.binding import Binder, Place
 from ..inputs.config import Config
 from ..inputs.python_files import is_reference
 from ..solver.planning.pilot import Pilot
-from ..tracing.kernels import Use, compiled
+from ..tracing.kernels import compiled
+from ..tracing.xla_options import Use
 from .exact import exact_fault
 
 CHECK_POINTS = 24

@@ -12,11 +12,12 @@ from jax import Array
 from ..equation.events import SAME_TIME
 from ..equation.problem import Equation
 from ..equation.shapes import Function
+from ..solver.control.policy import steer_for
 from ..solver.forward.dates import Moment, event_anchors, landing, moments
 from ..solver.planning.trial import describe
-from ..solver.steering.policy import steer_for
 from ..solver.step.rule import Rule
-from ..tracing.kernels import Use, compiled
+from ..tracing.kernels import compiled
+from ..tracing.xla_options import Use
 
 TOLERANCE = 2e-5  # of the terms' sizes; the rules for integrals over marks are about this exact
 LEAST_TERMS = 1e-3  # of |u| / T, for a solution all of whose terms vanish

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..equation.errors import InputError
 from ..solver.approximation.summaries import Summariser
-from ..tracing.kernels import Use, compiled, each_row
+from ..tracing.kernels import compiled, each_row
+from ..tracing.xla_options import Use
 
 SEARCHED, POINTS = 256, 8  # spread over the trial paths: those searched for extremes, and those kept besides
 AGREEMENT, ROUNDING = 1e-3, 1e-5  # of a fingerprint's deviation and of its size: float32 on another machine

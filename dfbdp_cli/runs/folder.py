@@ -67,10 +67,24 @@ class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
 
+    def _writable(self, name: str) -> Path:
+        """The folder may be a stranger's, so a link on the way is replaced, and never followed."""
+        for part in reversed([Path(name), *Path(name).parents[:-1]]):
+            if (self.path / part).is_symlink():
+                (self.path / part).unlink()
+        (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+        return self.path / name
+
+    def append(self, name: str, text: str) -> None:
+        target = self._writable(name)
+        if target.exists() and (not target.is_file() or target.stat().st_nlink > 1):  # a pipe, or a hard link
+            self.write(name, target.read_bytes() if target.is_file() else b"")
+        with target.open("a", encoding="utf-8") as file:
+            file.write(text)
+
     def write(self, name: str, content: str | bytes, durable: bool = True) -> None:
         """Replace a file in one step, so that a reader or a crash sees the old one or the new one."""
-        target = self.path / name
-        target.parent.mkdir(parents=True, exist_ok=True)
+        target = self._writable(name)
         partial = target.with_name(f".{target.name}.partial")
         try:
             partial.unlink(missing_ok=True)
@@ -85,7 +99,9 @@ class RunFolder:
 
     def write_arrays(self, name: str, tree: Mapping[str, Any], durable: bool = True) -> None:
         buffer = io.BytesIO()
-        np.savez(buffer, allow_pickle=False, **dict(_flattened(tree)))
+        arrays: dict[str, Any] = {key: np.asarray(value) for key, value in _flattened(tree)}
+        assert not any(array.dtype.hasobject for array in arrays.values()), "NumPy would pickle it"
+        np.savez(buffer, **arrays)
         self.write(name, buffer.getvalue(), durable)
 
     def read_arrays(self, name: str) -> dict[str, Any]:
@@ -134,8 +150,9 @@ class RunFolder:
             return None
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w", strict_timestamps=False) as archive:
-            for file in (file for top in present for file in (top, *top.rglob("*")) if file.is_file()):
-                archive.write(file, file.relative_to(self.path))
+            for file in (file for top in present if not top.is_symlink() for file in (top, *top.rglob("*"))):
+                if file.is_file() and not file.is_symlink():
+                    archive.write(file, file.relative_to(self.path))
         name = next(name for n in range(1, 10**6) if not (self.path / (name := f"replaced-{n}.zip")).exists())
         self.write(name, buffer.getvalue())
         # In a folder that held no run, these names are the user's own, so they stay unless a new file replaces them.

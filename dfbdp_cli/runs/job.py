@@ -97,7 +97,7 @@ def _measure(job: Job, result: Result, survey: Survey, folder: RunFolder, journa
     metrics, reference = result.metrics(), job.answers.y0
     errors: dict[str, Any] = {}
     with numerics(result.solver.settings):
-        save_solution(folder, result.surface(), result.solver.pilot)
+        save_solution(folder, result.surface(), result.solver.pilot, result.recipe())
         folder.write("history.csv", _history(result))
         if job.answers.exact:
             with journal.timed("survey"):

@@ -51,8 +51,7 @@ class FolderJournal(Journal):
         self.folder.write_arrays(self._file(name), arrays, durable=False)
 
     def log(self, message: str) -> None:
-        with (self.folder.path / "run.log").open("a", encoding="utf-8") as file:
-            file.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {message}\n")
+        self.folder.append("run.log", f"{time.strftime('%Y-%m-%d %H:%M:%S')} {message}\n")
 
     def warn(self, message: str) -> None:
         print(f"Warning: {message}", file=sys.stderr)

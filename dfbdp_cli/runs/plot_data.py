@@ -10,7 +10,8 @@ from ..solver.forward.noise import key_for
 from ..solver.step.values import Values
 from ..solver.surface.snapshot import POINTS, Snapshots
 from ..solver.surface.table import Table
-from ..tracing.kernels import Use, compiled, each_row
+from ..tracing.kernels import compiled, each_row
+from ..tracing.xla_options import Use
 from .survey import SURVEY, Survey, exact_after
 
 PLOTTED_PATHS, JUMPING_PATHS = 5, 2

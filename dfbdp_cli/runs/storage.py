@@ -18,6 +18,7 @@ from ..solver.approximation.model import Model
 from ..solver.approximation.network import Network, Weights
 from ..solver.approximation.profiles import Profiles
 from ..solver.approximation.views import Frame, Site, View
+from ..solver.error.anywhere import Recipe
 from ..solver.forward.dynamics import Discrete
 from ..solver.forward.edges import Edges
 from ..solver.forward.motion import Motion
@@ -25,6 +26,8 @@ from ..solver.forward.stepper import Stepper
 from ..solver.forward.substeps import Splitting
 from ..solver.planning.pilot import Pilot
 from ..solver.solution import Solution
+from ..solver.step.expectation import Sampling
+from ..solver.step.intervals import Weighting
 from ..solver.step.rule import Rule
 from ..solver.step.values import Values
 from ..solver.surface.network_surface import NetworkSurface
@@ -109,7 +112,20 @@ def _read_frame(stored: Arrays) -> Frame:
     return Frame(**stored)._replace(bands=int(stored["bands"]), profiles=profiles)
 
 
-def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> None:
+def _stored_recipe(recipe: Recipe) -> Arrays:
+    weighting = {name: value for name, value in recipe.weighting._asdict().items() if value is not None}
+    return recipe._asdict() | {"weighting": weighting, "sampling": recipe.sampling._asdict()}
+
+
+def _read_recipe(stored: Arrays | None) -> Recipe | None:
+    """Formats 1 and 2 have none."""
+    if not stored:
+        return None
+    own = jax.tree.map(lambda array: array if array.ndim else array.item(), stored)
+    return Recipe(**own | {"weighting": Weighting(**own["weighting"]), "sampling": Sampling(**own["sampling"])})
+
+
+def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot, recipe: Recipe) -> None:
     model, networks = surface.values.model, surface.table.networks
     network, features, edges = model.network, model.features, model.stepper.edges
     discrete = model.stepper.discrete
@@ -131,6 +147,7 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot) -> N
         },
         "features": {"frame": _stored_frame(features.frame), "trend": features.trend, "scale": features.scale},
         "views": stored_views(features, pilot),
+        "recipe": _stored_recipe(recipe),
     }
     folder.write_arrays("networks.npz", arrays)
 
@@ -179,7 +196,7 @@ def load_solution(path: Path, trust: bool) -> Solution:
                 surface: Surface = Format1Surface(problem, config, arrays)
             else:
                 surface = _read_surface(Equation(problem), arrays)
-        solution = Solution(surface, metrics)
+        solution = Solution(surface, metrics, _read_recipe(arrays.get("recipe")))
         miss = abs(float(solution.value(0.0, surface.equation.x0)) - solution.y0)
         clipped = abs(solution.y0 - metrics["y0_uncorrected"]) if "enclosure" in arrays["model"] else 0
         agrees = miss <= SAME_Y0 * (float(arrays["model"]["scale"]) + abs(solution.y0)) + clipped

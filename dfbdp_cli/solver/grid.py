@@ -106,5 +106,9 @@ class Grid:
         """What an error of this order in the step is proportional to."""
         return float(np.sum(np.diff(self.times) ** (order + 1)))
 
+    def typical_step(self, order: float) -> float:
+        """As a share of the horizon: that of an even grid with the same error of this order."""
+        return float((self.error_size(order) / np.ptp(self.times)) ** (1 / order) / self.times[-1])
+
     def __repr__(self) -> str:
         return f"Grid({self.steps} steps, the longest {self.longest_step:.4g})"

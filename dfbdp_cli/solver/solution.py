@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -13,9 +13,12 @@ from jax import Array
 
 from ..equation.errors import InputError
 from ..equation.events import SAME_TIME
-from ..tracing.kernels import Use, compiled
+from ..tracing.kernels import compiled
 from ..tracing.precision import outside_any_trace
+from ..tracing.xla_options import Use
+from .error.anywhere import Anywhere, Recipe
 from .surface import pointwise
+from .surface.network_surface import NetworkSurface
 from .surface.pointwise import Method, Surface
 
 Given = Any  # a number, a list or an array
@@ -37,10 +40,10 @@ class Solution:
     jax.jit, jax.vmap and jax.grad; there, a time outside [0, horizon] gives NaN and not an error.
     """
 
-    def __init__(self, surface: Surface, metrics: dict[str, Any]) -> None:
+    def __init__(self, surface: Surface, metrics: dict[str, Any], recipe: Recipe | None = None) -> None:
         self._surface, self._equation = surface, surface.equation
         self._compiled: dict[tuple[str, bool, Use | None], Callable[..., Array]] = {}
-        self.metrics = metrics
+        self.metrics, self._recipe = metrics, recipe
 
     @property
     def y0(self) -> float:
@@ -97,6 +100,26 @@ class Solution:
         """Whether training visited the neighbourhood of each point. Elsewhere the networks extrapolate."""
         return self._batched(pointwise.covers, t, x)
 
+    def error_estimate(self, t: Given, x: Given) -> dict[str, Array]:
+        """Absolute bounds at about 95% on the "value" and the "gradient", with their shapes.
+
+        Each point takes paths of its own, so this method alone does not compose with JAX's transformations.
+        """
+        t, x, traced = self._checked(t, x)
+        if any(traced):
+            raise InputError("error_estimate: needs plain numbers, and cannot be used inside jit, vmap or grad.")
+        anywhere, shape = self._anywhere, np.broadcast_shapes(t.shape, x.shape[:-1])
+        t, x = np.broadcast_to(t, shape).ravel(), np.broadcast_to(x, (*shape, x.shape[-1])).reshape(-1, x.shape[-1])
+        with outside_any_trace(), jax.enable_x64(self.metrics["dtype"] == "float64"):
+            bounds = jnp.asarray(anywhere.bounds(self.value, t, x).reshape(*shape, 1 + x.shape[-1]))
+            return {"value": bounds[..., 0], "gradient": bounds[..., 1:]}
+
+    @cached_property
+    def _anywhere(self) -> Anywhere:
+        if not (self._recipe and isinstance(self._surface, NetworkSurface)):
+            raise InputError("this run is from an earlier version, which stored too little for a bound. Run it again.")
+        return Anywhere(self._surface, self._recipe, self.metrics["dtype"])
+
     def _on_all(self, method: Method, nodes: int, near_date: bool, points: int | None) -> Callable[..., Array]:
         """For that many points, or for traced ones."""
         numbers = nodes * self._surface.numbers_per_point(near_date)
@@ -117,7 +140,8 @@ class Solution:
             values[rows] = self._on_all(method, nodes, True, len(near))(t[rows], x[rows])
         return jnp.asarray(values)
 
-    def _batched(self, method: Method, t: Any, x: Any, nodes: int = 1) -> Array:
+    def _checked(self, t: Any, x: Any) -> tuple[Any, Any, list[bool]]:
+        """As arrays, and whether each is traced."""
         d, horizon = self._equation.d, self._equation.horizon
         traced = [any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)) for value in (t, x)]
         t, x = (
@@ -130,10 +154,14 @@ class Solution:
         if not traced[0] and not np.all((t >= 0) & (t <= horizon * (1 + SAME_TIME))):
             raise InputError(f"t: must lie between 0 and the horizon {horizon:g}, got {t.min():g} to {t.max():g}.")
         try:
-            points = math.prod(np.broadcast_shapes(t.shape, x.shape[:-1]))
+            np.broadcast_shapes(t.shape, x.shape[:-1])
         except ValueError:
             raise InputError(f"t: shape {t.shape} does not broadcast against the points' {x.shape[:-1]}.") from None
+        return t, x, traced
 
+    def _batched(self, method: Method, t: Any, x: Any, nodes: int = 1) -> Array:
+        t, x, traced = self._checked(t, x)
+        points = math.prod(np.broadcast_shapes(t.shape, x.shape[:-1]))
         near_date = method != pointwise.covers and (traced[0] or bool(self._surface.near_date(t).any()))
         # Under a caller's transformation, the caller's precision holds.
         with ExitStack() as stack:

@@ -11,10 +11,12 @@ from ..equation.errors import SolveError
 from ..equation.problem import Equation
 from ..equation.variants import Variants
 from ..tracing.kernels import import_when_compiling
+from ..tracing.skeleton import trace_in_both_precisions
 from .approximation.model import Model
-from .error.breakdown import Breakdown
-from .error.estimate import ErrorParts, Outcome, rehearse_run, run_once
+from .error.anywhere import Recipe
 from .error.ladder import first_work
+from .error.repeat import ErrorParts, Outcome, rehearse_run, run_once
+from .error.spending import spending_more
 from .forward.simulation import Simulation
 from .forward.stepper import Stepper
 from .planning.notes import notes_on
@@ -22,24 +24,24 @@ from .planning.order import Wishes, is_short_lived
 from .planning.pilot import choose_features, look
 from .planning.plan import Plan, make_plan, network_for, path_count, work
 from .planning.probe import probe
-from .planning.spending import spending_more
 from .planning.time_steps import stated_times
-from .proposal import Proposal
 from .runtime.batch import Batch, numerics
 from .runtime.journal import Journal
 from .schemes import scheme_for
 from .schemes.base import Scheme
-from .sensitivities.discontinuities import notes_on_jumps, switches_within_steps
+from .sensitivities.discontinuities import switches_within_steps
 from .sensitivities.estimate import foreseen_work, sensitivities
 from .sensitivities.request import notes_on_discrete, requested
 from .settings import Settings
-from .settling import for_profiles, settled
 from .solution import Solution
 from .step.one_step import OneStep
 from .step.rule import Rule
 from .step.values import Values
 from .surface.network_surface import NetworkSurface
 from .surface.table import Table, tabulate
+from .training.breakdown import Breakdown
+from .training.proposal import Proposal
+from .training.settling import for_profiles, settled
 
 SETTLING = 2**20  # labels the random streams that no repeat has
 RETREAT = "the first plan broke down, so this result comes from a safer one, with an implicit, clipped driver."
@@ -85,9 +87,7 @@ class Solver:
         network = network_for(features, settings, plan.width, plan.depth)
         values = Values(Model(features, network, pilot.y_offset, pilot.y_scale, differences, pilot.enclosure), rule)
         self.scheme = kind(OneStep(values, self.simulation, plan.sampling, plan.marks, pilot.scatter.scale), plan)
-        self.notes = notes_on(pilot, plan, stated) + (
-            notes_on_jumps(equation) + notes_on_discrete(stepper, settings.sensitivities) if self.request else []
-        )
+        self.notes = notes_on(pilot, plan, stated) + notes_on_discrete(stepper, settings.sensitivities)
 
     @property
     def model(self) -> Model:
@@ -242,8 +242,24 @@ class Result:
     def surface(self) -> NetworkSurface:
         return NetworkSurface(self.solver.values, self.table(self.outcomes))
 
+    def recipe(self) -> Recipe:
+        plan, first = self.plan, self.outcomes[0]
+        return Recipe(
+            self.scheme.weighting,
+            plan.sampling,
+            plan.marks,
+            plan.order,
+            plan.looks_ahead,
+            self.solver.pilot.scatter.scale,
+            first.level.losses,
+            first.ladder.work,
+            first.unseen + first.parts.rounding,
+        )
+
     def solution(self) -> Solution:
-        return Solution(self.surface(), self.metrics())
+        surface = self.surface()
+        trace_in_both_precisions(surface)
+        return Solution(surface, self.metrics(), self.recipe())
 
 
 def solve_to_tolerance(solver: Solver, journal: Journal, then: Callable[[Table], Any] | None = None) -> Result:
@@ -273,5 +289,5 @@ def solve_to_tolerance(solver: Solver, journal: Journal, then: Callable[[Table],
         best = min(best, latest, key=lambda result: (not result.settled, result.bound))
     if request := best.solver.request:
         with numerics(best.solver.settings), journal.timed("sensitivities"):
-            best.sensitivities = sensitivities(best.scheme, best.solver.pilot, request, best.outcomes, journal)
+            best.sensitivities = sensitivities(best.scheme, request, best.outcomes, journal)
     return replace(best, attempts=attempts)

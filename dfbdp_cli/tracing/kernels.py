@@ -5,8 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from enum import Enum
-from functools import cache, partial
+from functools import partial
 from importlib import import_module
 from threading import Lock, Thread, local
 from typing import Any, NamedTuple
@@ -17,32 +16,8 @@ import numpy as np
 from . import store
 from .precision import outside_any_trace, working_dtype
 from .skeleton import Skeleton, take_apart
+from .xla_options import Use, options_for
 
-
-class Use(Enum):
-    """How much a kernel will run, which decides what compiling it is worth. A short run is mostly compiling."""
-
-    ONCE = 0, False  # a quarter of the time to compile, and ten times the time to run
-    OFTEN = 1, False  # the older emitters: half of the time to compile, and a quarter more to run
-    HEAVILY = 1, True  # the higher levels make these kernels no faster
-
-    @property
-    def options(self) -> dict[str, Any]:
-        wanted: dict[str, Any] = dict(
-            zip(("xla_backend_optimization_level", "xla_cpu_use_fusion_emitters"), self.value, strict=True)
-        )
-        return dict(_accepted(tuple((wanted | ALWAYS).items()))) if jax.default_backend() == "cpu" else {}
-
-
-ALWAYS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,  # where the processor has it
-    "xla_cpu_parallel_codegen_split_count": 1,  # splitting is a fifth more work, and kernels compile side by side
-    # Without the first, an optimization barrier holds against fusion too. The second makes long sums into scalar loops.
-    # The third shares each loop out to threads, whose waking can cost more than the loop. Lanes use the cores instead.
-    "xla_disable_hlo_passes": "cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner",
-    # Matrix products only. In jaxlib 0.10.2, that library's sums are silently wrong in the last rows of some batches.
-    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-}
 MOST_KEPT = 128  # executables in memory: thousands would exhaust a process's memory maps
 
 _kept: OrderedDict[Any, Future[Any]] = OrderedDict()
@@ -50,16 +25,6 @@ _lock = Lock()
 _preload: list[str] = []
 _thread = local()
 _compilers = ThreadPoolExecutor(2, "dfbdp-compile")  # tracing keeps no more than two busy
-
-
-@cache
-def _accepted(options: tuple[tuple[str, Any], ...]) -> tuple[tuple[str, Any], ...]:
-    """XLA's options come and go between versions, and an unknown one is an error."""
-    try:
-        jax.jit(lambda: None).lower().compile(dict(options))
-    except jax.errors.JaxRuntimeError:
-        return () if len(options) == 1 else tuple(kept for option in options for kept in _accepted((option,)))
-    return options
 
 
 def _once(key: Any, make: Callable[[], Any]) -> Any:
@@ -82,7 +47,8 @@ def _once(key: Any, make: Callable[[], Any]) -> Any:
 
 def import_when_compiling(module: str) -> None:
     """For a slow import that only tracing needs: it then fills the time in which Python waits for XLA."""
-    _preload[:] = [module] * (module not in sys.modules)
+    if module not in sys.modules:
+        _preload[:] = [module]
 
 
 @contextmanager
@@ -207,7 +173,7 @@ class Kernel:
             file = store.file_for(key, devices) if self._stored and bound.skeleton.portable else None
             if found := file and store.read(file, devices):
                 return _Code(_now(lambda: found[0]), found[1], found[0].out_info)
-            (lowered, results), options = self._lower(bound, structure, leaves), self._use.options
+            (lowered, results), options = self._lower(bound, structure, leaves), options_for(self._use, devices[0])
 
             def compile_and_store() -> Any:
                 executable = lowered.compile(options)
@@ -231,7 +197,7 @@ class Kernel:
         if is_rehearsing():
             return results.unflatten(jax.device_put([np.zeros(result.shape, result.dtype) for result in flat_results]))
         found = executable.result()(self._bound[dtype].numbers, *leaves)
-        if self._placement and jax.default_backend() == "cpu":
+        if self._placement and next(iter(self._placement.numbers.device_set)).platform == "cpu":
             jax.block_until_ready(found)  # CPU devices share their threads, and queued sums over devices can deadlock
         return results.unflatten(found)
 

@@ -1,4 +1,4 @@
-"""Traced programs. This is all that depends on the form of JAX's jaxprs."""
+"""Traced programs: a function's jaxpr as a flat list of operations."""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
@@ -15,6 +15,7 @@ from jax.extend import core
 from .barrier import BARRIER, stored
 from .kernels import compiled
 from .precision import in_precision, per_precision
+from .signatures import OPAQUE, bits, body_of, described, digest, inner_programs, is_key, primitives_in
 from .skeleton import Fixed
 from .waves import WAVES
 
@@ -69,49 +70,9 @@ def _applier(equation: Any) -> Callable[..., Sequence[Any]]:
     return apply
 
 
-def _body(traced: Any) -> Any:
-    """Before JAX 0.12, a jaxpr with constants wraps the jaxpr itself."""
-    return traced if isinstance(traced, core.Jaxpr) else traced.jaxpr
-
-
-def _inner_programs(options: dict[str, Any]) -> list[Any]:
-    values = (entry for value in options.values() for entry in (value if type(value) is tuple else [value]))
-    return [value for value in values if hasattr(value, "eqns")]
-
-
-def _primitives(programs: Iterable[Any]) -> set[str]:
-    steps = [step for traced in programs for step in _body(traced).eqns]
-    return {step.primitive.name for step in steps}.union(*(_primitives(_inner_programs(s.params)) for s in steps))
-
-
-def _described(step: Any) -> str:
-    """All that decides what a step does. A jaxpr's own text leaves out its arrays."""
-    words = [step.primitive.name]
-    for key, value in sorted(step.params.items()):
-        # The rules of a custom derivative go by their name and place in the source.
-        words.append(f"{key}={value.debug_info.func_src_info if hasattr(value, 'call_wrapped') else value!r}")
-    for traced in _inner_programs(step.params):
-        body = _body(traced)
-        atoms = [*body.outvars, *(atom for inner in body.eqns for atom in inner.invars)]
-        constants = [*getattr(traced, "consts", ()), *(atom.val for atom in atoms if isinstance(atom, core.Literal))]
-        words += [sha256(_bits(constant).tobytes()).hexdigest() for constant in constants]
-        words += [_described(inner) for inner in body.eqns if _inner_programs(inner.params)]
-    return " ".join(words)
-
-
 def _is_plain(step: Any) -> bool:
-    """Whether its description is all there is to it, which a function hidden in its options is not."""
-    return not (step.effects or _inner_programs(step.params))
-
-
-def _is_key(value: Any) -> bool:
-    return jax.dtypes.issubdtype(getattr(value, "dtype", float), jax.dtypes.prng_key)
-
-
-def _bits(constant: Any) -> np.ndarray:
-    if isinstance(constant, jax.core.Tracer):  # its program lives inside one trace, and is never looked up
-        return np.zeros(0)
-    return np.asarray(jax.random.key_data(constant) if _is_key(constant) else constant)
+    """Whether two such steps on the same operands are one."""
+    return not (step.effects or inner_programs(step.params))
 
 
 class _Listing:
@@ -124,16 +85,16 @@ class _Listing:
         self.constants: dict[int, Any] = {}
         self.words: list[str] = []
         self._done: dict[str, list[int]] = {}
-        (self.result,) = self._inline(traced, [self._new_value(variable) for variable in _body(traced).invars])
+        (self.result,) = self._inline(traced, [self._new_value(variable) for variable in body_of(traced).invars])
         # An exponent stays a part of the program: a square root is far quicker than a general power.
         exponents = {operation.operands[1] for operation in self.operations if operation.name == "pow"}
         self.numbers = {
             number: self.constants.pop(number)
             for number, value in list(self.constants.items())
             if jax.dtypes.issubdtype(self.dtypes[number], np.floating)
-            and not (number in exponents and _bits(value).size == 1 and 2 * _bits(value).item() % 1 == 0)
+            and not (number in exponents and bits(value).size == 1 and 2 * bits(value).item() % 1 == 0)
         }
-        self.words += [f"{n}={sha256(_bits(value).tobytes()).hexdigest()}" for n, value in self.constants.items()]
+        self.words += [f"{n}={digest(value)}" for n, value in self.constants.items()]
 
     def _new_value(self, variable: Any) -> int:
         self.shapes.append(getattr(variable.aval, "shape", ()))
@@ -143,7 +104,7 @@ class _Listing:
     def _constant(self, variable: Any, value: Any) -> int:
         number = self._new_value(variable)
         # While JAX's own conversion of a user's array lives, JAX reuses it in the other precision too, and fails.
-        is_plain = not isinstance(value, jax.core.Tracer) and not _is_key(value)
+        is_plain = not isinstance(value, jax.core.Tracer) and not is_key(value)
         self.constants[number] = np.array(value, self.dtypes[number]) if is_plain else value
         return number
 
@@ -160,7 +121,7 @@ class _Listing:
         return jax.make_jaxpr(lambda values: extreme(values)[None])(vector), sort.operands
 
     def _inline(self, traced: Any, arguments: Iterable[int]) -> list[int]:
-        body = _body(traced)
+        body = body_of(traced)
         numbers = dict(zip(body.invars, arguments, strict=True))
         numbers |= {
             name: self._constant(name, value) for name, value in zip(body.constvars, traced.consts, strict=True)
@@ -180,11 +141,11 @@ class _Listing:
             elif name == "convert_element_type" and isinstance(self.constants.get(operands[0]), np.ndarray):
                 value = self.constants[operands[0]]  # a whole number may be a price like any other
                 results = [self._constant(step.outvars[0], value)]
-            elif (word := f"{operands}{_described(step)}") in self._done and _is_plain(step):
+            elif (word := f"{operands}{described(step)}") in self._done and _is_plain(step):
                 results = self._done[word]  # a formula that repeats max(x) has one such value
             else:
                 results = self._done[word] = [self._new_value(variable) for variable in step.outvars]
-                inner = _primitives(_inner_programs(step.params))
+                inner = primitives_in(inner_programs(step.params))
                 self.operations.append(Operation(name, operands, tuple(results), _applier(step), step.params, inner))
                 self.words.append(word)
             numbers.update(zip(step.outvars, results, strict=True))
@@ -194,8 +155,7 @@ class _Listing:
         used = {self.result}.union(*(operation.operands for operation in self.operations))
         words = [word for word in self.words if not word[0].isdigit() or int(word.partition("=")[0]) in used]
         text = f"{words}{self.shapes}{self.dtypes}{self.result}"
-        calls_back = any("callback" in name for each in self.operations for name in (each.name, *each.inner))
-        return None if calls_back or " at 0x" in text else sha256(text.encode()).hexdigest()
+        return None if OPAQUE in text else sha256(text.encode()).hexdigest()
 
 
 class Program:

@@ -5,7 +5,9 @@ What a class lists in `host_only` is left out; `host_only = True` leaves out the
 """
 
 import sys
+import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, cached_property, partial
 from hashlib import sha256
 from itertools import count
@@ -126,3 +128,11 @@ def take_apart(value: Any) -> tuple[Skeleton, list[Any]]:
     walk = _Walk()
     build = walk.visit(value)
     return Skeleton(" ".join(walk.words), walk.portable, lambda numbers: build(numbers, {})), walk.numbers
+
+
+def trace_in_both_precisions(value: Any) -> None:
+    """Run now whatever Python a later use would, since the variables that a user's function reads may change."""
+    for is_double in (False, True):
+        # A function that works in one precision alone fails or warns when it is used in the other.
+        with jax.enable_x64(is_double), suppress(Exception), warnings.catch_warnings(action="ignore"):
+            take_apart(value)

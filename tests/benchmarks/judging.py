@@ -49,6 +49,7 @@ def coverage(records):
     if scored := [score for record in solved for score in record.get("sensitivities", {}).values()]:
         covered, width = pooled(scored)
         figures |= {"sensitivities_uncovered": 1 - covered, "sensitivities_width": width}
+        figures["sensitivities_worst_over_bound"] = max(score.get("over_bound", 0) for score in scored)
     return figures
 
 

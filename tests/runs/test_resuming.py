@@ -1,5 +1,6 @@
 """Checkpoints: they lead to the numbers of an unbroken run, and serve only the job that wrote them."""
 
+import os
 import shutil
 import zipfile
 from pathlib import Path
@@ -126,3 +127,27 @@ def test_the_digest_follows_all_that_decides_the_numbers(tmp_path, monkeypatch):
         monkeypatch.setattr(version, "9.9")
         digests.append(digest_of())
     assert len(set(digests)) == len(digests)
+
+
+def test_a_checkpoint_holds_its_own_arrays_alone(tmp_path):
+    """Before NumPy 2.2, any keyword of savez names an array."""
+    RunFolder(tmp_path).write_arrays("piece.npz", {"0": 1.5})
+    assert RunFolder(tmp_path).read_arrays("piece.npz") == {"0": 1.5}
+
+
+@pytest.mark.parametrize("link", [os.symlink, os.link])
+def test_nothing_is_written_through_the_links_of_a_received_folder(dfbdp, saved, link):
+    write_problem()
+    saved.stop, saved.room = KeyboardInterrupt, 1
+    dfbdp("run", "mine.yaml", "plots=false", "hydra.run.dir=received")
+    outside = Path("outside").resolve()
+    Path("received/checkpoints").rename(outside)
+    Path("received/checkpoints").symlink_to(outside)
+    Path("received/run.log").unlink()
+    for name in ("run.log", "history.csv", "report.html", "report.csv"):
+        (outside / name).write_text("mine")
+        link(outside / name, f"received/{name}")
+    before = {file: file.read_bytes() for file in outside.iterdir()}
+    assert dfbdp("resume", "received", "--trust").code == dfbdp("report", "received").code == 0
+    assert {file: file.read_bytes() for file in outside.iterdir()} == before
+    assert "y0 =" in Path("received/run.log").read_text()

@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 from parts import solver_for
 
-from dfbdp_cli.solver.backward import train_level
 from dfbdp_cli.solver.error.check import Check
 from dfbdp_cli.solver.error.extrapolation import extrapolate, richardson_factor
 from dfbdp_cli.solver.grid import Anchor, Grid
 from dfbdp_cli.solver.runtime.journal import Journal
+from dfbdp_cli.solver.training.backward import train_level
 
 
 def test_the_correction_mends_spoilt_networks_through_the_drivers_slopes():

@@ -10,10 +10,10 @@ from scipy.linalg import expm
 from dfbdp_cli import InputError, Problem, solve
 from dfbdp_cli.equation.jumps.building import build_measure
 from dfbdp_cli.equation.problem import Equation
-from dfbdp_cli.solver.backward import Level
 from dfbdp_cli.solver.error.quadrature import quadrature_error
 from dfbdp_cli.solver.forward.noise import key_for
 from dfbdp_cli.solver.forward.stepper import Stepper
+from dfbdp_cli.solver.training.backward import Level
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large", "ignore:a stable law", "ignore:the gradient")
 DRAWS = 2**17

@@ -6,7 +6,7 @@ import pytest
 from parts import solver_for
 
 from dfbdp_cli import load
-from dfbdp_cli.solver.approximation.bends import common_axes, past_barriers
+from dfbdp_cli.solver.approximation.nonlinear_axes import common_axes, past_barriers
 from dfbdp_cli.solver.approximation.profiles import END, Profiles
 from problems.finite_differences import Line, extrapolated
 

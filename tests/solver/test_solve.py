@@ -12,13 +12,13 @@ from scipy.special import ndtr
 
 from dfbdp_cli import InputError, Problem, SolveError, solve
 from dfbdp_cli.equation.problem import Equation
-from dfbdp_cli.solver import settling
 from dfbdp_cli.solver.approximation.candidates import sources_of
 from dfbdp_cli.solver.approximation.structure import examine
-from dfbdp_cli.solver.error.breakdown import Breakdown
 from dfbdp_cli.solver.forward import simulation
 from dfbdp_cli.solver.forward.stepper import Stepper
 from dfbdp_cli.solver.step.rule import Rule
+from dfbdp_cli.solver.training import settling
+from dfbdp_cli.solver.training.breakdown import Breakdown
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large")
 BERNOULLI = {"law": "bernoulli", "intensity": 2, "a1": -0.4, "a2": 0.8, "p": 0.5}

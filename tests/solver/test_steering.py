@@ -8,8 +8,8 @@ from parts import QUICK, close, solver_for
 from scipy.optimize import minimize
 
 from dfbdp_cli import InputError, Problem, SolveError, solve
+from dfbdp_cli.solver.control.optimum import maximum
 from dfbdp_cli.solver.forward.noise import key_for
-from dfbdp_cli.solver.steering.optimum import maximum
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large")
 

@@ -10,7 +10,8 @@ from dfbdp_cli.solver.forward.dates import Moment
 from dfbdp_cli.solver.forward.noise import key_for
 from dfbdp_cli.solver.runtime.journal import Journal
 from dfbdp_cli.solver.schemes.pathwise import Pair
-from dfbdp_cli.solver.step.expectation import Interval, Sampling, expectation
+from dfbdp_cli.solver.step.expectation import Sampling, expectation
+from dfbdp_cli.solver.step.intervals import Interval
 from dfbdp_cli.tracing.kernels import Kernel, compiled
 
 

@@ -12,12 +12,13 @@ from dfbdp_cli import InputError, Problem, SolveError, solve
 from dfbdp_cli.equation.problem import Equation
 from dfbdp_cli.runs.advice import contradictions
 from dfbdp_cli.solver import solve as solving
-from dfbdp_cli.solver.backward import Record
 from dfbdp_cli.solver.error import ladder
-from dfbdp_cli.solver.error.breakdown import Breakdown, _blows_up_alone
-from dfbdp_cli.solver.error.estimate import ErrorParts, _require_a_digit
-from dfbdp_cli.tracing.kernels import Use, compiled
+from dfbdp_cli.solver.error.repeat import ErrorParts, _require_a_digit
+from dfbdp_cli.solver.training.backward import Record
+from dfbdp_cli.solver.training.breakdown import Breakdown, _blows_up_alone
+from dfbdp_cli.tracing.kernels import compiled
 from dfbdp_cli.tracing.program import Traced
+from dfbdp_cli.tracing.xla_options import Use
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large")
 HEAT = Problem(d=1, horizon=1, x0=0, diffusion=1, terminal=jnp.cos)

@@ -63,7 +63,7 @@ def test_what_is_built_into_a_program_tells_it_from_its_like(family):
 
 @pytest.mark.parametrize("kept", [1, 0.5, 0])
 def test_a_stored_kernel_is_not_traced_again_and_a_torn_one_heals(tmp_path, monkeypatch, kept):
-    monkeypatch.setattr(store, "_folder", [tmp_path])
+    monkeypatch.setattr(store, "_folder", tmp_path)
 
     def again():
         kernels.forget()

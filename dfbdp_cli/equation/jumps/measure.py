@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
 from ...tracing.precision import in_precision
 from ...tracing.program import Traced
+from ...tracing.xla_options import Use
 from ..errors import InputError
 from ..values import number
 from .laws import Law

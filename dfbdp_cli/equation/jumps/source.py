@@ -10,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
 from ...tracing.precision import in_precision, outside_any_trace
+from ...tracing.xla_options import Use
 from ..coefficients import Coefficient, Steer
 from ..errors import InputError
 from ..shapes import Mark, Point, Scalar, Vector

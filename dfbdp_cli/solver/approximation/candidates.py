@@ -11,8 +11,9 @@ from jax import Array
 
 from ...equation.problem import Equation
 from ...equation.shapes import Function, HostRows, HostStates, Point, Scalar
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
 from ...tracing.program import Operation
+from ...tracing.xla_options import Use
 from ..forward.stepper import Stepper
 from ..numerics import TINY
 from .features import Sources

@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array
 
 from ...equation.shapes import HostPoint, HostRows, HostStates, Point, Scalar, Vector
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
+from ...tracing.xla_options import Use
 from ..forward.stepper import Stepper
 from ..numerics import TINY, finite_or_zero
 from .candidates import telling_places

@@ -6,7 +6,8 @@ import jax
 import numpy as np
 
 from ...equation.shapes import HostRows, HostStates
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
+from ...tracing.xla_options import Use
 from ..forward.stepper import Stepper
 from .candidates import within_budget
 from .features import TREND_TERMS, Features, Sources, in_order, raw_features

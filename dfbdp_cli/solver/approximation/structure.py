@@ -10,7 +10,8 @@ from jax import Array
 
 from ...equation.jumps.measure import ScalarMeasure
 from ...equation.shapes import HostRows, HostStates, Point, Scalar, Vector
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
+from ...tracing.xla_options import Use
 from ..forward.stepper import Stepper
 from .directions import CENTRAL_MARKS
 from .features import Sources

@@ -5,36 +5,33 @@ from functools import partial
 import jax
 import numpy as np
 
-from ..backward import FORKS, Level
-from ..numerics import TINY
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
-from .correction import Moments
+from ..training.backward import FORKS, Level
+from .correction import Correction, Moments, Route, draws_for, error_along_paths
 from .waves import Defect, Waves
 
 LEAST_WAVES = 16  # of a full check, so that it can stop early
 FORK_MARGIN = 2  # standard errors
 FORK_SHARE = 0.25  # of the checks' budget: forked paths only narrow the bound, and do nothing for y0
-MOST_DRAWS = 16  # of one step's expectation
-
-
-def _draws(level: Level) -> list[int]:
-    """Neyman's allocation, by the noise that training met: the step onto a kink or a jump may hold most of it."""
-    noise = np.sqrt([record.loss for record in level.records])
-    return np.round(noise / (noise.mean() + TINY)).clip(1, MOST_DRAWS).astype(int).tolist()
 
 
 def _pooled(parts: list[Moments]) -> Moments:
     return Moments(*np.mean(parts, axis=0, dtype=float).tolist())
 
 
+def route_of(scheme: Scheme, level: Level) -> Route:
+    # Λ holds for Z = σᵀ∇U. With a scheme's own Z network, that network's error would go unseen.
+    layers = scheme.batch.everywhere([layer._replace(z=None) for layer in level.layers])
+    opening, draws = scheme.weighting.opening(scheme.model.stepper, 0.0), draws_for(level.losses)
+    return Route(opening, scheme.intervals(level.grid), layers, draws)
+
+
 class Check(Waves):
     def __init__(self, scheme: Scheme, level: Level, labels: tuple[int, ...], journal: Journal) -> None:
         super().__init__(scheme, level, labels, journal, Moments())
         self._lanes = max(2, round(scheme.plan.check_paths / scheme.batch.width / LEAST_WAVES))
-        # Λ holds for Z = σᵀ∇U. With a scheme's own Z network, that network's error would go unseen.
-        self._layers = scheme.batch.everywhere([layer._replace(z=None) for layer in level.layers])
-        self._intervals, self._draws = scheme.intervals(level.grid), _draws(level)
+        self._correction, self._route = Correction(scheme.one_step), route_of(scheme, level)
         self._forked: list[Moments] = []
 
     @property
@@ -79,9 +76,7 @@ class Check(Waves):
         return _pooled(self._waves)._replace(roughness=self._waves[0].roughness)
 
     def _wave(self, labels: tuple[int, ...], forked: bool = False) -> Moments:
-        found, first = _pooled(self._waves or [Moments()]), (self._waves or [Moments()])[0]
-        # The mean error fades linearly to the horizon, which leaves a third of its square.
-        error = float(np.sqrt(max(found.from_networks + first.roughness, 0) + found.mean**2 / 3))
-        lane = partial(self._scheme.correction.along_lane, self._intervals, self._layers, self._draws)
+        error = error_along_paths(self.moments) if self._waves else 0.0
+        lane = partial(self._correction.along_lane, self._route)
         lanes = self._scheme.batch.each(lambda _, index: lane((*labels, index), error, forked), range(self._lanes))
         return _pooled(jax.device_get(lanes))

@@ -5,6 +5,7 @@ and Λ follows the linearised driver and rule. The variance of that sum is the m
 (Z and the jumps), which the driver's curvature turns into the second-order term.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,12 +15,13 @@ import numpy as np
 from jax import Array
 
 from ...equation.shapes import Halves, Matrix, Point, Rows, Samples, Scalar, States, Vector
-from ...tracing.kernels import Use
+from ...tracing.xla_options import Use
 from ..approximation.model import Layer, Model
-from ..forward.dates import Moment, each_moment
+from ..forward.dates import Moment
 from ..forward.noise import group_size, key_for
-from ..numerics import finite_or_zero, weighted
-from ..step.expectation import Expected, Interval
+from ..numerics import TINY, finite_or_zero, weighted
+from ..step.expectation import Expected
+from ..step.intervals import Interval
 from ..step.local import Local
 from ..step.one_step import OneStep, pivot, residuals
 from ..step.rule import Rule
@@ -29,6 +31,7 @@ WITHOUT_NOISE = np.array([2, -0.5, -0.5])  # a half has twice the mean's noise, 
 BEND_MARGIN = 1.5  # the bend is an estimate of an error that is really there, and a bound has to lie above it
 # Of the variance of single paths. What a lattice leaves is mostly rare events, of which a few groups may see none.
 LEAST_VARIANCE = 0.02
+MOST_DRAWS = 16  # of one step's expectation
 
 
 class Moments(NamedTuple):
@@ -43,6 +46,24 @@ class Moments(NamedTuple):
     second_order_variance: Any = 0.0  # of one path's
     start: Any = 0.0
     movement: Any = 0.0  # the variance of u's own martingale
+
+
+class Route(NamedTuple):
+    """From a start to the horizon."""
+
+    opening: Moment
+    intervals: list[Interval]
+    layers: list[Layer]
+    draws: list[int]  # each step's expectation is the mean of that many
+
+
+class Corrected(NamedTuple):
+    """u at the start of each path, before any events there."""
+
+    values: np.ndarray
+    second_order: np.ndarray
+    inside: np.ndarray
+    moments: Moments
 
 
 class Visit(NamedTuple):
@@ -70,6 +91,17 @@ class Arrival(NamedTuple):
     moment: Moment
     explicit: Any  # the weight that the step before gives to f
     decides: Any
+
+
+def draws_for(losses: Sequence[float] | np.ndarray) -> list[int]:
+    """Neyman's allocation, by the noise that training met: the step onto a kink or a jump may hold most of it."""
+    noise = np.sqrt(losses)
+    return np.round(noise / (noise.mean() + TINY)).clip(1, MOST_DRAWS).astype(int).tolist()
+
+
+def error_along_paths(found: Moments) -> float:
+    """Of u, typically. The mean error fades linearly to the horizon, which leaves a third of its square."""
+    return float(np.sqrt(max(found.from_networks + found.roughness, 0) + found.mean**2 / 3))
 
 
 def _times(weights: Rows, values: Array) -> Array:
@@ -189,6 +221,7 @@ class Correction:
         self._averaged = batch.compile(_averaged, use=Use.ONCE)
         self._joined = batch.compile(_joined, use=Use.ONCE)
         self._no_twins = batch.rows(np.full(batch.width, -1.0))
+        self._in_turn = batch.rows(np.arange(batch.width))
         self._start = batch.rows(np.tile(equation.x0, (batch.width, 1)))
         zeros = [batch.rows(np.zeros((batch.width, *shape))) for shape in ((2,), (), (3,), (equation.d,))]
         self._nothing = Later(zeros[0], zeros[1], zeros[2], batch.rows(np.full(batch.width, np.nan)), zeros[1])
@@ -200,21 +233,24 @@ class Correction:
 
     def _walk(
         self,
-        intervals: list[Interval],
-        layers: list[Layer],
-        draws: list[int],
+        route: Route,
+        x: States,
         labels: tuple[int, ...],
         error: float,
         forks: np.ndarray | None,
+        orders: dict[int, Rows] | None,
     ) -> tuple[list[Visit], Scalar]:
         """The visits, and the roughness of Z, which is measured while the `error` is not yet known."""
         one_step, equation, visits, rough = self._one_step, self._one_step.model.equation, [], self._smooth
-        x, moment = self._start, each_moment(equation, np.zeros(1))[0]
+        moment, intervals, layers, draws = route
         alive = np.ones(len(x), bool)
         for i, interval in enumerate(intervals):
             t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(moment, x)
             here = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, error, x)
-            arguments = layers[i + 1].u, interval, x, not error, here.steer
+            arguments: tuple[Any, ...] = layers[i + 1].u, interval, x, not error, here.steer
+            if orders is not None:
+                here = here._replace(order=orders.setdefault(i, here.order if i else self._in_turn))
+                arguments += (here.order,)
             expected = one_step.expect(key_for(*labels, i, EXPECTATION), *arguments)
             for draw in range(1, draws[i]):
                 further = one_step.expect(key_for(*labels, i, EXPECTATION, draw), *arguments)
@@ -230,26 +266,51 @@ class Correction:
                 break
         return visits, rough[0]
 
-    def along_lane(
-        self,
-        intervals: list[Interval],
-        layers: list[Layer],
-        draws: list[int],
-        labels: tuple[int, ...],
-        error: float,
-        forked: bool = False,
-    ) -> Moments:
-        """From the horizon backwards, each path sums the error of the continuation, and the size of its second order.
+    def _sum_back(self, route: Route, visits: list[Visit], forks: np.ndarray | None) -> tuple[Later, Moments]:
+        """From the horizon backwards, each path sums the error of u, and the size of its second order."""
+        rule, later = self._one_step.values.rule, self._nothing
+        arrivals = [(route.opening, 0.0), *((interval.end, interval.explicit) for interval in route.intervals)]
+        for i in reversed(range(len(visits))):
+            steps, (moment, explicit) = float(len(route.intervals)), arrivals[i]
+            forking = self._no_twins if forks is None else self._one_step.batch.rows(steps * (forks == i))
+            arrival = Arrival(moment, explicit, rule.decides(moment))
+            later, moments = self._step_back(later, visits[i], route.intervals[i].h, arrival, forking)
+        return later, moments
 
-        Each step's expectation is the mean of that many `draws`. The result is still on the device.
+    def along_lane(self, route: Route, labels: tuple[int, ...], error: float, forked: bool = False) -> Moments:
+        """From x0. The result is still on the device.
+
         If `forked`, the paths go in twins that part at a random step, and only the second order is of use.
         """
-        batch, steps = self._one_step.batch, len(intervals)
-        forks = np.tile((np.arange(batch.width // 2) + key_for(*labels)[0] % steps) % steps, 2) if forked else None
-        (visits, roughness), later = self._walk(intervals, layers, draws, labels, error, forks), self._nothing
-        for i in reversed(range(len(visits))):
-            forking = self._no_twins if forks is None else batch.rows(float(steps) * (forks == i))
-            _, _, explicit, moment, _ = intervals[max(i - 1, 0)]  # nothing reads the arrival at the start
-            arrival = Arrival(moment, explicit, self._one_step.values.rule.decides(moment))
-            later, moments = self._step_back(later, visits.pop(), intervals[i].h, arrival, forking)
-        return moments._replace(roughness=roughness)
+        rows, steps = self._one_step.batch.width, len(route.intervals)
+        forks = np.tile((np.arange(rows // 2) + key_for(*labels)[0] % steps) % steps, 2) if forked else None
+        visits, roughness = self._walk(route, self._start, labels, error, forks, None)
+        return self._sum_back(route, visits, forks)[1]._replace(roughness=roughness)
+
+    def from_states(
+        self, route: Route, x: States, labels: tuple[int, ...], error: float, orders: dict[int, Rows]
+    ) -> Corrected:
+        """`orders` holds the order of the rows at each step, and is filled where it has none."""
+        visits, roughness = self._walk(route, x, labels, error, None, orders)
+        later, moments = self._sum_back(route, visits, None)
+        found = (
+            later.value,
+            later.sums,
+            later.second_order,
+            visits[0].here.inside,
+            moments._replace(roughness=roughness),
+        )
+        value, sums, *rest = jax.device_get(found)
+        return Corrected(value + sums.mean(axis=1, dtype=float), *rest)
+
+
+class Start(NamedTuple):
+    correction: Correction
+    route: Route
+    x: States
+
+
+def together(starts: Sequence[Start], labels: tuple[int, ...], error: float) -> list[Corrected]:
+    """On common random numbers."""
+    orders: dict[int, Rows] = {}
+    return [correction.from_states(route, x, labels, error, orders) for correction, route, x in starts]

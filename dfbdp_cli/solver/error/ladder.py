@@ -6,14 +6,14 @@ from itertools import count
 
 import numpy as np
 
-from ..backward import Level, train_level
 from ..grid import Grid
 from ..planning.pilot import Pilot
 from ..planning.plan import work
-from ..proposal import Proposal
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import MAX_STEPS
+from ..training.backward import Level, train_level
+from ..training.proposal import Proposal
 from . import direct, plain
 from .check import Check
 from .extrapolation import SAMPLING_95, SIGNIFICANT, Limit, extrapolate
@@ -30,6 +30,7 @@ NOISY_STEP = 2  # times the sampling part: the most of the time step's part that
 MOST_CHECK_GROWTH = 4  # times the plan's paths
 GROWTH = (1.1, 3)  # of a check on the way to a tolerance: the noise that asks for it is itself only an estimate
 SLACK_SHARE = 0.25  # of the rest of the bound: a closer second order would hardly show in it
+TRAINING_COST = 3  # of a step of a path, in those of the check
 AGREEMENT = 4  # standard errors
 LEAST_ROOM = 0.3  # of a tolerance; with less left for the noise, the paths would cost more than better networks
 
@@ -156,6 +157,14 @@ class Ladder:
 
     def _checkable(self, level: Level) -> Check:
         return Check(self._scheme, level, self.new_labels(), self._journal)
+
+    @property
+    def work(self) -> float:
+        """So far, in steps of a path through the check."""
+        checks = self.checks + self._dropped
+        trained = [check.level for check in checks] if self.retrains else [self.main.level]
+        training = TRAINING_COST * self._scheme.batch.paths * sum(level.grid.steps for level in trained)
+        return float(training + sum(check.work for check in checks))
 
     @property
     def rounding(self) -> float:

@@ -13,8 +13,8 @@ from jax import Array
 from ...equation.normal import normal_quantile
 from ...equation.problem import Equation
 from ...equation.shapes import Key, Point, Scalar, Vector
-from ...tracing.kernels import Use, compiled
-from ..backward import Level
+from ...tracing.kernels import compiled
+from ...tracing.xla_options import Use
 from ..forward import noise
 from ..forward.jumping import Options
 from ..forward.noise import key_for
@@ -27,6 +27,7 @@ from ..planning.plan import LEG_COST
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..step.rule import Rule
+from ..training.backward import Level
 from .check import Check
 from .waves import Defect, Waves
 

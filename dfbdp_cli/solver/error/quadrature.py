@@ -14,11 +14,12 @@ from jax import Array
 from ...equation.jumps.measure import ScalarMeasure
 from ...equation.jumps.source import Source
 from ...equation.shapes import Point, Scalar
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
+from ...tracing.xla_options import Use
 from ..approximation.model import Layer
-from ..backward import Level
 from ..planning.pilot import Pilot
 from ..step.values import Values
+from ..training.backward import Level
 
 OTHER_SIZES = (37, 58)  # nodes; two rules, since for a function with a jump one may agree by chance
 MARGIN = 1.5  # the other rules have errors of their own

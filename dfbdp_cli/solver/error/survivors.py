@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 
 from ...equation.shapes import Key, Point, Rows, Scalar, States, Vector
-from ...tracing.kernels import Use, compiled
+from ...tracing.kernels import compiled
+from ...tracing.xla_options import Use
 from ..approximation.model import Model
 from ..approximation.network import Weights
-from ..backward import Level
 from ..forward import noise
 from ..forward.jumping import Options
 from ..forward.noise import key_for
@@ -24,6 +24,7 @@ from ..planning.pilot import Pilot
 from ..planning.plan import LEG_COST
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
+from ..training.backward import Level
 from .check import Check
 from .plain import LANES, at_the_horizon, path_cost
 from .waves import Defect, Waves

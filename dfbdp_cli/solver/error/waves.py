@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backward import CHECK, Level
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
-from .breakdown import UNKNOWN_CAUSE, Breakdown
+from ..training.backward import CHECK, Level
+from ..training.breakdown import UNKNOWN_CAUSE, Breakdown
 
 # Past a quarter of its paths the check costs about as much as the training, so only a rough result goes on.
 CHEAP_SHARE, ROUGH = 0.25, 6

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...equation.shapes import Matrix, Rows, Scalar
-from ...tracing.kernels import Use
+from ...tracing.xla_options import Use
 from ..approximation.model import Model
 from ..approximation.network import Weights
 from ..forward import noise

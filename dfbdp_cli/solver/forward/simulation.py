@@ -12,7 +12,8 @@ from jax import Array
 from ...equation.coefficients import Steer
 from ...equation.errors import InputError
 from ...equation.shapes import Key, Scalar, States
-from ...tracing.kernels import Use, each_row
+from ...tracing.kernels import each_row
+from ...tracing.xla_options import Use
 from ..grid import Grid
 from ..runtime.batch import Batch, Lanes
 from . import noise

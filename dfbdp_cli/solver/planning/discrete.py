@@ -9,7 +9,8 @@ from jax import Array
 
 from ...equation.problem import Equation
 from ...equation.shapes import HostStates, Point, Scalar
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
+from ...tracing.xla_options import Use
 from ..forward.dynamics import Discrete
 from ..forward.simulation import Simulation
 from ..grid import Grid

@@ -10,7 +10,8 @@ from jax import Array
 
 from ...equation.problem import Equation
 from ...equation.shapes import HostRows, HostStates, Point, Scalar, Vector
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
+from ...tracing.xla_options import Use
 from ..step.rule import Rule
 
 SAMPLE = 256  # states at which a rest point must hold

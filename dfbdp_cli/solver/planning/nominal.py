@@ -10,12 +10,13 @@ from jax import Array
 
 from ...equation.problem import Equation
 from ...equation.shapes import Point, Scalar, Vector
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
+from ...tracing.xla_options import Use
+from ..control.hamiltonian import Hamiltonian
+from ..control.policy import best_controls
 from ..forward.simulation import Simulation
 from ..grid import Grid
 from ..numerics import TINY, finite_or_zero
-from ..steering.hamiltonian import Hamiltonian
-from ..steering.policy import best_controls
 from .trial import trial_paths
 
 SAMPLE = 64  # states; only a median is wanted

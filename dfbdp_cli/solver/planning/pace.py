@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array
 
 from ...equation.shapes import HostRows, HostStates, Point, Scalar
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
+from ...tracing.xla_options import Use
 from ..forward.dates import each_moment
 from ..forward.dynamics import Dynamics
 from ..forward.edges import Edges

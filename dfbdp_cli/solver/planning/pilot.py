@@ -7,10 +7,10 @@ import numpy as np
 
 from ...equation.problem import Equation
 from ...equation.shapes import HostPoint
-from ..approximation.bends import with_profiles
 from ..approximation.candidates import FEW_COORDINATES, candidate_views, carried_views, sources_of
 from ..approximation.directions import active_directions
 from ..approximation.features import Features
+from ..approximation.nonlinear_axes import with_profiles
 from ..approximation.selection import LEAST_SCALE, ROUNDING, select_features, trend_and_scale
 from ..approximation.structure import SUM_ROUNDING, examine, product_bands
 from ..approximation.views import Frame

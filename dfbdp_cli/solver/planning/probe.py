@@ -9,7 +9,8 @@ import numpy as np
 
 from ...equation.problem import Equation
 from ...equation.shapes import HostRows, HostStates, Matrix, Point, Scalar, Vector
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
+from ...tracing.xla_options import Use
 from ..approximation.selection import ROUNDING
 from ..approximation.structure import SUM_ROUNDING
 from ..forward.stepper import Stepper

@@ -18,7 +18,8 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ...equation.errors import InputError
-from ...tracing.kernels import Placement, Use, compiled, is_rehearsing, rehearsal
+from ...tracing.kernels import Placement, compiled, is_rehearsing, rehearsal
+from ...tracing.xla_options import Use
 from ..settings import Settings
 from .threads import side_by_side
 

@@ -8,23 +8,22 @@ import jax
 import numpy as np
 
 from ...equation.shapes import Scalar, States
-from ...tracing.kernels import Use
+from ...tracing.xla_options import Use
 from ..approximation.model import Ahead, Habit, Layer, Model
 from ..approximation.network import Weights
-from ..error.correction import Correction
+from ..control.policy import habit_of
 from ..fitting.optimisers import START_DAMPING
 from ..fitting.placement import Placer
 from ..fitting.regression import Regression, limited
-from ..forward.dates import each_moment
 from ..forward.noise import key_for
 from ..grid import Grid
 from ..planning.plan import Plan
 from ..runtime.batch import Lanes
-from ..steering.policy import Steered, habit_of
-from ..step.expectation import Expected, Interval
+from ..step.decision import Steered
+from ..step.expectation import Expected
+from ..step.intervals import Interval, Weighting
 from ..step.local import Local
 from ..step.one_step import OneStep
-from ..step.rule import OVERSHOOT
 
 FIRST_GAIN = 4  # units start up to this sharp, so that some already suit the fine detail of u
 EXPLORING_LANE = 0  # one of those that stray around a guess at the policy
@@ -63,7 +62,7 @@ def _with_misfit(limits_driver: bool, mean: Expected, explicit: Scalar, there: L
 class Scheme:
     """U_i = E[U_{i+1} + (1 − θ) h f_{i+1} | X_i] + θ h f_i, where θ is `implicit`."""
 
-    host_only: ClassVar[tuple[str, ...]] = ("correction", "_place", "_trainer")
+    host_only: ClassVar[tuple[str, ...]] = ("_place", "_trainer")
     implicit: ClassVar[float] = 0.5
     order: ClassVar[int] = 2
     scatters: ClassVar[bool] = True  # whether training starts from a cloud around x0
@@ -72,7 +71,7 @@ class Scheme:
 
     def __init__(self, one_step: OneStep, plan: Plan) -> None:
         self.one_step, self.plan, self.model, self.batch = one_step, plan, one_step.model, one_step.batch
-        self.regression, self.correction = Regression(self.model, plan, self.batch), Correction(one_step)
+        self.regression = Regression(self.model, plan, self.batch)
         self._with_misfit = self.batch.compile(partial(_with_misfit, self.regression.limits_driver), use=Use.ONCE)
         if controls := self.model.equation.controls:
             widths = np.nan_to_num(controls.high - controls.low, posinf=0)
@@ -82,26 +81,13 @@ class Scheme:
     def with_model(self, model: Model) -> "Scheme":
         return type(self)(self.one_step.with_model(model), self.plan)
 
-    def intervals(self, grid: Grid) -> list[Interval]:
-        """A step that ends on a break is implicit, since there f has two values and u may have no gradient."""
+    @property
+    def weighting(self) -> Weighting:
         explicit = 0.0 if self.plan.cautious or self.model.equation.steered else 1 - self.implicit
-        spans, ends = map(grid.span, range(grid.steps)), each_moment(self.model.equation, grid.times)[1:]
-        if self.plan.rough_obstacle:
-            lengths = np.diff(grid.times)
-            reaches = OVERSHOOT * np.sqrt((lengths + np.append(lengths[1:], lengths[-1])) / 2)
-            ends = [end._replace(reach=reach) for end, reach in zip(ends, reaches.tolist(), strict=True)]
-        if self.model.stepper.runs_driver:
-            return [Interval(t, h, 0.0, end, 0.0) for (t, h), end in zip(spans, ends, strict=True)]
-        if (rate := self.plan.exact_rate) is not None:  # with this weight, a step discounts exactly
-            return [
-                Interval(t, h, 0.0, end, float(np.expm1(rate * h) / rate) if rate else h)
-                for (t, h), end in zip(spans, ends, strict=True)
-            ]
-        shares = [0.0 if grid.ends_on_break(i) else explicit for i in range(grid.steps)]
-        return [
-            Interval(t, h, share * h, end, (1 - share) * h)
-            for (t, h), share, end in zip(spans, shares, ends, strict=True)
-        ]
+        return Weighting(explicit, self.plan.rough_obstacle, self.plan.exact_rate)
+
+    def intervals(self, grid: Grid) -> list[Interval]:
+        return self.weighting.intervals(self.model.stepper, grid)
 
     def initial(self, rng: np.random.Generator) -> State:
         equation, habit = self.model.equation, None

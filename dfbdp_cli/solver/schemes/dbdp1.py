@@ -13,7 +13,7 @@ from ..forward.jumping import Options
 from ..forward.noise import key_for
 from ..planning.plan import Plan
 from ..runtime.batch import Lanes, joined
-from ..step.expectation import Interval
+from ..step.intervals import Interval
 from ..step.one_step import OneStep
 from .base import FIRST_GAIN, OWN, Fitted, Scheme, State, Step
 

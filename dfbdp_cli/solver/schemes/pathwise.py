@@ -11,7 +11,7 @@ from jax import Array
 from ...equation.events import SAME_TIME
 from ...equation.normal import normal_quantile
 from ...equation.shapes import Key, Mark, Point, Rows, Scalar, States
-from ...tracing.kernels import Use
+from ...tracing.xla_options import Use
 from ..approximation.model import Layer
 from ..approximation.network import Network, Weights
 from ..fitting.optimisers import adam_steps

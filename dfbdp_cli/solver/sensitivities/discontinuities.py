@@ -25,6 +25,7 @@ ROUNDINGS = {"floor": (0.0, -1), "ceil": (0.0, 1), "round": (0.5, 0)}  # where e
 SWITCHES = COMPARISONS | {"sign", *ROUNDINGS}
 FORWARD = {"drift", "diffusion", "jump", "intensity"}
 UNSEEN = {"rem", "argmax", "argmin"}
+LOOPS = {"scan", "while", "cond"}
 # The window around a threshold, in deviations of the paths. Within these limits its bias is under 0.1%.
 STEP_SHARE, WIDEST = 0.7, 0.3
 SAME_THRESHOLD = 1e-3  # of the window: comparisons this close are one, as the two in a Heaviside function are
@@ -70,20 +71,15 @@ def moves_a_break(first: Equation, second: Equation) -> bool:
     return False
 
 
-def notes_on_jumps(equation: Equation) -> list[str]:
-    """On the functions that may jump in a way that this module does not follow."""
-    found = []
+def needs_differences(equation: Equation) -> bool:
+    """Whether a function may jump in a way that `crossings` cannot follow: on a date, in a loop, by mod or argmax."""
     for name, program in _coefficients(equation):
         moving = program.following(range(name != "terminal", program.arity))
-        steps = [each for each in program.operations if moving.intersection(each.results)]
-        if any(
-            each.name in UNSEEN or (each.name in ("scan", "while", "cond") and each.inner & SWITCHES) for each in steps
-        ):
-            found.append(
-                f"{name} has a mod, an argmax or a comparison inside a loop. If that makes it jump in x, the "
-                "sensitivities miss the jump's effect: write it with where, floor or a comparison outside the loop."
-            )
-    return found
+        for each in program.operations:
+            hidden = each.inner & (SWITCHES | UNSEEN) if each.name in LOOPS else {each.name} & UNSEEN
+            if moving.intersection(each.results) and (hidden or (name.startswith("events") and each.name in SWITCHES)):
+                return True
+    return False
 
 
 def window(t: Scalar, h: Scalar) -> Scalar:

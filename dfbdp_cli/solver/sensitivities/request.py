@@ -46,6 +46,29 @@ class Request(NamedTuple):
     tangents: dict[str, list[Tangent]]
     shapes: dict[str, tuple[int, ...]]
     neighbours: list[World]  # one for each param, a step away
+    variants: Variants
+    params: dict[str, tuple[str, np.ndarray]]  # the key and the value of each
+
+    def entries(self, stepper: Stepper) -> list[tuple[str, int]]:
+        """Names, and places in their flattened values. A discrete coordinate has none, nor has half of the Hessian."""
+        smooth = ~stepper.discrete.mask if stepper.discrete else np.ones(stepper.equation.d, bool)
+        wanted = {"x0": smooth}
+        if "hessian" in self.names:
+            wanted["hessian"] = np.triu(np.outer(smooth, smooth))
+        return [
+            (name, index)
+            for name in self.names
+            for index in np.flatnonzero(wanted.get(name, np.ones(self.shapes[name]))).tolist()
+        ]
+
+    def size(self, name: str, index: int) -> float:
+        return float(_sizes(self.params[name][1]).flat[index])
+
+    def moved(self, name: str, index: int, change: float) -> World:
+        """With one entry of a param changed."""
+        key, value = self.params[name]
+        value = value + change * (np.arange(value.size) == index).reshape(value.shape)
+        return _world(self.variants.equation({key: value}, frozenset()), self.world.stepper)
 
     def stepped_by(self, stepper: Stepper) -> "Request":
         """With other substeps, which move none of the world's numbers."""
@@ -81,6 +104,14 @@ def _sizes(value: np.ndarray) -> np.ndarray:
     return np.where(value == 0, np.abs(value).max() or 1, np.abs(value))
 
 
+def _world(equation: Equation, stepper: Stepper) -> World:
+    """Of an equation that differs from the stepper's own in its numbers."""
+    if not _same_dates(equation, stepper.equation):
+        raise InputError("it moves the horizon or a date. For the time left, ask for t.")
+    equation = equation.given({name: value for name, value in stepper.equation.nominal.items() if name != "y"})
+    return World(stepper.for_equation(equation), Rule(equation))
+
+
 class _Differences:
     def __init__(self, variants: Variants, stepper: Stepper, values: dict[str, np.ndarray]) -> None:
         self._variants, self._stepper, self.step = variants, stepper, STEP[working_dtype().itemsize]
@@ -94,11 +125,7 @@ class _Differences:
         self._numbers = flat(numbers)
 
     def built(self, changes: Changes) -> World:
-        equation, own = self._variants.equation({**self.centre, **changes}, self._live), self._stepper
-        if not _same_dates(equation, own.equation):
-            raise InputError("it moves the horizon or a date. For the time left, ask for t.")
-        equation = equation.given({name: own.equation.nominal[name] for name in own.equation.nominal if name != "y"})
-        return World(own.for_equation(equation), Rule(equation))
+        return _world(self._variants.equation({**self.centre, **changes}, self._live), self._stepper)
 
     def _change(self, world: World) -> np.ndarray:
         skeleton, numbers = take_apart(world)
@@ -147,9 +174,11 @@ def requested(names: tuple[str, ...], variants: Variants, stepper: Stepper) -> R
     keys = dict(_keys(names, known, stepper.equation.d))
     values = {key: np.asarray(known[key], float) for key in keys.values()}
     tangents, neighbours, name = {}, [], ", ".join(keys)
+    d, params = stepper.equation.d, {name: (key, values[key]) for name, key in keys.items()}
+    shapes = {"x0": (d,), "hessian": (d, d), "t": ()} | {name: value.shape for name, (_, value) in params.items()}
+    if not keys:
+        return Request(names, World(stepper, Rule(stepper.equation)), {}, shapes, [], variants, {})
     try:
-        if not keys:
-            return Request(names, World(stepper, Rule(stepper.equation)), {}, {}, [])
         differences = _Differences(variants, stepper, values)
         for name, key in keys.items():
             tangents[name] = [differences.tangent(key, index) for index in range(values[key].size)]
@@ -162,6 +191,4 @@ def requested(names: tuple[str, ...], variants: Variants, stepper: Stepper) -> R
                 f"{cause.partition(':')[0]} needs it as a plain number. Use jax.numpy, and jnp.where in place of if."
             )
         raise InputError(f"sensitivities: cannot vary {name}: {cause}") from None
-    return Request(
-        names, differences.world, tangents, {name: values[key].shape for name, key in keys.items()}, neighbours
-    )
+    return Request(names, differences.world, tangents, shapes, neighbours, variants, params)

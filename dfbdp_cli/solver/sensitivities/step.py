@@ -21,8 +21,9 @@ from ..forward import noise
 from ..forward.dates import Moment, landing, only_if
 from ..forward.motion import euler
 from ..numerics import finite_or_zero, unit_slope
-from ..steering.policy import Steered
-from ..step.expectation import Derivable, Interval, Sampling, expectation
+from ..step.decision import Steered
+from ..step.expectation import Derivable, Sampling, expectation
+from ..step.intervals import Interval
 from ..step.local import Local, local
 from ..step.one_step import advance_adjoint, pivot, residuals
 from ..step.rule import Rule
@@ -184,10 +185,11 @@ class Step:
         values, stage, x, here, value, carried, onward = self._visit(stage, varied, paths)
         # At the start, the rows keep one order wherever they are put, so that two starts share their random numbers.
         order = jnp.where(first := ~jnp.isnan(stage.shift), jnp.arange(len(x)), here.order)
-        derivable = Derivable(self._most_jumps, order, partial(self._worth, values, stage))
+        derivable = Derivable(self._most_jumps, partial(self._worth, values, stage))
         key = noise.fold(stage.key, EXPECTATION)
+        sampling = Sampling(self._samples)
         expected = expectation(
-            values, Sampling(self._samples), key, stage.following, stage.interval, x, False, here.steer, derivable
+            values, sampling, key, stage.following, stage.interval, x, False, here.steer, order, derivable
         )
         in_driver, in_mean = self._crossed_coefficients(values, stage, x, here)
         here = here._replace(driver=here.driver + here.inside * in_driver)
@@ -214,4 +216,6 @@ class Step:
         """The derivatives of `own` times this step's terms, plus the later ones, whose derivatives are `later`."""
         pull_back = jax.vjp(partial(self._step, stage), varied, paths)[1]
         of_varied, of_paths = pull_back((later, jnp.full(len(paths.x), own)))
-        return jax.tree.map(finite_or_zero, of_paths), jax.tree.map(jnp.add, so_far, of_varied)
+        has_ended = paths.weights == 0  # the functions need not be defined where such a path stands
+        of_paths = Paths(jnp.where(has_ended[:, None], 0, of_paths.x), jnp.where(has_ended, 0, of_paths.weights))
+        return of_paths, jax.tree.map(jnp.add, so_far, of_varied)

@@ -1,19 +1,20 @@
 """One lane of paths, forwards and then backwards: an independent estimate of every derivative that is wanted."""
 
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 
-from ...tracing.kernels import Numbers, Use
+from ...tracing.kernels import Numbers
 from ...tracing.skeleton import Fixed, take_apart
-from ..backward import Level
-from ..forward.dates import each_moment
+from ...tracing.xla_options import Use
+from ..error.check import route_of
 from ..forward.noise import key_for
-from ..grid import Grid
-from ..planning.pilot import Pilot
 from ..schemes.base import Scheme
+from ..training.backward import Level
 from .request import Request, flat
+from .series import Estimator
 from .step import Paths, Stage, Step, Varied
 
 SAMPLES = 4  # most of the noise is then from where the paths go, so further paths serve better than further samples
@@ -21,6 +22,10 @@ SAMPLES = 4  # most of the noise is then from where the paths go, so further pat
 # not diffuse.
 DIFFERENCE, BLUR = 0.05, 0.7
 LEAST_DIFFUSION = 0.2  # of the paths' deviation in some direction; with less, its weights would be mostly noise
+BLURRED = "hessian, through a blur"  # an estimator's entries for the part that is in doubt
+FIRST_LANES = 12  # on each grid: they give its standard error
+HESSIAN_STEPS = 3  # what it adds to a lane, in steps
+ROUGHER = 4  # times that of y0: the relative error that a grid typically leaves in a derivative
 
 
 def _slopes(values: np.ndarray, causes: np.ndarray) -> np.ndarray:
@@ -29,11 +34,12 @@ def _slopes(values: np.ndarray, causes: np.ndarray) -> np.ndarray:
 
 
 class Walker:
-    def __init__(self, scheme: Scheme, pilot: Pilot, request: Request, coarsest: Grid) -> None:
-        self._scheme, self._request, self._batch, self._scale = scheme, request, scheme.batch, pilot.scatter.scale
+    def __init__(self, scheme: Scheme, request: Request, levels: list[Level], shifts: list[float]) -> None:
+        """`shifts` correct each level's continuation at the start."""
+        self._scheme, self._request, self._batch, self._scale = scheme, request, scheme.batch, scheme.one_step.scale
         skeleton, numbers = take_apart(request.world)
         world = Fixed((skeleton, tuple(np.ndim(n) > 0 for n in numbers)), skeleton.text if skeleton.portable else None)
-        most_jumps = request.world.stepper.most_jumps(coarsest.longest_step)
+        most_jumps = request.world.stepper.most_jumps(levels[-1].grid.longest_step)
         step = Step(scheme.model, world, SAMPLES, scheme.plan.marks, most_jumps, scheme.plan.exact_rate is not None)
         self._forward = self._batch.compile(step.forward)
         self._backward = self._batch.compile(step.backward, None, Use.HEAVILY)
@@ -44,6 +50,11 @@ class Walker:
         discrete = scheme.model.stepper.discrete
         self._smooth = ~discrete.mask if discrete else np.ones(len(self._x0), bool)
         self._nothing = self._paths(np.zeros(len(self._x0)), 0.0)
+        self._grids = [level.grid for level in levels]
+        self._stages = [self._stages_of(*pair) for pair in zip(levels, shifts, strict=True)]
+        self._entries = request.entries(scheme.model.stepper)
+        self._entries += [(BLURRED, index) for name, index in self._entries if name == "hessian"]
+        self._batch.rehearse(partial(self._rehearse, self._stages[0][0]))
 
     def _paths(self, x: np.ndarray, weight: float) -> Paths:
         rows = self._batch.width
@@ -51,21 +62,16 @@ class Walker:
             self._batch.rows(np.broadcast_to(x, (rows, len(self._x0)))), self._batch.rows(np.full(rows, weight))
         )
 
-    def stages(self, level: Level, shift: float) -> list[Stage]:
-        intervals, grid = self._scheme.intervals(level.grid), level.grid
-        start = each_moment(self._scheme.model.equation, np.zeros(1))[0]
-        start = start._replace(reach=None if intervals[0].end.reach is None else 0.0)
+    def _stages_of(self, level: Level, shift: float) -> list[Stage]:
+        (start, intervals, layers, _), grid = route_of(self._scheme, level), level.grid
         arrivals = [(start, 0.0), *((interval.end, interval.explicit) for interval in intervals)]
-        layers, opening = (
-            self._batch.everywhere([layer._replace(z=None) for layer in level.layers]),
-            grid.times[grid.kinds > 0][1],
-        )
+        opening = grid.times[grid.kinds > 0][1]
         return [
             Stage(None, layers[i], layers[i + 1].u, *arrivals[i], interval, opening, np.nan if i else shift)
             for i, interval in enumerate(intervals)
         ]
 
-    def rehearse(self, stage: Stage) -> None:
+    def _rehearse(self, stage: Stage) -> None:
         stage, start = stage._replace(key=key_for()), self._paths(self._x0, 1.0)
         self._first(stage, start, self._nothing, 1.0)
         self._forward(self._steered(stage, start), self._varied, start)
@@ -118,8 +124,8 @@ class Walker:
         kept = np.outer(self._smooth, self._smooth) / 2
         return kept * (main + rest + main.T + rest.T), blurred * kept * (rest + rest.T)
 
-    def lane(self, stages: list[Stage], labels: tuple[int, ...]) -> dict[str, np.ndarray]:
-        stages = [stage._replace(key=key_for(*labels, i)) for i, stage in enumerate(stages)]
+    def _lane(self, grid: int, labels: tuple[int, ...]) -> np.ndarray:
+        stages = [stage._replace(key=key_for(*labels, i)) for i, stage in enumerate(self._stages[grid])]
         request, start = self._request, self._paths(self._x0, 1.0)
         later, so_far, moves = self._after_first(stages, start)
         of_paths, of_varied = jax.device_get(self._first(stages[0], start, later, 1.0, so_far))
@@ -127,9 +133,16 @@ class Walker:
         numbers = flat([*of_varied.numbers.scalars, *of_varied.numbers.arrays]).astype(float) / rows
         found = {"x0": gradient, "t": np.asarray(of_varied.delay / rows, float)}
         for name, tangents in request.tangents.items():
-            entries = [numbers[each.places] @ each.slopes + gradient @ each.start for each in tangents]
-            found[name] = np.reshape(entries, request.shapes[name])
-        found = {name: found[name] for name in request.names if name != "hessian"}
+            found[name] = np.array([numbers[each.places] @ each.slopes + gradient @ each.start for each in tangents])
         if "hessian" in request.names:
-            found["hessian"], found["blurred"] = self._hessian(stages, later, np.asarray(moves, float))
-        return found
+            found["hessian"], found[BLURRED] = self._hessian(stages, later, np.asarray(moves, float))
+        return np.array([[found[name].flat[index] for name, index in self._entries]])
+
+    def estimator(self) -> Estimator:
+        equation, order = self._scheme.model.equation, self._scheme.plan.order
+        if equation.reads_z or equation.reads_b:  # Λ follows them only to first order, which a derivative feels
+            order = min(order, 1)
+        further = HESSIAN_STEPS * ("hessian" in self._request.names)
+        costs = [float(self._batch.width * (grid.steps + further)) for grid in self._grids]
+        steps = [grid.typical_step(order) for grid in self._grids]
+        return Estimator(self._entries, steps, order, ROUGHER, costs, FIRST_LANES, self._lane)

@@ -14,25 +14,15 @@ from ...equation.shapes import Halves, Key, Point, Rows, Samples, Scalar, States
 from ...tracing.barrier import stored
 from ..approximation.network import Weights
 from ..forward import noise
-from ..forward.dates import Moment
 from ..forward.jumping import Options
 from ..forward.stepper import turned
 from ..numerics import LEAST_DIVISOR, TINY, finite_or_zero
+from .intervals import Interval
 from .values import Values
 
 HALVES = 2  # of the samples, which are independent and so show their noise
 ROWS_BY_RATE = 32
 PROBES = (0, 3**0.5, -(3**0.5))  # Gauss and Hermite's three nodes, which give the curvature along a direction
-
-
-class Interval(NamedTuple):
-    """A step in time."""
-
-    t: float
-    h: float
-    explicit: float  # the weight of f at its end
-    end: Moment
-    implicit: float  # and at its start
 
 
 class Sampling(NamedTuple):
@@ -53,7 +43,6 @@ class Derivable(NamedTuple):
     """What makes the estimate's derivatives unbiased too."""
 
     most_jumps: int
-    order: Rows
     worth: Callable[[States, bool], Rows]  # at states that a jump reached, or else the diffusion alone
 
 
@@ -66,11 +55,13 @@ def expectation(
     x: States,
     with_z: Array | bool,
     steer: Steer | None = None,
+    order: Rows | None = None,
     derivable: Derivable | None = None,
 ) -> Expected:
     """Each half has mirrored, stratified increments, and weighs outcomes with and without a jump by their chances.
 
     The residual's martingale terms become control variates, with the slope and curvature of the next step's U.
+    Rows that are given one `order` get the same random numbers, wherever their states lie.
     """
     model, stepper, equation, (rows, d) = at.model, at.model.stepper, at.model.equation, x.shape
     (t, h, explicit, end, usual), samples = interval, sampling.samples
@@ -88,7 +79,7 @@ def expectation(
         present, slope = jax.vmap(ahead)(steer, x)
     else:
         present, slope = x[:, 0], jnp.ones_like(x)
-    ranks = noise.ranked(derivable.order if derivable else model.order(x, present), bool(derivable)).twice()
+    ranks = noise.ranked(model.order(x, present) if order is None else order, bool(derivable)).twice()
     slope = jax.lax.stop_gradient(finite_or_zero(slope))
     slope = stored(jnp.where(stepper.discrete.coarse[None], 0, slope) if stepper.discrete else slope)
     exposure = jax.lax.stop_gradient(

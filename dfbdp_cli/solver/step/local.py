@@ -14,7 +14,7 @@ from ...tracing.barrier import stored
 from ..approximation.model import Layer
 from ..forward import noise
 from ..numerics import TINY, finite_or_zero
-from ..steering.policy import Steered
+from .decision import Steered
 from .values import Values
 
 RAREST_RATE = 1e-3  # of a unit rate: where an intensity vanishes, the error of one jump must not grow without end

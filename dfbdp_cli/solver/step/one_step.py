@@ -14,11 +14,11 @@ from jax import Array
 
 from ...equation.jumps.source import Source
 from ...equation.shapes import Halves, Key, Mark, Point, Scalar, States
-from ...tracing.kernels import Use
+from ...tracing.xla_options import Use
 from ..approximation.model import Layer, Model
 from ..forward.simulation import Simulation
 from ..forward.stepper import Advanced
-from ..steering.policy import Steered, steered
+from .decision import Steered, steered
 from .expectation import Expected, Sampling, expectation, expectation_by_rate
 from .local import Local, integrand_at, local
 from .values import Values

@@ -17,9 +17,9 @@ from ...equation.events import SAME_TIME
 from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
 from ..approximation.model import Habit
+from ..control.policy import steer_for
 from ..forward.dates import Moment, landing, moments
 from ..grid import Anchor, Grid
-from ..steering.policy import steer_for
 from ..step.values import Values
 from .short_step import NODES, ShortStep
 from .table import Table, at_grid_time

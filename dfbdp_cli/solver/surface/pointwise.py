@@ -12,7 +12,7 @@ from ...equation.coefficients import Steer
 from ...equation.events import SAME_TIME
 from ...equation.problem import Equation
 from ..approximation.model import Habit
-from ..steering.policy import steer_for
+from ..control.policy import steer_for
 
 DIRECTIONS_AT_ONCE = 32  # of a Hessian, which bounds the memory
 

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ...equation.shapes import Point
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
+from ...tracing.xla_options import Use
 from ..forward.dates import Moment, each_moment, landing
 from ..step.values import Values
 from .table import Table, at_grid_time, one_time

@@ -9,9 +9,9 @@ from jax import Array
 
 from ...equation.shapes import Point, Scalar
 from ..approximation.network import Weights
-from ..backward import Level
 from ..numerics import finite_or_zero
 from ..step.values import Values
+from ..training.backward import Level
 from .pasting import pasted
 
 

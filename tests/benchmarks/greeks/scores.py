@@ -20,6 +20,7 @@ def _score(found, reference, uncertainty):
         "bound": float(np.linalg.norm(bound) / size),
         "numbers": int(once.sum()),
         "covered": int(np.sum(once & (error <= bound + uncertainty))),
+        "over_bound": float(np.max(error / np.maximum(bound + uncertainty, 1e-300))),
         "widths": (bound[inexact] / error[inexact]).tolist(),
     }
 

@@ -2,10 +2,10 @@
 
 from ..generator.solves import with_sensitivities
 from ..judging import coverage
-from .greeks import BOUNDS
-from .random_problems import SEED
+from .contract_greeks import LIMITS
 
-INDICES, COUNT = range(94, 144), 30  # they straddle the narrow families and the wide ones
+SEED, COUNT = 6, 30
+INDICES = [*range(234, 246), *range(106, 144)]  # hard contracts, and then the narrow families and the wide ones
 
 
 def work():
@@ -13,4 +13,4 @@ def work():
 
 
 def summaries(records):
-    yield "sensitivities of random problems", coverage(list(records.values())), BOUNDS | {"breakdowns": 0}
+    yield "sensitivities of random problems", coverage(list(records.values())), LIMITS | {"sensitivities_width": 5}

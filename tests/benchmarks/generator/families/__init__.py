@@ -27,6 +27,10 @@ DYNAMICS = (
 )
 ROUND += 3 * DYNAMICS
 
+# Contracts whose sensitivities are hard: indices 234 to 245.
+CONTRACTS = ("triggers", "windows", "triggers", "lookups")
+ROUND += 3 * CONTRACTS
+
 
 def family_of(index):
     return ROUND[index % len(ROUND)]

@@ -8,19 +8,19 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from .approximation.profiles import END
-from .approximation.selection import trend_and_scale
+from ..approximation.profiles import END
+from ..approximation.selection import trend_and_scale
+from ..forward.noise import key_for
+from ..forward.simulation import Scatter, backwards
+from ..grid import Grid
+from ..planning.pilot import LEAST_Y_SCALE, Pilot
+from ..planning.plan import Plan
+from ..runtime.batch import LEAST_LANES
+from ..runtime.journal import Journal
+from ..schemes.base import Scheme
 from .backward import PATHS, START, STEPS, Level, terminal_level, train_level
-from .error.breakdown import Breakdown
-from .forward.noise import key_for
-from .forward.simulation import Scatter, backwards
-from .grid import Grid
-from .planning.pilot import LEAST_Y_SCALE, Pilot
-from .planning.plan import Plan
+from .breakdown import Breakdown
 from .proposal import Proposal
-from .runtime.batch import LEAST_LANES
-from .runtime.journal import Journal
-from .schemes.base import Scheme
 
 MOST_ROUNDS = 4  # each about doubles how far the guess can be trusted
 POOL = 4096  # states

@@ -1,7 +1,6 @@
 """What steers a step from each state, how that responds to an error in u, and what such an error loses."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,26 +9,21 @@ from jax import Array
 
 from ...equation.coefficients import Steer
 from ...equation.normal import normal_quantile
-from ...equation.problem import Equation
 from ...equation.shapes import Flags, Key, Matrix, Point, Rows, Scalar, States, Vector
 from ...tracing.barrier import stored
-from ...tracing.precision import in_precision
 from ...tracing.waves import cosine
 from ..approximation.model import Habit, Layer
+from ..control.hamiltonian import Hamiltonian
+from ..control.policy import best_controls, within
 from ..forward import noise
 from ..forward.stepper import Stepper
 from ..numerics import finite_or_zero, length
-from ..step.values import Values
-from .hamiltonian import Hamiltonian
-from .optimum import Optimum, maximum
+from .values import Values
 
 RIPPLE = 3  # waves of this many radians in a deviation of the paths stand for the networks' error
 PROBES = 2
-# A control without bounds stays within this many times its usual range, since u's curvature is a guess at far states.
-REACH, USUAL_RANGE = 8, 0.9
 HELD_JUMPS = 8  # in one step, unless trial paths have more; a control held through more would overshoot
 CALMING = 1 - np.linspace(1, 0, 12) ** 2  # shares of the way to the usual controls
-MOST_UNBOUNDED = 0.1  # of the states; at fewer, a control that runs away is taken for such a guess
 
 
 class Steered(NamedTuple):
@@ -39,32 +33,6 @@ class Steered(NamedTuple):
     loss: Rows  # the rate at which the given error loses value, or bends it
     wanted: Matrix | None  # the best controls, before the habit limits them
     unbounded: Flags | None
-
-
-def best_controls(equation: Equation, hamiltonian: Hamiltonian, habit: Habit | None) -> tuple[Vector, Optimum]:
-    assert (controls := equation.controls)
-    low, high = in_precision(controls.low), in_precision(controls.high)
-    usual = habit.usual if habit else jnp.concatenate([jnp.ravel(equation.nominal[name]) for name in controls.shapes])
-    found = maximum(lambda values: controls.sign * hamiltonian(values), low, high, usual, controls.enclosed)
-    return jnp.where(found.unbounded, usual, _limit(found.point, habit)), found
-
-
-def steer_for(
-    equation: Equation, u: Callable[[Array], Array], t: Scalar, x: Point, habit: Habit | None = None
-) -> Steer:
-    """At one point, under any function u of x."""
-    if not equation.steered:
-        return {}
-    hamiltonian = Hamiltonian(equation, u, t, x, span=habit and habit.span[0])
-    return hamiltonian.steer(best_controls(equation, hamiltonian, habit)[0] if equation.controls else None)
-
-
-def habit_of(bounded: Any, span: Vector, wanted: Matrix, unbounded: Flags) -> Habit:
-    """Not finite if too many states have no optimum."""
-    finite = jnp.where(unbounded[:, None], jnp.nan, wanted)
-    usual = jnp.nanmedian(finite, axis=0)
-    reach = REACH * (jnp.nanquantile(jnp.abs(finite - usual[None]), USUAL_RANGE, axis=0) + jnp.abs(usual))
-    return Habit(jnp.where(unbounded.mean() > MOST_UNBOUNDED, jnp.nan, usual), jnp.maximum(reach, bounded), span)
 
 
 def _calmed(stepper: Stepper, habit: Habit | None, t: Scalar, x: Point, chosen: Vector) -> Vector:
@@ -105,7 +73,7 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
         own = hamiltonian((1 - turn) * error * 2**0.5 / RIPPLE)
         chosen, found = best_controls(equation, own, layer.habit)
         chosen = _calmed(stepper, layer.habit, t, x, chosen)
-        other = jnp.where(found.unbounded & (error > 0), _limit(found.point, layer.habit), earlier[0])
+        other = jnp.where(found.unbounded & (error > 0), within(found.point, layer.habit), earlier[0])
         gained, erring = equation.controls.sign * jax.vmap(own)(jnp.stack([chosen, other]))
         forgone = jnp.where(found.unbounded, 0, found.gain + jnp.maximum(found.value - gained, 0))
         return chosen, finite_or_zero(jnp.abs(gained - erring) * (error > 0) + forgone), found.point, found.unbounded
@@ -122,10 +90,6 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
         erring = jax.vmap(lambda side: true(chosen, side * error, side * z_error))(jnp.array([1.0, -1.0]))
         loss += finite_or_zero(jnp.abs(erring.mean() - value))
     return Steered(true.steer(chosen), f_y, f_z, loss, wanted, unbounded)
-
-
-def _limit(point: Vector, habit: Habit | None) -> Vector:
-    return point.clip(habit.usual - habit.reach, habit.usual + habit.reach) if habit else point
 
 
 def steered(values: Values, scale: Point, key: Key, layer: Layer, t: Scalar, error: Scalar, x: States) -> Steered:

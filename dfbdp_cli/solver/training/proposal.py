@@ -7,19 +7,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..equation.coefficients import Steer
-from ..equation.controls import Controls
-from ..equation.shapes import Key, Matrix, Scalar, States
-from ..tracing.kernels import Use
-from ..tracing.precision import in_precision
-from .approximation.model import Layer
-from .forward import noise
-from .forward.noise import key_for
-from .forward.simulation import Scatter
-from .forward.stepper import Advanced, Stepper
-from .grid import Grid
-from .runtime.batch import Lanes
-from .schemes.base import Scheme
+from ...equation.coefficients import Steer
+from ...equation.controls import Controls
+from ...equation.shapes import Key, Matrix, Scalar, States
+from ...tracing.precision import in_precision
+from ...tracing.xla_options import Use
+from ..approximation.model import Layer
+from ..forward import noise
+from ..forward.noise import key_for
+from ..forward.simulation import Scatter
+from ..forward.stepper import Advanced, Stepper
+from ..grid import Grid
+from ..runtime.batch import Lanes
+from ..schemes.base import Scheme
 
 RESAMPLING_WEIGHTS = (1e-3, 10)  # a guess's weights must neither end a path for good nor clone one into all
 EXPLORATION = 0.5  # of the way to a random control within the bounds, or of a control's size if it has none

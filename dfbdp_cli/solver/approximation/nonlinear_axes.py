@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array
 
 from ...equation.shapes import HostPoint, HostStates, Point
-from ...tracing.kernels import Use, compiled, each_row
+from ...tracing.kernels import compiled, each_row
+from ...tracing.xla_options import Use
 from ..forward.dynamics import Dynamics
 from .profiles import Profiles
 from .views import Frame

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..error.estimate import ErrorParts
+from ..planning.plan import Plan, work
 from ..settings import MAX_STEPS, Settings
-from .plan import Plan, work
+from .repeat import ErrorParts
 
 MAIN_PARTS = 3  # sampling, training and the time step each get this share of the tolerance
 SAMPLING_MARGIN = 1.5  # sampling may exceed its share by this, since the other parts are seldom all at theirs

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..tracing.precision import working_dtype
-from .approximation.model import Layer
-from .error.breakdown import breakdown
-from .forward.noise import key_for
-from .forward.simulation import Scatter, backwards
-from .grid import Grid
+from ...tracing.precision import working_dtype
+from ..approximation.model import Layer
+from ..forward.noise import key_for
+from ..forward.simulation import Scatter, backwards
+from ..grid import Grid
+from ..runtime.journal import Journal
+from ..schemes.base import Scheme, State, Step
+from .breakdown import breakdown
 from .proposal import Proposal
-from .runtime.journal import Journal
-from .schemes.base import Scheme, State, Step
 
 START, PATHS, STEPS, WEIGHTS, CHECK, POOL, FORKS, AGES = range(8)  # labels of a level's random streams
 FAST_OPENING = 0.01  # of the horizon: by then paths have spread a tenth, well inside the scattered starts
@@ -40,6 +40,10 @@ class Level:
     layers: list[Layer]
     records: list[Record]
     lengths: np.ndarray  # of the step on which each layer was trained
+
+    @property
+    def losses(self) -> np.ndarray:
+        return np.array([record.loss for record in self.records])
 
     def thinned(self) -> "Level":
         """The same networks on the next coarser grid."""

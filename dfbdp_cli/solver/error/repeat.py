@@ -11,20 +11,23 @@ import numpy as np
 from jax import Array
 
 from ...equation.shapes import Scalar
-from ...tracing.kernels import Use, compiled
+from ...tracing.kernels import compiled
 from ...tracing.precision import in_precision
-from ..backward import Level, Record, rehearsed_level
+from ...tracing.xla_options import Use
 from ..forward.dates import Moment, each_moment, landing
 from ..grid import Grid
 from ..planning.pilot import Pilot
-from ..proposal import Proposal
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import Settings
 from ..step.rule import Rule
 from ..surface.snapshot import Snapshots
 from ..surface.table import Table, Term, tabulate
-from .breakdown import UNKNOWN_CAUSE, Breakdown
+from ..training.backward import Level, Record, rehearsed_level
+from ..training.breakdown import UNKNOWN_CAUSE, Breakdown
+from ..training.proposal import Proposal
+from .check import route_of
+from .correction import Correction
 from .extrapolation import Limit
 from .gradient import gradient_error
 from .ladder import Ladder
@@ -144,8 +147,8 @@ def _require_a_digit(y0: float, parts: ErrorParts, records: list[Record]) -> Non
 def rehearse_run(scheme: Scheme, pilot: Pilot) -> Table:
     """A run's kernels, in the order in which it needs them. The table has the shapes that its own is likely to have."""
     level, values = rehearsed_level(scheme, pilot.scatter), scheme.one_step.values
-    layers = [layer._replace(z=None) for layer in level.layers]
-    scheme.correction.along_lane(scheme.intervals(level.grid)[:1], layers, [2], (), 0.0)
+    route = route_of(scheme, level)
+    Correction(scheme.one_step).along_lane(route._replace(intervals=route.intervals[:1], draws=[2]), (), 0.0)
     _rule_at_start(values.rule)(0.0)
     quadrature_error(values, pilot, level)
     is_mixed = _retrains(scheme) and scheme.batch.settings.grid.extrapolate

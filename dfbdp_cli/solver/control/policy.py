@@ -1,0 +1,49 @@
+"""The best controls at a point, and the region within which they are trusted."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from ...equation.coefficients import Steer
+from ...equation.problem import Equation
+from ...equation.shapes import Flags, Matrix, Point, Scalar, Vector
+from ...tracing.precision import in_precision
+from ..approximation.model import Habit
+from .hamiltonian import Hamiltonian
+from .optimum import Optimum, maximum
+
+# A control without bounds stays within this many times its usual range, since u's curvature is a guess at far states.
+REACH, USUAL_RANGE = 8, 0.9
+MOST_UNBOUNDED = 0.1  # of the states; at fewer, a control that runs away is taken for such a guess
+
+
+def best_controls(equation: Equation, hamiltonian: Hamiltonian, habit: Habit | None) -> tuple[Vector, Optimum]:
+    assert (controls := equation.controls)
+    low, high = in_precision(controls.low), in_precision(controls.high)
+    usual = habit.usual if habit else jnp.concatenate([jnp.ravel(equation.nominal[name]) for name in controls.shapes])
+    found = maximum(lambda values: controls.sign * hamiltonian(values), low, high, usual, controls.enclosed)
+    return jnp.where(found.unbounded, usual, within(found.point, habit)), found
+
+
+def steer_for(
+    equation: Equation, u: Callable[[Array], Array], t: Scalar, x: Point, habit: Habit | None = None
+) -> Steer:
+    """At one point, under any function u of x."""
+    if not equation.steered:
+        return {}
+    hamiltonian = Hamiltonian(equation, u, t, x, span=habit and habit.span[0])
+    return hamiltonian.steer(best_controls(equation, hamiltonian, habit)[0] if equation.controls else None)
+
+
+def habit_of(bounded: Any, span: Vector, wanted: Matrix, unbounded: Flags) -> Habit:
+    """Not finite if too many states have no optimum."""
+    finite = jnp.where(unbounded[:, None], jnp.nan, wanted)
+    usual = jnp.nanmedian(finite, axis=0)
+    reach = REACH * (jnp.nanquantile(jnp.abs(finite - usual[None]), USUAL_RANGE, axis=0) + jnp.abs(usual))
+    return Habit(jnp.where(unbounded.mean() > MOST_UNBOUNDED, jnp.nan, usual), jnp.maximum(reach, bounded), span)
+
+
+def within(point: Vector, habit: Habit | None) -> Vector:
+    return point.clip(habit.usual - habit.reach, habit.usual + habit.reach) if habit else point

@@ -1,0 +1,51 @@
+"""The steps of a grid, with the weight that each gives to the driver at its two ends."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..forward.dates import Moment, each_moment
+from ..forward.stepper import Stepper
+from ..grid import Grid
+from .rule import OVERSHOOT
+
+
+class Interval(NamedTuple):
+    """A step in time."""
+
+    t: float
+    h: float
+    explicit: float  # the weight of f at its end
+    end: Moment
+    implicit: float  # and at its start
+
+
+class Weighting(NamedTuple):
+    explicit: float  # the share of f at the end of a usual step
+    rough_obstacle: bool
+    exact_rate: float | None = None  # if steps of any length are exact: the rate of discount
+
+    def intervals(self, stepper: Stepper, grid: Grid) -> list[Interval]:
+        """A step that ends on a break is implicit, since there f has two values and u may have no gradient."""
+        spans, ends = map(grid.span, range(grid.steps)), each_moment(stepper.equation, grid.times)[1:]
+        if self.rough_obstacle:
+            lengths = np.diff(grid.times)
+            reaches = OVERSHOOT * np.sqrt((lengths + np.append(lengths[1:], lengths[-1])) / 2)
+            ends = [end._replace(reach=reach) for end, reach in zip(ends, reaches.tolist(), strict=True)]
+        if stepper.runs_driver:
+            return [Interval(t, h, 0.0, end, 0.0) for (t, h), end in zip(spans, ends, strict=True)]
+        if (rate := self.exact_rate) is not None:  # with this weight, a step discounts exactly
+            return [
+                Interval(t, h, 0.0, end, float(np.expm1(rate * h) / rate) if rate else h)
+                for (t, h), end in zip(spans, ends, strict=True)
+            ]
+        shares = [0.0 if grid.ends_on_break(i) else self.explicit for i in range(grid.steps)]
+        return [
+            Interval(t, h, share * h, end, (1 - share) * h)
+            for (t, h), share, end in zip(spans, shares, ends, strict=True)
+        ]
+
+    def opening(self, stepper: Stepper, t: float) -> Moment:
+        """Where paths start, before any events of that time."""
+        moment = each_moment(stepper.equation, np.array([t]))[0]
+        return moment._replace(reach=0.0 if self.rough_obstacle else None)

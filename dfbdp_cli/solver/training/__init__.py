@@ -1,0 +1,1 @@
+"""The backward induction, the states on which it trains, and its breakdowns."""
