@@ -8,7 +8,7 @@ from beartype import BeartypeConf, beartype
 
 _checked = beartype(conf=BeartypeConf(is_pep484_tower=True))
 _jaxtyped = jaxtyping.jaxtyped
-_one_at_a_time = RLock()  # beartype swaps the warning filters, and lanes trace in threads
+_one_at_a_time = RLock()  # beartype swaps the warning filters, and chunks trace in threads
 _defined = set()
 
 

@@ -3,7 +3,7 @@
 import sys
 
 from ..equation.errors import InputError
-from .launch import Request, launch
+from .launch import Launch, launch
 from .overrides import split_words
 
 USAGE = """usage: dfbdp check [FILE.yaml] [key=value ...]
@@ -11,7 +11,7 @@ USAGE = """usage: dfbdp check [FILE.yaml] [key=value ...]
 Validate a problem without training. If it has problem.exact, test that this solves the equation."""
 
 
-def _check(request: Request) -> None:
+def _check(request: Launch) -> None:
     from ..runs.answers import fault_in_exact
 
     job = request.prepare()

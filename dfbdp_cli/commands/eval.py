@@ -84,7 +84,10 @@ def main(arguments: list[str]) -> int:
         (["u"], solution.value),
         (numbered("du_dx"), solution.gradient),
     ]
-    outputs += [(numbered("z"), solution.z)] * options.z + [(["B"], solution.B)] * options.B
+    if options.z:
+        outputs.append((numbered("z"), solution.z))
+    if options.B:
+        outputs.append((["B"], solution.B))
     if options.continuation:
         outputs.append((["continuation"], solution.continuation))
     if columns := solution.metrics.get("controls"):

@@ -45,7 +45,7 @@ def _overridden_keys() -> set[str]:
 
 
 @dataclass
-class Request:
+class Launch:
     """One composed configuration, inside a Hydra job."""
 
     node: DictConfig
@@ -108,7 +108,7 @@ def _known_keys(words: Words) -> list[str]:
     return [*leaves(config, ""), "problem", "levy", "experiment"]
 
 
-def launch(program: str, words: Words, task: Callable[[Request], None]) -> None:
+def launch(program: str, words: Words, task: Callable[[Launch], None]) -> None:
     register_law_keys()
     file = words.file
     if file:
@@ -119,7 +119,7 @@ def launch(program: str, words: Words, task: Callable[[Request], None]) -> None:
 
     def job(node: DictConfig) -> None:
         try:
-            task(Request(node, file, stated))
+            task(Launch(node, file, stated))
         except (InputError, SolveError, OSError) as fault:
             faults.append(fault)  # raised below, since Hydra would add a banner of its own
 

@@ -51,7 +51,7 @@ def tune_process() -> None:
     """Call it before JAX and NumPy are imported."""
     # The linear algebra here is small, and OpenBLAS's idle threads would spin beside XLA's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")  # lanes have threads of their own
+    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")  # chunks have threads of their own
     _collect_garbage_rarely()
     _keep_freed_memory()
     _compile_briefly()

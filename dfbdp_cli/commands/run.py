@@ -19,13 +19,13 @@ from ..inputs.config import as_yaml
 from ..reporting import painter
 from ..runs.folder import RunFolder, blank_metrics
 from ..solver.runtime.threads import core_count, limit_threads
-from .launch import Request, SweepWatcher, launch
+from .launch import Launch, SweepWatcher, launch
 from .overrides import split_words
 from .process import share_gpu_memory, tune_process
 from .result import exit_code, resume_hint, show
 
 
-def _solve(request: Request, folder: RunFolder, labels: dict[str, Any], shown_as: Path | None = None) -> dict[str, Any]:
+def _solve(request: Launch, folder: RunFolder, labels: dict[str, Any], shown_as: Path | None = None) -> dict[str, Any]:
     started = time.time()
     if OmegaConf.select(request.node, "plots", throw_on_resolution_failure=False) is not False:
         painter.started()
@@ -51,7 +51,7 @@ def _set_up_worker() -> None:
     tune_process()
 
 
-def _sweep_job(request: Request, folder: RunFolder, sweep: str) -> None:
+def _sweep_job(request: Launch, folder: RunFolder, sweep: str) -> None:
     """A job's failure is recorded in its folder, and never raised: the other jobs go on."""
     _set_up_worker()
     labels = {"sweep": sweep, "job": HydraConfig.get().job.num}
@@ -72,7 +72,7 @@ def _sweep_job(request: Request, folder: RunFolder, sweep: str) -> None:
             folder.write_metrics(blank_metrics(config) | labels | failure)
 
 
-def _task(sweep: str, codes: list[int], request: Request) -> None:
+def _task(sweep: str, codes: list[int], request: Launch) -> None:
     settings = HydraConfig.get()
     folder = RunFolder(Path(settings.runtime.output_dir))
     if settings.mode == RunMode.MULTIRUN:

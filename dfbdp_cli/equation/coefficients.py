@@ -28,7 +28,7 @@ ARGUMENTS = {
 # What else a function may take by name: the solution, and the controls.
 FEEDBACK = {"drift": ("y", "z"), "diffusion": ("y",), "jump": ("y",)}
 CONTROLLED = ("drift", "diffusion", "jump", "intensity", "integrand", "driver")
-Steer = dict[str, Any]  # their values by name
+Feedback = dict[str, Any]  # their values by name
 EVENT_ARGUMENTS = {"value": ("t", "x", "y"), "state": ("t", "x")}
 
 
@@ -45,32 +45,32 @@ def example_arguments(name: str, x: np.ndarray, mark_size: int) -> list[Any]:
 class Coefficient:
     traced: Traced
     shape: tuple[int, ...]
-    steering: tuple[str, ...] = ()  # the names that it takes besides its arguments
-    steer: Steer | None = None  # their values; one that is a function is one of x
+    fed_back: tuple[str, ...] = ()  # the names that it takes besides its arguments
+    feedback: Feedback | None = None  # their values; one that is a function is one of x
 
     @property
     def reads(self) -> list[bool]:
         """For each argument, whether the value depends on it."""
         return self.traced.program.reads
 
-    def given(self, steer: Steer) -> "Coefficient":
-        return replace(self, steer=steer) if self.steering else self
+    def given(self, feedback: Feedback) -> "Coefficient":
+        return replace(self, feedback=feedback) if self.fed_back else self
 
     def __call__(self, *arguments: Any) -> Array:
-        extras = [(self.steer or {})[name] for name in self.steering]
+        extras = [(self.feedback or {})[name] for name in self.fed_back]
         value = self.traced(*arguments, *(extra(arguments[1]) if callable(extra) else extra for extra in extras))
         return jnp.broadcast_to(value.reshape(()), self.shape) if value.size == 1 else value.reshape(self.shape)
 
 
-def checked(name: str, given: Any, d: int, mark_size: int, key: str, steering: Steer | None = None) -> Coefficient:
+def checked(name: str, given: Any, d: int, mark_size: int, key: str, fed_back: Feedback | None = None) -> Coefficient:
     """Wrap a constant or a function so that it returns a scalar, a vector or (diffusion) a matrix.
 
-    The function takes `steering`, of which these are examples, by name.
+    The function takes `fed_back`, of which these are examples, by name.
     """
     constant, examples, extras = (
         None if callable(given) else numbers(given, key),
         example_arguments(name, np.ones(d), mark_size),
-        steering or {},
+        fed_back or {},
     )
 
     def function(*values: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from ..tracing.precision import in_precision
-from .coefficients import Coefficient, Steer
+from .coefficients import Coefficient, Feedback
 from .errors import InputError
 from .shapes import Point, Scalar
 from .values import number, numbers
@@ -42,9 +42,9 @@ class Diffusion:
             raise InputError(f"{KEY}: not positive semidefinite: its smallest eigenvalue is {eigenvalues[0]:.3g}.")
         self.root = (vectors * np.sqrt(eigenvalues.clip(0))) @ vectors.T
 
-    def given(self, steer: Steer) -> "Diffusion":
+    def given(self, feedback: Feedback) -> "Diffusion":
         twin = copy.copy(self)
-        twin.coefficient = self.coefficient.given(steer)
+        twin.coefficient = self.coefficient.given(feedback)
         return twin
 
     def _correlate(self, w: Array) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import Chebyshev, Polynomial
 
-from ..tracing.barrier import stored
+from ..tracing.barrier import barrier
 
 DEGREE = 14
 DEEPEST = 4.04  # the depth at u = 2⁻²⁴, the nearest that float32 comes to 1
@@ -35,11 +35,11 @@ def normal_quantile(u: Array) -> Array:
     if u.dtype == np.float64:
         return 2**0.5 * jax.lax.erf_inv(2 * u - 1)
     # One long loop is vectorised, whatever the dimension. It reads integers, so that it cannot overwrite them.
-    bits = stored(jax.lax.bitcast_convert_type(jax.lax.stop_gradient(u), jnp.int32))
-    shape, u = u.shape, jax.lax.bitcast_convert_type(stored(bits.ravel()), jnp.float32)
+    bits = barrier(jax.lax.bitcast_convert_type(jax.lax.stop_gradient(u), jnp.int32))
+    shape, u = u.shape, jax.lax.bitcast_convert_type(barrier(bits.ravel()), jnp.float32)
     offset, scale = map(float, _polynomial().mapparms())
     depth = offset + scale * jnp.sqrt(1 - jnp.log(4 * u * (1 - u)))
     *lower, ratio = _polynomial().coef.tolist()
     for coefficient in reversed(lower):
         ratio = ratio * depth + coefficient
-    return stored((2 * u - 1) * ratio).reshape(shape)
+    return barrier((2 * u - 1) * ratio).reshape(shape)

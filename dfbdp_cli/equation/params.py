@@ -15,17 +15,17 @@ BUILT_IN = ("d", "T", "dates")  # offered too, but never in place of a default
 
 
 def called_with(
-    function: Callable[..., Any], named: Mapping[str, Any], live: Collection[str], /, *arguments: Any, **steering: Any
+    function: Callable[..., Any], named: Mapping[str, Any], live: Collection[str], /, *arguments: Any, **fed_back: Any
 ) -> Any:
     """The `live` ones arrive traced, so that no loop can hide them from a sensitivity."""
     return function(
         *arguments,
         **{name: jnp.add(value, 0.0) if name in live else value for name, value in named.items()},
-        **steering,
+        **fed_back,
     )
 
 
-def steering_names(given: Any, arguments: int, feedback: Collection[str], controls: Collection[str]) -> list[str]:
+def fed_back_names(given: Any, arguments: int, solution_names: Collection[str], controls: Collection[str]) -> list[str]:
     """Those that a function takes after its usual arguments. With a default, y or z is something of its own."""
     try:
         parameters = list(inspect.signature(given).parameters.values())
@@ -33,9 +33,11 @@ def steering_names(given: Any, arguments: int, feedback: Collection[str], contro
         return []
     later = [each for index, each in enumerate(parameters) if index >= arguments or each.kind is each.KEYWORD_ONLY]
     if any(each.kind is each.VAR_KEYWORD for each in parameters):
-        return [*controls, *(each.name for each in later if each.name in feedback and each.default is each.empty)]
+        return [*controls, *(each.name for each in later if each.name in solution_names and each.default is each.empty)]
     return [
-        each.name for each in later if each.name in controls or (each.name in feedback and each.default is each.empty)
+        each.name
+        for each in later
+        if each.name in controls or (each.name in solution_names and each.default is each.empty)
     ]
 
 
@@ -45,7 +47,7 @@ def with_params(
     offered: Mapping[str, Any],
     key: str,
     live: Collection[str] = (),
-    steering: Collection[str] = (),
+    fed_back: Collection[str] = (),
 ) -> Any:
     """The function with what it names after its usual arguments filled in. Anything else stays as it is."""
     if isinstance(given, partial) and given.func is called_with:
@@ -62,7 +64,7 @@ def with_params(
         elif (
             parameter.kind is parameter.VAR_POSITIONAL
             or (index < arguments and parameter.kind is not parameter.KEYWORD_ONLY)
-            or parameter.name in steering
+            or parameter.name in fed_back
         ):
             continue
         elif is_param or (parameter.name in offered and parameter.default is parameter.empty):

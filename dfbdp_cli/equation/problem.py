@@ -17,7 +17,7 @@ from .coefficients import (
     EVENT_ARGUMENTS,
     FEEDBACK,
     Coefficient,
-    Steer,
+    Feedback,
     arguments_of,
     checked,
     example_arguments,
@@ -30,7 +30,7 @@ from .jumps.building import build_measure
 from .jumps.couplings import Independent
 from .jumps.source import Source
 from .jumps.sources import Sources
-from .params import checked_params, evaluated, steering_names, takes_only, with_params
+from .params import checked_params, evaluated, fed_back_names, takes_only, with_params
 from .shapes import Point, Scalar
 from .values import integer, numbers, positive, shown, vector
 
@@ -82,7 +82,7 @@ class Problem:
 class Equation:
     """A Problem whose every part has been checked."""
 
-    host_only = ("_params", "_live", "_steering", "_stated_motion")
+    host_only = ("_params", "_live", "_fed_back", "_stated_motion")
 
     def __init__(self, problem: Problem, live: frozenset[str] = frozenset()) -> None:
         """`live` names the params in which a sensitivity is wanted."""
@@ -98,16 +98,16 @@ class Equation:
         self.controls = checked_controls(problem.controls, problem.goal, [*params, *ARGUMENT_NAMES], self._constant)
         self.terminal = self.checked("terminal", problem.terminal)
         # What stands in for the solution and the policy wherever none is known yet.
-        self.nominal: Steer = {"y": self.terminal, "z": np.zeros(d)}
+        self.nominal: Feedback = {"y": self.terminal, "z": np.zeros(d)}
         self.nominal |= self.controls.by_name(self.controls.middle) if self.controls else {}
-        self._steering: set[str] = set()
+        self._fed_back: set[str] = set()
         self.drift = self.checked("drift", problem.drift)
         correlation = evaluated(problem.correlation, params, "problem.correlation")
         self.sigma = Diffusion(self.checked("diffusion", problem.diffusion), correlation, d, bool(live))
         self.driver = self.checked("driver", problem.driver)
         self.sources = Sources([source for each in self._sections(problem) if (source := self._source(*each))])
-        self.coupled = bool(self._steering & {"y", "z"})
-        for name in (name for name in (self.controls.shapes if self.controls else ()) if name not in self._steering):
+        self.coupled = bool(self._fed_back & {"y", "z"})
+        for name in (name for name in (self.controls.shapes if self.controls else ()) if name not in self._fed_back):
             raise InputError(f"problem.controls.{name}: no function uses it.")
         self.obstacle = None if problem.obstacle is None else self.checked("obstacle", problem.obstacle)
         self.events = checked_events(self._bound_events(problem.events), self.horizon, self.checked)
@@ -126,19 +126,19 @@ class Equation:
         )
         for source in self.sources:
             source.require_convergence(self.reads_b)
-            if self.steered:
-                source.prepare_for_steering()
+            if self.has_feedback:
+                source.prepare_for_feedback()
         self.sources = self.sources.resolved(self.horizon, True) if self.domain else self.sources
 
     @property
-    def steered(self) -> bool:
+    def has_feedback(self) -> bool:
         """Whether the paths depend on the solution, through controls or a coupling."""
         return self.coupled or self.controls is not None
 
     @property
     def plain(self) -> bool:
         """Whether the driver is only a rate of discount and a source."""
-        return self.linear and not (self.reads_z or self.reads_b or self.steered)
+        return self.linear and not (self.reads_z or self.reads_b or self.has_feedback)
 
     @property
     def forward_functions(self) -> dict[str, Coefficient]:
@@ -157,13 +157,13 @@ class Equation:
         vars(twin).update(parts)
         return twin
 
-    def given(self, steer: Steer | None) -> "Equation":
+    def given(self, feedback: Feedback | None) -> "Equation":
         """With these values of the solution and the controls in its coefficients."""
-        if not steer:
+        if not feedback:
             return self
-        steer = self.nominal | steer
-        parts = {name: getattr(self, name).given(steer) for name in ("drift", "sigma", "driver", "sources")}
-        return self.but(nominal=steer, **parts)
+        feedback = self.nominal | feedback
+        parts = {name: getattr(self, name).given(feedback) for name in ("drift", "sigma", "driver", "sources")}
+        return self.but(nominal=feedback, **parts)
 
     def _constant(self, given: Any, key: str) -> Any:
         return evaluated(given, self._params, key)
@@ -206,14 +206,14 @@ class Equation:
 
     def _checked(self, name: str, given: Any, key: str, mark_size: int) -> Coefficient:
         count, shapes = len(arguments_of(name)), self.controls.shapes if self.controls and name in CONTROLLED else {}
-        names = steering_names(
+        names = fed_back_names(
             given, count, [each for each in FEEDBACK.get(name, ()) if each not in self._params], shapes
         )
         examples = {each: np.zeros((shapes | {"y": (), "z": (self.d,)})[each]) for each in names}
         given = with_params(given, count, self._params, key, self._live, names)
         function = checked(name, given, self.d, mark_size, key, examples)
         if names:
-            self._steering.update(names)
+            self._fed_back.update(names)
             function = function.given(self.nominal)
         if function.traced.program.primitives & INDEXING and (
             fault := index_fault(function, example_arguments(name, self.x0, mark_size))

@@ -17,7 +17,7 @@ from ..equation.errors import InputError, suggest
 from ..equation.formula import BUILT_IN_NAMES, HIDEABLE_NAMES, Calendar, Formula
 from ..equation.jumps.building import OF_ANY_LAW, build_measure
 from ..equation.jumps.measure import Measure
-from ..equation.params import called_with, steering_names
+from ..equation.params import called_with, fed_back_names
 from ..equation.problem import ARGUMENT_NAMES, OF_A_SOURCE, Problem
 from .config import Config
 from .named_sections import require_dates
@@ -31,13 +31,13 @@ class Place(NamedTuple):
     key: str
     arguments: tuple[str, ...]
     calendar: Calendar | None = None
-    steering: tuple[str, ...] = ()  # the controls, y and z, where it may take those
+    fed_back: tuple[str, ...] = ()  # the controls, y and z, where it may take those
     source: str = "levy"  # of its integrals
 
 
 class Bound(NamedTuple):
-    evaluate: Callable[[Mapping[str, Any]], Any]  # of the arguments and the steering, by name
-    steering: frozenset[str] = frozenset()
+    evaluate: Callable[[Mapping[str, Any]], Any]  # of the arguments and the feedback, by name
+    fed_back: frozenset[str] = frozenset()
 
 
 class Binder(Scope):
@@ -94,14 +94,14 @@ class Binder(Scope):
         if place.key.startswith(key):
             raise InputError(f"{key}: cannot hold an integral over its own jumps.")
         rate = self._bound(intensity, self._place("intensity", key, place.source))
-        for name in sorted({"x", *rate.steering} - {*place.arguments, *place.steering}):
+        for name in sorted({"x", *rate.fed_back} - {*place.arguments, *place.fed_back}):
             raise InputError(f"{place.key}: its integral needs {key}, and so {name}, which it does not have.")
 
         def at(given: Mapping[str, Any]) -> Any:
             rates = jnp.maximum(jnp.ravel(rate.evaluate({"t": self.scope["T"], **given})), 0)
             return partial(measure.integrate, rule=measure.at_rates(measure.fine_rule, rates))
 
-        return Bound(at, rate.steering)
+        return Bound(at, rate.fed_back)
 
     def python(self, reference: str, place: Place, **extra: Any) -> Bound:
         """The function, called with its arguments in order and then with the params that it names."""
@@ -112,8 +112,10 @@ class Binder(Scope):
             inspect.signature(function).bind_partial(*arguments)
         except TypeError:
             raise InputError(f"{key}: {reference} must take ({', '.join(arguments)}) first.") from None
-        feedback = ARGUMENT_NAMES.intersection(place.steering)
-        steering = frozenset(steering_names(function, len(arguments), feedback, set(place.steering) - feedback))
+        solution_names = ARGUMENT_NAMES.intersection(place.fed_back)
+        fed_back = frozenset(
+            fed_back_names(function, len(arguments), solution_names, set(place.fed_back) - solution_names)
+        )
         named: dict[str, Any] = {}
         for index, parameter in enumerate(inspect.signature(function).parameters.values()):
             if index < len(arguments) and parameter.name in ARGUMENT_NAMES & set(arguments) - {arguments[index]}:
@@ -121,13 +123,13 @@ class Binder(Scope):
             if parameter.kind is parameter.VAR_KEYWORD:
                 named |= {name: value for name, value in self.scope.items() if name not in ("d", "T")}
             elif index < len(arguments) or parameter.kind is parameter.VAR_POSITIONAL:
-                if parameter.name in {*self.scope, *place.steering} - {*arguments, *feedback}:
+                if parameter.name in {*self.scope, *place.fed_back} - {*arguments, *solution_names}:
                     raise InputError(
                         f"{key}: {reference} must take ({', '.join(arguments)}) before '{parameter.name}'."
                     )
             elif parameter.name in offered:
                 named[parameter.name] = offered[parameter.name]
-            elif parameter.default is parameter.empty and parameter.name not in steering:
+            elif parameter.default is parameter.empty and parameter.name not in fed_back:
                 raise InputError(
                     f"{key}: {reference} takes '{parameter.name}', which is not in problem.params."
                     f"{suggest(parameter.name, offered)}"
@@ -137,12 +139,12 @@ class Binder(Scope):
 
         def evaluate(given: Mapping[str, Any]) -> Any:
             own = named | ({"integral": integrator.evaluate(given)} if integrator else {})
-            chosen = {name: given[name] for name in steering}
+            chosen = {name: given[name] for name in fed_back}
             return called_with(
                 function, own, self._live if arguments else (), *(given[name] for name in arguments), **chosen
             )
 
-        return Bound(evaluate, steering | (integrator.steering if integrator else frozenset()))
+        return Bound(evaluate, fed_back | (integrator.fed_back if integrator else frozenset()))
 
     def _require_convergence(self, formula: Formula, scope: dict[str, Any], place: Place) -> None:
         if not (measure := self._measure(place.source)):
@@ -162,7 +164,7 @@ class Binder(Scope):
         formula, scope, allowed = (
             parsed(text, place.key),
             _names_of(place.calendar) | self.scope,
-            (*place.arguments, *place.steering),
+            (*place.arguments, *place.fed_back),
         )
         for name in sorted(
             formula.names & {*ARGUMENT_NAMES, *(self.controls.shapes if self.controls else ())} - {*allowed, "e"}
@@ -174,7 +176,7 @@ class Binder(Scope):
             self._require_convergence(formula, scope, place)
         return Bound(
             lambda given: formula.evaluate({**scope, **given}, integrator.evaluate(given), place.calendar),
-            formula.names.intersection(place.steering) | integrator.steering,
+            formula.names.intersection(place.fed_back) | integrator.fed_back,
         )
 
     def _bound(self, given: Any, place: Place) -> Bound:
@@ -198,19 +200,19 @@ class Binder(Scope):
                 )
             return jnp.stack(parts)
 
-        return Bound(stacked, frozenset().union(*(entry.steering for entry in entries)))
+        return Bound(stacked, frozenset().union(*(entry.fed_back for entry in entries)))
 
     def _function(self, given: Any, place: Place) -> Any:
-        """As a Problem takes it: a constant, or a function whose signature names what steers it."""
+        """As a Problem takes it: a constant, or a function whose signature names the feedback that it takes."""
         if not _has_text(given):
             return given
-        evaluate, steering = self._bound(given, place)
+        evaluate, fed_back = self._bound(given, place)
 
-        def function(*values: Any, **steer: Any) -> Any:
-            return evaluate(dict(zip(place.arguments, values, strict=True)) | steer)
+        def function(*values: Any, **feedback: Any) -> Any:
+            return evaluate(dict(zip(place.arguments, values, strict=True)) | feedback)
 
         parameters = [Parameter(name, Parameter.POSITIONAL_ONLY) for name in place.arguments]
-        parameters += [Parameter(name, Parameter.KEYWORD_ONLY) for name in sorted(steering)]
+        parameters += [Parameter(name, Parameter.KEYWORD_ONLY) for name in sorted(fed_back)]
         function.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         return function
 

@@ -52,7 +52,7 @@ def rows_of(path: Path, lines: Iterable[str], separator: str, above: int = 0) ->
 
 
 @dataclass
-class Numbers:
+class NumberReader:
     """Turns cells into numbers, and holds the whole file to one decimal mark."""
 
     path: Path

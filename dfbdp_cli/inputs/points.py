@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..equation.errors import InputError
-from .cells import USUAL_MARK, Numbers, declared_separator, lines_of, rows_of
+from .cells import USUAL_MARK, NumberReader, declared_separator, lines_of, rows_of
 from .encoding import open_text
 
 MAX_HEADER_ROW = 100  # the header is looked for this far down
@@ -42,7 +42,7 @@ def read_points(path: Path, d: int, rows: int = 8192) -> Iterator[Points]:
         head = list(islice(source, MAX_HEADER_ROW))
         header = _find_header(path, head, names)
         pick = itemgetter(*_positions(path, header, names))
-        numbers = Numbers(path, names, USUAL_MARK.get(header.separator, ""))
+        numbers = NumberReader(path, names, USUAL_MARK.get(header.separator, ""))
         cells: list[str] = []
         lines: list[int] = []
         for line, row in _rows(path, header, chain(head[header.line :], source)):
@@ -58,7 +58,7 @@ def read_points(path: Path, d: int, rows: int = 8192) -> Iterator[Points]:
     yield last
 
 
-def _points(numbers: Numbers, cells: list[str], lines: list[int]) -> Points:
+def _points(numbers: NumberReader, cells: list[str], lines: list[int]) -> Points:
     table = numbers.convert(cells, lines)
     return Points(table[:, 0], table[:, 1:], np.array(lines))
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..equation.errors import InputError
-from .cells import TO_ASCII, USUAL_MARK, Numbers, declared_separator, float_or_nan, lines_of, rows_of
+from .cells import TO_ASCII, USUAL_MARK, NumberReader, declared_separator, float_or_nan, lines_of, rows_of
 from .encoding import open_text
 
 _DAMAGED_NUMBER = re.compile(
@@ -168,7 +168,7 @@ def read_text_table(path: Path, content: bytes) -> np.ndarray:
         cells[0] = "0"  # the corner between two axes
     if separator == "," and not declared:
         _require_commas_to_separate(path, headings, rows, first)
-    numbers = Numbers(path, [str(j + 1) for j in range(first, width)], USUAL_MARK.get(separator, ""))
+    numbers = NumberReader(path, [str(j + 1) for j in range(first, width)], USUAL_MARK.get(separator, ""))
     table = numbers.convert(cells, [row.line for row in rows])
     numbers.require_clear_mark()
     return table

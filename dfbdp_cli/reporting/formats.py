@@ -16,7 +16,7 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from .records import Value, is_number
-from .tables import Column, Row, Table
+from .tables import Column, ReportTable, Row
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
@@ -51,17 +51,19 @@ def plain(value: Value, spec: str = "") -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in line)
 
 
-def print_table(table: Table, title: str = "") -> None:
+def print_table(table: ReportTable, title: str = "") -> None:
     """No figure is ever wrapped or cut. In a narrow terminal the headings and the cause fold."""
     text = _render(table)
     if sys.stdout.isatty() and _width(text) > (room := shutil.get_terminal_size().columns):
-        others = _render(Table([column for column in table.columns if column.key != "error"], table.rows), fold=True)
+        others = _render(
+            ReportTable([column for column in table.columns if column.key != "error"], table.rows), fold=True
+        )
         text = _render(table, fold=True, cause_width=max(room - _width(others) - 3, 20))
     encoding = sys.stdout.encoding or "utf-8"
     print((f"\n{title}\n{text}" if title else text).encode(encoding, "replace").decode(encoding), flush=True)
 
 
-def _render(table: Table, fold: bool = False, cause_width: int | None = None) -> str:
+def _render(table: ReportTable, fold: bool = False, cause_width: int | None = None) -> str:
     drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for column in table.shown:
         drawn.add_column(
@@ -81,11 +83,11 @@ def _width(text: str) -> int:
     return max(map(cell_len, text.splitlines()), default=0)
 
 
-def _numeric(table: Table, column: Column) -> bool:
+def _numeric(table: ReportTable, column: Column) -> bool:
     return not any(isinstance(row.get(column.key), str | bool) for row in table.rows)
 
 
-def write_csv(table: Table, path: Path) -> None:
+def write_csv(table: ReportTable, path: Path) -> None:
     keys = [column.key for column in table.columns]
     with path.open("w", newline="", encoding="utf-8") as file:
         lines: list[list] = [keys, *([row.get(key) for key in keys] for row in table.rows)]
@@ -98,7 +100,7 @@ def _csv_cell(value: Value) -> str:
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text) else text
 
 
-def write_latex(table: Table, path: Path) -> None:
+def write_latex(table: ReportTable, path: Path) -> None:
     columns = table.shown
     alignment = "".join("p{6cm}" if c.key == "error" else "r" if _numeric(table, c) else "l" for c in columns)
     lines = [
@@ -126,7 +128,7 @@ def html_text(value: Value, spec: str = "") -> str:
     return html.escape(plain(value, spec))
 
 
-def html_table(table: Table) -> str:
+def html_table(table: ReportTable) -> str:
     """A cause has a line of its own under its row, since beside the figures it would run off the page."""
     kinds = {c: "number" if _numeric(table, c) else "text" for c in table.shown if c.key != "error"}
 

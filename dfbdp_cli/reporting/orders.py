@@ -15,7 +15,7 @@ ERRORS = ("y0_uncorrected_rel_error", "u_rel_rmse", "grad_rel_rmse")
 
 
 @dataclass(frozen=True)
-class Fit:
+class OrderFit:
     steps: list[float]
     errors: list[float]
     order: float
@@ -25,7 +25,7 @@ class Fit:
 class Study:
     settings: dict[str, Value]
     grids: int
-    fits: dict[str, Fit]  # by a name in ERRORS, or DIFFERENCES
+    fits: dict[str, OrderFit]  # by a name in ERRORS, or DIFFERENCES
 
 
 def fit_orders(runs: Sequence[Run]) -> list[Study]:
@@ -49,13 +49,13 @@ def _means(grids: dict[float, list[Run]], figure: str) -> dict[float, float]:
     return {step: value for step, runs in grids.items() if (value := mean(runs, figure)) is not None}
 
 
-def _fit_errors(by_step: dict[float, float]) -> Fit | None:
+def _fit_errors(by_step: dict[float, float]) -> OrderFit | None:
     steps = [step for step, error in by_step.items() if error > 0]
     errors = [by_step[step] for step in steps]
-    return Fit(steps, errors, float(np.polyfit(np.log(steps), np.log(errors), 1)[0])) if len(steps) > 1 else None
+    return OrderFit(steps, errors, float(np.polyfit(np.log(steps), np.log(errors), 1)[0])) if len(steps) > 1 else None
 
 
-def _fit_differences(by_step: dict[float, float]) -> Fit | None:
+def _fit_differences(by_step: dict[float, float]) -> OrderFit | None:
     """Least squares for p in log |y(h) − y(h')| = c + log |hᵖ − h'ᵖ|, over successive steps h > h'.
 
     A straight line against h would give p only where the steps fall by a constant ratio.
@@ -67,4 +67,4 @@ def _fit_differences(by_step: dict[float, float]) -> Fit | None:
     coarse, fine, differences = steps[None, :-1][:, moved], steps[None, 1:][:, moved], differences[moved]
     orders = np.r_[-8000:0, 1:8001][:, None] / 1000
     misfit = np.log(differences[None] / np.abs(coarse**orders - fine**orders)).var(axis=1)
-    return Fit(coarse[0].tolist(), differences.tolist(), orders[misfit.argmin()].item())
+    return OrderFit(coarse[0].tolist(), differences.tolist(), orders[misfit.argmin()].item())

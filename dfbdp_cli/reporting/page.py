@@ -8,7 +8,7 @@ from .formats import html_table, html_text
 from .plots import CAPTIONS
 from .records import Run
 from .settings import group, label, varying
-from .tables import Table
+from .tables import ReportTable
 
 FEW_RUNS = 4  # Beyond this, the runs' own plots would bury the comparison.
 
@@ -44,7 +44,7 @@ the order comes from its differences between successive grids.</p>"""
 
 
 def render_page(
-    name: str, runs: Sequence[Run], results: Table, orders: Table | None, plots: Mapping[str, bytes]
+    name: str, runs: Sequence[Run], results: ReportTable, orders: ReportTable | None, plots: Mapping[str, bytes]
 ) -> str:
     title = f"dfbdp report: {html_text(name)}"
     done = sum(run.status == "ok" for run in runs)

@@ -20,7 +20,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     columns: list[Column]
     rows: list[Row]
 
@@ -51,7 +51,7 @@ _RESULTS = (
 QUANTITIES = dict(zip((*ERRORS, DIFFERENCES), ("uncorrected y0", "u", "grad", "y0 differences"), strict=True))
 
 
-def job_table(runs: Sequence[Run], published: Sequence[Mapping]) -> Table:
+def job_table(runs: Sequence[Run], published: Sequence[Mapping]) -> ReportTable:
     keys = varying(runs) or ["problem.name"]
     named = len(group(runs, keys)) < len(runs) or not all(run.settings for run in runs)
     rows = []
@@ -63,7 +63,7 @@ def job_table(runs: Sequence[Run], published: Sequence[Mapping]) -> Table:
     return _table(["folder", *keys], _RESULTS, rows)
 
 
-def group_table(runs: Sequence[Run]) -> Table:
+def group_table(runs: Sequence[Run]) -> ReportTable:
     keys = varying(runs, ignore=("seed",)) or ["problem.name"]
     rows = [settings | _pool(members) for settings, members in group([run for run in runs if run.settings], keys)]
     # Without its settings a run belongs to no group.
@@ -71,7 +71,7 @@ def group_table(runs: Sequence[Run]) -> Table:
     return _table([*keys, "folder"], _RESULTS, rows)
 
 
-def order_table(studies: Sequence[Study]) -> Table:
+def order_table(studies: Sequence[Study]) -> ReportTable:
     columns = [Column(f"order_{name}", heading, ".2f") for name, heading in QUANTITIES.items()]
     rows = [
         study.settings
@@ -100,6 +100,6 @@ def _pool(runs: Sequence[Run]) -> Row:
     }
 
 
-def _table(keys: Sequence[str], results: Sequence[Column], rows: list[Row]) -> Table:
+def _table(keys: Sequence[str], results: Sequence[Column], rows: list[Row]) -> ReportTable:
     columns = [*(Column(key, "problem" if key == "problem.name" else key) for key in keys), *results]
-    return Table([column for column in columns if any(row.get(column.key) is not None for row in rows)], rows)
+    return ReportTable([column for column in columns if any(row.get(column.key) is not None for row in rows)], rows)

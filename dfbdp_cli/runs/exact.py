@@ -12,10 +12,10 @@ from jax import Array
 from ..equation.events import SAME_TIME
 from ..equation.problem import Equation
 from ..equation.shapes import Function
-from ..solver.control.policy import steer_for
-from ..solver.forward.dates import Moment, event_anchors, landing, moments
+from ..solver.control.policy import feedback_for
+from ..solver.forward.dates import EventTime, event_anchors, landing, moments
 from ..solver.planning.trial import describe
-from ..solver.step.rule import Rule
+from ..solver.step.constraint import Constraint
 from ..tracing.kernels import compiled
 from ..tracing.xla_options import Use
 
@@ -41,16 +41,16 @@ def _mismatch(stated: np.ndarray, needed: np.ndarray, size: float) -> int | None
     return int(misses.argmax()) if misses.max() > TOLERANCE * size + 1e-12 else None
 
 
-def _around_date(rule: Rule, exact: Function, moment: Moment, x: Array) -> tuple[Array, Array]:
-    equation, horizon = rule.equation, rule.equation.horizon
-    t, there = moment.t, landing(equation, moment, x)
+def _around_date(constraint: Constraint, exact: Function, when: EventTime, x: Array) -> tuple[Array, Array]:
+    equation, horizon = constraint.equation, constraint.equation.horizon
+    t, there = when.t, landing(equation, when, x)
     later = jnp.where(t < horizon, exact(jnp.minimum(t + BESIDE * horizon, horizon), there), equation.terminal(there))
-    return rule.bounded(t, x, exact(t - BESIDE * horizon, x)), rule(moment, x, later)
+    return constraint.bounded(t, x, exact(t - BESIDE * horizon, x)), constraint(when, x, later)
 
 
 def _on_dates(equation: Equation, exact: Function, states: np.ndarray) -> str | None:
     """Every state at the horizon, and states in turn on the events' dates."""
-    rule, horizon = Rule(equation), equation.horizon
+    constraint, horizon = Constraint(equation), equation.horizon
     dates = np.array([date for date, _ in event_anchors(equation) if SAME_TIME < date / horizon < 1 - SAME_TIME])
     times = np.unique(np.append(dates, horizon))
     picks = np.concatenate(
@@ -61,7 +61,7 @@ def _on_dates(equation: Equation, exact: Function, states: np.ndarray) -> str | 
         np.resize(states, (len(picks), equation.d)),
     )
 
-    stated, needed = _mapped(partial(_around_date, rule, exact), when, states)
+    stated, needed = _mapped(partial(_around_date, constraint, exact), when, states)
     if (worst := _mismatch(stated, needed, float(np.abs(needed).mean()))) is None:
         return None
     if when.t[worst] == horizon:
@@ -104,13 +104,13 @@ def _on_walls(equation: Equation, exact: Function, times: np.ndarray, states: np
     return f"on the domain's edge, at {where}, it is {stated[worst]:.6g} where problem.boundary is {needed[worst]:.6g}"
 
 
-def _imbalance(rule: Rule, exact: Function, rules: list[Any], t: Array, x: Array) -> tuple[Array, ...]:
-    equation, d = rule.equation, rule.equation.d
+def _imbalance(constraint: Constraint, exact: Function, rules: list[Any], t: Array, x: Array) -> tuple[Array, ...]:
+    equation, d = constraint.equation, constraint.equation.d
 
     def u(x: Array) -> Array:
-        return rule.bounded(t, x, exact(t, x))
+        return constraint.bounded(t, x, exact(t, x))
 
-    equation = equation.given(steer_for(equation, u, t, x))
+    equation = equation.given(feedback_for(equation, u, t, x))
     y, (rate, slope) = jax.value_and_grad(exact, (0, 1))(t, x)
 
     def curvature(j: Array) -> Array:
@@ -130,12 +130,14 @@ def _imbalance(rule: Rule, exact: Function, rules: list[Any], t: Array, x: Array
     driver = equation.driver(t, x, y, equation.sigma.transposed(t, x, slope), b)
     terms = jnp.stack([rate, equation.drift(t, x) @ slope, jax.vmap(curvature)(jnp.arange(d)).sum(), jumps, driver])
     size = jnp.abs(terms).sum() + LEAST_TERMS * jnp.abs(y) / equation.horizon
-    return rule.imbalance(t, x, y, terms.sum()), *(jnp.where(equation.inside(t, x), part, 0) for part in (size, doubt))
+    return constraint.imbalance(t, x, y, terms.sum()), *(
+        jnp.where(equation.inside(t, x), part, 0) for part in (size, doubt)
+    )
 
 
 def _interior(equation: Equation, exact: Function, times: np.ndarray, states: np.ndarray) -> str | None:
     residual, size, doubt = _mapped(
-        partial(_imbalance, Rule(equation), exact, [each.measure.thorough_rule for each in equation.sources]),
+        partial(_imbalance, Constraint(equation), exact, [each.measure.thorough_rule for each in equation.sources]),
         times,
         states,
     )

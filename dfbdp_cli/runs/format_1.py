@@ -42,7 +42,7 @@ class Format1Surface:
         self.times = self._table["times"]
         self._picks = self._recognised(problem) if len(self._encoding["fingerprints"]) else []
 
-    def habit(self, t: Array) -> None:
+    def trust_region(self, t: Array) -> None:
         return None
 
     def near_date(self, t: np.ndarray) -> np.ndarray:
@@ -58,13 +58,13 @@ class Format1Surface:
         found = []
         for source in sources:
             anatomy = source.anatomy
-            scalars, contests = [*anatomy.kinks, *anatomy.reductions, -1], anatomy.contests
+            scalars, extrema = [*anatomy.kinks, *anatomy.reductions, -1], anatomy.extrema
             if every_value:
                 places = range(len(anatomy.numbers))
                 scalars = [place for place in places if anatomy.size(place) == 1]
-                contests = [(place, sign) for place in places if anatomy.size(place) > 1 for sign in (1.0, -1.0)]
+                extrema = [(place, sign) for place in places if anatomy.size(place) > 1 for sign in (1.0, -1.0)]
             found += [Candidate(source, place) for place in scalars]
-            found += [Candidate(source, place, sign, width) for place, sign in contests for width in widths]
+            found += [Candidate(source, place, sign, width) for place, sign in extrema for width in widths]
             if source is sources[0] and self._encoding["deviation"].any():
                 found += [Candidate(source, place, lookahead=shift) for shift in LOOKAHEADS for place in scalars]
         return found

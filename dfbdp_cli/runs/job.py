@@ -77,7 +77,7 @@ def open_folder(job: Job, folder: RunFolder) -> None:
 def _history(result: Result) -> str:
     rows = [
         f"{repeat},{step},{outcome.level.grid.times[step]:.9g},{record.iterations},{record.loss:.6g}\n"
-        for repeat, outcome in enumerate(result.outcomes)
+        for repeat, outcome in enumerate(result.repeats)
         for step, record in enumerate(outcome.level.records)
     ]
     return "repeat,step,t,iterations,loss\n" + "".join(rows)
@@ -87,8 +87,8 @@ def _rehearse_the_end(job: Job, table: Table) -> None:
     solver = job.solver
     stored_views(solver.model.features, solver.pilot)
     if job.answers.exact:
-        lane = np.zeros((solver.simulation.batch.width, solver.equation.d))
-        comparison(solver, job.answers.exact)(one_time(table, 0), lane)
+        chunk = np.zeros((solver.simulation.batch.width, solver.equation.d))
+        comparison(solver, job.answers.exact)(one_time(table, 0), chunk)
     if job.plots:
         Plotted(solver.values, table, job.answers.exact).curves(0, solver.equation.x0[None])
 
@@ -104,7 +104,7 @@ def _measure(job: Job, result: Result, survey: Survey, folder: RunFolder, journa
                 errors = survey.errors(job.answers.exact)
     if reference:
         for name, field in (("y0_rel_error", "y0"), ("y0_uncorrected_rel_error", "y0_uncorrected")):
-            errors[name] = float(np.mean([abs(getattr(outcome, field) / reference - 1) for outcome in result.outcomes]))
+            errors[name] = float(np.mean([abs(getattr(outcome, field) / reference - 1) for outcome in result.repeats]))
     known_key = "reference" if "reference" in job.config["problem"] else "exact"
     for caution in [
         *result.notes,

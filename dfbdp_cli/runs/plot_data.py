@@ -39,10 +39,10 @@ def _policy(survey: Survey, i: int, line: np.ndarray) -> dict[str, np.ndarray]:
     result = survey.result
     if not (controls := result.solver.equation.controls):
         return {}
-    layer, one_step = result.outcomes[0].level.layers[i], result.scheme.one_step
-    lane = one_step.batch.rows(np.resize(line, (one_step.batch.width, line.shape[1])))
-    steered: Any = one_step.steer(key_for(SURVEY), layer, result.plan.grid.times[i], 0.0, lane)
-    columns = np.column_stack([steered.steer[name] for name in controls.shapes])[: len(line)].T
+    layer, one_step = result.repeats[0].level.layers[i], result.scheme.one_step
+    chunk = one_step.batch.rows(np.resize(line, (one_step.batch.width, line.shape[1])))
+    decision: Any = one_step.feedback(key_for(SURVEY), layer, result.plan.grid.times[i], 0.0, chunk)
+    columns = np.column_stack([decision.feedback[name] for name in controls.shapes])[: len(line)].T
     return dict(zip(controls.columns, columns, strict=True))
 
 
@@ -70,8 +70,8 @@ def _slice(survey: Survey, plotted: Plotted, i: int) -> dict[str, Any]:
 def _exercise(survey: Survey, plotted: Plotted) -> tuple[Any, ...]:
     """The times, the axes [times, d, points], where it is exercised on them, and whether that is at any time."""
     values, times = survey.result.solver.values, plotted.table.times
-    rule, d = values.rule, values.model.equation.d
-    picks = [i for i in range(1, len(times) - 1) if rule.always_decides or rule.decides(plotted.moments[i])]
+    constraint, d = values.constraint, values.model.equation.d
+    picks = [i for i in range(1, len(times) - 1) if constraint.always_decides or constraint.decides(plotted.moments[i])]
     if d > 2 or not picks:
         return ()
     shown = np.linspace(0, len(picks) - 1, MOST_BANDS) if d == 1 else np.linspace(0, len(picks) - 1, PANELS + 1)[1:]
@@ -81,12 +81,14 @@ def _exercise(survey: Survey, plotted: Plotted) -> tuple[Any, ...]:
     meshes = [np.stack(np.meshgrid(*own), axis=-1).reshape(-1, d) for own in axes]
     found = [plotted.before_events(i, mesh).exercised for i, mesh in zip(picks, meshes, strict=True)]
     regions = np.reshape(found, (len(picks), *[POINTS // d] * d))
-    return (times[picks], axes, regions, rule.always_decides) if regions.any() or rule.always_decides else ()
+    return (
+        (times[picks], axes, regions, constraint.always_decides) if regions.any() or constraint.always_decides else ()
+    )
 
 
 def plot_data(survey: Survey, exact: Function | None) -> dict[str, Any]:
     result, (states, jumps) = survey.result, survey.paths
-    plotted, times = Plotted(result.solver.values, result.table(result.outcomes[:1]), exact), result.plan.grid.times
+    plotted, times = Plotted(result.solver.values, result.table(result.repeats[:1]), exact), result.plan.grid.times
     # Some paths that jump, even where jumps are rare.
     shown = np.unique([*np.flatnonzero(jumps.any(axis=0))[:JUMPING_PATHS], *range(PLOTTED_PATHS - JUMPING_PATHS)])
     sliced = sorted({int(np.abs(times[:-1] - share * times[-1]).argmin()) for share in SLICE_TIMES})
@@ -97,5 +99,5 @@ def plot_data(survey: Survey, exact: Function | None) -> dict[str, Any]:
         "jumps": jumps[:, shown],
         "slices": [_slice(survey, plotted, i) for i in sliced],
         "exercise": _exercise(survey, plotted),
-        "losses": [[float(record.loss) for record in outcome.level.records] for outcome in result.outcomes],
+        "losses": [[float(record.loss) for record in outcome.level.records] for outcome in result.repeats],
     }

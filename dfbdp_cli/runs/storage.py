@@ -26,9 +26,9 @@ from ..solver.forward.stepper import Stepper
 from ..solver.forward.substeps import Splitting
 from ..solver.planning.pilot import Pilot
 from ..solver.solution import Solution
+from ..solver.step.constraint import Constraint
 from ..solver.step.expectation import Sampling
 from ..solver.step.intervals import Weighting
-from ..solver.step.rule import Rule
 from ..solver.step.values import Values
 from ..solver.surface.network_surface import NetworkSurface
 from ..solver.surface.pointwise import Surface
@@ -37,6 +37,7 @@ from .fingerprints import fingerprints, recognised
 from .folder import RunFolder
 
 Arrays = dict[str, Any]  # nested, as in networks.npz
+STORED_AS = {"trust_regions": "habits"}  # the table's fields whose names in the format differ
 SAME_Y0 = 1e-3  # of u's scale: well above rounding, and below any edit that matters
 
 
@@ -132,9 +133,9 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot, reci
     layers = {"biases": _numbered(networks.biases), "kernels": _numbered(networks.kernels)}
     shape = {"sizes": np.array(network.sizes), "skipped": network.skipped, "activation": network.activation}
     optional = {name: value for name in ("differences", "enclosure") if (value := getattr(model, name)) is not None}
+    table = surface.table._asdict() | {"networks": networks._asdict() | layers}
     arrays = {
-        "table": {key: value for key, value in surface.table._asdict().items() if value is not None}
-        | {"networks": networks._asdict() | layers},
+        "table": {STORED_AS.get(key, key): value for key, value in table.items() if value is not None},
         "model": shape | optional | {"offset": model.offset, "scale": model.scale},
         "stepper": {
             "logarithmic": model.stepper.logarithmic,
@@ -160,9 +161,13 @@ def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     edges, discrete = (
         kind(**own[key]) if key in own else None for key, kind in (("edges", Edges), ("discrete", Discrete))
     )
-    splitting, rule = _read_splitting(own.get("splitting")), Rule(equation)
+    splitting, constraint = _read_splitting(own.get("splitting")), Constraint(equation)
     stepper = Stepper(equation, own["logarithmic"], edges, discrete, float(own["busiest"]), splitting)  # type: ignore[arg-type]
-    sources, stored, shape = sources_of(equation, rule.payoffs, rule.shapes), arrays["features"], arrays["model"]
+    sources, stored, shape = (
+        sources_of(equation, constraint.payoffs, constraint.shapes),
+        arrays["features"],
+        arrays["model"],
+    )
     views = tuple(_read_view(view, sources) for view in _in_order(arrays.get("views", {})))
     frame = _read_frame(stored["frame"])
     inputs, *hidden = shape["sizes"].tolist()
@@ -173,7 +178,9 @@ def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     model = Model(features, network, float(shape["offset"]), float(shape["scale"]), *optional)
     networks = arrays["table"]["networks"]
     weights = Weights(**networks | {name: _in_order(networks[name]) for name in ("biases", "kernels")})
-    return NetworkSurface(Values(model, rule), Table(**arrays["table"] | {"networks": weights}))
+    fields = {stored: field for field, stored in STORED_AS.items()}
+    table = {fields.get(key, key): value for key, value in arrays["table"].items()} | {"networks": weights}
+    return NetworkSurface(Values(model, constraint), Table(**table))
 
 
 def stored_config(path: Path) -> Config:

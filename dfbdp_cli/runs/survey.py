@@ -11,7 +11,7 @@ from jax import Array
 
 from ..equation.problem import Equation
 from ..equation.shapes import Function, Point, Scalar
-from ..solver.forward.dates import each_moment
+from ..solver.forward.dates import event_times
 from ..solver.forward.noise import key_for
 from ..solver.grid import Anchor
 from ..solver.solve import Result, Solver
@@ -26,14 +26,14 @@ ERRORS = ("u_rel_rmse", "grad_rel_rmse", "B_rel_rmse")
 
 def _nonlocal(equation: Equation, u: Function, t: Scalar, x: Point) -> Scalar:
     """Under the nominal controls, if there are any."""
-    steer = {"y": u(x)} if equation.coupled else None
-    return equation.given(steer).sources.nonlocal_term(u, t, x)
+    feedback = {"y": u(x)} if equation.coupled else None
+    return equation.given(feedback).sources.nonlocal_term(u, t, x)
 
 
 def exact_after(values: Values, exact: Function, t: Scalar, kind: Array, x: Point) -> Scalar:
     """At a grid time of that kind. On a date, it is the side after it."""
     later = jnp.where(kind >= Anchor.BREAK, values.model.equation.after(t), t)
-    return values.rule.bounded(later, x, exact(later, x))
+    return values.constraint.bounded(later, x, exact(later, x))
 
 
 def _both_sides(values: Values, exact: Function, b_points: int, table: Table, x: Array) -> list[list[Array]]:
@@ -51,12 +51,12 @@ def _both_sides(values: Values, exact: Function, b_points: int, table: Table, x:
 
 
 def comparison(solver: Solver, exact: Function) -> Callable[[Table, Any], list[list[Array]]]:
-    """Of a table of one time, at a lane of states."""
+    """Of a table of one time, at a chunk of states."""
     b_points = int(np.clip(B_NUMBERS // (solver.equation.sources.nodes * solver.equation.d), 2, 256))
     return compiled(partial(_both_sides, solver.values, exact, b_points))
 
 
-class Paths(NamedTuple):
+class SurveyPaths(NamedTuple):
     states: np.ndarray  # [times, paths, d]
     jumps: np.ndarray  # [steps, paths]
 
@@ -66,20 +66,20 @@ class Survey:
         self.result = result
 
     @cached_property
-    def paths(self) -> Paths:
-        """One lane, under the first repeat's policy."""
-        solver, grid, layers = self.result.solver, self.result.plan.grid, self.result.outcomes[0].level.layers
-        simulation, seed, moments = solver.simulation, solver.settings.seed, each_moment(solver.equation, grid.times)
+    def paths(self) -> SurveyPaths:
+        """One chunk, under the first repeat's policy."""
+        solver, grid, layers = self.result.solver, self.result.plan.grid, self.result.repeats[0].level.layers
+        simulation, seed, moments = solver.simulation, solver.settings.seed, event_times(solver.equation, grid.times)
         x = simulation.land(moments[0], simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=0.0)[0])
         states, jumps = [x], []
         for i in range(grid.steps):
             t, h = grid.span(i)
-            steered = self.result.scheme.one_step.steer(key_for(seed, SURVEY), layers[i], t, 0.0, x)
-            x, _, jumped = simulation.untilted(key_for(seed, SURVEY, i), t, h, x, steered and steered.steer)
+            decision = self.result.scheme.one_step.feedback(key_for(seed, SURVEY), layers[i], t, 0.0, x)
+            x, _, jumped = simulation.untilted(key_for(seed, SURVEY, i), t, h, x, decision and decision.feedback)
             x = simulation.land(moments[i + 1], x)
             states.append(x)
             jumps.append(jumped)
-        return Paths(np.stack(states), np.stack(jumps))
+        return SurveyPaths(np.stack(states), np.stack(jumps))
 
     def errors(self, exact: Function) -> dict[str, float | None]:
         """As means over the repeats, at the times between the start and the horizon."""
@@ -90,7 +90,7 @@ class Survey:
         def along(table: Table) -> list[Any]:
             return jax.device_get(batch.each(lambda _, i: compare(one_time(table, i), states[i]), inner))
 
-        runs = [along(self.result.table([outcome])) for outcome in self.result.outcomes]
+        runs = [along(self.result.table([outcome])) for outcome in self.result.repeats]
         for k, name in enumerate(ERRORS[: len(runs[0][0][0]) if inner else 0]):
             pairs = np.array([[[side[k] for side in step] for step in run] for run in runs], float)
             misses, size = pairs[:, :, 0] - pairs[:, :, 1], np.linalg.norm(pairs[0, :, 1])

@@ -17,7 +17,7 @@ class Anchor(IntEnum):
     NONE = 0
     KNOT = 1  # something changes fast here
     BREAK = 2  # a coefficient jumps, so the driver has two values
-    DATE = 3  # a rule changes u, and may leave a kink; the horizon is one
+    DATE = 3  # a constraint changes u, and may leave a kink; the horizon is one
 
 
 Anchors = list[tuple[float, Anchor]]

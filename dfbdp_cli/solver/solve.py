@@ -11,16 +11,17 @@ from ..equation.errors import SolveError
 from ..equation.problem import Equation
 from ..equation.variants import Variants
 from ..tracing.kernels import import_when_compiling
-from ..tracing.skeleton import trace_in_both_precisions
+from ..tracing.static_part import trace_in_both_precisions
 from .approximation.model import Model
 from .error.anywhere import Recipe
-from .error.ladder import first_work
-from .error.repeat import ErrorParts, Outcome, rehearse_run, run_once
+from .error.hierarchy import first_work
+from .error.repeat import ErrorParts, Repeat, rehearse_run, run_once
 from .error.spending import spending_more
 from .forward.simulation import Simulation
 from .forward.stepper import Stepper
 from .planning.notes import notes_on
-from .planning.order import Wishes, is_short_lived
+from .planning.order import Wishes
+from .planning.pace import is_short_lived
 from .planning.pilot import choose_features, look
 from .planning.plan import Plan, make_plan, network_for, path_count, work
 from .planning.probe import probe
@@ -31,11 +32,12 @@ from .schemes import scheme_for
 from .schemes.base import Scheme
 from .sensitivities.discontinuities import switches_within_steps
 from .sensitivities.estimate import foreseen_work, sensitivities
+from .sensitivities.flags import smooth_coordinates
 from .sensitivities.request import notes_on_discrete, requested
 from .settings import Settings
 from .solution import Solution
+from .step.constraint import Constraint
 from .step.one_step import OneStep
-from .step.rule import Rule
 from .step.values import Values
 from .surface.network_surface import NetworkSurface
 from .surface.table import Table, tabulate
@@ -44,7 +46,7 @@ from .training.proposal import Proposal
 from .training.settling import for_profiles, settled
 
 SETTLING = 2**20  # labels the random streams that no repeat has
-RETREAT = "the first plan broke down, so this result comes from a safer one, with an implicit, clipped driver."
+FALLBACK = "the first plan broke down, so this result comes from a safer one, with an implicit, clipped driver."
 
 
 def _wishes(equation: Equation, settings: Settings, kind: type[Scheme]) -> Wishes:
@@ -59,23 +61,24 @@ class Solver:
     def __init__(self, equation: Equation, settings: Settings, variants: Variants | None = None) -> None:
         """Sensitivities need the equation's `variants`."""
         self.equation, self.settings, self.variants, net = equation, settings, variants, settings.net
-        kind, rule = scheme_for(settings, equation), Rule(equation)
+        kind, constraint = scheme_for(settings, equation), Constraint(equation)
         stated = stated_times(settings.grid, equation.horizon)
         batch = Batch(path_count(equation, settings), equation.d, settings)
         import_when_compiling("flax.nnx")
         plain = Simulation(Stepper(equation, settings.grid.logarithmic(equation.d)), batch)
         self.pilot = pilot = look(
-            plain, rule, None if stated is None else len(stated) - 1, _wishes(equation, settings, kind)
+            plain, constraint, None if stated is None else len(stated) - 1, _wishes(equation, settings, kind)
         )
         stepper = pilot.stepper
-        self.request = (
-            requested(settings.sensitivities, variants, stepper) if settings.sensitivities and variants else None
-        )
+        self.request = None
+        if settings.sensitivities and variants:
+            smooth = smooth_coordinates(stepper, pilot.times, pilot.states)
+            self.request = requested(settings.sensitivities, variants, stepper, smooth)
         if self.request and pilot.exact_forward:  # a step may be exact at this value of a param alone
             exact = all(probe(*world, pilot.times, pilot.states).exact_forward for world in self.request.neighbours)
             self.pilot = pilot = pilot if exact else replace(pilot, exact_forward=False, order=1, exact_rate=None)
-        features = choose_features(stepper, rule, pilot, summarise=net.features == "auto")
-        self.plan = plan = make_plan(settings, rule, pilot, features, kind.order)
+        features = choose_features(stepper, constraint, pilot, summarise=net.features == "auto")
+        self.plan = plan = make_plan(settings, constraint, pilot, features, kind.order)
         stepper = stepper.with_splitting(plan.splitting)
         features, self.request = features._replace(stepper=stepper), self.request and self.request.stepped_by(stepper)
         life = pilot.pace.lifetime if is_short_lived(equation, pilot.pace.lifetime) else None
@@ -85,9 +88,11 @@ class Solver:
             pilot.scatter.scale * np.finfo(settings.dtype).eps ** (1 / 3) if net.gradient == "central" else None
         )
         network = network_for(features, settings, plan.width, plan.depth)
-        values = Values(Model(features, network, pilot.y_offset, pilot.y_scale, differences, pilot.enclosure), rule)
+        values = Values(
+            Model(features, network, pilot.y_offset, pilot.y_scale, differences, pilot.enclosure), constraint
+        )
         self.scheme = kind(OneStep(values, self.simulation, plan.sampling, plan.marks, pilot.scatter.scale), plan)
-        self.notes = notes_on(pilot, plan, stated) + notes_on_discrete(stepper, settings.sensitivities)
+        self.notes = notes_on(pilot, plan, stated) + notes_on_discrete(self.request)
 
     @property
     def model(self) -> Model:
@@ -118,26 +123,26 @@ class Solver:
             scheme, proposal = settled(scheme, self.pilot.scatter, (*labels, SETTLING), journal)
         else:
             proposal = for_profiles(scheme, self.pilot)
-        outcomes: list[Outcome] = []
-        for repeat in range(settings.repeats):
-            grid = outcomes[0].level.grid if outcomes else None
-            outcomes.append(run_once(scheme, self.pilot, proposal, settings, (*labels, repeat), journal, grid, budget))
+        repeats: list[Repeat] = []
+        for number in range(settings.repeats):
+            grid = repeats[0].level.grid if repeats else None
+            repeats.append(run_once(scheme, self.pilot, proposal, settings, (*labels, number), journal, grid, budget))
         solver.scheme = scheme
-        return Result(solver, scheme, replace(plan, grid=outcomes[0].level.grid), outcomes, [])
+        return Result(solver, scheme, replace(plan, grid=repeats[0].level.grid), repeats, [])
 
     def run(self, attempt: int, journal: Journal, budget: float) -> "Result":
         """By the plan or, if that breaks down, by a safer one."""
         failures = []
-        for retreat, plan in enumerate([self.plan, self.plan.safer()]):
+        for fallback, plan in enumerate([self.plan, self.plan.safer()]):
             try:
-                result = self._by(plan, (self.settings.seed, attempt, retreat), journal, budget)
+                result = self._by(plan, (self.settings.seed, attempt, fallback), journal, budget)
             except Breakdown as error:
                 journal.log(f"broke down: {error}")
                 if not error.curable:
                     raise SolveError(str(error)) from None
                 failures.append(error)
             else:
-                return replace(result, notes=[RETREAT] * retreat)
+                return replace(result, notes=[FALLBACK] * fallback)
         raise SolveError(f"{failures[0]} A safer plan broke down too.")
 
 
@@ -146,7 +151,7 @@ class Result:
     solver: Solver
     scheme: Scheme
     plan: Plan  # as it was carried out
-    outcomes: list[Outcome]
+    repeats: list[Repeat]
     notes: list[str]
     attempts: int = 1
     sensitivities: dict[str, Any] | None = None
@@ -154,28 +159,28 @@ class Result:
     @property
     def settled(self) -> bool:
         """Whether the bound rests on a convergence that was seen."""
-        return all(outcome.limit.settled for outcome in self.outcomes)
+        return all(repeat.limit.settled for repeat in self.repeats)
 
     def meets(self, tolerance: float) -> bool:
         return self.settled and self.bound <= tolerance * abs(self.y0)
 
     @property
     def parts(self) -> ErrorParts:
-        parts = ErrorParts(*np.mean([outcome.parts for outcome in self.outcomes], axis=0).tolist())
-        return parts._replace(sampling=parts.sampling / len(self.outcomes) ** 0.5)
+        parts = ErrorParts(*np.mean([repeat.parts for repeat in self.repeats], axis=0).tolist())
+        return parts._replace(sampling=parts.sampling / len(self.repeats) ** 0.5)
 
     def causes(self, allowed: float) -> ErrorParts:
         """The parts, each under the setting that would shrink it."""
         parts = self.parts
         if not self.settled:
             return parts._replace(time_step=max(parts.time_step, allowed))
-        if any(outcome.limit.measured for outcome in self.outcomes):
+        if any(repeat.limit.measured for repeat in self.repeats):
             return parts
         return parts._replace(sampling=parts.sampling + parts.time_step, time_step=0.0)
 
     @property
     def y0(self) -> float:
-        return float(np.mean([outcome.y0 for outcome in self.outcomes]))
+        return float(np.mean([repeat.y0 for repeat in self.repeats]))
 
     @property
     def bound(self) -> float:
@@ -187,11 +192,11 @@ class Result:
 
     def metrics(self) -> dict[str, Any]:
         settings, plan, devices = self.solver.settings, self.plan, self.solver.simulation.batch.devices
-        values = [outcome.y0 for outcome in self.outcomes]
-        gradients = [each.gradient_error for each in self.outcomes if each.gradient_error is not None]
+        values = [repeat.y0 for repeat in self.repeats]
+        gradients = [each.gradient_error for each in self.repeats if each.gradient_error is not None]
         hidden = (
             "grid",
-            "guide",
+            "proposal_grid",
             "looks_ahead",
             "sampling",
             "splitting",
@@ -206,7 +211,7 @@ class Result:
             "follows_boundary",
         )
         chosen = {name: value for name, value in vars(plan).items() if name not in hidden}
-        chosen |= {"samples": plan.samples, "order": self.outcomes[0].limit.order, "settled": self.settled}
+        chosen |= {"samples": plan.samples, "order": self.repeats[0].limit.order, "settled": self.settled}
         chosen |= {
             "forward_order": self.solver.pilot.order,
             "substeps": plan.splitting.substeps if plan.splitting else 1,
@@ -216,7 +221,7 @@ class Result:
             "y0": self.y0,
             "y0_std": float(np.std(values, ddof=1)) if len(values) > 1 else None,
             "y0_repeats": values,
-            "y0_uncorrected": float(np.mean([outcome.y0_uncorrected for outcome in self.outcomes])),
+            "y0_uncorrected": float(np.mean([repeat.y0_uncorrected for repeat in self.repeats])),
             "y0_error_estimate": self.bound,
             "error_parts": self.parts._asdict(),
             "error_dominant": self.dominant,
@@ -231,19 +236,17 @@ class Result:
             "device": devices[0].device_kind,
             "devices": len(devices),
             "chosen": chosen
-            | {"check_paths": self.outcomes[0].check_paths, "features": self.solver.model.features.size},
+            | {"check_paths": self.repeats[0].check_paths, "features": self.solver.model.features.size},
         }
 
-    def table(self, outcomes: list[Outcome]) -> Table:
-        return tabulate(
-            [each.terms for each in outcomes], self.solver.model.scale, all(each.pastes for each in outcomes)
-        )
+    def table(self, repeats: list[Repeat]) -> Table:
+        return tabulate([each.terms for each in repeats], self.solver.model.scale, all(each.pastes for each in repeats))
 
     def surface(self) -> NetworkSurface:
-        return NetworkSurface(self.solver.values, self.table(self.outcomes))
+        return NetworkSurface(self.solver.values, self.table(self.repeats))
 
     def recipe(self) -> Recipe:
-        plan, first = self.plan, self.outcomes[0]
+        plan, first = self.plan, self.repeats[0]
         return Recipe(
             self.scheme.weighting,
             plan.sampling,
@@ -252,7 +255,7 @@ class Result:
             plan.looks_ahead,
             self.solver.pilot.scatter.scale,
             first.level.losses,
-            first.ladder.work,
+            first.hierarchy.work,
             first.unseen + first.parts.rounding,
         )
 
@@ -275,9 +278,9 @@ def solve_to_tolerance(solver: Solver, journal: Journal, then: Callable[[Table],
     )
     with numerics(solver.settings):
         best = latest = solver.run(0, journal, budget * (solver.settings.train.budget > 1))
-    spent, attempts = work(latest.plan, latest.outcomes[0].check_paths), 1
+    spent, attempts = work(latest.plan, latest.repeats[0].check_paths), 1
     while tolerance and not best.meets(tolerance):
-        checked, allowed = latest.outcomes[0].check_paths, tolerance * abs(latest.y0) + 1e-300
+        checked, allowed = latest.repeats[0].check_paths, tolerance * abs(latest.y0) + 1e-300
         settings, cost = spending_more(latest.solver.settings, latest.plan, latest.causes(allowed), checked, allowed)
         if spent + cost > budget:
             break
@@ -285,9 +288,9 @@ def solve_to_tolerance(solver: Solver, journal: Journal, then: Callable[[Table],
             larger = Solver(solver.equation, settings, solver.variants)
             larger.rehearse()
             latest = larger.run(attempts, journal, budget - spent)
-        spent, attempts = spent + work(latest.plan, latest.outcomes[0].check_paths), attempts + 1
+        spent, attempts = spent + work(latest.plan, latest.repeats[0].check_paths), attempts + 1
         best = min(best, latest, key=lambda result: (not result.settled, result.bound))
     if request := best.solver.request:
         with numerics(best.solver.settings), journal.timed("sensitivities"):
-            best.sensitivities = sensitivities(best.scheme, request, best.outcomes, journal)
+            best.sensitivities = sensitivities(best.scheme, request, best.repeats, journal)
     return replace(best, attempts=attempts)

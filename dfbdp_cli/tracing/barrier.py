@@ -1,4 +1,4 @@
-"""A value that a CPU works out once, in a loop of its own.
+"""An optimisation barrier: a value that a CPU works out once, in a loop of its own.
 
 XLA would repeat its work inside each loop that reads it, and vectorise none that holds a sum. Nor does it vectorise a
 loop that overwrites its input, so the value is kept in another shape than its readers'.
@@ -12,7 +12,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 LEAST_SIZE = 512  # numbers; for fewer, a further loop costs more to compile than it can save
-BARRIER = Primitive("stored")
+BARRIER = Primitive("barrier")
 
 
 def _on_a_cpu(values: Array) -> Array:
@@ -29,5 +29,5 @@ mlir.register_lowering(BARRIER, lambda _, values: [values])
 mlir.register_lowering(BARRIER, mlir.lower_fun(_on_a_cpu, multiple_results=False), platform="cpu")
 
 
-def stored(values: Any) -> Any:
+def barrier(values: Any) -> Any:
     return jax.tree.map(BARRIER.bind, values)

@@ -1,4 +1,4 @@
-"""Compiled functions that are traced and compiled once for each skeleton and shape, whatever their numbers."""
+"""Compiled functions that are traced and compiled once for each static part and shape, whatever their numbers."""
 
 import sys
 from collections import OrderedDict
@@ -15,7 +15,7 @@ import numpy as np
 
 from . import store
 from .precision import outside_any_trace, working_dtype
-from .skeleton import Skeleton, take_apart
+from .static_part import StaticPart, take_apart
 from .xla_options import Use, options_for
 
 MOST_KEPT = 128  # executables in memory: thousands would exhaust a process's memory maps
@@ -75,7 +75,7 @@ def forget() -> None:
 
 
 class Numbers(NamedTuple):
-    """A skeleton's numbers, as few arguments."""
+    """A static part's numbers, as few arguments."""
 
     scalars: Any
     arrays: list[Any]
@@ -100,7 +100,7 @@ class Placement(NamedTuple):
 
 
 class _Bound(NamedTuple):
-    skeleton: Skeleton
+    static_part: StaticPart
     is_array: tuple[bool, ...]
     numbers: Numbers
 
@@ -138,10 +138,10 @@ class Kernel:
     def _bind(self, dtype: np.dtype) -> _Bound:
         with self._lock:
             if dtype not in self._bound:
-                skeleton, numbers = take_apart(self._function)
+                static_part, numbers = take_apart(self._function)
                 packed = Numbers.packed(numbers)
                 packed = jax.device_put(packed, self._placement and self._placement.numbers)
-                self._bound[dtype] = _Bound(skeleton, tuple(np.ndim(number) > 0 for number in numbers), packed)
+                self._bound[dtype] = _Bound(static_part, tuple(np.ndim(number) > 0 for number in numbers), packed)
             return self._bound[dtype]
 
     def _lower(self, bound: _Bound, structure: Any, leaves: list[Any]) -> tuple[Any, Any]:
@@ -149,7 +149,7 @@ class Kernel:
         results = []
 
         def flat(numbers: Numbers, *leaves: Any) -> list[Any]:
-            function = bound.skeleton.build(numbers.unpacked(bound.is_array))
+            function = bound.static_part.build(numbers.unpacked(bound.is_array))
             found, shape = jax.tree.flatten(function(*jax.tree.unflatten(structure, leaves)))
             results.append(shape)
             return found
@@ -167,10 +167,10 @@ class Kernel:
         bound = self._bind(dtype)
         devices = sorted(bound.numbers.scalars.devices(), key=lambda device: device.id)
         settings = (jax.config.jax_default_matmul_precision, self._use, self._placement, devices, dtype)  # type: ignore[attr-defined]
-        key = f"{bound.skeleton.text} {structure} {shapes} {settings}"
+        key = f"{bound.static_part.text} {structure} {shapes} {settings}"
 
         def make() -> _Code:
-            file = store.file_for(key, devices) if self._stored and bound.skeleton.portable else None
+            file = store.file_for(key, devices) if self._stored and bound.static_part.portable else None
             if found := file and store.read(file, devices):
                 return _Code(_now(lambda: found[0]), found[1], found[0].out_info)
             (lowered, results), options = self._lower(bound, structure, leaves), options_for(self._use, devices[0])

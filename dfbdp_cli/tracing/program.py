@@ -12,11 +12,11 @@ import numpy as np
 from jax import Array
 from jax.extend import core
 
-from .barrier import BARRIER, stored
+from .barrier import BARRIER, barrier
 from .kernels import compiled
 from .precision import in_precision, per_precision
 from .signatures import OPAQUE, bits, body_of, described, digest, inner_programs, is_key, primitives_in
-from .skeleton import Fixed
+from .static_part import Fixed
 from .waves import WAVES
 
 REARRANGEMENTS = {"broadcast_in_dim", "reshape", "squeeze", "slice", "transpose", "rev", "concatenate", "pad", "split"}
@@ -53,7 +53,7 @@ def _applier(equation: Any) -> Callable[..., Sequence[Any]]:
     if primitive.name == "reduce_prod":
         return lambda values: [_product_in_pairs(values, equation.params["axes"])]
     if primitive.name in SUMS and equation.invars[0].aval.size > 1:
-        return lambda values: [stored(primitive.bind(stored(values), **equation.params))]
+        return lambda values: [barrier(primitive.bind(barrier(values), **equation.params))]
     if primitive.name in WAVES and equation.outvars[0].aval.dtype == np.float32:
         return lambda values: [WAVES[primitive.name].bind(jnp.asarray(values, np.float32))]
 

@@ -13,7 +13,7 @@ FOR_SPEED: Options = {
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it
     "xla_cpu_parallel_codegen_split_count": 1,  # splitting is a fifth more work, and kernels compile side by side
     # Without the first, an optimization barrier holds against fusion too. The second makes long sums into scalar loops.
-    # The third shares each loop out to threads, whose waking can cost more than the loop. Lanes use the cores instead.
+    # The third shares each loop out to threads, whose waking can cost more than the loop. Chunks use the cores instead.
     "xla_disable_hlo_passes": "cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner",
 }
 # Matrix products only. In jaxlib 0.10.2, that library's sums are silently wrong in the last rows of some batches.

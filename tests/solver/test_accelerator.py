@@ -29,7 +29,7 @@ Kernel.__call__ = lambda self, *arguments: launches.append(1) or call(self, *arg
 # An array that spans devices reaches NumPy only through this property.
 ArrayImpl._value = property(lambda self: fetched.append(self.size) or value.fget(self))
 result = solve_to_tolerance(solver, Journal())
-checked = sum(check.paths * check.level.grid.steps for check in result.outcomes[0].ladder.checks)
+checked = sum(check.paths * check.level.grid.steps for check in result.repeats[0].hierarchy.checks)
 width = solver.simulation.batch.width
 print(json.dumps([result.y0, len(launches), checked // width, max(fetched), width]))
 """
@@ -38,7 +38,7 @@ print(json.dumps([result.y0, len(launches), checked // width, max(fetched), widt
 def test_the_backward_loop_and_the_check_leave_their_paths_on_the_device():
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
     done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, env=environment, check=True)
-    y0, launches, lane_steps_checked, largest, width = json.loads(done.stdout)
+    y0, launches, chunk_steps_checked, largest, width = json.loads(done.stdout)
     assert y0 == pytest.approx(np.exp(-1), rel=2e-3)
-    assert launches <= 9 * 8 + 4 * lane_steps_checked + 8
+    assert launches <= 9 * 8 + 4 * chunk_steps_checked + 8
     assert largest < width / 16  # weights, and never a row for each path

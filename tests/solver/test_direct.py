@@ -46,7 +46,7 @@ def test_a_linear_problem_gets_its_y0_directly_and_keeps_the_schemes_own():
     result = solve_to_tolerance(solver, Journal())
     largest = integrate.quad(lambda x: 3 * x * stats.norm.pdf(x) * stats.norm.cdf(x) ** 2, -9, 9)[0]
     truth = np.exp(-0.1) * largest - 2 * np.expm1(-0.1)
-    assert isinstance(result.outcomes[0].ladder.main, direct.Direct)
+    assert isinstance(result.repeats[0].hierarchy.main, direct.Direct)
     close(result.solution(), truth, 3e-4)
     assert abs(result.metrics()["y0_uncorrected"] - truth) > 3 * result.bound
 

@@ -17,10 +17,10 @@ def test_the_correction_mends_spoilt_networks_through_the_drivers_slopes():
     level.layers[:-1] = [layer._replace(u=layer.u._replace(value=1.3 * layer.u.value)) for layer in level.layers[:-1]]
     check = Check(solver.scheme, level, (0, 0), Journal())
     check.run(1.0, least=2)
-    defect, exact = check.defect, np.exp(-1.5) * np.cos(0.8)
-    assert abs(defect.start - exact) > 0.05
-    assert defect.start + defect.shift == pytest.approx(exact, abs=1e-3 + 3 * defect.standard_error)
-    assert defect.standard_error < 4e-3
+    estimate, exact = check.estimate, np.exp(-1.5) * np.cos(0.8)
+    assert abs(estimate.start - exact) > 0.05
+    assert estimate.start + estimate.shift == pytest.approx(exact, abs=1e-3 + 3 * estimate.standard_error)
+    assert estimate.standard_error < 4e-3
 
 
 def nested(grid):

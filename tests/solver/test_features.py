@@ -16,13 +16,13 @@ from dfbdp_cli.tracing.program import Program, Traced
 X = np.array([1.0, 4.0, 2.0], np.float32)
 
 
-def test_a_payoff_gives_up_its_kink_its_sum_and_its_contest():
+def test_a_payoff_gives_up_its_kink_its_sum_and_its_extremum():
     summariser = Summariser(lambda t, x: jnp.maximum(jnp.min(2 * x) - 5, 0) + jnp.linalg.norm(x), 3)
     found = summariser.anatomy
-    ((contest, sign),) = found.contests
+    ((extremum, sign),) = found.extrema
     assert np.concatenate(summariser(found.kinks, 0.0, X)) == pytest.approx([-3])
     assert np.concatenate(summariser(found.reductions, 0.0, X)) == pytest.approx([2, 21])
-    assert sign * np.asarray(summariser([contest], 0.0, X)[0]) == pytest.approx(-2 * X)
+    assert sign * np.asarray(summariser([extremum], 0.0, X)[0]) == pytest.approx(-2 * X)
 
 
 def test_features_find_a_ridge_and_are_standardised():

@@ -42,8 +42,8 @@ def test_marquardt_never_goes_uphill_and_fits_a_smooth_function():
 def test_a_sharp_unit_is_placed_at_a_kink(xp):
     network, rng = Network(1, 1, 8, 1, "silu"), np.random.default_rng(0)
     x = rng.normal(size=(2000, 1))
-    lanes = [(xp.asarray(x), xp.tile(xp.abs(x - 0.37), 2), xp.ones(len(x)))]
-    placed = place_units(network, network.initial(rng, 1), lanes, candidates(1, 40, rng))
+    chunks = [(xp.asarray(x), xp.tile(xp.abs(x - 0.37), 2), xp.ones(len(x)))]
+    placed = place_units(network, network.initial(rng, 1), chunks, candidates(1, 40, rng))
     slope, bias = placed.kernels[0][0, 0], placed.biases[0][0]
     assert abs(slope) > 5
     assert -bias / slope == pytest.approx(0.37, abs=0.15)

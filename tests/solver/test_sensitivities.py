@@ -71,7 +71,7 @@ def test_the_derivative_of_a_jump_is_its_height_times_the_density(function, slop
 def request_for(name, **problem):
     params = {"a": 2, "v": [1.0, 2.0], "m": np.eye(2), "tiny": 1e-7, "b": lambda a: a**2}
     problem = Problem(**{"d": 2, "horizon": 1, "x0": 1, "params": params, "terminal": jnp.sum} | problem)
-    return requested((name,), ProblemVariants(problem), Stepper(Equation(problem), np.zeros(2, bool)))
+    return requested((name,), ProblemVariants(problem), Stepper(Equation(problem), np.zeros(2, bool)), np.ones(2, bool))
 
 
 @pytest.mark.parametrize(

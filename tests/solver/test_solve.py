@@ -16,7 +16,7 @@ from dfbdp_cli.solver.approximation.candidates import sources_of
 from dfbdp_cli.solver.approximation.structure import examine
 from dfbdp_cli.solver.forward import simulation
 from dfbdp_cli.solver.forward.stepper import Stepper
-from dfbdp_cli.solver.step.rule import Rule
+from dfbdp_cli.solver.step.constraint import Constraint
 from dfbdp_cli.solver.training import settling
 from dfbdp_cli.solver.training.breakdown import Breakdown
 
@@ -205,7 +205,7 @@ def test_rough_solves_that_run_off_on_long_steps_need_no_safer_plan(monkeypatch)
     train_level, unstable = settling.train_level, []
 
     def unstable_on_long_steps(scheme, scatter, grid, *more):
-        if grid is scheme.plan.guide:
+        if grid is scheme.plan.proposal_grid:
             raise Breakdown("The loss is not finite.", curable=True)
         level = train_level(scheme, scatter, grid, *more)
         if grid.steps <= scheme.plan.grid.steps:
@@ -270,7 +270,7 @@ def test_a_quadratic_terminal_under_coupled_dynamics():
 def test_the_structure_of_a_problem_is_recognised(change, symmetric, quadratic):
     problem = Problem(**{"d": 6, "horizon": 1, "x0": 0, "diffusion": 1, "terminal": lambda x: x @ x} | change)
     rng, stepper = np.random.default_rng(0), Stepper(Equation(problem), np.zeros(6, bool))
-    sources = sources_of(stepper.equation, Rule(stepper.equation).payoffs, {})
+    sources = sources_of(stepper.equation, Constraint(stepper.equation).payoffs, {})
     assert examine(stepper, sources, rng.random(200), rng.normal(size=(200, 6))) == (
         symmetric,
         quadratic,

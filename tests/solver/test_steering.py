@@ -73,13 +73,13 @@ def test_a_control_that_would_jump_thousands_of_times_in_a_step_is_held_back_at_
         driver=lambda t, x, y, z, B, a: a * jnp.exp(-a), terminal=lambda x: -jnp.maximum(x[0], 0) ** 2 / 10,
     )  # fmt: skip
     layer = solver.scheme.initial(np.random.default_rng(0)).layer
-    layer = layer._replace(habit=layer.habit._replace(reach=np.array([24.0]), span=np.array([0.25])))
+    layer = layer._replace(trust_region=layer.trust_region._replace(reach=np.array([24.0]), span=np.array([0.25])))
     x = solver.simulation.batch.rows(np.resize([-5.0, 55.0], (solver.simulation.batch.width, 1)))
-    steered = solver.scheme.one_step.steer(key_for(0), layer, 0.5, 0.0, x)
-    assert np.asarray(steered.wanted[:2, 0]) == pytest.approx([1, -9.9], abs=0.02)
-    assert float(steered.steer["a"][0]) == pytest.approx(1, abs=0.02)
-    assert np.exp(-steered.steer["a"][1]) < 100
-    assert steered.loss[0] < 1e-3 < 1e4 < steered.loss[1]
+    decision = solver.scheme.one_step.feedback(key_for(0), layer, 0.5, 0.0, x)
+    assert np.asarray(decision.wanted[:2, 0]) == pytest.approx([1, -9.9], abs=0.02)
+    assert float(decision.feedback["a"][0]) == pytest.approx(1, abs=0.02)
+    assert np.exp(-decision.feedback["a"][1]) < 100
+    assert decision.loss[0] < 1e-3 < 1e4 < decision.loss[1]
 
 
 def test_a_coupling_through_the_drift_and_the_diffusion():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from parts import solver_for, terminal_weights
 
-from dfbdp_cli.solver.forward.dates import Moment
+from dfbdp_cli.solver.forward.dates import EventTime
 from dfbdp_cli.solver.forward.noise import key_for
 from dfbdp_cli.solver.runtime.journal import Journal
 from dfbdp_cli.solver.schemes.pathwise import Pair
@@ -20,7 +20,7 @@ def test_the_expectation_is_unbiased_and_far_quieter_than_plain_sampling(by_colu
     levy = {"law": "exponential", "intensity": 3, "rate": 2}
     solver = solver_for(terminal=jnp.cos, drift=0.4, diffusion=0.5, levy=levy)
     x = np.full((2048, 1), 0.7, np.float32)
-    interval = Interval(0.8, 0.2, 0.0, Moment(1.0), 0.2)
+    interval = Interval(0.8, 0.2, 0.0, EventTime(1.0), 0.2)
     expect = compiled(partial(expectation, solver.values, Sampling(32, by_column=by_column)))
     halves = np.asarray(expect(key_for(1), terminal_weights(solver), interval, x, False).halves, float)
     exact = np.exp(0.7j + 0.2 * (0.4j - 0.125 + 3 * (2 / (2 - 1j) - 1 - 0.5j))).real
@@ -29,14 +29,14 @@ def test_the_expectation_is_unbiased_and_far_quieter_than_plain_sampling(by_colu
     assert abs(np.corrcoef(halves.T)[0, 1]) < 0.1
 
 
-def test_the_linearisation_has_the_drivers_slopes_and_its_bend():
+def test_the_linearisation_has_the_drivers_slopes_and_its_second_order():
     solver = solver_for(terminal=jnp.sin, diffusion=2, driver=lambda t, x, y, z, B: t * y - z @ z)
     x, layer = np.linspace(-1, 1, 8, dtype=np.float32)[:, None], solver.scheme.initial(np.random.default_rng(0)).layer
     here = solver.scheme.one_step.local(key_for(1), layer, 0.5, 0.1, x)
     assert np.asarray(here.driver) == pytest.approx(0.5 * np.sin(x[:, 0]) - 4 * np.cos(x[:, 0]) ** 2, abs=1e-5)
     assert np.asarray(here.f_y) == pytest.approx(0.5, abs=1e-5)  # taken an instant after t
     assert np.asarray(here.f_z) == pytest.approx(-4 * np.cos(x), abs=1e-5)
-    assert np.asarray(here.bend) == pytest.approx(0.01, rel=1e-2)
+    assert np.asarray(here.second_order) == pytest.approx(0.01, rel=1e-2)
 
 
 def test_the_published_algorithm_keeps_every_jump_on_a_coarser_grid():
@@ -69,6 +69,6 @@ def test_the_rehearsal_meets_the_kernels_that_the_solve_runs(monkeypatch):
     late, code = [], Kernel._code
     monkeypatch.setattr(Kernel, "_code", lambda self, *more: late.append(self) or code(self, *more))
     result = solver.run(0, Journal(), 0)
-    assert jax.tree.map(np.shape, tables) == [jax.tree.map(np.shape, result.table(result.outcomes))]
+    assert jax.tree.map(np.shape, tables) == [jax.tree.map(np.shape, result.table(result.repeats))]
     one_step = solver.scheme.one_step
     assert not {one_step.expect, one_step.local, solver.scheme.regression._kernel} & set(late)

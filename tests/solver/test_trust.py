@@ -12,7 +12,7 @@ from dfbdp_cli import InputError, Problem, SolveError, solve
 from dfbdp_cli.equation.problem import Equation
 from dfbdp_cli.runs.advice import contradictions
 from dfbdp_cli.solver import solve as solving
-from dfbdp_cli.solver.error import ladder
+from dfbdp_cli.solver.error import hierarchy
 from dfbdp_cli.solver.error.repeat import ErrorParts, _require_a_digit
 from dfbdp_cli.solver.training.backward import Record
 from dfbdp_cli.solver.training.breakdown import Breakdown, _blows_up_alone
@@ -92,8 +92,8 @@ def test_a_result_without_a_reliable_digit_is_a_failure(y0, sampling, span, fail
 
 
 def test_a_tolerance_is_not_met_on_a_guess(monkeypatch):
-    extrapolate = ladder.extrapolate
-    monkeypatch.setattr(ladder, "extrapolate", lambda *arguments: extrapolate(*arguments)._replace(settled=False))
+    extrapolate = hierarchy.extrapolate
+    monkeypatch.setattr(hierarchy, "extrapolate", lambda *arguments: extrapolate(*arguments)._replace(settled=False))
     with pytest.warns(UserWarning) as caught:
         solution = solve(HEAT, scheme="splitting", tolerance=0.5, grid={"steps": 4}, train=TINY | {"budget": 1})
     assert solution.y0_error_estimate < 0.1

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from dfbdp_cli.tracing.barrier import LEAST_SIZE, stored
+from dfbdp_cli.tracing.barrier import LEAST_SIZE, barrier
 
 
 @pytest.mark.parametrize("size", [3, 2 * LEAST_SIZE])
@@ -11,7 +11,7 @@ def test_a_barrier_changes_no_value_and_no_derivative(size):
     x = np.random.default_rng(0).normal(size=(4, size)).astype(np.float32)
 
     def cubes(x):
-        return jnp.sum(stored(x**2) * x)
+        return jnp.sum(barrier(x**2) * x)
 
     values, slopes = jax.jit(jax.vmap(jax.value_and_grad(cubes)))(x)
     bends = jax.jit(lambda x: jax.jvp(jax.grad(cubes), (x,), (jnp.ones_like(x),))[1])(x)

@@ -14,7 +14,7 @@ from dfbdp_cli.commands.process import use_compilation_cache
 from dfbdp_cli.tracing import kernels, source, store, xla_options
 from dfbdp_cli.tracing.kernels import compiled
 from dfbdp_cli.tracing.program import Traced
-from dfbdp_cli.tracing.skeleton import take_apart
+from dfbdp_cli.tracing.static_part import take_apart
 
 
 def with_jvp(slope):
@@ -24,7 +24,7 @@ def with_jvp(slope):
 
 
 def with_jvps(slope):
-    function = jax.custom_jvp(jnp.round)
+    function = jax.custom_jvp(lambda x: jnp.round(x))
     function.defjvps(lambda tangent, value, x: np.array([slope, 0.0]).sum() * tangent)
     return function
 

@@ -13,7 +13,7 @@ from jax import Array
 from ...tracing.kernels import compiled, each_row
 from ...tracing.precision import in_precision, outside_any_trace
 from ...tracing.xla_options import Use
-from ..coefficients import Coefficient, Steer
+from ..coefficients import Coefficient, Feedback
 from ..errors import InputError
 from ..shapes import Mark, Point, Scalar, Vector
 from .building import build_measure
@@ -65,13 +65,13 @@ class Source:
     def is_heavy(self) -> bool:
         return self.measure.unit is not None
 
-    def given(self, steer: Steer) -> "Source":
+    def given(self, feedback: Feedback) -> "Source":
         twin = copy.copy(self)
-        twin.jump, twin.integrand = self.jump.given(steer), self.integrand.given(steer)
-        twin.intensity = self.intensity and self.intensity.given(steer)
+        twin.jump, twin.integrand = self.jump.given(feedback), self.integrand.given(feedback)
+        twin.intensity = self.intensity and self.intensity.given(feedback)
         return twin
 
-    def prepare_for_steering(self) -> None:
+    def prepare_for_feedback(self) -> None:
         self.rough_rule = self.measure.rule(ROUGH_NODES)
 
     def resolved(self, span: float, by_a_wall: bool) -> "Source":
@@ -137,7 +137,7 @@ class Source:
     @cached_property
     def is_odd(self) -> bool:
         """Whether the law is symmetric and the jump changes its sign with the mark, so that its mean is 0."""
-        if self.measure.unit is None or self.jump.steering:
+        if self.measure.unit is None or self.jump.fed_back:
             return self.is_heavy and self.jump.traced.program.is_affine_in([2]) and self._vanishes_with_the_mark()
         rng = np.random.default_rng(0)
         marks = self.measure.unit * rng.normal(size=(PROBES, self.measure.mark_size))
@@ -166,7 +166,7 @@ class Source:
         kept = rng.random((PROBES, measure.mark_size)) < 0.5
         second *= not isinstance(measure, Independent)
         whole, other, mixed = self._probed([first, second, np.where(kept, first, second)], rng)
-        if (isinstance(measure, Independent) and other.any()) or (self.jump.steering and not whole.any(axis=0).all()):
+        if (isinstance(measure, Independent) and other.any()) or (self.jump.fed_back and not whole.any(axis=0).all()):
             return False
         return np.allclose(mixed, np.where(kept, whole, other), rtol=1e-5, atol=0)
 

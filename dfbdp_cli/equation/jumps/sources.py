@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..coefficients import Steer
+from ..coefficients import Feedback
 from ..shapes import Function, Point, Scalar, Vector
 from .source import Source
 
@@ -49,8 +49,8 @@ class Sources:
     def are_heavy(self) -> bool:
         return any(source.is_heavy for source in self)
 
-    def given(self, steer: Steer) -> "Sources":
-        return Sources([source.given(steer) for source in self])
+    def given(self, feedback: Feedback) -> "Sources":
+        return Sources([source.given(feedback) for source in self])
 
     def resolved(self, span: float, by_a_wall: bool) -> "Sources":
         return Sources([source.resolved(span, by_a_wall) for source in self])

@@ -17,16 +17,16 @@ from ...tracing.xla_options import Use
 from ..forward.stepper import Stepper
 from ..numerics import TINY
 from .features import Sources
-from .outline import CONTESTS, outline
+from .outline import EXTREMA, outline
 from .softening import gap
 from .summaries import RESULT, Summariser
-from .views import COORDINATES, Frame, Site, Source, View
+from .views import COORDINATES, Frame, Payoff, Site, View
 
 FEW_COORDINATES = 3  # up to here the network takes the whole state, and needs no help to find its structure
 MOST_OF_A_KIND = 6  # from one function, so that a long formula leaves room for the others
 MOST_TERMS = 4  # more are a sum over the coordinates, which tuning serves better
 # Each view's rounding, in deviations of the kink's argument, and its lookahead. A softplus of width 0.58 is about what
-# a normal law makes of one kink, and a contest of many needs less. The shifts span the smoothed forms of a sum.
+# a normal law makes of one kink, and an extremum of many needs less. The shifts span the smoothed forms of a sum.
 VIEWS = ((0.35, 0.0), (0.6, 0.7), (1.0, -0.7))
 SHARPEST = 1e-4  # of the argument's range: a kink that no diffusion reaches stays a kink
 MOST_TUNING = 640  # weights; a fit's cost grows with the square of their number
@@ -39,10 +39,10 @@ def sources_of(equation: Equation, payoffs: dict[str, Function], shapes: dict[st
     insides = {name: Summariser(payoff, equation.d) for name, payoff in payoffs.items()}
     insides |= {name: Summariser(shape, equation.d, 0.0) for name, shape in shapes.items()}
     insides |= {"driver": Summariser(equation.driver, equation.d, 0.0, np.zeros(equation.d), 0.0)}
-    return {name: Source(summariser, dates.get(name)) for name, summariser in insides.items()}
+    return {name: Payoff(summariser, dates.get(name)) for name, summariser in insides.items()}
 
 
-def telling_places(source: Source, d: int) -> tuple[list[int], list[int]]:
+def telling_places(source: Payoff, d: int) -> tuple[list[int], list[int]]:
     """The kinks' arguments, and the summaries."""
     found = outline(source.insides.anatomy)
     if not source.insides.is_whole and d <= FEW_COORDINATES:
@@ -50,7 +50,7 @@ def telling_places(source: Source, d: int) -> tuple[list[int], list[int]]:
     return found.thresholds[:MOST_OF_A_KIND], found.summaries[:MOST_OF_A_KIND]
 
 
-def _payoffs(source: Source, inputs: tuple[int, ...]) -> tuple[int, ...]:
+def _payoffs(source: Payoff, inputs: tuple[int, ...]) -> tuple[int, ...]:
     """Values for the output layer alone: a payoff and, if it is a sum of a few terms, each of those."""
     if not source.insides.is_whole:
         return ()
@@ -80,16 +80,16 @@ def _insides_at(
     return {name: jax.jvp(partial(of_source, name), (x,), (move,)) for name in wanted}
 
 
-def _widths(source: Source, gaps: dict[int, Any], moves: dict[int, Any], alike: bool) -> dict[int, np.ndarray]:
+def _widths(source: Payoff, gaps: dict[int, Any], moves: dict[int, Any], alike: bool) -> dict[int, np.ndarray]:
     """For each kink that the paths cross: the deviation of its argument from diffusion alone, and in all."""
     anatomy, widths = source.insides.anatomy, {}
     kinds = {operation.results[0]: operation.name for operation in anatomy.program.operations if operation.results}
     for place, values in gaps.items():
-        contest, spread = kinds[anatomy.numbers[place]] in CONTESTS, values.std(axis=0)
-        if spread.any() and (contest or ((values > 0).any(axis=0) & (values <= 0).any(axis=0)).any()):
+        extremum, spread = kinds[anatomy.numbers[place]] in EXTREMA, values.std(axis=0)
+        if spread.any() and (extremum or ((values > 0).any(axis=0) & (values <= 0).any(axis=0)).any()):
             diffusive = np.sqrt(np.mean(moves[place] ** 2, axis=0)) + SHARPEST * (spread + SHARPEST * spread.max())
             both = np.stack([diffusive, np.maximum(diffusive, spread)])
-            widths[place] = both.reshape(2, -1).mean(axis=1) if contest or alike else both
+            widths[place] = both.reshape(2, -1).mean(axis=1) if extremum or alike else both
     return widths
 
 

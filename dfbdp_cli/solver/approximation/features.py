@@ -10,17 +10,17 @@ import numpy as np
 from jax import Array
 
 from ...equation.shapes import Point, Scalar, Vector
-from ...tracing.barrier import stored
+from ...tracing.barrier import barrier
 from ...tracing.precision import in_precision
 from ..forward.stepper import Stepper
 from .profiles import END
-from .views import Frame, Source, View, seen
+from .views import Frame, Payoff, View, seen
 
 TREND_TERMS = 4  # a cubic follows a drift or a mean reversion well enough for a warm start
 LEVELLING = 6  # deviations
 STREWN_NUMBERS = 2**21  # so many that no state comes up in fit after fit, and gets a false slope of its own
 STREWN_SHARE = 0.25  # of the coordinates: each range is filled, and a state still lies near the paths
-Sources = dict[str, Source]  # by the key of the problem
+Sources = dict[str, Payoff]  # by the key of the problem
 
 
 class RawFeatures(NamedTuple):
@@ -101,7 +101,7 @@ class Features(NamedTuple):
         coordinates = stepper.host_coordinates(states)
         drawn = self.trend[0, -d:] + self.scale[-d:] * rng.uniform(-END, END, states.shape)
         moves = (drawn - (coordinates - frame.centre) @ axes.T) * (rng.random(states.shape) < STREWN_SHARE)
-        change = np.linalg.solve(axes, moves.T).T * (~stepper.discrete.mask if stepper.discrete else 1)
+        change = np.linalg.solve(axes, moves.T).T * stepper.is_smooth
         return stepper.host_states(coordinates + change)
 
     def __call__(self, tuning: Vector, t: Scalar, x: Array) -> Array:
@@ -110,7 +110,7 @@ class Features(NamedTuple):
         of_one = partial(raw_features, self.stepper, self.sources, self.frame, self.views, tuning, equation.after(t))
         raw = of_one(x) if x.ndim == 1 else jax.vmap(of_one, out_axes=-1)(x)
         parts = [raw.linear, *(v[None] for v in in_order(self.views, raw.viewed)), raw.coordinates]
-        values = stored(jnp.concatenate(stored(parts)))
+        values = barrier(jnp.concatenate(barrier(parts)))
         # Features travel with the paths, as u mostly does, so one step's network is a good start for the next.
         powers = jnp.stack([(t / equation.horizon) ** power for power in range(len(self.trend))])
         values = (values - (powers @ in_precision(self.trend)).reshape(column)) * (

@@ -10,12 +10,12 @@ from jax import Array
 
 from ...equation.shapes import Point, Rows, Scalar, States, Vector
 from ...tracing.precision import in_precision
-from ..forward.dates import Moment, only_if
+from ..forward.dates import EventTime, only_if
 from .features import Features
 from .network import Network, Weights
 
 
-class Habit(NamedTuple):
+class TrustRegion(NamedTuple):
     """Of the controls over a time step's states."""
 
     usual: Any
@@ -27,7 +27,7 @@ class Ahead(NamedTuple):
     """The end of a step."""
 
     u: Weights
-    moment: Moment
+    when: EventTime
 
 
 class Layer(NamedTuple):
@@ -35,7 +35,7 @@ class Layer(NamedTuple):
 
     u: Weights
     z: Weights | None = None  # where the scheme has a network of its own for Z
-    habit: Habit | None = None
+    trust_region: TrustRegion | None = None
     ahead: Ahead | None = None  # where a control is chosen by the u to which it leads
 
 
@@ -65,7 +65,7 @@ class Model:
         return jnp.where(is_terminal, self.equation.terminal(only_if(is_terminal, x)), fitted)
 
     def continuation(self, weights: Weights, t: Scalar, x: Array) -> Array:
-        """The value of going on, at one state or at many: u before any rule is applied."""
+        """The value of going on, at one state or at many: u before any constraint is applied."""
 
         def fitted(x: Array) -> Array:
             return self._fitted(weights, self.features(weights.tuning, t, x))

@@ -11,13 +11,15 @@ from jax import Array
 class Warp(nnx.Module):
     """Gives each entry of a value inside a payoff its own scale, shift and bend. Zero weights change nothing."""
 
-    def __init__(self, gain: Array, shift: Array | float = 0.0, bend: Array | float = 0.0) -> None:
-        self.gain, self.shift, self.bend = nnx.Param(gain), nnx.Param(shift), nnx.Param(bend)
+    def __init__(self, gain: Array, shift: Array | float = 0.0, curvature: Array | float = 0.0) -> None:
+        self.gain, self.shift, self.curvature = nnx.Param(gain), nnx.Param(shift), nnx.Param(curvature)
 
     def __call__(self, value: Array, centre: Any, scale: Any) -> Array:
         offset = value - centre
         curve = jnp.sqrt(offset**2 + scale**2) - scale  # a square that turns straight, so that far states stay in order
-        return value + self.gain.get_value() * offset + self.shift.get_value() * scale + self.bend.get_value() * curve
+        return (
+            value + self.gain.get_value() * offset + self.shift.get_value() * scale + self.curvature.get_value() * curve
+        )
 
 
 class Dense(nnx.Module):

@@ -37,14 +37,14 @@ def _are_diagonal(matrices: np.ndarray) -> bool:
     return bool(np.linalg.norm(beside) < MOST_CROSSTALK * np.linalg.norm(matrices - beside))
 
 
-def common_axes(bends: np.ndarray) -> np.ndarray | None:
+def common_axes(changes: np.ndarray) -> np.ndarray | None:
     """The rows of A, if each of these matrices is A⁻¹ D A with a diagonal D of its own."""
-    mixture = np.tensordot(np.random.default_rng(0).normal(size=len(bends)), bends, 1)
+    mixture = np.tensordot(np.random.default_rng(0).normal(size=len(changes)), changes, 1)
     vectors = np.linalg.eig(mixture).eigenvectors.real
     if np.linalg.matrix_rank(vectors) < len(vectors):
         return None
     axes = np.linalg.inv(vectors)
-    return axes if _are_diagonal(axes @ bends @ vectors) else None
+    return axes if _are_diagonal(axes @ changes @ vectors) else None
 
 
 def past_barriers(places: np.ndarray, pulls: np.ndarray, wall: float) -> float:
@@ -79,9 +79,9 @@ def with_profiles(frame: Frame, dynamics: Dynamics, states: HostStates, scale: H
         return frame
     kernel = compiled(each_row(partial(_jacobian, dynamics)), Use.ONCE)
     jacobians = np.asarray(kernel(states[-SAMPLE:]), float)
-    bends = np.diff(np.nan_to_num(jacobians, posinf=0, neginf=0), axis=0) * scale[None] / scale[:, None]
-    if _are_diagonal(bends):
+    changes = np.diff(np.nan_to_num(jacobians, posinf=0, neginf=0), axis=0) * scale[None] / scale[:, None]
+    if _are_diagonal(changes):
         return frame._replace(profiles=profiles, span=_span(dynamics, frame, states, np.eye(d)))
-    if alike or (axes := common_axes(bends)) is None:
+    if alike or (axes := common_axes(changes)) is None:
         return frame
     return frame._replace(profiles=profiles, axes=axes / scale, span=_span(dynamics, frame, states, axes / scale))

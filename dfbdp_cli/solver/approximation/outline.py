@@ -12,8 +12,8 @@ from ...tracing.program import REARRANGEMENTS, Operation
 from .summaries import STATE, Anatomy
 
 COMPARISONS = {"gt", "ge", "lt", "le"}
-CONTESTS = {"reduce_max", "reduce_min", "sort", "clamp"}
-BENDS = {"max", "min", "abs", "sign", "relu"} | COMPARISONS | CONTESTS
+EXTREMA = {"reduce_max", "reduce_min", "sort", "clamp"}
+KINKED = {"max", "min", "abs", "sign", "relu"} | COMPARISONS | EXTREMA
 SCALINGS = {"neg", "add", "sub", "mul", "div", "copy", "stop_gradient", "gather", "dynamic_slice"} | REARRANGEMENTS
 MIXTURES = {"add", "sub", "dot_general", "reduce_sum", "cumsum"}
 CHAINED = {"add": "add", "sub": "add", "mul": "mul", "max": "max", "min": "min"}
@@ -91,7 +91,7 @@ def outline(anatomy: Anatomy) -> Outline:
     sorts = program.following(each.results[0] for each in operations if each.name == "sort")
     ranked = [result for name, inputs, result in steps if name == "slice" and anatomy.numbers[inputs[0]] in sorts]
     summaries = [*ends, *anatomy.reductions, *(place for place in ranked if anatomy.size(place) == 1)]
-    kinks = [result for name, _, result in steps if name in BENDS]
+    kinks = [result for name, _, result in steps if name in KINKED]
     return Outline(
         outside(within, anatomy.kinks),
         outside(set(), summaries),

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from ...equation.shapes import Vector
-from ...tracing.barrier import stored
+from ...tracing.barrier import barrier
 
 END = 2  # a profiled feature's value at the top of its range, which leaves it about standard
 
@@ -61,5 +61,5 @@ class Profiles(NamedTuple):
         last = before = jnp.zeros_like(eased)
         for row in coefficients.reshape(self.degree, -1, *[1] * (features.ndim - 1))[::-1]:
             last, before = row + 2 * eased * last - before, last
-        total = stored(eased * last - before).sum(axis=0)
+        total = barrier(eased * last - before).sum(axis=0)
         return total / self.coordinates**0.5 if self.shared else total

@@ -7,14 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...tracing.barrier import stored
+from ...tracing.barrier import barrier
 from ...tracing.program import REARRANGEMENTS, Operation
 from ..numerics import finite_or_zero
 from .outline import COMPARISONS, kind_of
 
 
 def gap(operation: Operation, operands: Sequence[Any]) -> Array:
-    """What changes its sign at the kink or, for a contest, the contestants."""
+    """What changes its sign at the kink or, for an extremum, its arguments."""
     name = kind_of(operation)
     if name in COMPARISONS or name in ("max", "min"):
         return jnp.subtract(*jnp.broadcast_arrays(*operands)).astype(float)
@@ -35,9 +35,9 @@ _softplus.defjvps(lambda change, _, x: change * (1 + jnp.tanh(x / 2)) / 2)
 
 
 def _largest(values: Array, axes: Any, width: Array) -> Array:
-    values = stored(values)
+    values = barrier(values)
     top = jax.lax.stop_gradient(values.max(axis=axes, keepdims=True))
-    total = stored(stored(jnp.exp((values - top) / width)).sum(axis=axes))
+    total = barrier(barrier(jnp.exp((values - top) / width)).sum(axis=axes))
     return top.squeeze(axes) + width * jnp.log(total)
 
 

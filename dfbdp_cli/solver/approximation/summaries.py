@@ -30,7 +30,7 @@ class Anatomy(NamedTuple):
     places: dict[int, int]  # by number
     kinks: list[int]  # places of scalars at whose level sets the function bends or jumps
     reductions: list[int]  # of sums, products and extremes over the coordinates
-    contests: list[tuple[int, float]]  # of vectors whose largest (+1) or smallest (−1) entry is taken
+    extrema: list[tuple[int, float]]  # of vectors whose largest (+1) or smallest (−1) entry is taken
 
     def size(self, place: int) -> int:
         return math.prod(self.program.shapes[self.numbers[place]])
@@ -57,7 +57,7 @@ def _dissect(program: Program) -> Anatomy:
                 scalars = [places[result] for result in results if found.size(places[result]) == 1]
                 found.reductions.extend(scalars)
                 if scalars and name in EXTREMES:
-                    found.contests.append((places[inputs[0]], EXTREMES[name]))
+                    found.extrema.append((places[inputs[0]], EXTREMES[name]))
     found.numbers.append(program.result)
     return found
 

@@ -30,7 +30,7 @@ COORDINATES = 0  # the place of x itself
 LASTING_AGE = 0.2  # of the horizon: a function that acts at all times never looks older than this
 
 
-class Source(NamedTuple):
+class Payoff(NamedTuple):
     insides: Summariser
     dates: Any = None  # on which it acts; None for all times
 
@@ -93,7 +93,7 @@ def _carried(stepper: Stepper, frame: Frame, legs: int, t: Scalar, left: Scalar,
 
 
 def seen(
-    stepper: Stepper, frame: Frame, source: Source, view: View, tuning: list[Array], t: Scalar, x: Point
+    stepper: Stepper, frame: Frame, source: Payoff, view: View, tuning: list[Array], t: Scalar, x: Point
 ) -> list[Array]:
     """The view's scalars."""
     anatomy, horizon = source.insides.anatomy, stepper.equation.horizon

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.jumps.source import Source
 from ...equation.problem import Equation
 from ...equation.shapes import Matrix, Point, Scalar, Vector
@@ -36,11 +36,11 @@ class Hamiltonian:
         self._equation, self._u, self._t, self._x = equation, u, equation.after(t), x
         self.y, slope = jax.value_and_grad(u)(x)
         self._slope = finite_or_zero(slope)
-        is_controlled = set(equation.sigma.coefficient.steering) - {"y"}
+        is_controlled = set(equation.sigma.coefficient.fed_back) - {"y"}
         self._curvature = finite_or_zero(self._hessian(span)) if is_controlled else None
-        self._probes = self._probed(probes) if probes is not None and equation.sigma.coefficient.steering else None
-        # u where the jumps land is worked out once, unless their size is steered.
-        self._changes = [None if each.jump.steering else self._landed(each) for each in equation.sources]
+        self._probes = self._probed(probes) if probes is not None and equation.sigma.coefficient.fed_back else None
+        # u where the jumps land is worked out once, unless their size takes feedback.
+        self._changes = [None if each.jump.fed_back else self._landed(each) for each in equation.sources]
 
     def _hessian(self, span: Scalar | None) -> Matrix:
         """Averaged over the reach of a step, which is what a held volatility feels.
@@ -61,10 +61,10 @@ class Hamiltonian:
         sizes = jax.vmap(lambda e: source.jump(self._t, self._x, e))(nodes)
         return sizes, finite_or_zero(jax.vmap(self._u)(self._x[None] + sizes) - self.y)
 
-    def steer(self, controls: Vector | None, y_error: Scalar = 0.0) -> Steer:
+    def feedback(self, controls: Vector | None, y_error: Scalar = 0.0) -> Feedback:
         equation = self._equation
-        steer = (equation.controls.by_name(controls) if equation.controls else {}) | {"y": self.y + y_error}
-        return steer | {"z": equation.given(steer).sigma.transposed(self._t, self._x, self._slope)}
+        feedback = (equation.controls.by_name(controls) if equation.controls else {}) | {"y": self.y + y_error}
+        return feedback | {"z": equation.given(feedback).sigma.transposed(self._t, self._x, self._slope)}
 
     def _moves(self, equation: Equation, normals: Matrix) -> Matrix:
         return jax.vmap(lambda w: equation.sigma.apply(self._t, self._x, w))(normals)
@@ -72,8 +72,8 @@ class Hamiltonian:
     def _probed(self, probes: Matrix) -> tuple[Matrix, Matrix, Matrix]:
         """The probes, the moves that they make, and the Hessian times those."""
         moves = self._moves(self._equation.given({"y": self.y}), probes)
-        bends = jax.vmap(lambda move: jax.jvp(jax.grad(self._u), (self._x,), (move,))[1])(moves)
-        return probes, moves, finite_or_zero(bends)
+        curvatures = jax.vmap(lambda move: jax.jvp(jax.grad(self._u), (self._x,), (move,))[1])(moves)
+        return probes, moves, finite_or_zero(curvatures)
 
     def _diffusion(self, equation: Equation) -> Scalar:
         if self._curvature is not None:
@@ -81,10 +81,11 @@ class Hamiltonian:
         if self._probes is None:
             return jnp.zeros(())
         # A quadratic form in σ: exact in its first derivative, and in its second if y scales all of σ alike.
-        probes, moves, bends = self._probes
-        change, bent = self._moves(equation, probes) - moves, jnp.vdot(bends, moves)
+        probes, moves, curvatures = self._probes
+        change, second_order = self._moves(equation, probes) - moves, jnp.vdot(curvatures, moves)
         return (
-            jnp.vdot(bends, change) + bent / 2 * (1 + jnp.vdot(change, change) / (jnp.vdot(moves, moves) + TINY))
+            jnp.vdot(curvatures, change)
+            + second_order / 2 * (1 + jnp.vdot(change, change) / (jnp.vdot(moves, moves) + TINY))
         ) / len(probes)
 
     def _drift(self, equation: Equation) -> Scalar:
@@ -96,14 +97,14 @@ class Hamiltonian:
 
     def __call__(self, controls: Vector | None, y_error: Scalar = 0.0, z_error: Point | Scalar = 0.0) -> Scalar:
         """The errors reach the forward coefficients only: the driver's own response is linearised elsewhere."""
-        steer, t, x = self.steer(controls, y_error), self._t, self._x
-        equation, b = self._equation.given(steer | {"z": steer["z"] + z_error}), jnp.zeros(())
-        total = self._diffusion(equation) + (self._drift(equation) if equation.drift.steering else 0)
+        feedback, t, x = self.feedback(controls, y_error), self._t, self._x
+        equation, b = self._equation.given(feedback | {"z": feedback["z"] + z_error}), jnp.zeros(())
+        total = self._diffusion(equation) + (self._drift(equation) if equation.drift.fed_back else 0)
         for source, known in zip(equation.sources, self._changes, strict=True):
-            if equation.reads_b or any(function.steering for function in source.functions.values()):
+            if equation.reads_b or any(function.fed_back for function in source.functions.values()):
                 assert source.rough_rule
                 nodes, weights = source.weighted(source.measure.expanded(source.rough_rule), t, x)
                 sizes, changes = known or self._landed(source)
                 total += weights @ (changes - sizes @ self._slope * (source.compensated and not source.is_odd))
                 b += weights @ jax.vmap(lambda e, change, own=source: own.integrand(t, x, e, change))(nodes, changes)
-        return total + equation.driver(t, x, self.y, steer["z"], b)
+        return total + equation.driver(t, x, self.y, feedback["z"], b)

@@ -32,32 +32,32 @@ class Optimum(NamedTuple):
     unbounded: Array  # whether it was still running away
 
 
-class _Search(NamedTuple):
+class _Ascent(NamedTuple):
     found: Optimum
     share: Scalar  # of Newton's step; it shrinks while no step helps
 
 
-def _best_moves(rise: Array, bend: Array, down: Array, up: Array, reach: Array, across: Array | float) -> Array:
+def _best_moves(rise: Array, second: Array, down: Array, up: Array, reach: Array, across: Array | float) -> Array:
     """For each parabola, the highest point between its bounds. Only if `across` may that lie past a valley."""
     low, high = jnp.where(jnp.isfinite(down), down, -reach), jnp.where(jnp.isfinite(up), up, reach)
-    at_low, at_high = (rise * end + across * bend * end**2 / 2 for end in (low, high))
+    at_low, at_high = (rise * end + across * second * end**2 / 2 for end in (low, high))
     at_an_end = jnp.where(jnp.maximum(at_low, at_high) > 0, jnp.where(at_high > at_low, high, low), 0)
-    return jnp.where(bend < 0, (-rise / jnp.where(bend < 0, bend, -1)).clip(down, up), at_an_end)
+    return jnp.where(second < 0, (-rise / jnp.where(second < 0, second, -1)).clip(down, up), at_an_end)
 
 
 def _model_step(slope: Vector, curvature: Matrix, down: Vector, up: Vector, reach: Vector, across: Array) -> Vector:
     """The maximum of the quadratic model: in all coordinates at once or, if they are coupled, one after another."""
-    size, bends = len(slope), jnp.diag(curvature)
-    apart = _best_moves(slope, bends, down, up, reach, across)
+    size, diagonal = len(slope), jnp.diag(curvature)
+    apart = _best_moves(slope, diagonal, down, up, reach, across)
     if size == 1:
         return apart
 
     def improve(turn: Array, step: Vector) -> Vector:
         j = turn % size
-        rise = slope[j] + curvature[j] @ step - bends[j] * step[j]
-        return jnp.where(jnp.arange(size) == j, _best_moves(rise, bends[j], down[j], up[j], reach[j], across), step)
+        rise = slope[j] + curvature[j] @ step - diagonal[j] * step[j]
+        return jnp.where(jnp.arange(size) == j, _best_moves(rise, diagonal[j], down[j], up[j], reach[j], across), step)
 
-    coupled = jnp.any(jnp.abs(curvature).sum(axis=1) > (1 + WEAK_COUPLING) * jnp.abs(bends))
+    coupled = jnp.any(jnp.abs(curvature).sum(axis=1) > (1 + WEAK_COUPLING) * jnp.abs(diagonal))
     return jax.lax.fori_loop(0, coupled * SWEEPS * size, improve, jnp.where(coupled, 0, apart))
 
 
@@ -78,14 +78,14 @@ def maximum(function: Callable[[Array], Array], low: Vector, high: Vector, usual
         least = SETTLED * (found.value - first) + ROUNDINGS * jnp.finfo(working_dtype()).eps * jnp.abs(found.value)
         return (found.iterations == 0) | (found.gain > least)
 
-    def goes_on(search: _Search) -> Array:
+    def goes_on(search: _Ascent) -> Array:
         return is_gaining(search.found) & (search.found.iterations < MOST_ITERATIONS)
 
-    def iterate(search: _Search) -> _Search:
+    def iterate(search: _Ascent) -> _Ascent:
         found, share = search
         point, reach = found.point, GROWTH * jnp.abs(found.point) + 1
-        slope, bend = jax.linearize(jax.grad(function), point)
-        curvature = finite_or_zero(jax.vmap(bend)(jnp.eye(len(point))))
+        slope, second = jax.linearize(jax.grad(function), point)
+        curvature = finite_or_zero(jax.vmap(second)(jnp.eye(len(point))))
         model = partial(_model_step, finite_or_zero(slope), curvature, low - point, high - point, reach)
         across, uphill = jax.vmap(model)(jnp.array([1.0, 0.0]))
         steps = jnp.stack([across, share * uphill, share / SHORTER * uphill])
@@ -93,12 +93,12 @@ def maximum(function: Callable[[Array], Array], low: Vector, high: Vector, usual
         helps, far = value > found.value, jnp.any(~bounded & (jnp.abs(better) > 2 * jnp.abs(point)))
         point, share = jnp.where(helps, better, point), jnp.where(helps, 1, share / SHORTER**2)
         # The slope there tells what is left to gain, at far less cost than another iteration.
-        slope, bends = finite_or_zero(jax.grad(function)(point)), jnp.diag(curvature)
-        moves = share * _best_moves(slope, bends, low - point, high - point, reach, 0.0)
-        gain = jnp.where(share < LEAST_SHARE, 0, moves @ (slope + jnp.minimum(bends, 0) * moves / 2))
-        return _Search(Optimum(point, jnp.maximum(value, found.value), gain, found.iterations + 1, helps & far), share)
+        slope, diagonal = finite_or_zero(jax.grad(function)(point)), jnp.diag(curvature)
+        moves = share * _best_moves(slope, diagonal, low - point, high - point, reach, 0.0)
+        gain = jnp.where(share < LEAST_SHARE, 0, moves @ (slope + jnp.minimum(diagonal, 0) * moves / 2))
+        return _Ascent(Optimum(point, jnp.maximum(value, found.value), gain, found.iterations + 1, helps & far), share)
 
-    search = _Search(Optimum(start, first, jnp.zeros(()), jnp.int32(0), jnp.array(False)), jnp.ones(()))
+    search = _Ascent(Optimum(start, first, jnp.zeros(()), jnp.int32(0), jnp.array(False)), jnp.ones(()))
     found = jax.lax.while_loop(goes_on, iterate, search).found
     overflowed = found.value >= jnp.finfo(working_dtype()).max / 2
     return found._replace(unbounded=(found.unbounded & is_gaining(found)) | overflowed)

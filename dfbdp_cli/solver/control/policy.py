@@ -6,11 +6,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.problem import Equation
 from ...equation.shapes import Flags, Matrix, Point, Scalar, Vector
 from ...tracing.precision import in_precision
-from ..approximation.model import Habit
+from ..approximation.model import TrustRegion
 from .hamiltonian import Hamiltonian
 from .optimum import Optimum, maximum
 
@@ -19,31 +19,41 @@ REACH, USUAL_RANGE = 8, 0.9
 MOST_UNBOUNDED = 0.1  # of the states; at fewer, a control that runs away is taken for such a guess
 
 
-def best_controls(equation: Equation, hamiltonian: Hamiltonian, habit: Habit | None) -> tuple[Vector, Optimum]:
+def best_controls(
+    equation: Equation, hamiltonian: Hamiltonian, trust_region: TrustRegion | None
+) -> tuple[Vector, Optimum]:
     assert (controls := equation.controls)
     low, high = in_precision(controls.low), in_precision(controls.high)
-    usual = habit.usual if habit else jnp.concatenate([jnp.ravel(equation.nominal[name]) for name in controls.shapes])
+    usual = (
+        trust_region.usual
+        if trust_region
+        else jnp.concatenate([jnp.ravel(equation.nominal[name]) for name in controls.shapes])
+    )
     found = maximum(lambda values: controls.sign * hamiltonian(values), low, high, usual, controls.enclosed)
-    return jnp.where(found.unbounded, usual, within(found.point, habit)), found
+    return jnp.where(found.unbounded, usual, within(found.point, trust_region)), found
 
 
-def steer_for(
-    equation: Equation, u: Callable[[Array], Array], t: Scalar, x: Point, habit: Habit | None = None
-) -> Steer:
+def feedback_for(
+    equation: Equation, u: Callable[[Array], Array], t: Scalar, x: Point, trust_region: TrustRegion | None = None
+) -> Feedback:
     """At one point, under any function u of x."""
-    if not equation.steered:
+    if not equation.has_feedback:
         return {}
-    hamiltonian = Hamiltonian(equation, u, t, x, span=habit and habit.span[0])
-    return hamiltonian.steer(best_controls(equation, hamiltonian, habit)[0] if equation.controls else None)
+    hamiltonian = Hamiltonian(equation, u, t, x, span=trust_region and trust_region.span[0])
+    return hamiltonian.feedback(best_controls(equation, hamiltonian, trust_region)[0] if equation.controls else None)
 
 
-def habit_of(bounded: Any, span: Vector, wanted: Matrix, unbounded: Flags) -> Habit:
+def trust_region_of(bounded: Any, span: Vector, wanted: Matrix, unbounded: Flags) -> TrustRegion:
     """Not finite if too many states have no optimum."""
     finite = jnp.where(unbounded[:, None], jnp.nan, wanted)
     usual = jnp.nanmedian(finite, axis=0)
     reach = REACH * (jnp.nanquantile(jnp.abs(finite - usual[None]), USUAL_RANGE, axis=0) + jnp.abs(usual))
-    return Habit(jnp.where(unbounded.mean() > MOST_UNBOUNDED, jnp.nan, usual), jnp.maximum(reach, bounded), span)
+    return TrustRegion(jnp.where(unbounded.mean() > MOST_UNBOUNDED, jnp.nan, usual), jnp.maximum(reach, bounded), span)
 
 
-def within(point: Vector, habit: Habit | None) -> Vector:
-    return point.clip(habit.usual - habit.reach, habit.usual + habit.reach) if habit else point
+def within(point: Vector, trust_region: TrustRegion | None) -> Vector:
+    return (
+        point.clip(trust_region.usual - trust_region.reach, trust_region.usual + trust_region.reach)
+        if trust_region
+        else point
+    )

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...equation.events import SAME_TIME
 from ...equation.shapes import HostPoint
-from ..approximation.model import Ahead, Habit, Layer
+from ..approximation.model import Ahead, Layer, TrustRegion
 from ..forward.noise import group_size
 from ..forward.simulation import Simulation
 from ..grid import NESTING, Anchor, Grid
-from ..runtime.batch import LANE_PATHS, Batch, numerics
+from ..runtime.batch import CHUNK_PATHS, Batch, numerics
 from ..settings import Settings
 from ..step.expectation import Sampling
 from ..step.intervals import Weighting
@@ -22,10 +22,12 @@ from .correction import Correction, Route, Start, draws_for, error_along_paths, 
 from .limit import NORMAL_95, Limit, limit_of
 
 OFFSET = 0.15  # deviations until the next date. Less would hardly see a jump in u, and more would blur its kinks
-MOST_HALVINGS = 8  # of the offset, by a wall or at the edge of where the functions are defined
+# Of the offset, by a wall or at the edge of where the functions are defined. On the wall itself only u gets a bound.
+SHARES = np.append(0.5 ** np.arange(9), 0)
+ROUNDINGS = 8  # in a printed number
 ONE_SIDED_95 = 1.645
 POINTS = 20  # share the solve's own work
-MOST_LANES = 8  # on one grid
+MOST_CHUNKS = 8  # on one grid
 
 
 class Recipe(NamedTuple):
@@ -42,7 +44,7 @@ class Recipe(NamedTuple):
     unseen: float  # the part of its bound that no grid and no path shows
 
 
-class Sample(NamedTuple):
+class Errors(NamedTuple):
     errors: np.ndarray  # [groups, 1 + d]: of the value, and of its change over each coordinate's offset
     second_order: float
 
@@ -53,14 +55,14 @@ class Anywhere:
         self._grid, self._stepper = Grid(surface.table.times, surface.table.kinds), self._model.stepper
         self._settings = Settings(dtype=dtype)
         with numerics(self._settings):
-            self._batch = Batch(2 * LANE_PATHS, surface.equation.d, self._settings)
+            self._batch = Batch(2 * CHUNK_PATHS, surface.equation.d, self._settings)
             simulation, sampling = Simulation(self._stepper, self._batch), recipe.sampling._replace(is_crowded=False)
             self._correction = Correction(OneStep(surface.values, simulation, sampling, recipe.marks, recipe.scale))
             networks = jax.tree.map(lambda part: part.astype(dtype), surface.table.networks)
             self._networks = self._batch.everywhere(
                 [jax.tree.map(lambda part, i=i: part[i], networks) for i in range(len(self._grid.times))]
             )
-        self._smooth = ~self._stepper.discrete.mask if self._stepper.discrete else np.ones(surface.equation.d, bool)
+        self._smooth = self._stepper.is_smooth
 
     def _step_at(self, t: Any) -> Any:
         return np.searchsorted(self._grid.times, t + SAME_TIME * self._model.equation.horizon, side="right") - 1
@@ -77,12 +79,16 @@ class Anywhere:
 
     def _route(self, grid: Grid) -> Route:
         """A time between the solve's own takes the earlier network."""
-        recipe, habits, places = self._recipe, self._surface.table.habits, self._step_at(grid.times)
+        recipe, trust_regions, places = self._recipe, self._surface.table.trust_regions, self._step_at(grid.times)
         intervals, layers = recipe.weighting.intervals(self._stepper, grid), []
         for interval, here, following in zip(intervals, places, places[1:], strict=False):
-            habit = None if habits is None else Habit(*habits[here])._replace(span=0 * habits[here, 2] + interval.h)
+            trust_region = (
+                None
+                if trust_regions is None
+                else TrustRegion(*trust_regions[here])._replace(span=0 * trust_regions[here, 2] + interval.h)
+            )
             ahead = Ahead(self._networks[following], interval.end) if recipe.looks_ahead else None
-            layers.append(Layer(self._networks[here], None, habit, ahead))
+            layers.append(Layer(self._networks[here], None, trust_region, ahead))
         losses = recipe.losses[np.maximum(places[1:] - 1, places[:-1])]
         opening = recipe.weighting.opening(self._stepper, float(grid.times[0]))
         return Route(opening, intervals, [*layers, Layer(self._networks[-1])], draws_for(losses))
@@ -94,13 +100,13 @@ class Anywhere:
         printed: np.ndarray,
         signs: np.ndarray,
         labels: tuple[int, ...],
-        lanes: int,
-    ) -> Sample | None:
+        chunks: int,
+    ) -> Errors | None:
         """None if a twin lies across a wall from the other, or where the problem is not defined."""
         starts = [Start(self._correction, route, self._batch.rows(side)) for side in twins]
         errors, second_order, error = [], [], 0.0
-        for lane in range(lanes):
-            above, below = together(starts, (*labels, lane), error)
+        for chunk in range(chunks):
+            above, below = together(starts, (*labels, chunk), error)
             misses = np.stack([above.values, below.values]) - printed
             if not np.isfinite(misses).all() or np.ptp([above.inside, below.inside]):
                 return None
@@ -108,9 +114,9 @@ class Anywhere:
             errors.append(rows.reshape(-1, group_size(len(rows)), rows.shape[1]).mean(axis=1))
             second_order.append(below.second_order.mean())
             error = error_along_paths(below.moments)
-        return Sample(np.concatenate(errors), max(float(np.mean(second_order[1:] or second_order)), 0))
+        return Errors(np.concatenate(errors), max(float(np.mean(second_order[1:] or second_order)), 0))
 
-    def _limits(self, grids: list[Grid], samples: list[Sample], sizes: np.ndarray) -> list[Limit]:
+    def _limits(self, grids: list[Grid], samples: list[Errors], sizes: np.ndarray) -> list[Limit]:
         steps = [grid.typical_step(self._recipe.order) for grid in grids]
         means = np.array([each.errors.mean(axis=0) for each in samples])
         noise = np.array([each.errors.std(axis=0, ddof=1) / len(each.errors) ** 0.5 for each in samples])
@@ -128,24 +134,24 @@ class Anywhere:
         unit = np.where(self._stepper.logarithmic, x, 1)
         offsets = OFFSET * recipe.scale * np.abs(unit) * np.sqrt(until_date / equation.horizon)
         signs = rng.choice([-1.0, 1.0], (rows, len(x))) * self._smooth
-        lanes = recipe.work / POINTS / (2 * rows * sum(grid.steps for grid in grids))
-        lanes = int(np.clip(round(lanes), 1 if equation.linear else 2, MOST_LANES))
+        chunks = recipe.work / POINTS / (2 * rows * sum(grid.steps for grid in grids))
+        chunks = int(np.clip(round(chunks), 1 if equation.linear else 2, MOST_CHUNKS))
         labels = tuple(np.frombuffer(np.append(t, x).tobytes(), np.uint32).tolist())  # a point's own random numbers
-        for halvings in range(MOST_HALVINGS + 1):
-            twins = x + np.stack([signs, -signs]) * offsets / 2**halvings
+        for share in SHARES:
+            twins = x + np.stack([signs, -signs]) * offsets * share
             printed, samples = np.asarray(value(t, twins), float), []
             for k, grid in enumerate(grids):
-                if sample := self._samples(self._route(grid), twins, printed, signs, (*labels, k), lanes):
+                if sample := self._samples(self._route(grid), twins, printed, signs, (*labels, k), chunks):
                     samples.append(sample)
                 else:
                     break
             else:
-                return self._bounds(grids, samples, printed, signs, 2**halvings / offsets)
+                bounds, apart = self._bounds(grids, samples, printed, signs), np.append(1, offsets * share)
+                return np.divide(bounds, apart, out=np.full(len(apart), np.inf), where=apart > 0)
         return np.full(1 + len(x), np.inf)
 
-    def _bounds(
-        self, grids: list[Grid], samples: list[Sample], printed: np.ndarray, signs: np.ndarray, per_offset: np.ndarray
-    ) -> np.ndarray:
+    def _bounds(self, grids: list[Grid], samples: list[Errors], printed: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        """On the value, and on its change over each coordinate's offset."""
         changes = np.linalg.lstsq(signs, (printed[0] - printed[1]) / 2)[0]
         sizes = np.append(np.abs(printed).mean() + self._model.scale, np.abs(changes) + OFFSET * self._model.scale)
         measured = np.array(
@@ -156,9 +162,15 @@ class Anywhere:
         )
         # These vary over about a deviation.
         unseen = (samples[0].second_order + self._recipe.unseen) * np.append(1, np.full(len(changes), OFFSET))
-        return (measured + unseen) * np.append(1, per_offset)
+        return measured + unseen
 
-    def bounds(self, value: Callable[..., Any], t: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """[points, 1 + d]: on u as `value` gives it, and on its gradient."""
-        found = self._batch.each(lambda _, t, x: self._at(value, float(t), x), t, x)
-        return np.reshape(found, (len(t), 1 + x.shape[1]))
+    def bounds(
+        self, value: Callable[..., Any], gradient: Callable[..., Any], t: np.ndarray, x: np.ndarray
+    ) -> np.ndarray:
+        """[points, 1 + d]: on u and on ∇u, as these functions give them. In a discrete coordinate ∇u counts as 0."""
+        if not len(t):
+            return np.zeros((0, 1 + x.shape[1]))
+        found = np.array(self._batch.each(lambda _, t, x: self._at(value, float(t), x), t, x))
+        sizes = np.abs(np.column_stack([value(t, x), gradient(t, x)]))
+        found = np.where(np.append(True, self._smooth), found, sizes)
+        return np.nan_to_num(found + ROUNDINGS * np.finfo(self._settings.dtype).eps * sizes, nan=np.inf, posinf=np.inf)

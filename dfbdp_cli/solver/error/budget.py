@@ -1,4 +1,7 @@
-"""The one rule for more work: buy the largest fall of the bound for its cost, while any is worth that."""
+"""The one rule for more work: make (bound / goal)² + work / usual work small, by the best purchase each time.
+
+So a bound that the usual work would leave at k times its goal gets k times that work, up to a budget.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
@@ -15,13 +18,9 @@ class Offer(NamedTuple):
     take: Callable[[], Any]
 
 
-def worth_of(fall: Falls, squared_bound: float, goal: float, budget: float) -> Falls:
-    """A fall of the squared bound is worth the same share of the budget. Below the goal, the goal's square counts."""
-    return budget * fall / (max(squared_bound, goal**2) + 1e-300)
-
-
-def fall_of_square(bound: Falls, fall: Falls) -> Falls:
-    return fall * (2 * bound - fall)
+def worth_of(fall: Falls, bound: Falls, goal: float, usual_work: float) -> Falls:
+    """Of a fall of the bound, in work."""
+    return usual_work * fall * (2 * bound - fall) / (goal**2 + 1e-300)
 
 
 def buy(offers: Callable[[], Iterable[Offer]], budget: float) -> None:

@@ -9,7 +9,7 @@ from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..training.backward import FORKS, Level
 from .correction import Correction, Moments, Route, draws_for, error_along_paths
-from .waves import Defect, Waves
+from .waves import Estimate, Waves
 
 LEAST_WAVES = 16  # of a full check, so that it can stop early
 FORK_MARGIN = 2  # standard errors
@@ -30,20 +30,20 @@ def route_of(scheme: Scheme, level: Level) -> Route:
 class Check(Waves):
     def __init__(self, scheme: Scheme, level: Level, labels: tuple[int, ...], journal: Journal) -> None:
         super().__init__(scheme, level, labels, journal, Moments())
-        self._lanes = max(2, round(scheme.plan.check_paths / scheme.batch.width / LEAST_WAVES))
+        self._chunks = max(2, round(scheme.plan.check_paths / scheme.batch.width / LEAST_WAVES))
         self._correction, self._route = Correction(scheme.one_step), route_of(scheme, level)
         self._forked: list[Moments] = []
 
     @property
     def wave_paths(self) -> int:
-        return self._lanes * self._scheme.batch.width
+        return self._chunks * self._scheme.batch.width
 
     @property
-    def defect(self) -> Defect:
+    def estimate(self) -> Estimate:
         # The first wave only sizes the errors, to which later ones measure the driver's response.
         found, later = _pooled(self._waves), _pooled(self._waves[1:] or self._waves)
         second_order = min(max(later.second_order, 0), sum(self._forked_second_order))
-        return Defect(found.start, found.mean, (found.variance / self.paths) ** 0.5, second_order)
+        return Estimate(found.start, found.mean, (found.variance / self.paths) ** 0.5, second_order)
 
     @property
     def _forked_second_order(self) -> tuple[float, float]:
@@ -61,7 +61,7 @@ class Check(Waves):
         is_spent = len(self._forked) >= len(self._waves) or doubled > FORK_SHARE * self._scheme.plan.check_work
         if equation.linear or not equation.reads_y or is_spent:
             return 0.0
-        return min(self._forked_second_order[1], self.defect.second_order)
+        return min(self._forked_second_order[1], self.estimate.second_order)
 
     def fork(self) -> None:
         """Double the forked waves."""
@@ -77,6 +77,6 @@ class Check(Waves):
 
     def _wave(self, labels: tuple[int, ...], forked: bool = False) -> Moments:
         error = error_along_paths(self.moments) if self._waves else 0.0
-        lane = partial(self._correction.along_lane, self._route)
-        lanes = self._scheme.batch.each(lambda _, index: lane((*labels, index), error, forked), range(self._lanes))
-        return _pooled(jax.device_get(lanes))
+        chunk = partial(self._correction.along_chunk, self._route)
+        chunks = self._scheme.batch.each(lambda _, index: chunk((*labels, index), error, forked), range(self._chunks))
+        return _pooled(jax.device_get(chunks))

@@ -1,8 +1,8 @@
-"""How far the trained networks are from solving their own discrete scheme, along one lane of fresh paths.
+"""How far the trained networks are from solving their own discrete scheme, along one chunk of fresh paths.
 
 To first order, the scheme's exact y0 is U_0(x0) + E Σ Λ_i r_i, where r_i is the conditional mean of step i's residual
-and Λ follows the linearised driver and rule. The variance of that sum is the mean square error of the martingale part
-(Z and the jumps), which the driver's curvature turns into the second-order term.
+and Λ follows the linearised driver and constraint. The variance of that sum is the mean square error of the martingale
+part (Z and the jumps), which the driver's curvature turns into the second-order term.
 """
 
 from collections.abc import Sequence
@@ -17,18 +17,18 @@ from jax import Array
 from ...equation.shapes import Halves, Matrix, Point, Rows, Samples, Scalar, States, Vector
 from ...tracing.xla_options import Use
 from ..approximation.model import Layer, Model
-from ..forward.dates import Moment
+from ..forward.dates import EventTime
 from ..forward.noise import group_size, key_for
 from ..numerics import TINY, finite_or_zero, weighted
+from ..step.constraint import Constraint
 from ..step.expectation import Expected
 from ..step.intervals import Interval
 from ..step.local import Local
 from ..step.one_step import OneStep, pivot, residuals
-from ..step.rule import Rule
 
 LOCAL, EXPECTATION, ADVANCE = range(3)  # labels of a step's random streams
 WITHOUT_NOISE = np.array([2, -0.5, -0.5])  # a half has twice the mean's noise, and the regret is about linear in that
-BEND_MARGIN = 1.5  # the bend is an estimate of an error that is really there, and a bound has to lie above it
+CURVATURE_MARGIN = 1.5  # the second order is an error that is really there, and a bound has to lie above it
 # Of the variance of single paths. What a lattice leaves is mostly rare events, of which a few groups may see none.
 LEAST_VARIANCE = 0.02
 MOST_DRAWS = 16  # of one step's expectation
@@ -51,7 +51,7 @@ class Moments(NamedTuple):
 class Route(NamedTuple):
     """From a start to the horizon."""
 
-    opening: Moment
+    opening: EventTime
     intervals: list[Interval]
     layers: list[Layer]
     draws: list[int]  # each step's expectation is the mean of that many
@@ -66,10 +66,10 @@ class Corrected(NamedTuple):
     moments: Moments
 
 
-class Visit(NamedTuple):
+class Finding(NamedTuple):
     """What the paths found at one step."""
 
-    arrived: Any  # the states before the events, if the rule needs them
+    arrived: Any  # the states before the events, if the constraint needs them
     here: Local
     expected: Expected
     onward: Any  # the weight of going on to the next step
@@ -88,7 +88,7 @@ class Later(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    moment: Moment
+    when: EventTime
     explicit: Any  # the weight that the step before gives to f
     decides: Any
 
@@ -108,12 +108,14 @@ def _times(weights: Rows, values: Array) -> Array:
     return weighted(weights.reshape(-1, *[1] * (values.ndim - 1)), values)
 
 
-def _response(rule: Rule, moment: Moment, x: Point, continuation: Scalar, changes: Vector) -> tuple[Array, ...]:
+def _response(
+    constraint: Constraint, when: EventTime, x: Point, continuation: Scalar, changes: Vector
+) -> tuple[Array, ...]:
     """u(t⁻), its slope in the continuation, and what that misses of each change: the loss from a wrong decision."""
-    ruled = partial(rule, moment, x)
-    value, slope = jax.value_and_grad(ruled)(continuation)
+    constrained = partial(constraint, when, x)
+    value, slope = jax.value_and_grad(constrained)(continuation)
     changed = continuation + changes
-    regret = jax.vmap(ruled)(changed) - value - slope * (changed - continuation)
+    regret = jax.vmap(constrained)(changed) - value - slope * (changed - continuation)
     return value, finite_or_zero(slope), finite_or_zero(regret)
 
 
@@ -136,7 +138,7 @@ def _moments(summed: Later) -> Moments:
 
 
 def _twins(rows: Array) -> Array:
-    """Of a row in one half of a lane, the twin is in the other half, whose random numbers are independent."""
+    """Of a row in one half of a chunk, the twin is in the other half, whose random numbers are independent."""
     return jnp.roll(rows, len(rows) // 2, axis=0)
 
 
@@ -155,23 +157,23 @@ def _squared_error(sums: Halves, forking: Rows) -> Rows:
     return jnp.where(forking < 0, sums.prod(axis=1), _times(forking, total * _twins(total)))
 
 
-def _step_back(rule: Rule, later: Later, visit: Visit, h: Scalar, arrival: Arrival, forking: Rows) -> Any:
+def _step_back(constraint: Constraint, later: Later, visit: Finding, h: Scalar, arrival: Arrival, forking: Rows) -> Any:
     """The sums on arrival at this step, and the moments of those from just after it."""
     arrived, here, expected, onward = visit
     own, newton = residuals(expected, here), 1 / pivot(expected.implicit, here.f_y)
     surprise = finite_or_zero(later.value - here.continuation) ** 2
     sums = _times(newton, own + _times(onward, later.sums))
-    bend = here.bend + here.curvature * _squared_error(sums, forking)
+    second_order = here.second_order + here.curvature * _squared_error(sums, forking)
     summed = Later(
         sums,
-        _times(newton, BEND_MARGIN * h * bend + _times(jnp.abs(onward), later.second_order)),
+        _times(newton, CURVATURE_MARGIN * h * second_order + _times(jnp.abs(onward), later.second_order)),
         _times(newton, jnp.column_stack([own.mean(axis=1), own]) + _times(onward, later.gains)),
         here.continuation,
         _times(jnp.abs(onward), surprise + later.movement),
     )
     value, slope, regret = here.continuation, jnp.ones(len(own)), jnp.zeros((len(own), 3))
-    if rule.acts:
-        value, slope, regret = jax.vmap(partial(_response, rule, arrival.moment))(arrived, value, summed.gains)
+    if constraint.acts:
+        value, slope, regret = jax.vmap(partial(_response, constraint, arrival.when))(arrived, value, summed.gains)
     slope *= 1 + arrival.explicit * here.f_y
     # The expectation took f from the network's second output.
     misfit = arrival.explicit * (here.driver - here.fitted_driver)[:, None]
@@ -216,7 +218,7 @@ def _averaged(mean: Expected, further: Expected, share: Scalar) -> Expected:
 class Correction:
     def __init__(self, one_step: OneStep) -> None:
         self._one_step, batch, equation = one_step, one_step.batch, one_step.model.equation
-        self._step_back = batch.compile(partial(_step_back, one_step.values.rule), None, Use.ONCE)
+        self._step_back = batch.compile(partial(_step_back, one_step.values.constraint), None, Use.ONCE)
         self._roughness = batch.compile(partial(_roughness, one_step.model), None)
         self._averaged = batch.compile(_averaged, use=Use.ONCE)
         self._joined = batch.compile(_joined, use=Use.ONCE)
@@ -227,9 +229,9 @@ class Correction:
         self._nothing = Later(zeros[0], zeros[1], zeros[2], batch.rows(np.full(batch.width, np.nan)), zeros[1])
         self._smooth = batch.everywhere(np.zeros((), batch.settings.dtype)), zeros[3]
 
-    def _visit(self, arrived: States, here: Local, expected: Expected, onward: Rows) -> Visit:
-        kept = here._replace(features=None, f_z=None, z=None, steer=None), expected._replace(z=None)  # type: ignore[arg-type]
-        return Visit(arrived if self._one_step.values.rule.acts else None, *kept, onward)
+    def _visit(self, arrived: States, here: Local, expected: Expected, onward: Rows) -> Finding:
+        kept = here._replace(features=None, f_z=None, z=None, feedback=None), expected._replace(z=None)  # type: ignore[arg-type]
+        return Finding(arrived if self._one_step.values.constraint.acts else None, *kept, onward)
 
     def _walk(
         self,
@@ -239,15 +241,15 @@ class Correction:
         error: float,
         forks: np.ndarray | None,
         orders: dict[int, Rows] | None,
-    ) -> tuple[list[Visit], Scalar]:
+    ) -> tuple[list[Finding], Scalar]:
         """The visits, and the roughness of Z, which is measured while the `error` is not yet known."""
         one_step, equation, visits, rough = self._one_step, self._one_step.model.equation, [], self._smooth
-        moment, intervals, layers, draws = route
+        when, intervals, layers, draws = route
         alive = np.ones(len(x), bool)
         for i, interval in enumerate(intervals):
-            t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(moment, x)
+            t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(when, x)
             here = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, error, x)
-            arguments: tuple[Any, ...] = layers[i + 1].u, interval, x, not error, here.steer
+            arguments: tuple[Any, ...] = layers[i + 1].u, interval, x, not error, here.feedback
             if orders is not None:
                 here = here._replace(order=orders.setdefault(i, here.order if i else self._in_turn))
                 arguments += (here.order,)
@@ -255,29 +257,29 @@ class Correction:
             for draw in range(1, draws[i]):
                 further = one_step.expect(key_for(*labels, i, EXPECTATION, draw), *arguments)
                 expected = self._averaged(expected, further, 1 / (draw + 1))
-            if equation.reads_z and not (error or equation.linear or equation.steered):
+            if equation.reads_z and not (error or equation.linear or equation.has_feedback):
                 rough = self._roughness(*rough, layers[i], interval, x, expected.z, here.z)
             x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
             if forks is not None:
                 x, onward = self._joined(forks > i, x, onward)
             visits.append(self._visit(arrived, here, expected, onward))
-            moment = interval.end
+            when = interval.end
             if one_step.simulation.lifetime and not (alive := alive & (np.asarray(onward) != 0)).any():
                 break
         return visits, rough[0]
 
-    def _sum_back(self, route: Route, visits: list[Visit], forks: np.ndarray | None) -> tuple[Later, Moments]:
+    def _sum_back(self, route: Route, visits: list[Finding], forks: np.ndarray | None) -> tuple[Later, Moments]:
         """From the horizon backwards, each path sums the error of u, and the size of its second order."""
-        rule, later = self._one_step.values.rule, self._nothing
+        constraint, later = self._one_step.values.constraint, self._nothing
         arrivals = [(route.opening, 0.0), *((interval.end, interval.explicit) for interval in route.intervals)]
         for i in reversed(range(len(visits))):
-            steps, (moment, explicit) = float(len(route.intervals)), arrivals[i]
+            steps, (when, explicit) = float(len(route.intervals)), arrivals[i]
             forking = self._no_twins if forks is None else self._one_step.batch.rows(steps * (forks == i))
-            arrival = Arrival(moment, explicit, rule.decides(moment))
+            arrival = Arrival(when, explicit, constraint.decides(when))
             later, moments = self._step_back(later, visits[i], route.intervals[i].h, arrival, forking)
         return later, moments
 
-    def along_lane(self, route: Route, labels: tuple[int, ...], error: float, forked: bool = False) -> Moments:
+    def along_chunk(self, route: Route, labels: tuple[int, ...], error: float, forked: bool = False) -> Moments:
         """From x0. The result is still on the device.
 
         If `forked`, the paths go in twins that part at a random step, and only the second order is of use.

@@ -17,11 +17,11 @@ from ..planning.plan import TUNED_COST
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from .check import Check
-from .waves import Defect, Waves
+from .waves import Estimate, Waves
 
 SHIFTS = 32  # of the lattice: their spread gives the standard error
 BLOCK_NUMBERS = 2**15  # of the states that are held at once, which then stay in a core's cache
-LANES, WAVE_SHARE = 4, 0.5  # a wave costs about this share of one through the networks
+CHUNKS, WAVE_SHARE = 4, 0.5  # a wave costs about this share of one through the networks
 SAMPLE_COST = 3  # of a sample that passes through the networks, without its jumps, in turns of the jumps' loop
 
 
@@ -49,7 +49,7 @@ def _mean_payoffs(stepper: Stepper, direction: Point, centre: Scalar, key: Key, 
 
 
 def applies(scheme: Scheme, pilot: Pilot) -> bool:
-    return pilot.exact_forward and scheme.plan.exact_rate is not None and not scheme.one_step.values.rule.acts
+    return pilot.exact_forward and scheme.plan.exact_rate is not None and not scheme.one_step.values.constraint.acts
 
 
 def _cost_ratio(check: Check, scheme: Scheme) -> float:
@@ -67,9 +67,9 @@ class Direct(Waves):
     def __init__(self, check: Check, scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Journal) -> None:
         super().__init__(scheme, check.level, labels, journal, np.zeros(()))
         self._kernel = compiled(partial(_mean_payoffs, scheme.model.stepper, pilot.steepest, scheme.model.offset))
-        self._start = check.defect.start
-        block = LANES * SHIFTS * _points(scheme.model.equation.d) / _cost_ratio(check, scheme)
-        self._blocks = 2 ** int(np.log2(max(WAVE_SHARE * check.wave_paths / block, 1)))  # of each lane
+        self._start = check.estimate.start
+        block = CHUNKS * SHIFTS * _points(scheme.model.equation.d) / _cost_ratio(check, scheme)
+        self._blocks = 2 ** int(np.log2(max(WAVE_SHARE * check.wave_paths / block, 1)))  # of each chunk
         self._wave_paths = int(np.ceil(self._blocks * block))
 
     @property
@@ -77,16 +77,16 @@ class Direct(Waves):
         return self._wave_paths
 
     @property
-    def defect(self) -> Defect:
+    def estimate(self) -> Estimate:
         *payoffs, source = np.mean(self._waves, axis=0)
         model, rate = self._scheme.model, self._scheme.plan.exact_rate or 0.0
         horizon = model.equation.horizon
         annuity = -np.expm1(-rate * horizon) / rate if rate else horizon
         values = np.exp(-rate * horizon) * (model.offset + np.array(payoffs)) + annuity * source
-        return Defect(self._start, float(values.mean() - self._start), float(values.std(ddof=1) / SHIFTS**0.5), 0.0)
+        return Estimate(self._start, float(values.mean() - self._start), float(values.std(ddof=1) / SHIFTS**0.5), 0.0)
 
     def _wave(self, labels: tuple[int, ...]) -> np.ndarray:
         """Each takes the next points of the lattice, under the same shifts."""
-        key, firsts = key_for(*self._labels), (len(self._waves) * LANES + np.arange(LANES)) * self._blocks
-        lanes = self._scheme.batch.each(lambda _, first: self._kernel(key, first, self._blocks), firsts)
-        return np.mean(jax.device_get(lanes), axis=0, dtype=float)
+        key, firsts = key_for(*self._labels), (len(self._waves) * CHUNKS + np.arange(CHUNKS)) * self._blocks
+        chunks = self._scheme.batch.each(lambda _, first: self._kernel(key, first, self._blocks), firsts)
+        return np.mean(jax.device_get(chunks), axis=0, dtype=float)

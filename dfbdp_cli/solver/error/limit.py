@@ -25,11 +25,11 @@ class Prior(NamedTuple):
     """At the usual step. `python -m tests.benchmarks.limits --fit` fits it to the recorded results."""
 
     lower_order: float = 0.1  # the odds of each halving of the scheme's order
-    error: float = 1e-3  # the typical leading term, over the quantity's size
-    error_spread: float = 2.0  # the deviation of its logarithm
-    next_term: float = 0.1  # the typical r
-    next_term_spread: float = 1.0
-    irregular: float = 0.02  # of the error: what kinks and dates add, as they fall between a grid's times
+    error: float = 1.5e-4  # the typical leading term, over the quantity's size
+    error_spread: float = 3.6  # the deviation of its logarithm
+    next_term: float = 0.16  # the typical r
+    next_term_spread: float = 1.6
+    irregular: float = 0.01  # of the error: what kinks and dates add, as they fall between a grid's times
 
 
 FITTED = Prior()

@@ -26,14 +26,14 @@ from ..planning.pilot import Pilot
 from ..planning.plan import LEG_COST
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
-from ..step.rule import Rule
+from ..step.constraint import Constraint
 from ..training.backward import Level
 from .check import Check
-from .waves import Defect, Waves
+from .waves import Estimate, Waves
 
 STRATA = 16  # mirrored paths in a row; rows are independent, and give the standard error
 BLOCK_NUMBERS, LEAST_ROWS = 2**15, 16  # of the states that are held at once, which then stay in a core's cache
-LANES, WAVE_SHARE = 2, 0.25  # a wave costs about this share of one through the networks
+CHUNKS, WAVE_SHARE = 2, 0.25  # a wave costs about this share of one through the networks
 MIRRORED_GAIN = 4  # the most by which mirrored strata are expected to cut the variance
 
 
@@ -42,7 +42,7 @@ def _rows(d: int) -> int:
 
 
 def at_the_horizon(equation: Equation, x: Point) -> Scalar:
-    return Rule(equation).bounded(equation.before(equation.horizon), x, equation.terminal(x))
+    return Constraint(equation).bounded(equation.before(equation.horizon), x, equation.terminal(x))
 
 
 def _payments(stepper: Stepper, direction: Point, key: Key, substeps: Array, blocks: Array, centre: Scalar) -> Vector:
@@ -76,11 +76,11 @@ class Plain(Waves):
     ) -> None:
         """`check` is that of the solution's own networks, and `level` gives only its number of steps."""
         super().__init__(scheme, level, labels, journal, np.zeros(2))
-        splitting, self._start = _splitting(scheme, pilot, check), check.defect.start
+        splitting, self._start = _splitting(scheme, pilot, check), check.estimate.start
         self._substeps = splitting.substeps * level.grid.steps // check.level.grid.steps
         stepper = scheme.model.stepper.with_splitting(splitting._replace(substeps=0))
         self._kernel = compiled(partial(_payments, stepper, pilot.steepest), Use.HEAVILY)
-        self._rows = LANES * _rows(stepper.equation.d)
+        self._rows = CHUNKS * _rows(stepper.equation.d)
         block = self._rows * STRATA / _cost_ratio(check, scheme, splitting)
         self._blocks = int(np.ceil(WAVE_SHARE * check.wave_paths / block))
         self._wave_paths = int(np.ceil(self._blocks * block))
@@ -90,15 +90,15 @@ class Plain(Waves):
         return self._wave_paths
 
     @property
-    def defect(self) -> Defect:
+    def estimate(self) -> Estimate:
         (mean, square), rows = np.mean(self._waves, axis=0), len(self._waves) * self._blocks * self._rows
-        return Defect(self._start, float(mean), float(max(square - mean**2, 0) / rows) ** 0.5, 0.0)
+        return Estimate(self._start, float(mean), float(max(square - mean**2, 0) / rows) ** 0.5, 0.0)
 
     def _wave(self, labels: tuple[int, ...]) -> np.ndarray:
-        def of_lane(lane: int, _: int) -> Array:
-            return self._kernel(key_for(*labels, lane), self._substeps, self._blocks, self._start)
+        def of_chunk(chunk: int, _: int) -> Array:
+            return self._kernel(key_for(*labels, chunk), self._substeps, self._blocks, self._start)
 
-        return np.mean(jax.device_get(self._scheme.batch.each(of_lane, range(LANES))), axis=0, dtype=float)
+        return np.mean(jax.device_get(self._scheme.batch.each(of_chunk, range(CHUNKS))), axis=0, dtype=float)
 
 
 def _splitting(scheme: Scheme, pilot: Pilot, check: Check) -> Splitting:
@@ -120,4 +120,4 @@ def _cost_ratio(check: Check, scheme: Scheme, splitting: Splitting) -> float:
 def may_be_cheaper(check: Check, scheme: Scheme, pilot: Pilot) -> bool:
     """A plain path's variance is that of u's martingale, which the check has measured."""
     variance = check.moments.movement / MIRRORED_GAIN / _cost_ratio(check, scheme, _splitting(scheme, pilot, check))
-    return variance < check.defect.standard_error**2 * check.paths
+    return variance < check.estimate.standard_error**2 * check.paths

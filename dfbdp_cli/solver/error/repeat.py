@@ -14,13 +14,13 @@ from ...equation.shapes import Scalar
 from ...tracing.kernels import compiled
 from ...tracing.precision import in_precision
 from ...tracing.xla_options import Use
-from ..forward.dates import Moment, each_moment, landing
+from ..forward.dates import EventTime, event_times, landing
 from ..grid import Grid
 from ..planning.pilot import Pilot
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import Settings
-from ..step.rule import Rule
+from ..step.constraint import Constraint
 from ..surface.snapshot import Snapshots
 from ..surface.table import Table, Term, tabulate
 from ..training.backward import Level, Record, rehearsed_level
@@ -30,7 +30,7 @@ from .check import route_of
 from .correction import Correction
 from .extrapolation import Limit
 from .gradient import gradient_error
-from .ladder import Ladder
+from .hierarchy import Hierarchy
 from .quadrature import quadrature_error
 from .small_jumps import small_jumps_error
 
@@ -51,7 +51,7 @@ class ErrorParts(NamedTuple):
 
 
 @dataclass
-class Outcome:
+class Repeat:
     terms: list[Term]
     pastes: bool  # whether the exercise boundary is pasted smoothly
     level: Level  # on the stated grid, or on the finest where none is stated
@@ -61,14 +61,16 @@ class Outcome:
     check_paths: int
     limit: Limit
     gradient_error: float | None
-    ladder: Ladder
+    hierarchy: Hierarchy
     unseen: float  # the part of the bound that no grid and no path shows
 
 
 def _pastes(scheme: Scheme, terms: list[Term]) -> bool:
     """Two grids' layers cancel only in an extrapolation, and an obstacle with edges has no smooth pasting."""
-    rule = scheme.one_step.values.rule
-    return len(terms) > 1 and rule.always_decides and not scheme.plan.rough_obstacle and rule.equation.diffuses
+    constraint = scheme.one_step.values.constraint
+    return (
+        len(terms) > 1 and constraint.always_decides and not scheme.plan.rough_obstacle and constraint.equation.diffuses
+    )
 
 
 def _pasted_at_start(scheme: Scheme, terms: list[Term]) -> float:
@@ -79,22 +81,26 @@ def _pasted_at_start(scheme: Scheme, terms: list[Term]) -> float:
 def _retrains(scheme: Scheme) -> bool:
     """Networks of the fine grid serve a coarse one too, up to the square of their difference.
 
-    That is no good for a rule between dates, for a control that looks ahead, or for extrapolating u away from x0.
+    That is no good for a constraint between dates, for a control that looks ahead, or for extrapolating u away from x0.
     """
-    is_tied = scheme.one_step.values.rule.watches or scheme.plan.looks_ahead
+    is_tied = scheme.one_step.values.constraint.watches or scheme.plan.looks_ahead
     return scheme.plan.order < 2 and (is_tied or scheme.batch.settings.grid.extrapolate)
 
 
-def _ruled_at_start(rule: Rule, moment: Moment, value: Scalar) -> Array:
-    x0 = in_precision(rule.equation.x0)
-    return jnp.stack([value, rule.standing(0.0, landing(rule.equation, moment, x0), value), rule(moment, x0, value)])
+def _constrained_at_start(constraint: Constraint, when: EventTime, value: Scalar) -> Array:
+    x0 = in_precision(constraint.equation.x0)
+    return jnp.stack(
+        [value, constraint.standing(0.0, landing(constraint.equation, when, x0), value), constraint(when, x0, value)]
+    )
 
 
-def _rule_at_start(rule: Rule) -> Callable[[float], tuple[float, float]]:
-    """From the continuation at (0, x0) to u(0⁺) and to u(0⁻). A value that the rule leaves alone keeps its digits."""
-    if not rule.acts:
+def _constraint_at_start(constraint: Constraint) -> Callable[[float], tuple[float, float]]:
+    """From the continuation at (0, x0) to u(0⁺) and to u(0⁻). A value that is left alone keeps its digits."""
+    if not constraint.acts:
         return lambda value: (value, value)
-    apply = compiled(partial(_ruled_at_start, rule, each_moment(rule.equation, np.zeros(1))[0]), Use.ONCE)
+    apply = compiled(
+        partial(_constrained_at_start, constraint, event_times(constraint.equation, np.zeros(1))[0]), Use.ONCE
+    )
 
     def both(value: float) -> tuple[float, float]:
         rounded, after, before = np.asarray(apply(float(value)), float).tolist()
@@ -103,32 +109,32 @@ def _rule_at_start(rule: Rule) -> Callable[[float], tuple[float, float]]:
     return both
 
 
-def _terms(ladder: Ladder, correct: bool, extrapolating: bool) -> tuple[list[Term], float]:
+def _terms(hierarchy: Hierarchy, correct: bool, extrapolating: bool) -> tuple[list[Term], float]:
     """u as a sum of levels, and the continuation that it gives at the start."""
-    main, limit, standing = ladder.main, ladder.limit, ladder.standing
-    start, shift = main.defect.start, main.defect.shift * correct
-    if not (extrapolating and ladder.retrains and main is ladder.checks[0]):
-        shift += extrapolating * (limit.value - standing(start + main.defect.shift))
+    main, limit, standing = hierarchy.main, hierarchy.limit, hierarchy.standing
+    start, shift = main.estimate.start, main.estimate.shift * correct
+    if not (extrapolating and hierarchy.retrains and main is hierarchy.checks[0]):
+        shift += extrapolating * (limit.value - standing(start + main.estimate.shift))
         return [Term(1.0, main.level, shift)], start + shift
-    middle = ladder.checks[1]
-    factor, coarse_shift = limit.factor, middle.defect.shift * correct
+    middle = hierarchy.checks[1]
+    factor, coarse_shift = limit.factor, middle.estimate.shift * correct
     terms = [Term(1.0, main.level, shift), Term(factor, main.level.thinned(), shift)]
-    value = (1 + factor) * standing(start + shift) - factor * standing(middle.defect.start + coarse_shift)
+    value = (1 + factor) * standing(start + shift) - factor * standing(middle.estimate.start + coarse_shift)
     return [*terms, Term(-factor, middle.level, coarse_shift)], value
 
 
-def _parts(ladder: Ladder, found: float, correct: bool, extrapolating: bool) -> ErrorParts:
-    """Of the error of `found`, as far as the ladder shows it."""
-    own, limit, standing = ladder.main.defect, ladder.limit, ladder.standing
-    fine, *coarser = (check.defect.second_order for check in ladder.checks[:2])
+def _parts(hierarchy: Hierarchy, found: float, correct: bool, extrapolating: bool) -> ErrorParts:
+    """Of the error of `found`, as far as the hierarchy shows it."""
+    own, limit, standing = hierarchy.main.estimate, hierarchy.limit, hierarchy.standing
+    fine, *coarser = (check.estimate.second_order for check in hierarchy.checks[:2])
     # A wrong decision or a driver's curvature errs the same way on both grids, and the extrapolation subtracts them.
-    factor = ladder.retrains * limit.factor
+    factor = hierarchy.retrains * limit.factor
     training = max((1 + factor) * fine, factor * sum(coarser))
     # Whatever was measured and not applied is a known error, shared between its two causes.
     causes = np.abs([own.shift * (not correct), (limit.value - standing(own.start + own.shift)) * (not extrapolating)])
     unapplied = abs(standing(limit.value) - standing(found)) * causes / (causes.sum() or 1)
     return ErrorParts(
-        limit.sampling, training + unapplied[0], limit.time_step + unapplied[1], ladder.rounding, 0.0, 0.0
+        limit.sampling, training + unapplied[0], limit.time_step + unapplied[1], hierarchy.rounding, 0.0, 0.0
     )
 
 
@@ -148,8 +154,8 @@ def rehearse_run(scheme: Scheme, pilot: Pilot) -> Table:
     """A run's kernels, in the order in which it needs them. The table has the shapes that its own is likely to have."""
     level, values = rehearsed_level(scheme, pilot.scatter), scheme.one_step.values
     route = route_of(scheme, level)
-    Correction(scheme.one_step).along_lane(route._replace(intervals=route.intervals[:1], draws=[2]), (), 0.0)
-    _rule_at_start(values.rule)(0.0)
+    Correction(scheme.one_step).along_chunk(route._replace(intervals=route.intervals[:1], draws=[2]), (), 0.0)
+    _constraint_at_start(values.constraint)(0.0)
     quadrature_error(values, pilot, level)
     is_mixed = _retrains(scheme) and scheme.batch.settings.grid.extrapolate
     terms = [Term(1.0, each, 0.0) for each in ([level, level.thinned(), level.thinned()] if is_mixed else [level])]
@@ -167,52 +173,56 @@ def run_once(
     journal: Journal,
     grid: Grid | None,
     budget: float,
-) -> Outcome:
+) -> Repeat:
     """A repeat is given the grid that the first run settled on. `budget` is the work left for a tolerance."""
-    plan, rule = scheme.plan, scheme.one_step.values.rule
-    correct, extrapolating, at_start = settings.train.correct, settings.grid.extrapolate, _rule_at_start(rule)
-    ladder = Ladder(scheme, pilot, proposal, grid or plan.grid, labels, journal, _retrains(scheme), at_start)
-    ladder.polish(free_grid=plan.free_grid and grid is None)
-    rules = quadrature_error(scheme.one_step.values, pilot, ladder.main.level)
-    merging = small_jumps_error(scheme, ladder.checks[0], ladder.finest_under)
+    plan, constraint = scheme.plan, scheme.one_step.values.constraint
+    correct, extrapolating, at_start = (
+        settings.train.correct,
+        settings.grid.extrapolate,
+        _constraint_at_start(constraint),
+    )
+    hierarchy = Hierarchy(scheme, pilot, proposal, grid or plan.grid, labels, journal, _retrains(scheme), at_start)
+    hierarchy.polish(free_grid=plan.free_grid and grid is None)
+    rules = quadrature_error(scheme.one_step.values, pilot, hierarchy.main.level)
+    merging = small_jumps_error(scheme, hierarchy.checks[0], hierarchy.finest_under)
     if settings.tolerance:
 
         def others() -> float:
-            parts = _parts(ladder, ladder.limit.value, True, True)
+            parts = _parts(hierarchy, hierarchy.limit.value, True, True)
             return parts.training + parts.rounding + rules + merging + pilot.unresolved
 
-        allowed = TOLERANCE_SHARE * settings.tolerance * abs(at_start(ladder.limit.value)[1])
-        ladder.meet(allowed, others, budget, may_refine=grid is None)
-    journal.log(f"grids: {json.dumps(ladder.grid_values())}")
-    terms, found = _terms(ladder, correct, extrapolating)
-    parts = _parts(ladder, found, correct, extrapolating)
+        allowed = TOLERANCE_SHARE * settings.tolerance * abs(at_start(hierarchy.limit.value)[1])
+        hierarchy.meet(allowed, others, budget, may_refine=grid is None)
+    journal.log(f"grids: {json.dumps(hierarchy.grid_values())}")
+    terms, found = _terms(hierarchy, correct, extrapolating)
+    parts = _parts(hierarchy, found, correct, extrapolating)
     if pastes := _pastes(scheme, terms):
-        change = _pasted_at_start(scheme, terms) - ladder.standing(found)
-        found, parts = ladder.standing(found) + change, parts._replace(time_step=parts.time_step + abs(change) / 2)
+        change = _pasted_at_start(scheme, terms) - hierarchy.standing(found)
+        found, parts = hierarchy.standing(found) + change, parts._replace(time_step=parts.time_step + abs(change) / 2)
     parts = parts._replace(time_step=parts.time_step + pilot.unresolved, small_jumps=merging, quadrature=rules)
     # Events at 0 pass the error on as far as they pass on a change of that size.
     y0, bound = at_start(found)[1], float(sum(parts))
     passed = max(abs(at_start(found + change)[1] - y0) for change in (bound, -bound)) / bound
     parts = ErrorParts(*(float(passed * part) for part in parts))._replace(rounding=parts.rounding)
-    uncorrected = at_start(ladder.main.defect.start)[1]
-    limit, own = ladder.limit, ladder.main.defect
+    uncorrected = at_start(hierarchy.main.estimate.start)[1]
+    limit, own = hierarchy.limit, hierarchy.main.estimate
     # A shift of u as a whole leaves the grid's error in its gradient.
-    left = limit.time_step if len(terms) > 1 else abs(limit.value - ladder.standing(own.start + own.shift))
-    gradient = None if plan.is_steady else gradient_error(ladder.through_networks, left)
-    if rule.equation.steered and max(gradient or 0, bound / max(abs(found), scheme.model.scale)) > HOPELESS:
-        what = "coupling" if rule.equation.coupled else "policy"
+    left = limit.time_step if len(terms) > 1 else abs(limit.value - hierarchy.standing(own.start + own.shift))
+    gradient = None if plan.is_steady else gradient_error(hierarchy.through_networks, left)
+    if constraint.equation.has_feedback and max(gradient or 0, bound / max(abs(found), scheme.model.scale)) > HOPELESS:
+        what = "coupling" if constraint.equation.coupled else "policy"
         raise Breakdown(f"The {what} has not settled: u or its gradient is mostly error. {UNKNOWN_CAUSE}", curable=True)
-    _require_a_digit(y0, parts, ladder.main.level.records)
-    return Outcome(
+    _require_a_digit(y0, parts, hierarchy.main.level.records)
+    return Repeat(
         terms,
         pastes,
-        ladder.main.level,
+        hierarchy.main.level,
         y0,
         uncorrected,
         parts,
-        ladder.checks[0].paths,
+        hierarchy.checks[0].paths,
         limit,
         gradient,
-        ladder,
+        hierarchy,
         pilot.unresolved + merging + rules,
     )

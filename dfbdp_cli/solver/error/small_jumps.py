@@ -11,8 +11,8 @@ from ...equation.jumps.sources import Sources
 from ...equation.problem import Equation
 from ..forward.simulation import Simulation
 from ..schemes.base import Scheme
+from ..step.constraint import Constraint
 from ..step.one_step import OneStep
-from ..step.rule import Rule
 from ..step.values import Values
 from .waves import Waves
 
@@ -23,21 +23,21 @@ FINER_MARGIN = 2  # the finer law may keep half of the error
 
 def _for_equation(scheme: Scheme, equation: Equation) -> Scheme:
     model, plan, stepper = scheme.model, scheme.plan, scheme.model.stepper.but(equation=equation)
-    values = Values(replace(model, features=model.features._replace(stepper=stepper)), Rule(equation))
+    values = Values(replace(model, features=model.features._replace(stepper=stepper)), Constraint(equation))
     simulation = Simulation(stepper, scheme.batch, scheme.one_step.simulation.lifetime)
     return type(scheme)(OneStep(values, simulation, plan.sampling, plan.marks, scheme.one_step.scale), plan)
 
 
 def small_jumps_error(scheme: Scheme, check: Waves, twin_of: Callable[[Scheme], Waves]) -> float:
     equation, total = scheme.model.equation, 0.0
-    for source in equation.sources if scheme.one_step.values.rule.acts else ():
+    for source in equation.sources if scheme.one_step.values.constraint.acts else ():
         if not source.has_infinite_activity:
             continue
         span, margin = (source.span * COARSER, 1) if source.large else (source.span / FINER, FINER_MARGIN)
         other = [each.resolved(span, bool(equation.domain)) if each is source else each for each in equation.sources]
         twin = twin_of(_for_equation(scheme, equation.but(sources=Sources(other))))
         twin.run(0.5, least=1)
-        ours, theirs = check.defect, twin.defect
+        ours, theirs = check.estimate, twin.estimate
         difference = theirs.start + theirs.shift - ours.start - ours.shift
         total += margin * max(difference**2 - ours.standard_error**2 - theirs.standard_error**2, 0) ** 0.5
     return total

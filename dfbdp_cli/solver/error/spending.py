@@ -11,7 +11,7 @@ from .repeat import ErrorParts
 MAIN_PARTS = 3  # sampling, training and the time step each get this share of the tolerance
 SAMPLING_MARGIN = 1.5  # sampling may exceed its share by this, since the other parts are seldom all at theirs
 CHECK_GROWTH = (2, 8)  # an attempt must gain enough to be worth it, and not stake the budget on a noisy figure
-MOST_SAMPLES = 128  # beyond this a lane falls out of the cache, and more paths serve better
+MOST_SAMPLES = 128  # beyond this a chunk falls out of the cache, and more paths serve better
 WIDTH_GROWTH = 1.25  # doubles the cost of a fit, in step with the paths
 LEAST_FIRST_ITERATIONS = 10  # for a plan that started with next to none
 

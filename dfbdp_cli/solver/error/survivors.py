@@ -26,8 +26,8 @@ from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..training.backward import Level
 from .check import Check
-from .plain import LANES, at_the_horizon, path_cost
-from .waves import Defect, Waves
+from .plain import CHUNKS, at_the_horizon, path_cost
+from .waves import Estimate, Waves
 
 BLOCK_NUMBERS, BLOCK_ROWS = 2**12, (64, 512)  # of the states that are stepped at once
 BLOCKS = 32  # of a pool, so that the last few paths, which take a block to themselves, cost little
@@ -82,12 +82,12 @@ class Survivors(Waves):
     ) -> None:
         """`check` is that of the solution's own networks, and `level` gives only its number of steps."""
         super().__init__(scheme, level, labels, journal, np.zeros(2))
-        model, self._start, self._weights = scheme.model, check.defect.start, check.level.layers[0].u
+        model, self._start, self._weights = scheme.model, check.estimate.start, check.level.layers[0].u
         self._stages, substeps = in_stages(pilot.pace, model.equation.horizon, scheme.batch.settings.train.effort)
         self._substeps = substeps * level.grid.steps // check.level.grid.steps
         self._kernel, self._pooled = (
             compiled(partial(_payments, model), Use.HEAVILY),
-            LANES * BLOCKS * _rows(model.equation.d),
+            CHUNKS * BLOCKS * _rows(model.equation.d),
         )
         lived = 1 + self._stages * pilot.pace.lifetime / model.equation.horizon
         self._wave_paths = int(np.ceil(self._pooled * lived * substeps * (1 + LEG_COST) / path_cost(check, scheme)))
@@ -97,12 +97,12 @@ class Survivors(Waves):
         return self._wave_paths
 
     @property
-    def defect(self) -> Defect:
+    def estimate(self) -> Estimate:
         (mean, square), paths = np.mean(self._waves, axis=0), len(self._waves) * self._pooled
-        return Defect(self._start, float(mean), float(max(square - mean**2, 0) / paths) ** 0.5, 0.0)
+        return Estimate(self._start, float(mean), float(max(square - mean**2, 0) / paths) ** 0.5, 0.0)
 
     def _wave(self, labels: tuple[int, ...]) -> np.ndarray:
-        def of_lane(lane: int, _: int) -> Array:
-            return self._kernel(self._weights, key_for(*labels, lane), self._stages, self._substeps, self._start)
+        def of_chunk(chunk: int, _: int) -> Array:
+            return self._kernel(self._weights, key_for(*labels, chunk), self._stages, self._substeps, self._start)
 
-        return np.mean(jax.device_get(self._scheme.batch.each(of_lane, range(LANES))), axis=0, dtype=float)
+        return np.mean(jax.device_get(self._scheme.batch.each(of_chunk, range(CHUNKS))), axis=0, dtype=float)

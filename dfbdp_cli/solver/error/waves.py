@@ -16,7 +16,7 @@ from ..training.breakdown import UNKNOWN_CAUSE, Breakdown
 CHEAP_SHARE, ROUGH = 0.25, 6
 
 
-class Defect(NamedTuple):
+class Estimate(NamedTuple):
     start: float  # the networks' continuation value at (0, x0)
     shift: float  # the first-order correction to it
     standard_error: float
@@ -36,7 +36,7 @@ class Waves(ABC):
 
     @property
     @abstractmethod
-    def defect(self) -> Defect: ...
+    def estimate(self) -> Estimate: ...
 
     @abstractmethod
     def _wave(self, labels: tuple[int, ...]) -> Any: ...
@@ -52,7 +52,7 @@ class Waves(ABC):
     @property
     def is_soon_precise(self) -> bool:
         """Whether the cheap share of the paths will reach the plan's precision."""
-        (start, shift, standard_error, _), plan = self.defect, self._scheme.plan
+        (start, shift, standard_error, _), plan = self.estimate, self._scheme.plan
         later_error = standard_error * (self.paths / (CHEAP_SHARE * plan.check_paths)) ** 0.5
         return later_error <= plan.precision * abs(start + shift)
 
@@ -85,7 +85,7 @@ class Waves(ABC):
         while len(self._waves) < least:
             self.add_wave()
         while self.paths + self.wave_paths / 2 < budget:
-            start, shift, standard_error, _ = self.defect
+            start, shift, standard_error, _ = self.estimate
             wanted = (1 if self.paths < CHEAP_SHARE * budget else ROUGH) * plan.precision * abs(start + shift)
             if standard_error * share <= wanted:
                 break

@@ -42,13 +42,13 @@ def candidates(inputs: int, sharpest: float, rng: np.random.Generator) -> Draws:
     return Draws(directions, rng.random(CANDIDATES))
 
 
-def place_units(network: Network, weights: Weights, lanes: list[tuple[Any, ...]], draws: Draws) -> Weights:
+def place_units(network: Network, weights: Weights, chunks: list[tuple[Any, ...]], draws: Draws) -> Weights:
     """Replace up to half of the first layer by the candidates that most reduce the misfit, one by one.
 
-    A lane holds features, targets' halves, and whether each state is inside. It runs in NumPy or in JAX, as they are.
+    A chunk holds features, targets' halves, and whether each state is inside. It runs in NumPy or in JAX, as they are.
     """
-    xp: Any = np if isinstance(lanes[0][0], np.ndarray) else jnp
-    features, halves, inside = (xp.concatenate(part)[:SAMPLE] for part in zip(*lanes, strict=True))
+    xp: Any = np if isinstance(chunks[0][0], np.ndarray) else jnp
+    features, halves, inside = (xp.concatenate(part)[:SAMPLE] for part in zip(*chunks, strict=True))
     features, targets = (
         xp.nan_to_num(features, posinf=0, neginf=0),
         xp.nan_to_num(halves.mean(axis=1), posinf=0, neginf=0),
@@ -99,11 +99,11 @@ class Placer:
     ) -> Weights:
         """Away from a date, `share` is the step's part of the horizon."""
         sharpest = SHARPEST if share is None else min(SHARPEST, STEP_SHARPNESS / share**0.5)
-        lanes = [(own.features, mean.halves, own.inside) for own, mean in zip(here, means, strict=True)]
-        lanes, draws = lanes[: -(-SAMPLE // self._batch.width)], candidates(self._network.sizes[0], sharpest, rng)
+        chunks = [(own.features, mean.halves, own.inside) for own, mean in zip(here, means, strict=True)]
+        chunks, draws = chunks[: -(-SAMPLE // self._batch.width)], candidates(self._network.sizes[0], sharpest, rng)
         if self._batch.accelerated:
-            return self._kernel(weights, lanes, draws)
+            return self._kernel(weights, chunks, draws)
         with np.errstate(all="ignore"):
             return self._batch.everywhere(
-                place_units(self._network, jax.device_get(weights), jax.device_get(lanes), draws)
+                place_units(self._network, jax.device_get(weights), jax.device_get(chunks), draws)
             )

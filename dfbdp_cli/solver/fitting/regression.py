@@ -34,7 +34,7 @@ MOST_DEPARTURE, USUAL_DEPARTURE = 3, 0.98
 MOVING_ITERATIONS, OUTPUT_DAMPING = 3, 0.1
 
 
-Lane = tuple[Array, Expected, Local]
+Chunk = tuple[Array, Expected, Local]
 
 
 class Sample(NamedTuple):
@@ -76,16 +76,18 @@ class Regression:
         self.is_steady = plan.is_steady
         # Only where the solve feeds on u's slope. Over hundreds of kinked dates, the two groups' weights drift apart.
         self.held_back = sum(model.network.sizes[1:]) if plan.guided or plan.is_steady else 0
-        is_tame = model.equation.linear and not model.equation.steered
+        is_tame = model.equation.linear and not model.equation.has_feedback
         self.wide = is_tame and model.equation.d == 1 and model.network.parameters <= WIDE_UP_TO
         self.minibatch, self.effort = batch.settings.train.batch, batch.settings.train.effort
         self._kernel = batch.compile(self._fit, False)
         self._joined = batch.compile(joined, use=Use.ONCE)  # inside the fit, each loop that reads it would repeat it
 
-    def fit(self, weights: Weights, damping: Any, iterations: int, t: float, lanes: list[Lane]) -> Fit:
-        unread = dict.fromkeys(("steer", "order", "z", "b", "f_z", "f_b", "jump_response", "bend", "curvature"))
-        lanes = [(x, expected._replace(z=None), here._replace(**unread)) for x, expected, here in lanes]  # type: ignore[arg-type]
-        return self._kernel(weights, damping, iterations, t, self._joined(lanes))
+    def fit(self, weights: Weights, damping: Any, iterations: int, t: float, chunks: list[Chunk]) -> Fit:
+        unread = dict.fromkeys(
+            ("feedback", "order", "z", "b", "f_z", "f_b", "jump_response", "second_order", "curvature")
+        )
+        chunks = [(x, expected._replace(z=None), here._replace(**unread)) for x, expected, here in chunks]  # type: ignore[arg-type]
+        return self._kernel(weights, damping, iterations, t, self._joined(chunks))
 
     def improve(
         self, residual: Residual, weights: Weights, data: Any, damping: Array, iterations: Array
@@ -116,7 +118,7 @@ class Regression:
         damping: Scalar,
         iterations: Array,
         t: Scalar,
-        states: Lane,
+        states: Chunk,
     ) -> Fit:
         """Fit u to expected + implicit · f, and the second output to f, with f taken from the last iterate."""
         model, network, (x, expected, here) = self.model, self.model.network, states

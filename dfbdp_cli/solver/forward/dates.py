@@ -13,7 +13,7 @@ from ...equation.shapes import Point
 from ..grid import Anchor, Anchors
 
 
-class Moment(NamedTuple):
+class EventTime(NamedTuple):
     t: Any
     due: Any = None  # for each event; None where none is
     dates: Any = None  # each event's own date nearest to t, which is what its functions get
@@ -28,23 +28,23 @@ def event_anchors(equation: Equation) -> Anchors:
     ]
 
 
-def moments(equation: Equation, times: np.ndarray) -> Moment:
+def moments(equation: Equation, times: np.ndarray) -> EventTime:
     """With a row for each time of a grid. A date is due at the time nearest to it."""
     if not equation.events:
-        return Moment(times)
+        return EventTime(times)
     due, dates = np.zeros((2, len(times), len(equation.events)))
     for column, event in enumerate(equation.events):
         dates[:, column] = event.dates[_nearest(event.dates, times)]
         places = _nearest(times, event.dates)
         due[places[np.abs(times[places] - event.dates) <= 2 * SAME_TIME * equation.horizon], column] = 1
-    return Moment(times, due > 0, dates)
+    return EventTime(times, due > 0, dates)
 
 
 def _nearest(table: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.searchsorted((table[1:] + table[:-1]) / 2, values)
 
 
-def each_moment(equation: Equation, times: np.ndarray) -> list[Moment]:
+def event_times(equation: Equation, times: np.ndarray) -> list[EventTime]:
     rows = moments(equation, times)
     return [jax.tree.map(lambda column, i=i: column[i], rows)._replace(t=t) for i, t in enumerate(times.tolist())]
 
@@ -54,15 +54,15 @@ def only_if(due: Array | np.ndarray | np.bool_, value: Any) -> Array:
     return jnp.where(due, value, jax.lax.stop_gradient(value))
 
 
-def itinerary(equation: Equation, moment: Moment, x: Point) -> list[Point]:
+def itinerary(equation: Equation, when: EventTime, x: Point) -> list[Point]:
     """The state before each event, and after the last."""
     states = [x]
     for k, event in enumerate(equation.events):
-        if event.state and moment.due is not None:
-            x = jnp.where(moment.due[k], event.state(moment.dates[k], only_if(moment.due[k], x)), x)
+        if event.state and when.due is not None:
+            x = jnp.where(when.due[k], event.state(when.dates[k], only_if(when.due[k], x)), x)
         states.append(x)
     return states
 
 
-def landing(equation: Equation, moment: Moment, x: Point) -> Point:
-    return itinerary(equation, moment, x)[-1]
+def landing(equation: Equation, when: EventTime, x: Point) -> Point:
+    return itinerary(equation, when, x)[-1]

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.jumps.sources import Sources
 from ...equation.problem import Equation
 from ...equation.shapes import Point, Scalar
@@ -37,8 +37,13 @@ class Dynamics:
         twin.equation = equation
         return twin
 
-    def given(self: Same, steer: Steer | None) -> Same:
-        return self.for_equation(self.equation.given(steer)) if steer else self
+    @property
+    def is_smooth(self) -> np.ndarray:
+        """For each coordinate, whether it takes other values than a few."""
+        return ~self.discrete.mask if self.discrete else np.ones(self.equation.d, bool)
+
+    def given(self: Same, feedback: Feedback | None) -> Same:
+        return self.for_equation(self.equation.given(feedback)) if feedback else self
 
     @property
     def sources(self) -> Sources:

@@ -12,7 +12,7 @@ from jax import Array
 from jax.scipy.special import ndtr
 
 from ...equation.shapes import Point, Scalar
-from ...tracing.barrier import stored
+from ...tracing.barrier import barrier
 from ...tracing.precision import in_precision
 from ..numerics import TINY
 from .dynamics import Dynamics
@@ -70,8 +70,8 @@ class EdgeStep:
     def _normals(self, increment: Point) -> tuple[Array, Array]:
         """The edged coordinates' standard noise: Gaussian, and as they take it."""
         moves = self._dynamics.equation.sigma.apply(self._t, self._typical, increment)[self._edges.coordinates]
-        z = stored(moves / (self._speed * jnp.sqrt(self._h)))
-        return z, stored(self._side * one_sided(self._side * z, self._ratio))
+        z = barrier(moves / (self._speed * jnp.sqrt(self._h)))
+        return z, barrier(self._side * one_sided(self._side * z, self._ratio))
 
     def _increment_for(self, normals: Array) -> Point:
         """The least increment of W that gives the edged coordinates this noise."""

@@ -14,8 +14,8 @@ from .grain import grain_covariance, grainy
 from .terms import Stretch
 
 WALLS_AT_ONCE = 32  # each takes an evaluation of all the others, so this bounds the memory
-MOST_BEND = 0.5  # a wall's model is trusted this far; from further away it is out of reach anyway
-FLAT, FAR = 1e-6, 1e9  # a bend that is only rounding, and a distance whose square still fits in float32
+MOST_CURVATURE = 0.5  # a wall's model is trusted this far; from further away it is out of reach anyway
+FLAT, FAR = 1e-6, 1e9  # a curvature that is only rounding, and a distance whose square still fits in float32
 LONGEST_SECANT = 2  # in Newton's steps; a longer one comes of a level that hardly changed, as by rounding
 OVERSHOOT = 8  # roundings of x, so that a boundary value written with `where` sees the point as outside
 
@@ -75,15 +75,15 @@ class Walls:
         speed, curvature, self._normals = (
             jax.vmap(wall)(walls) if len(walls) <= WALLS_AT_ONCE else jax.lax.map(wall, walls, batch_size=WALLS_AT_ONCE)
         )
-        bend = finite_or_zero(curvature * self._levels).clip(-MOST_BEND, MOST_BEND)
-        self._curvature = bend / (1 - bend) / jnp.maximum(self._levels, LEAST_DIVISOR)
-        self._reach = speed * (1 - bend) * jnp.sqrt(h) + LEAST_DIVISOR
+        turn = finite_or_zero(curvature * self._levels).clip(-MOST_CURVATURE, MOST_CURVATURE)
+        self._curvature = turn / (1 - turn) / jnp.maximum(self._levels, LEAST_DIVISOR)
+        self._reach = speed * (1 - turn) * jnp.sqrt(h) + LEAST_DIVISOR
 
     def _distances(self, levels: Array) -> Array:
         """In deviations of the step."""
-        bend = jnp.maximum(self._curvature * levels, -MOST_BEND)
-        flat = jnp.abs(bend) < FLAT
-        return (levels * jnp.where(flat, 1, jnp.log1p(bend) / jnp.where(flat, 1, bend)) / self._reach).clip(-FAR, FAR)
+        turn = jnp.maximum(self._curvature * levels, -MOST_CURVATURE)
+        flat = jnp.abs(turn) < FLAT
+        return (levels * jnp.where(flat, 1, jnp.log1p(turn) / jnp.where(flat, 1, turn)) / self._reach).clip(-FAR, FAR)
 
     def crossed(self, stretch: Stretch, timed: bool) -> Stretch:
         """If `timed`, the exit comes at the bridge's mean time, and otherwise where a straight line would cross."""

@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.jumps.couplings import Independent
 from ...equation.jumps.source import MAX_JUMPS_PER_PATH, Source
 from ...equation.jumps.sources import Draw, Sources
 from ...equation.problem import Equation
 from ...equation.shapes import Key, Point, Scalar, Vector
-from ...tracing.barrier import stored
+from ...tracing.barrier import barrier
 from ..numerics import TINY
 from . import noise
 from .outcome import Outcome
@@ -83,11 +83,11 @@ class Hedge(NamedTuple):
         return sum((mean @ source.rates(t, state) if source.intensity else mean for source, mean in pairs), 0.0)
 
 
-class Row(NamedTuple):
+class Shared(NamedTuple):
     """What the outcomes of one state share."""
 
     x: Point  # at the start of the step
-    steer: Steer | None
+    feedback: Feedback | None
     hedge: Hedge | None
     data: Any  # for `weigh`
 
@@ -101,8 +101,8 @@ class _Clocks(NamedTuple):
 class _Stream:
     """One outcome's jumps in a window. A varying rate is that of the state after each jump."""
 
-    def __init__(self, jumps: "Jumps", window: Window, row: Row) -> None:
-        self._equation, self._options, self._row = jumps.equation.given(row.steer), jumps.options, row
+    def __init__(self, jumps: "Jumps", window: Window, row: Shared) -> None:
+        self._equation, self._options, self._row = jumps.equation.given(row.feedback), jumps.options, row
         self._parallel, self._lagged, self._window = jumps.parallel, jumps.lagged, window
         self._sources: Sources = self._equation.sources
         self._middle, self._end = window.t + window.h / 2, self._equation.before(window.now)
@@ -160,9 +160,9 @@ class _Stream:
     def add_one(self, first: Array, clocks: _Clocks, u: Vector, wait: Vector) -> _Clocks:
         (so_far, due, _), sources, (x, _, hedge, data) = clocks, self._sources, self._row
         draw = self._draw(first, so_far, u)
-        draw = draw._replace(marks=stored(draw.marks))
+        draw = draw._replace(marks=barrier(draw.marks))
         so_far = so_far._replace(
-            state=so_far.state + stored(jnp.where(due, sources.size(self._middle, so_far.state, draw), 0)),
+            state=so_far.state + barrier(jnp.where(due, sources.size(self._middle, so_far.state, draw), 0)),
             odds=so_far.odds * jnp.where(due[0], draw.odds, 1) if len(sources) > 1 else so_far.odds,
             jumped=so_far.jumped | due.any(),
         )
@@ -181,7 +181,7 @@ class _Stream:
 class Jumps:
     """Of a batch of outcomes [rows, count] in one step."""
 
-    def __init__(self, equation: Equation, parallel: bool, lagged: bool, options: Options, rows: Row) -> None:
+    def __init__(self, equation: Equation, parallel: bool, lagged: bool, options: Options, rows: Shared) -> None:
         """If `lagged`, the first jump comes at the rates of the step's start."""
         self.equation, self.parallel, self.lagged, self.options, self._rows = equation, parallel, lagged, options, rows
 
@@ -191,7 +191,7 @@ class Jumps:
         return self.options.forced and not self.parallel
 
     def _each(self, window: Window, method: Callable[..., Any], *outcomes: Any) -> Any:
-        def of_row(row: Row, *outcomes: Any) -> Any:
+        def of_row(row: Shared, *outcomes: Any) -> Any:
             return jax.vmap(partial(method, _Stream(self, window, row)))(*outcomes)
 
         return jax.vmap(of_row)(self._rows, *outcomes)
@@ -229,7 +229,7 @@ class Jumps:
             if column is not None and not mirrored:
                 # Column k takes stratum k of the wait for a second jump. Most columns then have none, and one turn.
                 u = jnp.where(label == SECOND_WAIT, u + (column - jnp.floor(u * count)) / count, u)
-            return stored(u.reshape(rows, -1, size))
+            return barrier(u.reshape(rows, -1, size))
 
         if self.parallel or not options.by_column:
             return self._until_due(window, outcomes, partial(numbers, None))

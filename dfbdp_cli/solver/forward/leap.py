@@ -16,7 +16,7 @@ from ...equation.jumps.couplings import Independent
 from ...equation.jumps.source import Source
 from ...equation.normal import normal_quantile
 from ...equation.shapes import Key, Matrix, Point, States, Vector
-from ...tracing.barrier import stored
+from ...tracing.barrier import barrier
 from ..numerics import TINY
 from . import noise
 from .motion import euler
@@ -36,7 +36,7 @@ class Lattice(NamedTuple):
         """Uniform numbers [shifts · points, size], and the lattice of the dimensions that are left."""
         powers = np.array([pow(KOROBOV, k, 2**32) for k in range(size + 1)], np.uint32) * self.generator
         u = noise.on_lattice(noise.fold(self.key, self.generator), self.phases, powers[:-1])
-        return stored(u.reshape(-1, size)), self._replace(generator=powers[-1])
+        return barrier(u.reshape(-1, size)), self._replace(generator=powers[-1])
 
 
 class _Search(NamedTuple):
@@ -64,19 +64,19 @@ def _with_jumps(stepper: Stepper, source: Source, x: States, lattice: Lattice) -
 
     def size(x: Point, u: Vector) -> Point:
         marks = measure.law.quantile(u) if own_clocks else measure.drawn(u, rates + TINY)[0]  # type: ignore[attr-defined]
-        return source.jump(t, x, stored(marks))
+        return source.jump(t, x, barrier(marks))
 
     def add_one(search: _Search) -> _Search:
         u, lattice = search.lattice.take(clocks + further)
-        left = stored(jnp.maximum(search.left + jnp.log(1 - u[:, :clocks]) / (expected[None] + TINY), 0))
+        left = barrier(jnp.maximum(search.left + jnp.log(1 - u[:, :clocks]) / (expected[None] + TINY), 0))
         low = search.low + search.from_below * (search.left - left)
         quantiles = jnp.where(search.from_below, low, low + left).clip(least, 1 - least)
         jumps = jax.vmap(size)(search.x, jnp.concatenate([quantiles, u[:, clocks:]], axis=1))
-        return _Search(search.x + stored(jnp.where(left > 0, jumps, 0)), low, left, ~search.from_below, lattice)
+        return _Search(search.x + barrier(jnp.where(left > 0, jumps, 0)), low, left, ~search.from_below, lattice)
 
     def goes_on(search: _Search) -> Array:
         table = search.left.reshape(len(lattice.phases), -1)
-        return jnp.sum(table @ stored(jnp.ones(table.shape[1]))) > 0  # on a CPU, far quicker than `any`
+        return jnp.sum(table @ barrier(jnp.ones(table.shape[1]))) > 0  # on a CPU, far quicker than `any`
 
     start = _Search(x, jnp.zeros((len(x), clocks)), jnp.ones((len(x), clocks)), jnp.array(True), lattice)
     found = jax.lax.while_loop(goes_on, add_one, start)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ...equation.shapes import Point, Scalar, Vector
-from ...tracing.barrier import stored
+from ...tracing.barrier import barrier
 from ...tracing.precision import in_precision
 from ..numerics import LEAST_DIVISOR, finite_or_zero
 from .dynamics import Dynamics
@@ -33,22 +33,22 @@ def euler(dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, increment: Point) 
 
 def _stable_length(dynamics: Dynamics, scale: Point, t: Scalar, h: Scalar, x: Point, slope: Point) -> Scalar:
     """h or, at a far state where the drift is too stiff for that, as much as is stable. It is smooth in x."""
-    bend = jax.jvp(lambda x: dynamics.drift(t, x), (x,), (slope * dynamics.unit(x),))[1]
+    acceleration = jax.jvp(lambda x: dynamics.drift(t, x), (x,), (slope * dynamics.unit(x),))[1]
     direction = slope / scale / (jnp.abs(slope / scale).max() + LEAST_DIVISOR)
     size = direction @ (slope / scale)
-    rate = finite_or_zero(direction @ (bend / scale) / jnp.where(size > LEAST_DIVISOR, size, 1))
+    rate = finite_or_zero(direction @ (acceleration / scale) / jnp.where(size > LEAST_DIVISOR, size, 1))
     excess = jnp.clip(h * rate / STABLE_REACH, -1e4, 0)
     return h * jax.lax.rsqrt(jnp.sqrt(jnp.sqrt(1 + excess**8)))
 
 
 def flow(dynamics: Dynamics, scale: Point, t: Scalar, h: Scalar, x: Point) -> Point:
     """Where the drift of time t alone takes x in the time h."""
-    first = stored(dynamics.drift(t, x))
-    h = stored(_stable_length(dynamics, in_precision(scale), t, h, x, first))
+    first = barrier(dynamics.drift(t, x))
+    h = barrier(_stable_length(dynamics, in_precision(scale), t, h, x, first))
 
     def stage(carry: tuple[Point, Point], entry: Vector) -> tuple[tuple[Point, Point], None]:
         (slope, total), (ahead, weight) = carry, entry
-        slope = stored(dynamics.drift(t, stored(dynamics.moved(x, ahead * h * slope))))
+        slope = barrier(dynamics.drift(t, barrier(dynamics.moved(x, ahead * h * slope))))
         return (slope, total + weight * slope), None
 
     (_, slope), _ = jax.lax.scan(stage, (first, first / 6), in_precision(STAGES))
@@ -93,12 +93,12 @@ def second_order(
         return _varying_noise(dynamics, middle, h, x, increment, signs)
 
     if motion.stiff:
-        x = stored(flow(dynamics, motion.scale, middle, h / 2, x))
-        return flow(dynamics, motion.scale, middle, h / 2, stored(dynamics.moved(x, noise(x))))
+        x = barrier(flow(dynamics, motion.scale, middle, h / 2, x))
+        return flow(dynamics, motion.scale, middle, h / 2, barrier(dynamics.moved(x, noise(x))))
     drift = h * dynamics.drift(middle, x)
     change = drift + noise(dynamics.moved(x, drift / 2))
     if motion.varying_drift:
-        change = stored(change)
-        late = h * dynamics.drift(middle, stored(dynamics.moved(x, change)))
+        change = barrier(change)
+        late = h * dynamics.drift(middle, barrier(dynamics.moved(x, change)))
         change += finite_or_zero(late - drift) / 2  # past a wall, the drift need not be defined
     return dynamics.moved(x, change)

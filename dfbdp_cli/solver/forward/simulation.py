@@ -9,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.errors import InputError
 from ...equation.shapes import Key, Scalar, States
 from ...tracing.kernels import each_row
 from ...tracing.xla_options import Use
 from ..grid import Grid
-from ..runtime.batch import Batch, Lanes
+from ..runtime.batch import Batch, Chunks
 from . import noise
-from .dates import Moment, each_moment, landing
+from .dates import EventTime, event_times, landing
 from .noise import key_for
 from .stepper import Advanced, Stepper
 
@@ -32,7 +32,7 @@ INNER_SHARE = 0.25
 STAYING_SHARE = 0.4  # of the starts keep a discrete coordinate at x0
 JUST_AFTER_START = 1e-3  # of the horizon; a coefficient may be singular at t = 0 itself
 LIFE_SHARE = 0.25  # of a lifetime, in one step: the states then fill the way from the start to the wall
-Advance = Callable[[tuple[int, ...], float, float, Lanes], Lanes]
+Advance = Callable[[tuple[int, ...], float, float, Chunks], Chunks]
 
 
 class Scatter(NamedTuple):
@@ -101,8 +101,8 @@ class Simulation:
             partial(_scattered, stepper), use=Use.ONCE if equation.d <= FEW_TO_SCATTER else Use.OFTEN
         )
 
-    def untilted(self, key: Key, t: float, h: float, x: States, steer: Steer | None = None) -> Advanced:
-        return self.tilted(key, t, h, x, self._no_tilt, self._no_order, steer)
+    def untilted(self, key: Key, t: float, h: float, x: States, feedback: Feedback | None = None) -> Advanced:
+        return self.tilted(key, t, h, x, self._no_tilt, self._no_order, feedback)
 
     def staying(self, move: Callable[[float], Advanced], h: float, start: States) -> Advanced:
         """A `move` of length h. Short-lived paths take a part of their life instead, then return to their `start`."""
@@ -110,54 +110,54 @@ class Simulation:
             return move(h)
         return self._reborn(move(min(h, LIFE_SHARE * self.lifetime)), start)
 
-    def advance(self, starts: Lanes, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
-        def of_lane(lane: int, x: States, start: States) -> States:
-            return self.staying(partial(self.untilted, key_for(*labels, lane), t, x=x), h, start).states
+    def advance(self, starts: Chunks, labels: tuple[int, ...], t: float, h: float, chunks: Chunks) -> Chunks:
+        def of_chunk(chunk: int, x: States, start: States) -> States:
+            return self.staying(partial(self.untilted, key_for(*labels, chunk), t, x=x), h, start).states
 
-        return self.batch.each(of_lane, lanes, starts)
+        return self.batch.each(of_chunk, chunks, starts)
 
-    def aged(self, starts: Lanes, labels: tuple[int, ...], h: float) -> Lanes:
-        """Lanes of short-lived paths at all stages of their life, so that each fit sees the whole way to the wall."""
+    def aged(self, starts: Chunks, labels: tuple[int, ...], h: float) -> Chunks:
+        """Chunks of short-lived paths at all stages of their life, so that each fit sees the whole way to the wall."""
 
-        def of_lane(lane: int, start: States) -> States:
+        def of_chunk(chunk: int, start: States) -> States:
             x = start
-            for move in range(int(lane / len(starts) / LIFE_SHARE)):
-                x = self.staying(partial(self.untilted, key_for(*labels, lane, move), 0.0, x=x), h, start).states
+            for move in range(int(chunk / len(starts) / LIFE_SHARE)):
+                x = self.staying(partial(self.untilted, key_for(*labels, chunk, move), 0.0, x=x), h, start).states
             return x
 
-        return self.batch.each(of_lane, starts)
+        return self.batch.each(of_chunk, starts)
 
-    def land(self, moment: Moment, x: States) -> States:
+    def land(self, when: EventTime, x: States) -> States:
         """After the events that are due."""
         events = self.stepper.equation.events
-        return self._land(moment, x) if any(event.state and moment.due[k] for k, event in enumerate(events)) else x
+        return self._land(when, x) if any(event.state and when.due[k] for k, event in enumerate(events)) else x
 
-    def start(self, labels: tuple[int, ...], scatter: Scatter, scattered: float) -> Lanes:
+    def start(self, labels: tuple[int, ...], scatter: Scatter, scattered: float) -> Chunks:
         """Starting states in the box around x0.
 
-        In the `scattered` share of the lanes, each also moves by a part of a trial path's deviation, and some jump.
+        In the `scattered` share of the chunks, each also moves by a part of a trial path's deviation, and some jump.
         That trains the first networks where the gradient at x0, and B, need them.
         """
 
-        def of_lane(lane: int, deviations: Array) -> Array:
-            reach = HEAD_START * (lane < scattered * self.batch.lanes)
-            return self._start(key_for(*labels, lane), scatter._replace(deviations=deviations), reach)
+        def of_chunk(chunk: int, deviations: Array) -> Array:
+            reach = HEAD_START * (chunk < scattered * self.batch.chunks)
+            return self._start(key_for(*labels, chunk), scatter._replace(deviations=deviations), reach)
 
         deviations = np.resize(scatter.deviations, (self.batch.paths, self.stepper.equation.d))
-        return self.batch.each(of_lane, self.batch.split(deviations))
+        return self.batch.each(of_chunk, self.batch.split(deviations))
 
 
 def backwards(
-    simulation: Simulation, labels: tuple[int, ...], grid: Grid, x: Lanes, advance: Advance
-) -> Iterator[tuple[int, Lanes]]:
+    simulation: Simulation, labels: tuple[int, ...], grid: Grid, x: Chunks, advance: Advance
+) -> Iterator[tuple[int, Chunks]]:
     """(i, states just after times[i]) for i = N−1 down to 0. Paths too large to hold are regenerated in stretches."""
-    steps, moments = grid.steps, each_moment(simulation.stepper.equation, grid.times)
+    steps, events = grid.steps, event_times(simulation.stepper.equation, grid.times)
     stride = 1 if steps * len(x) * x[0].size <= HELD_NUMBERS else int(steps**0.5)
 
-    def landed(i: int, x: Lanes) -> Lanes:
-        return [simulation.land(moments[i], lane) for lane in x]
+    def landed(i: int, x: Chunks) -> Chunks:
+        return [simulation.land(events[i], chunk) for chunk in x]
 
-    def walk(first: int, stop: int, x: Lanes) -> Iterator[tuple[int, Lanes]]:
+    def walk(first: int, stop: int, x: Chunks) -> Iterator[tuple[int, Chunks]]:
         for i in range(first, stop):
             yield i, x
             if i + 1 < stop:

@@ -10,18 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.normal import normal_quantile
 from ...equation.problem import Equation
 from ...equation.shapes import Flags, Key, Point, Rows, Samples, Scalar, States
-from ...tracing.barrier import stored
+from ...tracing.barrier import barrier
 from ..numerics import likelihood_ratio
 from . import noise
 from .dynamics import Discrete, Dynamics
 from .edges import Edges, EdgeStep
 from .exits import exits
 from .grain import grain_move, grainy
-from .jumping import Hedge, Jumps, Options, Row, Weigh, Window, has_parallel_clocks
+from .jumping import Hedge, Jumps, Options, Shared, Weigh, Window, has_parallel_clocks
 from .motion import euler, flow, second_order
 from .outcome import Outcome, Walk
 from .substeps import Leg, Splitting, bridged, count_legs, leg_at, mirrored_normals, whole_step
@@ -135,7 +135,7 @@ class Stepper(Dynamics):
             start, origin = jnp.where(goes_on, start, x), jnp.where(moves, start, x)
         end, surprise = self._moved(leg, slope, origin, drawn)
         if slope_at:
-            slope = stored(outcome.weight * slope_at(origin))
+            slope = barrier(outcome.weight * slope_at(origin))
             surprise = slope @ self.equation.sigma.apply(leg.t + leg.h / 2, origin, drawn.increment)
         elif self.edges and slope is not None and not whole:
             # Mirroring cancels only the noise that the step began with, and by an edge its size soon changes.
@@ -145,36 +145,36 @@ class Stepper(Dynamics):
         if drawn.grain is not None:
             move = grain_move(self, leg.t + leg.h / 2, leg.h, origin, drawn.grain)
             end, surprise = end + move, surprise + (0.0 if slope is None else slope @ move)
-        stretch = Stretch(stored(end))
+        stretch = Stretch(barrier(end))
         for term in self.terms:
             stretch = term(self, leg.t, leg.h, start, stretch)
         stretch = stretch._replace(end=jnp.where(moves, stretch.end, outcome.state))
         return outcome._replace(hedge=outcome.hedge + jnp.where(moves, surprise, 0)).after(stretch, leg.elapsed, leg.h)
 
     def _jumps(
-        self, t: Scalar, x: States, steer: Steer | None, slopes: States | None, options: Options | None
+        self, t: Scalar, x: States, feedback: Feedback | None, slopes: States | None, options: Options | None
     ) -> Jumps | None:
         if not (options and self.equation.sources):
             return None
 
         equation = self.equation.but(sources=self.sources)
 
-        def hedge(steer: Steer | None, x: Point, slope: Point) -> Hedge:
-            return Hedge.along(equation.given(steer), t, x, slope)
+        def hedge(feedback: Feedback | None, x: Point, slope: Point) -> Hedge:
+            return Hedge.along(equation.given(feedback), t, x, slope)
 
-        hedges = None if slopes is None else jax.vmap(hedge)(steer, x, slopes)
+        hedges = None if slopes is None else jax.vmap(hedge)(feedback, x, slopes)
         if self.splitting and not self.splitting.is_single:  # columns would tie one window's waits to another's
             options = options._replace(by_column=False)
-        rows = Row(x, steer, hedges, options.weigh and options.weigh[1])
+        rows = Shared(x, feedback, hedges, options.weigh and options.weigh[1])
         return Jumps(equation, self.parallel_clocks, self.splitting is None, options, rows)
 
     def _noise(self, key: Key, increments: Samples, probes: int, parts: int) -> Noise:
         drawn, (rows, count, d) = Noise(increments), increments.shape
         if self.splitting and self.splitting.motion.varying_noise:
-            drawn = Noise(increments, stored(jnp.sign(noise.uniform(noise.fold(key, SIGNS), increments.shape) - 0.5)))
+            drawn = Noise(increments, barrier(jnp.sign(noise.uniform(noise.fold(key, SIGNS), increments.shape) - 0.5)))
         if sources := len(grainy(self)):
             normals = mirrored_normals(noise.fold(key, GRAIN), (rows, count, sources * d), probes, parts)
-            drawn = drawn._replace(grain=stored(normals.reshape(rows, count, sources, d)))
+            drawn = drawn._replace(grain=barrier(normals.reshape(rows, count, sources, d)))
         return drawn
 
     def walk(
@@ -184,7 +184,7 @@ class Stepper(Dynamics):
         h: Scalar,
         x: States,
         increments: Samples,
-        steer: Steer | None = None,
+        feedback: Feedback | None = None,
         options: Options | None = None,
         slopes: States | None = None,
         probes: int = 0,
@@ -195,16 +195,16 @@ class Stepper(Dynamics):
         The first `probes` increments come evenly and without jumps. With the `slopes` of u, the outcomes are hedged,
         and with `slope_at` each substep's noise is too.
         """
-        splitting, jumps = self.splitting, self._jumps(t + h / 2, x, steer, slopes, options)
+        splitting, jumps = self.splitting, self._jumps(t + h / 2, x, feedback, slopes, options)
         whole = not splitting or (splitting.is_single and not jumps)
         calm = probes if jumps and not jumps.has_calm_twins else increments.shape[1]
         parts = options.parts if options else 1
 
         def moved(leg: Leg, outcomes: Outcome, drawn: Noise) -> Outcome:
-            def of_row(steer: Steer | None, x: Point, slope: Point | None, *each: Any) -> Outcome:
-                return jax.vmap(partial(self.given(steer)._over, leg, whole, slope_at, x, slope))(*each)
+            def of_row(feedback: Feedback | None, x: Point, slope: Point | None, *each: Any) -> Outcome:
+                return jax.vmap(partial(self.given(feedback)._over, leg, whole, slope_at, x, slope))(*each)
 
-            return jax.vmap(of_row)(steer, x, slopes, outcomes, drawn)
+            return jax.vmap(of_row)(feedback, x, slopes, outcomes, drawn)
 
         def jumped(key: Key, window: Window, outcomes: Outcome) -> Outcome:
             assert jumps
@@ -261,7 +261,7 @@ class Stepper(Dynamics):
         x: States,
         tilt: States,
         order: Rows | None = None,
-        steer: Steer | None = None,
+        feedback: Feedback | None = None,
         weigh: tuple[Weigh, Any] | None = None,
         most: int | None = None,
     ) -> Advanced:
@@ -272,7 +272,7 @@ class Stepper(Dynamics):
         equation, ranks = self.equation, None if order is None else self.ranks(key, x, order, bool(most))
         increments = (self.increments(key, h, x, ranks) + h * tilt)[:, None]
         options = Options(False, most, ranks and ranks.after(min(x.shape[1], LATTICE)), weigh)
-        calm, free = self.walk(key, t, h, x, increments, steer, options)
+        calm, free = self.walk(key, t, h, x, increments, feedback, options)
         end: Outcome = jax.tree.map(lambda part: part[:, 0], free or calm)
         weights = end.weight * likelihood_ratio(end.score) if most else end.weight
         if not equation.domain:

@@ -25,9 +25,9 @@ OFF_CENTRE = 0.37  # a control or a feedback may vanish at its nominal value
 
 def _is_still(equation: Equation, t: Scalar, x: Point) -> Array:
     """Between jumps, for each coordinate."""
-    if equation.steered:
-        steer = {name: value(x) if callable(value) else value for name, value in equation.nominal.items()}
-        equation = equation.given({name: (1 - OFF_CENTRE) * value + OFF_CENTRE**2 for name, value in steer.items()})
+    if equation.has_feedback:
+        feedback = {name: value(x) if callable(value) else value for name, value in equation.nominal.items()}
+        equation = equation.given({name: (1 - OFF_CENTRE) * value + OFF_CENTRE**2 for name, value in feedback.items()})
     drift, sketch = (
         equation.drift(t, x),
         equation.sources.sketch(t, x, equation.sources.marks(jnp.full(equation.sources.uniforms, 0.9))),

@@ -12,7 +12,7 @@ from ...equation.problem import Equation
 from ...equation.shapes import HostRows, HostStates, Point, Scalar, Vector
 from ...tracing.kernels import compiled, each_row
 from ...tracing.xla_options import Use
-from ..step.rule import Rule
+from ..step.constraint import Constraint
 
 SAMPLE = 256  # states at which a rest point must hold
 LEVELS, NARROWINGS = 64, 4  # each narrows the bracket that many times, which ends at the rounding of float32
@@ -41,13 +41,15 @@ def _barrier(drivers: Drivers, start: float, outward: float) -> float:
     return float(levels[-1]) if holds.all() else outward * np.inf
 
 
-def enclosure(rule: Rule, times: HostRows, states: HostStates, terminal: HostRows, scale: float) -> np.ndarray | None:
+def enclosure(
+    constraint: Constraint, times: HostRows, states: HostStates, terminal: HostRows, scale: float
+) -> np.ndarray | None:
     """[low, high]. It only confines the networks, so the check still measures the error if it is wrong."""
     # A terminal that looks constant has its shape where the trial paths did not go.
-    if rule.acts or rule.equation.steered or not np.ptp(terminal):
+    if constraint.acts or constraint.equation.has_feedback or not np.ptp(terminal):
         return None
     every = slice(None, None, len(times) // SAMPLE)
-    kernel = compiled(each_row(partial(_at_levels, rule.equation), (None, 0, 0)), Use.ONCE)
+    kernel = compiled(each_row(partial(_at_levels, constraint.equation), (None, 0, 0)), Use.ONCE)
 
     def drivers(levels: np.ndarray) -> np.ndarray:
         return np.asarray(kernel(levels, times[every], states[every]), float)

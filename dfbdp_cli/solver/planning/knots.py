@@ -49,7 +49,7 @@ def _judged(curves: Curves, start: float, end: float) -> tuple[Cell, np.ndarray]
     known, table = curves.times[near], np.hstack([curves.rates[near], curves.levels[near]])
     values, sampled, count = _at(times, known, table), _at(nodes, known, table), curves.rates.shape[1]
     exact, share = np.trapezoid(values[:, :count], times, axis=0) / horizon, (end - start) / horizon
-    shown, *unseen = (share * rule @ sampled[:, :count] - exact for rule in (TRAPEZOID, SIMPSON, MILNE))
+    shown, *unseen = (share * constraint @ sampled[:, :count] - exact for constraint in (TRAPEZOID, SIMPSON, MILNE))
     hidden = np.where(np.abs(unseen[0]) > np.abs(unseen[1]), *unseen)
     missed = np.abs(values[:, count:] - _at(times, nodes[::2], sampled[::2, count:])).max(axis=0, initial=0)
     errors = np.append(np.maximum(np.abs(shown) / MOST_SHOWN, np.abs(hidden) / MOST_HIDDEN), missed / MOST_LEVEL_MISS)

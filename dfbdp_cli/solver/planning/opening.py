@@ -3,12 +3,11 @@
 import numpy as np
 
 from ...tracing.kernels import compiled, each_row
-from ..forward.dates import each_moment
+from ..forward.dates import event_times
 from ..forward.noise import key_for
 from ..forward.simulation import Simulation
-from ..step.rule import Rule
-from .order import is_short_lived
-from .pace import OCTAVES
+from ..step.constraint import Constraint
+from .pace import OCTAVES, is_short_lived
 
 WHILE_ALIVE = np.array([1 / 12, 1 / 4, 1 / 2, 3 / 4, 1, 1.5, 2, 3, 4.5, 7])  # lifetimes
 SIGNIFICANT = 5  # standard errors, since the largest of many means is taken
@@ -24,18 +23,21 @@ def _half_time(times: np.ndarray, gains: np.ndarray) -> float:
     return float(times[np.argmax(mean >= mean.max() / 2)]) if mean.any() else np.inf
 
 
-def opening_knots(simulation: Simulation, rule: Rule, lifetime: float | None) -> list[float]:
+def opening_knots(simulation: Simulation, constraint: Constraint, lifetime: float | None) -> list[float]:
     """Times that grade the grid towards 0, from paths on a logarithmic clock.
 
     The paths' `lifetime` is None if substeps see to their exits.
     """
-    if not (rule.always_decides or (rule.watches and lifetime)):
+    if not (constraint.always_decides or (constraint.watches and lifetime)):
         return []
-    if lifetime and is_short_lived(rule.equation, lifetime):
-        return [time for time in (lifetime * WHILE_ALIVE).tolist() if time < rule.equation.horizon / 2]
-    equation, times = rule.equation, rule.equation.horizon * 2.0 ** np.arange(1 - OCTAVES, 1)
+    if lifetime and is_short_lived(constraint.equation, lifetime):
+        return [time for time in (lifetime * WHILE_ALIVE).tolist() if time < constraint.equation.horizon / 2]
+    equation, times = constraint.equation, constraint.equation.horizon * 2.0 ** np.arange(1 - OCTAVES, 1)
     x = simulation.batch.rows(np.tile(equation.x0, (simulation.batch.width, 1)))
-    x, floor = simulation.land(each_moment(equation, np.zeros(1))[0], x), compiled(each_row(rule.floor, (None, 0)))
+    x, floor = (
+        simulation.land(event_times(equation, np.zeros(1))[0], x),
+        compiled(each_row(constraint.floor, (None, 0))),
+    )
     floors, alive = [np.asarray(floor(0.0, x), float)], [np.ones(len(x))]
     for i, (t, end) in enumerate(zip([0.0, *times.tolist()], times.tolist(), strict=False)):
         x, weights, _ = simulation.untilted(key_for(i), t, end - t, x)

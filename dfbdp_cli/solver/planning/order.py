@@ -7,11 +7,10 @@ from ...equation.shapes import HostPoint
 from ..forward.motion import Motion
 from ..forward.stepper import Stepper
 from ..forward.substeps import EVEN, Splitting
-from .pace import Pace
+from .pace import Pace, is_short_lived
 from .probe import Probe
 
 STIFF_FROM = 4  # e-foldings over the horizon; with fewer, Heun's step is stable on any grid of a solve
-SHORT_LIFE = 0.25  # of the horizon: next to no path then reaches it
 MOST_VARYING_NOISE = 12  # coordinates; the terms of second order cost the square of their number
 
 
@@ -30,16 +29,12 @@ class Design(NamedTuple):
 
 def _has_second_order(equation: Equation, wishes: Wishes) -> bool:
     """Whether all else has, so that the forward step's would count."""
-    return wishes.scheme_order == 2 and not equation.steered and equation.obstacle is None
-
-
-def is_short_lived(equation: Equation, lifetime: float) -> bool:
-    return lifetime < SHORT_LIFE * equation.horizon
+    return wishes.scheme_order == 2 and not equation.has_feedback and equation.obstacle is None
 
 
 def design(stepper: Stepper, found: Probe, pace: Pace, scale: HostPoint, wishes: Wishes, frozen: bool) -> Design:
     equation = stepper.equation
-    is_exact = (found.exact_forward or found.only_jumps) and not equation.steered
+    is_exact = (found.exact_forward or found.only_jumps) and not equation.has_feedback
     if is_exact and not equation.domain:
         return Design(None, 2)
     # Trial paths take a split step only if Euler's failed them.

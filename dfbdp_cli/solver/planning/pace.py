@@ -8,17 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.shapes import HostRows, HostStates, Point, Scalar
+from ...equation.problem import Equation
+from ...equation.shapes import HostRows, HostStates, Point, Scalar, States
 from ...tracing.kernels import compiled, each_row
 from ...tracing.xla_options import Use
-from ..forward.dates import each_moment
+from ..forward.dates import event_times
 from ..forward.dynamics import Dynamics
 from ..forward.edges import Edges
 from ..forward.noise import key_for
 from ..forward.simulation import Simulation
 from ..forward.substeps import EVEN, Splitting
 from ..grid import NESTING, Grid
-from ..numerics import TINY
+from ..numerics import TINY, finite_or_zero
 
 SAMPLE = 256  # states; only a quantile is wanted
 POWERS, SETTLING = 6, 2  # of the drift's Jacobian. Even numbers of them see a rotation's rate whatever the units
@@ -30,6 +31,7 @@ TRIPS_TO_AN_EDGE, MOST_TRIPS = 0.25, 40
 E_FOLDINGS_TO_A_WALL = 0.15  # for y0 alone: the chance of an escape against the drift magnifies errors
 MOST_E_FOLDINGS = 1  # however few paths are left: the coarsest grid must still be stable
 RUSH_RATIO = 3  # between knots; the four steps between two then span about one e-folding each
+SHORT_LIFE = 0.25  # of the horizon: next to no path then reaches it
 STAGE = 0.5  # lifetimes
 MOST_SUBSTEPS = 256  # of one step; beyond that, a run is no longer quick
 LEAST_SUBSTEPS = 2  # over the horizon, on the coarsest grid
@@ -90,19 +92,40 @@ def edge_rate(edges: Edges, states: HostStates, moves: HostStates, horizon: floa
     return min(float(rates.max()), MOST_TRIPS / horizon)
 
 
+def _stakes(equation: Equation, x: States) -> Array:
+    """What a path gains by reaching the horizon, the spread of what an exit pays, and the rate of pay before that."""
+    t = equation.before(equation.horizon)
+    settlements = jax.vmap(partial(equation.boundary, t))(x)
+    rates = jax.vmap(lambda x, y: equation.driver(t, x, y, jnp.zeros_like(x), 0.0))(x, settlements)
+    gains = jax.vmap(equation.terminal)(x) - settlements
+    return finite_or_zero(jnp.stack([jnp.abs(gains).mean(), settlements.std(), jnp.abs(rates).mean()]))
+
+
+def is_short_lived(equation: Equation, lifetime: float) -> bool:
+    return lifetime < SHORT_LIFE * equation.horizon
+
+
 def lifetime(simulation: Simulation, grid: Grid) -> float:
-    """From paths on that grid, with a logarithmic clock at its start."""
+    """From paths on that grid, with a logarithmic clock at its start.
+
+    It is not short if the few paths that reach the horizon make most of u, as for a knock-out beside its barrier.
+    """
     equation = simulation.stepper.equation
     if not equation.domain:
         return np.inf
     times = np.union1d(grid.times, grid.times[1] * 2.0 ** -np.arange(OCTAVES))
     times = times[(times == 0) | (times > 2 * equation.instant)]
     x, weights, alive = simulation.batch.rows(np.tile(equation.x0, (simulation.batch.width, 1))), 1.0, [1.0]
-    for i, moment in enumerate(each_moment(equation, times)[:-1]):
-        x, surviving, _ = simulation.untilted(key_for(i), moment.t, times[i + 1] - moment.t, simulation.land(moment, x))
+    for i, when in enumerate(event_times(equation, times)[:-1]):
+        x, surviving, _ = simulation.untilted(key_for(i), when.t, times[i + 1] - when.t, simulation.land(when, x))
         weights = weights * np.nan_to_num(np.asarray(surviving, float))
         alive.append(float(np.mean(weights)))
-    return float(np.trapezoid(alive, times) / (1 - alive[-1])) if alive[1] and alive[-1] < 1 else np.inf
+    life = float(np.trapezoid(alive, times) / (1 - alive[-1])) if alive[1] and alive[-1] < 1 else np.inf
+    if is_short_lived(equation, life):
+        gain, spread, rate = np.asarray(compiled(partial(_stakes, equation), Use.ONCE)(np.asarray(x)))
+        if max(alive[-1], 1 / len(x)) * gain > spread + life * rate:
+            return SHORT_LIFE * equation.horizon
+    return life
 
 
 def _first_share(grading: float) -> float:

@@ -19,11 +19,11 @@ from ..forward.motion import STABLE_REACH
 from ..forward.simulation import Scatter, Simulation
 from ..forward.stepper import Stepper
 from ..grid import Anchor, Anchors, Grid
-from ..step.rule import Rule
+from ..step.constraint import Constraint
 from .equilibria import enclosure
 from .opening import opening_knots
-from .order import Wishes, design, is_short_lived
-from .pace import Pace, drift_rates, edge_rate, lifetime, rushing_knots
+from .order import Wishes, design
+from .pace import Pace, drift_rates, edge_rate, is_short_lived, lifetime, rushing_knots
 from .probe import Probe
 from .readings import Readings, Scales
 from .soundness import fault, require_defined, require_integrable, sound_trial, tried
@@ -37,12 +37,12 @@ STEEPEST_GROWTH = 3  # over the horizon; a line fitted to a faster drift would l
 MOST_SOURCE = 100  # times the payoff's deviation, so that a large constant source does not flatten its shape
 USUAL_GROWTH = 1.5  # of the paths' deviation over what their first noise would give; more comes from the dynamics
 LEAST_Y_SCALE = 1e-3  # of u's mean, which float32 could not resolve a fit far below
-TYPICAL_STEERING, TYPICAL_RATE = 0.9, 0.8  # quantiles: the extremes come from the terminal's kinks and far tails
+TYPICAL_TILT, TYPICAL_RATE = 0.9, 0.8  # quantiles: the extremes come from the terminal's kinks and far tails
 BUSIEST, BUSIER = 0.99, 2  # a quantile of the intensity, and how much more the best controls may make of it
 STRONG_PULL = 0.5  # deviations of a coordinate, by which the drift that a line misses would move it
 MOST_FLOW_LEGS = 8  # a longer flow costs too much, and has far sharper fronts than the noise leaves in u
 MAGNIFYING_FROM = 3  # e-foldings of an error over the horizon, which cost more than a digit
-MOST_STEERING = 100  # steering past ten standard deviations comes from states that the steered paths soon leave
+MOST_TILT = 100  # a tilt past ten standard deviations comes from states that the tilted paths soon leave
 
 
 @dataclass
@@ -64,9 +64,9 @@ class Pilot:
     exact_rate: float | None  # the driver's rate of discount, if it and the forward step leave no error in time
     intensity: float  # of all the jumps, on average
     stiffness: float  # the fastest rate in the drift or the driver, times the horizon
-    steering: float  # the squared distance, in standard deviations, by which the driver moves the paths that matter
+    tilt: float  # the squared distance, in standard deviations, by which the driver moves the paths that matter
     flow_legs: int  # in which a feature follows the drift, or 0 if a line in each coordinate describes that
-    is_bent: bool  # whether the drift is far from linear
+    is_curved: bool  # whether the drift is far from linear
     magnifies: bool  # whether a nonlinear driver makes much of small errors
     enclosure: np.ndarray | None  # of u, if it does
     looks_ahead: bool  # whether the best control of an instant could overshoot within a step
@@ -135,7 +135,7 @@ def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, Ho
 
 def _flow_legs(stepper: Stepper, found: Probe, frame: Frame, pace: Pace) -> int:
     equation = stepper.equation
-    if equation.d <= FEW_COORDINATES or equation.domain or equation.steered or not found.varying[0]:
+    if equation.d <= FEW_COORDINATES or equation.domain or equation.has_feedback or not found.varying[0]:
         return 0
     beside_line = found.change[:, 0] - frame.drift_slope * (found.coordinates - frame.centre)
     missed = equation.horizon * beside_line.std(axis=0) > STRONG_PULL * found.coordinates.std(axis=0)
@@ -143,7 +143,7 @@ def _flow_legs(stepper: Stepper, found: Probe, frame: Frame, pace: Pace) -> int:
     return max(legs, 1) if missed.any() and legs <= MOST_FLOW_LEGS else 0
 
 
-def _is_bent(found: Probe, horizon: float) -> bool:
+def _is_curved(found: Probe, horizon: float) -> bool:
     if not found.varying[0]:
         return False
     drifts, centred = found.change[:, 0], found.coordinates - found.coordinates.mean(axis=0)
@@ -154,13 +154,13 @@ def _is_bent(found: Probe, horizon: float) -> bool:
 def _may_overshoot(equation: Equation) -> bool:
     """Whether a control moves the drift, and has no bounds to hold it."""
     controls = equation.controls
-    return bool(controls and equation.drift.steering and not np.isfinite(controls.high - controls.low).all())
+    return bool(controls and equation.drift.fed_back and not np.isfinite(controls.high - controls.low).all())
 
 
-def _timeless(equation: Equation, rule: Rule) -> bool:
+def _timeless(equation: Equation, constraint: Constraint) -> bool:
     """Whether the driver is a constant discount and source, and nothing else happens between dates."""
     varying = any(function.reads[0] for function in equation.forward_functions.values())
-    return equation.plain and not (rule.watches or varying or any(equation.driver.reads[:2]))
+    return equation.plain and not (constraint.watches or varying or any(equation.driver.reads[:2]))
 
 
 def _pace(stepper: Stepper, trial: Trial, found: Probe, usual_step: float, life: float) -> Pace:
@@ -173,17 +173,17 @@ def _pace(stepper: Stepper, trial: Trial, found: Probe, usual_step: float, life:
     return Pace(rate, starting_rate, life, float(np.mean(found.intensity)) if equation.domain else 0.0, trips)
 
 
-def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: Wishes) -> Pilot:
+def look(simulation: Simulation, constraint: Constraint, stated_steps: int | None, wishes: Wishes) -> Pilot:
     """The pilot ignores the seed, so that repeats and reruns share their compiled code."""
     horizon, anchors = simulation.stepper.equation.horizon, event_anchors(simulation.stepper.equation)
-    require_integrable(rule)
+    require_integrable(constraint)
     whole = simulation.stepper.equation
     if whole.sources.are_heavy:
         simulation = Simulation(
             simulation.stepper.but(equation=whole.but(sources=whole.sources.tamed())), simulation.batch
         )
     simulation, steps, trial, found, frozen, closing = sound_trial(
-        simulation, rule, anchors, stated_steps, wishes.order != 1
+        simulation, constraint, anchors, stated_steps, wishes.order != 1
     )
     life = lifetime(simulation, Grid.spanning(horizon, anchors, steps))
     if is_short_lived(whole, life):
@@ -192,26 +192,26 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
             whole, own = (each.but(sources=each.sources.resolved(life, True)) for each in (whole, stepper.equation))
             stepper = stepper.but(equation=own, busiest=0.0)
         simulation = Simulation(stepper, simulation.batch, life)
-        trial, found = tried(simulation, rule, anchors, steps)
+        trial, found = tried(simulation, constraint, anchors, steps)
     stepper, finite = simulation.stepper, found.finite()
     scales = Scales(_frame(stepper, trial.times, finite)[1], *_scales_of_u(finite, horizon))
     ranked = trial.states[np.argsort(finite.payoffs["terminal"], kind="stable")]
-    scan = scan_in_time(Readings(stepper, rule, ranked, scales), horizon, anchors)
+    scan = scan_in_time(Readings(stepper, constraint, ranked, scales), horizon, anchors)
     pace = _pace(stepper, trial, finite, horizon / steps, life)
     splitting, order = design(stepper, finite, pace, scales.x, wishes, frozen)
-    knots = opening_knots(simulation, rule, None if splitting and splitting.runs_driver else life)
+    knots = opening_knots(simulation, constraint, None if splitting and splitting.runs_driver else life)
     knots += rushing_knots(pace, horizon, whole.instant)
     if added := scan.anchors + [(time, Anchor.KNOT) for time in knots + closing]:
         anchors = anchors + added
-        trial, found = tried(simulation, rule, anchors, steps)
+        trial, found = tried(simulation, constraint, anchors, steps)
     require_defined(trial, found)
     driver_fault, found = fault("driver", found.driver, trial, found.inside), found.finite()
     frame, scale = _frame(stepper, trial.times, found)
     shares = _step_shares(trial.times, horizon / steps)
     # The terminal's slope tells of z only where the paths are at the horizon.
-    steering = found.steering[trial.times == trial.times.max()]
-    steering = np.minimum(steering, np.quantile(steering, TYPICAL_STEERING)).mean()
-    rate = np.quantile(np.abs(found.rate) * shares, TYPICAL_RATE) + min(steering, MOST_STEERING / horizon) / 2
+    tilt = found.tilt[trial.times == trial.times.max()]
+    tilt = np.minimum(tilt, np.quantile(tilt, TYPICAL_TILT)).mean()
+    rate = np.quantile(np.abs(found.rate) * shares, TYPICAL_RATE) + min(tilt, MOST_TILT / horizon) / 2
     exposure = found.exposure[trial.times == trial.times.max()].mean(axis=0)
     equation, intensity = stepper.equation, float(np.mean(found.intensity))
     stiffness = max(rate + abs(np.mean(found.jump_rate * shares)), found.drift_stiffness)
@@ -235,17 +235,19 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
         _scatter(stepper, trial, found, scale),
         frame,
         *_scales_of_u(found, horizon),
-        exact_forward=found.exact_forward and not equation.steered,
+        exact_forward=found.exact_forward and not equation.has_feedback,
         intensity=intensity,
         order=order,
         pace=pace,
-        exact_rate=float(np.median(found.rate)) if order == 2 and not splitting and _timeless(equation, rule) else None,
+        exact_rate=float(np.median(found.rate))
+        if order == 2 and not splitting and _timeless(equation, constraint)
+        else None,
         stiffness=float(horizon * stiffness),
-        steering=float(horizon * steering),
+        tilt=float(horizon * tilt),
         flow_legs=_flow_legs(stepper, found, frame, pace),
-        is_bent=_is_bent(found, horizon),
+        is_curved=_is_curved(found, horizon),
         magnifies=magnifies,
-        enclosure=enclosure(rule, trial.times, trial.states, found.payoffs["terminal"], scales.y)
+        enclosure=enclosure(constraint, trial.times, trial.states, found.payoffs["terminal"], scales.y)
         if magnifies
         else None,
         looks_ahead=bool(closing) or _may_overshoot(equation),
@@ -255,14 +257,14 @@ def look(simulation: Simulation, rule: Rule, stated_steps: int | None, wishes: W
 
 
 def _spread_out(stepper: Stepper, pilot: Pilot) -> np.ndarray:
-    """Trial states. A steered coordinate without noise is shuffled, as other controls would part it from the rest."""
+    """Trial states. A controlled coordinate without noise is shuffled: other controls would part it from the rest."""
     is_tied = pilot.frame.deviation <= SUM_ROUNDING * pilot.scatter.scale / LEAST_SCALE
     shuffled = np.random.default_rng(0).permuted(pilot.states, axis=0)
-    return np.where(is_tied & bool(stepper.equation.drift.steering), shuffled, pilot.states)
+    return np.where(is_tied & bool(stepper.equation.drift.fed_back), shuffled, pilot.states)
 
 
-def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool) -> Features:
-    sources = sources_of(stepper.equation, rule.payoffs, rule.shapes)
+def choose_features(stepper: Stepper, constraint: Constraint, pilot: Pilot, summarise: bool) -> Features:
+    sources = sources_of(stepper.equation, constraint.payoffs, constraint.shapes)
     sample, scale = (pilot.times, _spread_out(stepper, pilot)), pilot.scatter.scale
     d, frame, alike, tuned = stepper.equation.d, pilot.frame, False, False
     is_profiled = 1 < d <= FEW_COORDINATES  # on a line the network is a profile
@@ -273,11 +275,11 @@ def choose_features(stepper: Stepper, rule: Rule, pilot: Pilot, summarise: bool)
             alike, tuned = structure.symmetric, not structure.symmetric
             frame = frame._replace(bands=product_bands(d, structure, len(directions) == rank, bool(pilot.flow_legs)))
             is_profiled = True
-        # Sums tell all of like coordinates, but in a contest among a few it matters which are near the lead.
-        if alike and not (len(directions) == d and any(each.insides.anatomy.contests for each in sources.values())):
+        # Sums tell all of like coordinates, but in an extremum among a few it matters which are near the lead.
+        if alike and not (len(directions) == d and any(each.insides.anatomy.extrema for each in sources.values())):
             directions, scale = np.full((1, d), d**-0.5), np.full(d, scale.mean())
         frame = frame._replace(directions=directions / scale)
-    if summarise and is_profiled and pilot.is_bent:
+    if summarise and is_profiled and pilot.is_curved:
         frame = with_profiles(frame, stepper, pilot.states, pilot.scatter.scale, alike)
     if alike:  # the sample's noise would tell the coordinates apart
         even: dict[str, Any] = {name: np.full(d, np.mean(getattr(frame, name))) for name in Frame._fields[:4]}

@@ -12,11 +12,11 @@ from ..approximation.network import Network
 from ..forward.substeps import Splitting, count_legs
 from ..grid import Grid
 from ..settings import Settings
+from ..step.constraint import Constraint
 from ..step.expectation import Sampling
-from ..step.rule import Rule
 from .pace import with_substeps
 from .pilot import Pilot
-from .time_steps import default_grid, guide_grid, stated_times
+from .time_steps import default_grid, proposal_grid_for, stated_times
 
 
 class Dial(NamedTuple):
@@ -66,7 +66,7 @@ BOUNDARY_RESTARTS = (0.3, 0.55, 0.75, 0.9)  # of the horizon; an exercise bounda
 FEATURE_COST = 4  # of a network call, in hidden layers of one input
 LM_PARAMETERS_PER_CALL, ADAM_CALLS = 20, 0.1  # what an iteration costs for each path
 MAGNIFIED_EFFORT = 3  # wins back the digit that a magnifying driver costs
-GUIDED_FROM = 1.5  # squared deviations of steering; with less, plain paths cover the steered ones
+TILTED_FROM = 1.5  # squared deviations; with less, plain paths cover the tilted ones
 
 
 class Published:
@@ -97,7 +97,7 @@ class Plan:
     check_paths: int
     precision: float  # the relative standard error at which the check stops early
     order: float  # that the time-stepping error should have; the three grids may show a lower one
-    guide: Grid | None  # for a rough solve that first shows where the driver steers the paths
+    proposal_grid: Grid | None  # for a rough solve that first shows where the driver tilts the paths
     rough_obstacle: bool
     follows_boundary: bool  # whether sharp units are placed afresh as an exercise boundary or a front moves
     free_grid: bool  # whether the user left the grid to the solver
@@ -111,7 +111,7 @@ class Plan:
 
     @property
     def guided(self) -> bool:
-        return self.guide is not None
+        return self.proposal_grid is not None
 
     @property
     def samples(self) -> int:
@@ -199,15 +199,15 @@ def _optimizer(settings: Settings, parameters: int) -> str:
     return optimizer
 
 
-def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, scheme_order: int) -> Plan:
+def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features: Features, scheme_order: int) -> Plan:
     if pilot.magnifies:
         settings = replace(settings, train=replace(settings.train, effort=settings.train.effort * MAGNIFIED_EFFORT))
     equation, train, effort = features.stepper.equation, settings.train, settings.train.effort
     d, pathwise = equation.d, train.loss == "pathwise"
-    order = 1 if rule.always_decides or equation.steered else min(scheme_order, pilot.order)
+    order = 1 if constraint.always_decides or equation.has_feedback else min(scheme_order, pilot.order)
     # Without extrapolation the user wants to see the scheme's own error.
     exact_rate = pilot.exact_rate if order == 2 and settings.grid.extrapolate else None
-    usual = default_grid(rule, settings.grid.grading, pilot, order, effort, exact_rate is not None)
+    usual = default_grid(constraint, settings.grid.grading, pilot, order, effort, exact_rate is not None)
     times = stated_times(settings.grid, equation.horizon)
     grid = usual if times is None else Grid.through(times, pilot.anchors)
     if splitting := pilot.stepper.splitting:  # a finer grid keeps the substeps, or it would gain nothing
@@ -215,13 +215,13 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
     width, depth = _network_size(d, settings, features)
     parameters = network_for(features, settings, width, depth).parameters
     optimizer = _optimizer(settings, parameters)
-    paths = path_count(equation, settings, parameters, exact_rate is not None and not rule.acts)
+    paths = path_count(equation, settings, parameters, exact_rate is not None and not constraint.acts)
     if pathwise:
         first, later = Published.first_iterations, Published.iterations_on_a_line if d == 1 else Published.iterations
     else:
         first, later = (dial.at(effort) for dial in ITERATIONS[optimizer])
-    is_tilted = pilot.steering > GUIDED_FROM
-    follows_boundary = (rule.always_decides or is_tilted) and depth == 1 and optimizer == "lm"
+    is_tilted = pilot.tilt > TILTED_FROM
+    follows_boundary = (constraint.always_decides or is_tilted) and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
     network_cost = (TUNED_COST if features.weights else 1) + LEG_COST * sum(view.legs for view in features.views)
     is_bare = splitting and not (splitting.motion.stiff or equation.sources or equation.domain)
@@ -250,7 +250,7 @@ def make_plan(settings: Settings, rule: Rule, pilot: Pilot, features: Features, 
         check_paths=train.check_paths or check_paths,
         precision=0.0 if train.check_paths else precision,
         order=0.5 if pilot.frozen else order,
-        guide=guide_grid(grid, pilot) if (is_tilted or equation.steered) and not pathwise else None,
+        proposal_grid=proposal_grid_for(grid, pilot) if (is_tilted or equation.has_feedback) and not pathwise else None,
         rough_obstacle=pilot.rough_obstacle,
         follows_boundary=follows_boundary,
         free_grid=times is None,

@@ -15,7 +15,7 @@ from ..approximation.selection import ROUNDING
 from ..approximation.structure import SUM_ROUNDING
 from ..forward.stepper import Stepper
 from ..numerics import TINY
-from ..step.rule import Rule
+from ..step.constraint import Constraint
 
 NEARBY = 0.15  # of a whole path's deviation: some states of the sample are this near any edge that matters
 RAREST_MARK = 1e-4  # about the rarest that a sample of this size should hold
@@ -30,7 +30,7 @@ class Probe(NamedTuple):
     driver: Any
     rate: Any  # −f_y
     jump_rate: Any  # f_B · ∫ ∂integrand/∂U λ(de), from one mark
-    steering: Any  # the squared speed at which the driver moves the paths that matter, in standard deviations
+    tilt: Any  # the squared speed at which the driver moves the paths that matter, in standard deviations
     exposure: Any  # the z of the terminal
     intensity: Any  # of all the jumps
     coordinates: Any
@@ -80,7 +80,7 @@ def _walls(equation: Equation, t: Scalar, x: Point, direction: Point) -> Matrix:
     return jnp.stack([levels, slope(direction), slope(equation.sigma.apply(t, x, direction))])
 
 
-def _probe_at(stepper: Stepper, rule: Rule, t: Scalar, x: Point, w: Point, u: Vector) -> Probe:
+def _probe_at(stepper: Stepper, constraint: Constraint, t: Scalar, x: Point, w: Point, u: Vector) -> Probe:
     equation, sources = stepper.equation, stepper.equation.sources
     marks, intensity = sources.marks(u), stepper.sources.rate(t, x)
 
@@ -93,20 +93,20 @@ def _probe_at(stepper: Stepper, rule: Rule, t: Scalar, x: Point, w: Point, u: Ve
     f, (f_y, f_z, f_b) = jax.value_and_grad(equation.driver, (2, 3, 4))(t, x, y, z, 0.0)
     # An integrand such as U·e weighs many small jumps lightly.
     response = jax.grad(partial(sources.integrands, t, x, marks))(0.0)
-    steering = equation.reads_z * (f_z @ f_z) + (f_b * response) ** 2 / (intensity + TINY)
+    tilt = equation.reads_z * (f_z @ f_z) + (f_b * response) ** 2 / (intensity + TINY)
     here, at_start = jax.vmap(forward)(jnp.stack([x, equation.x0]))
-    payoffs = {name: payoff(t, x) for name, payoff in rule.payoffs.items()}
-    shapes = {name: shape(t, x, y) for name, shape in rule.shapes.items()}
+    payoffs = {name: payoff(t, x) for name, payoff in constraint.payoffs.items()}
+    shapes = {name: shape(t, x, y) for name, shape in constraint.shapes.items()}
     inside = equation.inside(t, x), _walls(equation, t, x, w)
-    roughness = rule.within_reach(t, x, NEARBY * equation.horizon**0.5) - rule.floor(t, x)
-    rates = -f_y, f_b * response, steering, z, intensity
+    roughness = constraint.within_reach(t, x, NEARBY * equation.horizon**0.5) - constraint.floor(t, x)
+    rates = -f_y, f_b * response, tilt, z, intensity
     return Probe(payoffs, shapes, *inside, roughness, f, *rates, stepper.coordinates(x), here, at_start)
 
 
-def probe(stepper: Stepper, rule: Rule, times: HostRows, states: HostStates) -> Probe:
+def probe(stepper: Stepper, constraint: Constraint, times: HostRows, states: HostStates) -> Probe:
     rng = np.random.default_rng(1)
     uniforms = rng.uniform(RAREST_MARK, 1 - RAREST_MARK, (len(times), stepper.equation.sources.uniforms))
-    found = compiled(each_row(partial(_probe_at, stepper, rule)), Use.ONCE)(
+    found = compiled(each_row(partial(_probe_at, stepper, constraint)), Use.ONCE)(
         times, states, rng.normal(size=states.shape), uniforms
     )
     return jax.tree.map(lambda values: np.asarray(values, float), found)

@@ -11,12 +11,12 @@ from jax import Array
 
 from ...equation.shapes import Matrix, Point, Scalar, Vector
 from ...tracing.kernels import compiled, each_row
-from ...tracing.skeleton import take_apart
+from ...tracing.static_part import take_apart
 from ..approximation.directions import CENTRAL_MARKS
 from ..approximation.selection import ROUNDING
 from ..forward.stepper import Stepper
 from ..numerics import TINY
-from ..step.rule import Rule
+from ..step.constraint import Constraint
 
 STATES, STATE_RANKS = 8, (0.01, 0.99)  # spread over the payoff's range, since a coefficient may vanish on a part of it
 FEWEST_STATES, MOST_NUMBERS = 3, 1331  # of all the states together: in a high dimension, fewer keep the scan quick
@@ -30,7 +30,7 @@ class Scales(NamedTuple):
 
 
 def _readers(
-    stepper: Stepper, rule: Rule, scales: Scales
+    stepper: Stepper, constraint: Constraint, scales: Scales
 ) -> tuple[list[Callable[..., Array]], list[Callable[..., Array]]]:
     """Scalar functions of (t, x, w, u), for a normal vector w and uniform numbers u, of whatever depends on t.
 
@@ -76,25 +76,27 @@ def _readers(
     rates += [(integrand, [source.integrand for source in sources if equation.reads_b])]
     return (
         [reader for reader, functions in rates if any(function.reads[0] for function in functions)],
-        [level(name, function) for name, function in rule.watched().items() if function.reads[0]],
+        [level(name, function) for name, function in constraint.watched().items() if function.reads[0]],
     )
 
 
-def _read(stepper: Stepper, rule: Rule, scales: Scales, sample: tuple[Matrix, ...], t: Scalar, nudge: Scalar) -> Vector:
-    (states, w, u), (rates, levels) = sample, _readers(stepper, rule, scales)
+def _read(
+    stepper: Stepper, constraint: Constraint, scales: Scales, sample: tuple[Matrix, ...], t: Scalar, nudge: Scalar
+) -> Vector:
+    (states, w, u), (rates, levels) = sample, _readers(stepper, constraint, scales)
     x = jax.vmap(stepper.moved)(states, nudge * scales.x[None] * w[::-1])
     return jnp.concatenate([jax.vmap(each, (None, 0, 0, 0))(t, x, w, u) for each in rates + levels])
 
 
 class Readings:
-    def __init__(self, stepper: Stepper, rule: Rule, ranked: np.ndarray, scales: Scales) -> None:
+    def __init__(self, stepper: Stepper, constraint: Constraint, ranked: np.ndarray, scales: Scales) -> None:
         """`ranked` holds states of the trial paths, in the order of their payoffs."""
         equation, rng = stepper.equation, np.random.default_rng(2)
-        (rates, levels), self._wide = _readers(stepper, rule, scales), True
+        (rates, levels), self._wide = _readers(stepper, constraint, scales), True
         try:
             with jax.enable_x64(True):
                 if rates + levels:
-                    take_apart((stepper, rule))  # traces each function
+                    take_apart((stepper, constraint))  # traces each function
         except TypeError:  # a user's function may be written for float32 alone
             self._wide = False
         count = int(np.clip(MOST_NUMBERS // equation.d, FEWEST_STATES, STATES))
@@ -104,7 +106,7 @@ class Readings:
 
         self.rates, self.curves = count * len(rates), count * len(rates + levels)
         self.sizes = np.ones(self.curves)  # what each curve is divided by
-        self._kernel = compiled(each_row(partial(_read, stepper, rule, scales, (states, w, u)), (0, None)))
+        self._kernel = compiled(each_row(partial(_read, stepper, constraint, scales, (states, w, u)), (0, None)))
         self._horizon = equation.horizon
         self._chunk = max(LEAST_CHUNK, CHUNK_NUMBERS // (count * equation.d))
 

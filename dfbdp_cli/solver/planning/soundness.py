@@ -13,7 +13,7 @@ from ..forward.motion import Motion
 from ..forward.simulation import Simulation
 from ..forward.substeps import EVEN, Splitting
 from ..grid import Anchors, Grid
-from ..step.rule import Rule
+from ..step.constraint import Constraint
 from .discrete import with_discrete
 from .edge_search import find_edges
 from .nominal import with_nominal_controls
@@ -33,17 +33,17 @@ class Sound(NamedTuple):
     closing: list[float]  # as for the nominal controls
 
 
-def tried(simulation: Simulation, rule: Rule, anchors: Anchors, steps: int) -> tuple[Trial, Probe]:
+def tried(simulation: Simulation, constraint: Constraint, anchors: Anchors, steps: int) -> tuple[Trial, Probe]:
     trial = trial_paths(simulation, Grid.spanning(simulation.stepper.equation.horizon, anchors, steps))
-    return trial, probe(simulation.stepper, rule, trial.times, trial.states)
+    return trial, probe(simulation.stepper, constraint, trial.times, trial.states)
 
 
 def sound_trial(
-    simulation: Simulation, rule: Rule, anchors: Anchors, stated_steps: int | None, may_split: bool
+    simulation: Simulation, constraint: Constraint, anchors: Anchors, stated_steps: int | None, may_split: bool
 ) -> Sound:
     def attempt() -> tuple[Trial, Probe] | None:
         with suppress(InputError):
-            return tried(simulation, rule, anchors, TRIAL_STEPS)
+            return tried(simulation, constraint, anchors, TRIAL_STEPS)
         return None
 
     grid = Grid.spanning(simulation.stepper.equation.horizon, anchors, TRIAL_STEPS)
@@ -64,7 +64,7 @@ def sound_trial(
     if may_split:
         stable = Splitting(Motion(True, True, False, np.ones(stepper.equation.d)), 1, EVEN, False)
         simulation = Simulation(simulation.stepper.but(splitting=stable), simulation.batch)
-    return Sound(simulation, steps, *tried(simulation, rule, anchors, steps), frozen, closing)
+    return Sound(simulation, steps, *tried(simulation, constraint, anchors, steps), frozen, closing)
 
 
 def fault(name: str, values: np.ndarray, trial: Trial, counts: np.ndarray) -> str | None:
@@ -77,14 +77,14 @@ def fault(name: str, values: np.ndarray, trial: Trial, counts: np.ndarray) -> st
     return f"problem.{name}: not finite at {where}, which the paths reach."
 
 
-def require_integrable(rule: Rule) -> None:
+def require_integrable(constraint: Constraint) -> None:
     """A driver in B may tame any tail, as an entropic one does."""
-    equation = rule.equation
+    equation = constraint.equation
     for source in () if equation.reads_b else equation.sources:
 
         def size(e: Mark, source: Source = source) -> Scalar:
             landed = equation.x0 + source.jump(equation.horizon / 2, equation.x0, e)
-            return 1 + jnp.abs(rule.bounded(equation.horizon, landed, equation.terminal(landed)))
+            return 1 + jnp.abs(constraint.bounded(equation.horizon, landed, equation.terminal(landed)))
 
         if end := source.measure.divergence(size, None):
             raise InputError(

@@ -6,7 +6,7 @@ from ...equation.errors import InputError
 from ...equation.events import SAME_TIME
 from ..grid import NESTING, Grid
 from ..settings import GridSettings
-from ..step.rule import Rule
+from ..step.constraint import Constraint
 from .pace import fewest_steps
 from .pilot import Pilot
 
@@ -37,12 +37,12 @@ def stable_steps(pilot: Pilot) -> int:
     return round(min(pilot.stiffness, MOST_STABLE_STEPS))
 
 
-def default_grid(rule: Rule, grading: float, pilot: Pilot, order: int, effort: float, exact: bool) -> Grid:
+def default_grid(constraint: Constraint, grading: float, pilot: Pilot, order: int, effort: float, exact: bool) -> Grid:
     if exact:
         steps = max(EXACT_STEPS * effort ** (1 / 3), NESTING, stable_steps(pilot))
-        return Grid.spanning(rule.equation.horizon, pilot.anchors, round(steps), grading)
-    equation, stiffness = rule.equation, pilot.stiffness * STEPS_PER_STIFFNESS[order]
-    least = STEPS_WITH_CHOICE if rule.always_decides else STEPS_BY_ORDER[order]
+        return Grid.spanning(constraint.equation.horizon, pilot.anchors, round(steps), grading)
+    equation, stiffness = constraint.equation, pilot.stiffness * STEPS_PER_STIFFNESS[order]
+    least = STEPS_WITH_CHOICE if constraint.always_decides else STEPS_BY_ORDER[order]
     if pilot.is_steady:
         least = STEADY_STEPS
     if equation.domain and equation.sources and not pilot.stepper.splitting:
@@ -54,7 +54,7 @@ def default_grid(rule: Rule, grading: float, pilot: Pilot, order: int, effort: f
     return Grid.spanning(equation.horizon, pilot.anchors, NESTING * max(2, round(steps / NESTING)), grading, NESTING)
 
 
-def guide_grid(grid: Grid, pilot: Pilot) -> Grid:
+def proposal_grid_for(grid: Grid, pilot: Pilot) -> Grid:
     """For the rough first solve. A stated grid may leave no room to coarsen."""
     steps = max(NESTING, len(grid.times) // NESTING, stable_steps(pilot))
     return Grid.spanning(float(grid.times[-1]), pilot.anchors, steps)

@@ -8,16 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.errors import InputError
 from ...equation.jumps.source import MAX_JUMPS_PER_PATH, too_many_jumps
 from ...equation.problem import Equation
 from ...equation.shapes import HostPoint, Point, Scalar
 from ...tracing.kernels import compiled, each_row
-from ..forward.dates import Moment, each_moment
+from ..forward.dates import EventTime, event_times
 from ..forward.simulation import Simulation
 from ..grid import Grid
-from ..runtime.batch import Lanes
+from ..runtime.batch import Chunks
 
 SAMPLE = 2048  # gives the scales to a few per cent
 NEGLIGIBLE = 1e-6  # of the largest intensity: rounding may leave a zero this far below
@@ -74,29 +74,31 @@ def _first_broken(simulation: Simulation, after: np.ndarray) -> int | None:
     return int(broken.argmax()) if broken.any() else None
 
 
-def _landed(simulation: Simulation, moment: Moment, x: Lanes) -> Lanes:
-    landed, stepper = [simulation.land(moment, lane) for lane in x], simulation.stepper
+def _landed(simulation: Simulation, when: EventTime, x: Chunks) -> Chunks:
+    landed, stepper = [simulation.land(when, chunk) for chunk in x], simulation.stepper
     if landed[0] is x[0] or (path := _first_broken(simulation, np.concatenate(landed))) is None:
         return landed
     before, after = np.concatenate(x)[path], np.concatenate(landed)[path]
-    if np.isfinite(after).all() and not stepper.equation.inside(moment.t, after):
+    if np.isfinite(after).all() and not stepper.equation.inside(when.t, after):
         return landed
-    keys = [f"problem.{e.key}.state" for k, e in enumerate(stepper.equation.events) if e.state and moment.due[k]]
+    keys = [f"problem.{e.key}.state" for k, e in enumerate(stepper.equation.events) if e.state and when.due[k]]
     fault = "zero or below, but grid.stepper=log needs it positive" if np.isfinite(after).all() else "no finite value"
     raise InputError(
-        f"{' or '.join(keys)}: takes the state from {describe(moment.t, before)} to {fault}. Guard it, as in "
+        f"{' or '.join(keys)}: takes the state from {describe(when.t, before)} to {fault}. Guard it, as in "
         "maximum(x - 2, x / 2), or use grid.stepper=euler for that coordinate."
     )
 
 
 def _intensities(equation: Equation, t: Scalar, x: Point) -> Array:
     """[sources, 2]: each one's lowest and total, under the nominal controls and at their finite bounds."""
-    steers: list[Steer] = [{}]
+    feedbacks: list[Feedback] = [{}]
     if controls := equation.controls:
         usual = jnp.concatenate([jnp.ravel(equation.nominal[name]) for name in controls.shapes])
-        steers += [controls.by_name(jnp.where(jnp.isfinite(end), end, usual)) for end in (controls.low, controls.high)]
+        feedbacks += [
+            controls.by_name(jnp.where(jnp.isfinite(end), end, usual)) for end in (controls.low, controls.high)
+        ]
     varying = [source.intensity for source in equation.sources if source.intensity]
-    rates = [jnp.stack([own.given(equation.nominal | steer)(t, x) for steer in steers]) for own in varying]
+    rates = [jnp.stack([own.given(equation.nominal | feedback)(t, x) for feedback in feedbacks]) for own in varying]
     return jnp.where(equation.inside(t, x), jnp.array([(own.min(), own[0].sum()) for own in rates]), 0)
 
 
@@ -117,7 +119,7 @@ def _require_intensities(equation: Equation, t: float, x: np.ndarray, found: np.
 
 def trial_paths(simulation: Simulation, grid: Grid) -> Trial:
     equation, paths, steps = simulation.stepper.equation, simulation.batch.paths, grid.steps
-    rng, moments = np.random.default_rng(0), each_moment(equation, grid.times)
+    rng, moments = np.random.default_rng(0), event_times(equation, grid.times)
     x = starts = simulation.batch.split(equation.x0 + equation.spread * rng.uniform(-1, 1, (paths, equation.d)))
     visit = np.sort(np.where(np.arange(SAMPLE) % 2, steps, rng.integers(0, steps, SAMPLE)))
     owner = rng.permutation(max(paths, SAMPLE))[:SAMPLE] % paths

@@ -1,1 +1,1 @@
-"""Lanes, devices, threads and checkpoints."""
+"""Chunks, devices, threads and checkpoints."""

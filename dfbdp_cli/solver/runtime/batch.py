@@ -1,7 +1,7 @@
-"""Paths come in lanes: equal batches that share their compiled code.
+"""Paths come in chunks: equal batches that share their compiled code.
 
-A lane is small enough for the cache. On a CPU, lanes run side by side in threads, which XLA's own threads do not
-match on such small operations. With several devices, each lane is sharded over them. No result depends on the
+A chunk is small enough for the cache. On a CPU, chunks run side by side in threads, which XLA's own threads do not
+match on such small operations. With several devices, each chunk is sharded over them. No result depends on the
 number of threads.
 """
 
@@ -23,13 +23,13 @@ from ...tracing.xla_options import Use
 from ..settings import Settings
 from .threads import side_by_side
 
-Lanes = list[Array]
-LEAST_LANES = 2  # half of the paths may follow a guide. An accelerator wants large batches, and gets no more
-MOST_LANES = 64  # the fit takes each lane as an argument, which slows its compilation
-LANE_PATHS = 512  # with their samples, these fit in a core's cache
-NARROW_LANE_PATHS, NARROW_ABOVE = 256, 200  # the same, above that dimension
-LANE_UNIT = 128  # a wide lane is a multiple of this, so that its groups for the lattice are whole
-MOST_DEVICES = 16  # a lane's width is a multiple of this, so that any power of two up to it shares a lane evenly
+Chunks = list[Array]
+LEAST_CHUNKS = 2  # half of the paths may follow a proposal. An accelerator wants large batches, and gets no more
+MOST_CHUNKS = 64  # the fit takes each chunk as an argument, which slows its compilation
+CHUNK_PATHS = 512  # with their samples, these fit in a core's cache
+NARROW_CHUNK_PATHS, NARROW_ABOVE = 256, 200  # the same, above that dimension
+CHUNK_UNIT = 128  # a wide chunk is a multiple of this, so that its groups for the lattice are whole
+MOST_DEVICES = 16  # a chunk's width is a multiple of this, so that any power of two up to it shares a chunk evenly
 
 
 def find_devices(kind: str) -> Sequence[Any]:
@@ -62,11 +62,11 @@ class Batch:
     def __init__(self, paths: int, d: int, settings: Settings) -> None:
         self.settings, self.devices = settings, find_devices(settings.device)
         self.accelerated = is_accelerator(self.devices[0])
-        lanes = paths // (LANE_PATHS if d <= NARROW_ABOVE else NARROW_LANE_PATHS)
-        self.lanes = LEAST_LANES if self.accelerated else int(np.clip(lanes, LEAST_LANES, MOST_LANES))
-        unit = LANE_UNIT if paths > self.lanes * LANE_PATHS else MOST_DEVICES
-        self.width = unit * -(-paths // (unit * self.lanes))
-        self.paths = self.lanes * self.width
+        chunks = paths // (CHUNK_PATHS if d <= NARROW_ABOVE else NARROW_CHUNK_PATHS)
+        self.chunks = LEAST_CHUNKS if self.accelerated else int(np.clip(chunks, LEAST_CHUNKS, MOST_CHUNKS))
+        unit = CHUNK_UNIT if paths > self.chunks * CHUNK_PATHS else MOST_DEVICES
+        self.width = unit * -(-paths // (unit * self.chunks))
+        self.paths = self.chunks * self.width
         self._split: Any = self.devices[0]
         self._shared: Any = self.devices[0]
         if len(self.devices) > 1:
@@ -77,18 +77,18 @@ class Batch:
             )
 
     def with_paths(self, paths: int) -> "Batch":
-        """With more lanes of the same width, and so the same kernels, if these are too few."""
+        """With more chunks of the same width, and so the same kernels, if these are too few."""
         twin = copy.copy(self)
-        twin.lanes = max(self.lanes, -(-paths // self.width))
-        twin.paths = twin.lanes * self.width
+        twin.chunks = max(self.chunks, -(-paths // self.width))
+        twin.paths = twin.chunks * self.width
         return twin
 
     def rows(self, values: np.ndarray) -> Array:
-        """Put an array with a row for each path of a lane on the devices."""
+        """Put an array with a row for each path of a chunk on the devices."""
         return jax.device_put(values.astype(self.settings.dtype), self._split)
 
-    def split(self, values: np.ndarray) -> Lanes:
-        return [self.rows(part) for part in np.split(values, self.lanes)]
+    def split(self, values: np.ndarray) -> Chunks:
+        return [self.rows(part) for part in np.split(values, self.chunks)]
 
     def everywhere(self, values: Any) -> Any:
         return jax.device_put(values, self._shared)
@@ -111,22 +111,22 @@ class Batch:
     def each(self, work: Callable[..., Any], *columns: Iterable[Any]) -> list[Any]:
         """[work(0, a[0], b[0]), work(1, a[1], b[1]), …] for columns a, b, …"""
 
-        def task(lane: int, row: Sequence[Any]) -> Any:
+        def task(chunk: int, row: Sequence[Any]) -> Any:
             with numerics(self.settings):  # JAX keeps these settings for each thread
-                return work(lane, *row) if self.accelerated else jax.block_until_ready(work(lane, *row))
+                return work(chunk, *row) if self.accelerated else jax.block_until_ready(work(chunk, *row))
 
-        tasks = [partial(task, lane, row) for lane, row in enumerate(zip(*columns, strict=True))]
+        tasks = [partial(task, chunk, row) for chunk, row in enumerate(zip(*columns, strict=True))]
         # An accelerator queues its launches, and programs that span devices must start in the same order on each.
         if self.accelerated or len(self.devices) > 1 or is_rehearsing():
             return [each() for each in tasks]
         return side_by_side(tasks)
 
 
-def joined(lanes: list[Any]) -> Any:
-    """All lanes as one batch, inside a compiled function. Interleaving leaves every row on its device."""
+def joined(chunks: list[Any]) -> Any:
+    """All chunks as one batch, inside a compiled function. Interleaving leaves every row on its device."""
 
     def join(*parts: Array) -> Array:
         blocks = [part.reshape(MOST_DEVICES, -1) for part in parts]
         return jnp.concatenate(blocks, axis=1).reshape(len(parts) * len(parts[0]), *parts[0].shape[1:])
 
-    return jax.tree.map(join, *lanes)
+    return jax.tree.map(join, *chunks)

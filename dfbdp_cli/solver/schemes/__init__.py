@@ -9,9 +9,9 @@ from .dbdp1 import Dbdp1
 from .dfbdp import Dfbdp
 from .multistep import Multistep
 from .pathwise import Pathwise
-from .splitting import Splitting
+from .splitting import DeepSplitting
 
-SCHEMES: dict[str, type[Scheme]] = {"dfbdp": Dfbdp, "dbdp1": Dbdp1, "splitting": Splitting, "multistep": Multistep}
+SCHEMES: dict[str, type[Scheme]] = {"dfbdp": Dfbdp, "dbdp1": Dbdp1, "splitting": DeepSplitting, "multistep": Multistep}
 
 
 def scheme_for(settings: Settings, equation: Equation) -> type[Scheme]:

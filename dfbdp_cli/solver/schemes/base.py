@@ -9,25 +9,25 @@ import numpy as np
 
 from ...equation.shapes import Scalar, States
 from ...tracing.xla_options import Use
-from ..approximation.model import Ahead, Habit, Layer, Model
+from ..approximation.model import Ahead, Layer, Model, TrustRegion
 from ..approximation.network import Weights
-from ..control.policy import habit_of
+from ..control.policy import trust_region_of
 from ..fitting.optimisers import START_DAMPING
 from ..fitting.placement import Placer
 from ..fitting.regression import Regression, limited
 from ..forward.noise import key_for
 from ..grid import Grid
 from ..planning.plan import Plan
-from ..runtime.batch import Lanes
-from ..step.decision import Steered
+from ..runtime.batch import Chunks
+from ..step.decision import Decision
 from ..step.expectation import Expected
 from ..step.intervals import Interval, Weighting
 from ..step.local import Local
 from ..step.one_step import OneStep
 
 FIRST_GAIN = 4  # units start up to this sharp, so that some already suit the fine detail of u
-EXPLORING_LANE = 0  # one of those that stray around a guess at the policy
-PLACEMENT, EXPECTATION, LOCAL, OWN, STEERING = range(5)  # labels of a step's random streams
+EXPLORING_CHUNK = 0  # one of those that stray around a guess at the policy
+PLACEMENT, EXPECTATION, LOCAL, OWN, FED_BACK = range(5)  # labels of a step's random streams
 
 
 class State(NamedTuple):
@@ -48,7 +48,7 @@ class Fitted(NamedTuple):
 class Step(NamedTuple):
     labels: tuple[int, ...]  # name this step's random streams
     interval: Interval
-    x: Lanes
+    x: Chunks
     afresh: bool  # whether u is unlike the next step's network, as it is before the horizon
     iterations: int
     template: Weights | None = None  # a better start than the next step's network
@@ -75,7 +75,7 @@ class Scheme:
         self._with_misfit = self.batch.compile(partial(_with_misfit, self.regression.limits_driver), use=Use.ONCE)
         if controls := self.model.equation.controls:
             widths = np.nan_to_num(controls.high - controls.low, posinf=0)
-            self._habit = self.batch.compile(partial(habit_of, widths), False, Use.ONCE)
+            self._trust_region = self.batch.compile(partial(trust_region_of, widths), False, Use.ONCE)
         self._place = Placer(self.model.network, self.batch)
 
     def with_model(self, model: Model) -> "Scheme":
@@ -83,19 +83,21 @@ class Scheme:
 
     @property
     def weighting(self) -> Weighting:
-        explicit = 0.0 if self.plan.cautious or self.model.equation.steered else 1 - self.implicit
+        explicit = 0.0 if self.plan.cautious or self.model.equation.has_feedback else 1 - self.implicit
         return Weighting(explicit, self.plan.rough_obstacle, self.plan.exact_rate)
 
     def intervals(self, grid: Grid) -> list[Interval]:
         return self.weighting.intervals(self.model.stepper, grid)
 
     def initial(self, rng: np.random.Generator) -> State:
-        equation, habit = self.model.equation, None
+        equation, trust_region = self.model.equation, None
         if controls := equation.controls:
             usual = np.concatenate([np.ravel(equation.nominal[name]) for name in controls.shapes])
-            habit = Habit(usual, np.zeros_like(usual), np.zeros_like(usual))
+            trust_region = TrustRegion(usual, np.zeros_like(usual), np.zeros_like(usual))
         u = self.model.network.initial(rng, FIRST_GAIN)
-        return State(Layer(u, None, habit, self._ahead(u, self.intervals(self.plan.grid)[-1])), np.array(START_DAMPING))
+        return State(
+            Layer(u, None, trust_region, self._ahead(u, self.intervals(self.plan.grid)[-1])), np.array(START_DAMPING)
+        )
 
     def _ahead(self, following: Weights, interval: Interval) -> Ahead | None:
         if not self.plan.looks_ahead:
@@ -106,55 +108,62 @@ class Scheme:
 
         return Ahead(following, jax.tree.map(in_precision, interval.end))
 
-    def expected(self, state: State, step: Step, steered: Sequence[Steered | None] = ()) -> list[Expected]:
+    def expected(self, state: State, step: Step, decision: Sequence[Decision | None] = ()) -> list[Expected]:
         expect, (t, h, explicit, *_) = self.one_step.expect, step.interval
 
-        def of_lane(lane: int, x: States) -> Expected:
-            key = key_for(*step.labels, EXPECTATION, lane)
+        def of_chunk(chunk: int, x: States) -> Expected:
+            key = key_for(*step.labels, EXPECTATION, chunk)
             mean = expect(
-                key, state.layer.u, step.interval, x, False, own.steer if steered and (own := steered[lane]) else None
+                key,
+                state.layer.u,
+                step.interval,
+                x,
+                False,
+                own.feedback if decision and (own := decision[chunk]) else None,
             )
             # Features that are tuned to u suit f poorly. What its output misses hardly changes within a step.
             if explicit and self.model.network.tuning:
                 return self._with_misfit(mean, explicit, self.one_step.visit(key, state.layer, t + h, 0.0, x))
             return mean
 
-        return self.batch.each(of_lane, step.x)
+        return self.batch.each(of_chunk, step.x)
 
-    def local(self, layer: Layer, step: Step, steered: Sequence[Steered | None] = ()) -> list[Local]:
-        def of_lane(lane: int, x: States) -> Local:
-            own = steered[lane] if steered else None
-            return self.one_step.local(key_for(*step.labels, LOCAL, lane), layer, step.interval.t, 0.0, x, own)
+    def local(self, layer: Layer, step: Step, decision: Sequence[Decision | None] = ()) -> list[Local]:
+        def of_chunk(chunk: int, x: States) -> Local:
+            own = decision[chunk] if decision else None
+            return self.one_step.local(key_for(*step.labels, LOCAL, chunk), layer, step.interval.t, 0.0, x, own)
 
-        return self.batch.each(of_lane, step.x)
+        return self.batch.each(of_chunk, step.x)
 
-    def steered(self, layer: Layer, step: Step, anew: bool) -> tuple[Layer, list[Steered | None]]:
-        """The layer with the habit that its controls have here, and what steers each lane.
+    def decided(self, layer: Layer, step: Step, anew: bool) -> tuple[Layer, list[Decision | None]]:
+        """The layer with the trust region that its controls have here, and each chunk's decisions.
 
-        The next step's habit is a good enough start, unless u is `anew`.
+        The next step's trust region is a good enough start, unless u is `anew`.
         """
 
-        def of_lane(layer: Layer, lane: int, x: States) -> Steered | None:
-            return self.one_step.steer(key_for(*step.labels, STEERING, lane), layer, step.interval.t, 0.0, x)
+        def of_chunk(layer: Layer, chunk: int, x: States) -> Decision | None:
+            return self.one_step.feedback(key_for(*step.labels, FED_BACK, chunk), layer, step.interval.t, 0.0, x)
 
-        if not layer.habit:
-            return layer, self.batch.each(partial(of_lane, layer), step.x)
-        span = self.batch.everywhere(np.full(layer.habit.span.shape, step.interval.h, layer.habit.span.dtype))
+        if not layer.trust_region:
+            return layer, self.batch.each(partial(of_chunk, layer), step.x)
+        span = self.batch.everywhere(
+            np.full(layer.trust_region.span.shape, step.interval.h, layer.trust_region.span.dtype)
+        )
 
-        def with_habit(found: Any) -> Layer:
-            return layer._replace(habit=self._habit(span, found.wanted, found.unbounded))
+        def with_trust_region(found: Any) -> Layer:
+            return layer._replace(trust_region=self._trust_region(span, found.wanted, found.unbounded))
 
-        layer = layer._replace(habit=layer.habit._replace(span=span))
-        start = with_habit(of_lane(layer, EXPLORING_LANE, step.x[EXPLORING_LANE])) if anew else layer
-        steered = self.batch.each(partial(of_lane, start), step.x)
-        return with_habit(steered[EXPLORING_LANE]), steered
+        layer = layer._replace(trust_region=layer.trust_region._replace(span=span))
+        start = with_trust_region(of_chunk(layer, EXPLORING_CHUNK, step.x[EXPLORING_CHUNK])) if anew else layer
+        decision = self.batch.each(partial(of_chunk, start), step.x)
+        return with_trust_region(decision[EXPLORING_CHUNK]), decision
 
     def fit(self, state: State, step: Step, expected: list[Expected]) -> Fitted:
         """Predict f_i with the next step's network, fit, and correct with the new one's.
 
-        Under steering the expectations are predicted and corrected too, and those given are not read.
+        Under feedback the expectations are predicted and corrected too, and those given are not read.
         """
-        equation, steered = self.model.equation, list[Steered | None]()
+        equation, decision = self.model.equation, list[Decision | None]()
         layer, damping, anew = state.layer, state.damping, step.afresh
         layer = layer._replace(ahead=self.batch.everywhere(self._ahead(layer.u, step.interval)))
         if step.template:
@@ -168,21 +177,21 @@ class Scheme:
         used: list[jax.Array] = []
         for iterations in rounds:
             # A control that lags by a step loses only the square of that, except beside a kink.
-            if equation.steered and (not used or equation.coupled or (step.afresh and len(used) == 1)):
-                layer, steered = self.steered(layer, step, anew)
-                expected = self.expected(state, step, steered)
-            here = self.local(layer, step, steered)
+            if equation.has_feedback and (not used or equation.coupled or (step.afresh and len(used) == 1)):
+                layer, decision = self.decided(layer, step, anew)
+                expected = self.expected(state, step, decision)
+            here = self.local(layer, step, decision)
             if step.afresh and not used:
                 rng = np.random.default_rng(key_for(*step.labels, PLACEMENT))
                 share = step.interval.h / self.model.equation.horizon if step.interval.explicit else None
                 layer = layer._replace(u=self._place(layer.u, here, expected, rng, share))
-            lanes = list(zip(step.x, expected, here, strict=True))
+            chunks = list(zip(step.x, expected, here, strict=True))
             weights, damping, loss, count, visited = self.regression.fit(
-                layer.u, damping, iterations, step.interval.t, lanes
+                layer.u, damping, iterations, step.interval.t, chunks
             )
             layer = layer._replace(u=weights)
             used.append(count)
         return Fitted(State(layer, damping, state.own), loss, used, visited)
 
     def step(self, state: State, step: Step) -> Fitted:
-        return self.fit(state, step, [] if self.model.equation.steered else self.expected(state, step))
+        return self.fit(state, step, [] if self.model.equation.has_feedback else self.expected(state, step))

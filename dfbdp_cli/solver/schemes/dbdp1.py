@@ -12,7 +12,7 @@ from ..forward import noise
 from ..forward.jumping import Options
 from ..forward.noise import key_for
 from ..planning.plan import Plan
-from ..runtime.batch import Lanes, joined
+from ..runtime.batch import Chunks, joined
 from ..step.intervals import Interval
 from ..step.one_step import OneStep
 from .base import FIRST_GAIN, OWN, Fitted, Scheme, State, Step
@@ -40,9 +40,9 @@ class Dbdp1(Scheme):
         return state._replace(layer=layer, own=state.damping)  # Z's fit has its own damping
 
     def _z_regression(
-        self, key: Key, state: State, interval: Interval, lanes: Lanes, iterations: Array
+        self, key: Key, state: State, interval: Interval, chunks: Chunks, iterations: Array
     ) -> tuple[Weights, Array]:
-        model, stepper, x = self.model, self.model.stepper, joined(lanes)
+        model, stepper, x = self.model, self.model.stepper, joined(chunks)
         t, h = interval.t, interval.h
         normals = normal_quantile(noise.stratified(key, len(x), 2, x.shape[1], mirrored=True))
 

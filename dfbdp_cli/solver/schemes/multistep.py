@@ -38,7 +38,7 @@ class Multistep(Scheme):
         self._add = self.batch.compile(_with_later)
 
     def initial(self, rng: np.random.Generator) -> State:
-        return super().initial(rng)._replace(own=np.zeros((self.batch.lanes, self.batch.width)))
+        return super().initial(rng)._replace(own=np.zeros((self.batch.chunks, self.batch.width)))
 
     def step(self, state: State, step: Step) -> Fitted:
         later = self.batch.split(np.ravel(state.own))

@@ -17,10 +17,10 @@ from ..approximation.network import Network, Weights
 from ..fitting.optimisers import adam_steps
 from ..fitting.regression import ranges
 from ..forward import noise
-from ..forward.dates import Moment
+from ..forward.dates import EventTime
 from ..forward.noise import key_for
 from ..planning.plan import Plan
-from ..runtime.batch import Lanes, joined
+from ..runtime.batch import Chunks, joined
 from ..step.one_step import OneStep
 from .base import EXPECTATION, Fitted, Scheme, State, Step
 
@@ -109,12 +109,20 @@ class Pathwise(Scheme):
 
             changes = jnp.where(due[:, None], jax.vmap(change)(x[owners], marks), 0)
             x_next = jax.vmap(model.stepper.moved)(x_next, jnp.zeros_like(x).at[owners].add(changes))
-        return residuals - jax.vmap(lambda x: self.one_step.values.arriving(following, Moment(t + h), x))(x_next)
+        return residuals - jax.vmap(lambda x: self.one_step.values.arriving(following, EventTime(t + h), x))(x_next)
 
     def _adam(
-        self, slots: int, key: Key, state: State, t: Scalar, h: Scalar, lanes: Lanes, iterations: Array, halving: Array
+        self,
+        slots: int,
+        key: Key,
+        state: State,
+        t: Scalar,
+        h: Scalar,
+        chunks: Chunks,
+        iterations: Array,
+        halving: Array,
     ) -> Fitted:
-        model, following, x = self.model, state.layer.u, joined(lanes)
+        model, following, x = self.model, state.layer.u, joined(chunks)
 
         def loss(weights: Pair, iteration: Array) -> Array:
             own = noise.fold(key, iteration)

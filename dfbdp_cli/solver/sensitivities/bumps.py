@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 from ...equation.errors import InputError, SolveError
-from ...tracing.skeleton import take_apart
+from ...tracing.static_part import take_apart
 from ..approximation.candidates import sources_of
 from ..error.check import route_of
 from ..error.correction import Correction, Start, together
@@ -31,12 +31,11 @@ from ..training.backward import Level
 from .request import Request, World
 from .series import Entry, Estimator
 
-SAMPLES = 8  # of each expectation: most of the noise is from the paths that cross a threshold
-PATH_COST = 0.4  # of a step of a path, in those with derivatives
-FIRST_LANES = 2  # each has several independent groups
+PATH_COST = 0.5  # of a step of a path, in those with derivatives
+FIRST_CHUNKS = 2  # each has several independent groups
 # The widest difference is halved while a quarter of it gives a clearly other derivative: by this share of that, and
 # by this share of u's size over the width. It is widened while it moves the paths' values by less than the last.
-MOST_CURVED, NEGLIGIBLE, LEAST_EFFECT = 0.1, 1e-3, 0.03
+MOST_CURVED, NEGLIGIBLE, LEAST_EFFECT = 0.02, 1e-3, 0.03
 MOST_TRIES = 30
 ROUGHER = 10  # than a usual grid's error is that of the narrowest difference
 
@@ -97,10 +96,10 @@ class Bumps:
     def _values_in(self, world: World) -> Values:
         """The networks' features follow the param too, where it leaves their form alone. That cuts the noise."""
         features = self._scheme.model.features
-        sources = sources_of(world.rule.equation, world.rule.payoffs, world.rule.shapes)
+        sources = sources_of(world.constraint.equation, world.constraint.payoffs, world.constraint.shapes)
         if take_apart(sources)[0].text == take_apart(features.sources)[0].text:
             features = features._replace(sources=sources)
-        return Values(replace(self._scheme.model, features=features._replace(stepper=world.stepper)), world.rule)
+        return Values(replace(self._scheme.model, features=features._replace(stepper=world.stepper)), world.constraint)
 
     def _new_variant(self, param: tuple[str, int, float] | None) -> tuple[Correction, Values, Weighting]:
         scheme, weighting = self._scheme, self._scheme.weighting
@@ -109,7 +108,7 @@ class Bumps:
             equation = values.model.equation
             rate = -jax.grad(equation.driver, 2)(0.0, equation.x0, 0.0, np.zeros(equation.d), 0.0)
             weighting = weighting._replace(exact_rate=float(rate))
-        sampling = scheme.plan.sampling._replace(samples=min(SAMPLES, scheme.plan.samples), is_crowded=False)
+        sampling = scheme.plan.sampling._replace(is_crowded=False)
         simulation = Simulation(values.model.stepper, self._batch, scheme.one_step.simulation.lifetime)
         one_step = OneStep(values, simulation, sampling, scheme.plan.marks, scheme.one_step.scale)
         return Correction(one_step), values, weighting
@@ -142,16 +141,16 @@ class Bumps:
                     self._start(setting, 2)
         except InputError:  # past the end of its range
             return np.array([True, False])
-        lanes = self._batch.each(
+        chunks = self._batch.each(
             lambda _, each: self._rows(stencil(each[0]), 2, (*labels, each[1])),
-            [(each, lane) for each in (width, width / 4) for lane in range(FIRST_LANES)],
+            [(each, chunk) for each in (width, width / 4) for chunk in range(FIRST_CHUNKS)],
         )
-        wide, narrow = np.reshape([rows for rows, _ in lanes], (2, -1))
+        wide, narrow = np.reshape([rows for rows, _ in chunks], (2, -1))
         groups = (wide - narrow).reshape(-1, group_size(self._batch.width)).mean(axis=1)
         clear = abs(groups.mean()) - 2 * groups.std(ddof=1) / len(groups) ** 0.5
         least = NEGLIGIBLE * self._size * sum(abs(weight) for weight, _ in stencil(width))
         is_straight = clear <= max(MOST_CURVED * abs(narrow.mean()), least)
-        return np.array([not is_straight, lanes[0][1] < LEAST_EFFECT * self._size])
+        return np.array([not is_straight, chunks[0][1] < LEAST_EFFECT * self._size])
 
     def _width(
         self, stencil: Callable[[float], Stencil], width: float, may_widen: bool, labels: tuple[int, ...]
@@ -201,4 +200,4 @@ class Bumps:
             for _, setting in own:
                 self._start(setting, k)
         costs = [PATH_COST * len(stencils[0]) * self._batch.width * level.grid.steps for level in self._levels]
-        return Estimator([entry], list(self._steps), self._scheme.plan.order, ROUGHER, costs, FIRST_LANES, sample)
+        return Estimator([entry], list(self._steps), self._scheme.plan.order, ROUGHER, costs, FIRST_CHUNKS, sample)

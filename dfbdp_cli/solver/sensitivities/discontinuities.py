@@ -31,7 +31,7 @@ STEP_SHARE, WIDEST = 0.7, 0.3
 SAME_THRESHOLD = 1e-3  # of the window: comparisons this close are one, as the two in a Heaviside function are
 
 
-def _coefficients(equation: Equation) -> Iterator[tuple[str, Program]]:
+def coefficients(equation: Equation) -> Iterator[tuple[str, Program]]:
     functions: dict[str, Any] = {
         name: value for name, value in vars(equation).items() if isinstance(value, Coefficient)
     }
@@ -47,12 +47,12 @@ def _coefficients(equation: Equation) -> Iterator[tuple[str, Program]]:
 
 def switching(equation: Equation) -> set[str]:
     """The kinds of function that hold a comparison at all."""
-    return {name.rpartition(".")[2] for name, program in _coefficients(equation) if program.primitives & SWITCHES}
+    return {name.rpartition(".")[2] for name, program in coefficients(equation) if program.primitives & SWITCHES}
 
 
 def switches_within_steps(equation: Equation) -> bool:
     """Whether a function that acts at all times holds a comparison of more than the time."""
-    for name, program in _coefficients(equation):
+    for name, program in coefficients(equation):
         if name.rpartition(".")[2] in {*FORWARD, "driver"}:
             moving = program.following(range(1, program.arity))
             if any(each.name in SWITCHES and each.results[0] in moving for each in program.operations):
@@ -62,7 +62,7 @@ def switches_within_steps(equation: Equation) -> bool:
 
 def moves_a_break(first: Equation, second: Equation) -> bool:
     """Whether the numbers in which they differ reach a comparison of the time alone."""
-    for (name, program), (_, other) in zip(_coefficients(first), _coefficients(second), strict=True):
+    for (name, program), (_, other) in zip(coefficients(first), coefficients(second), strict=True):
         if name != "terminal" and not name.startswith("events"):
             timed = program.following([0]) - program.following(range(1, program.arity))
             timed &= program.following(program.differing(other)) & program.needed([program.result])
@@ -73,7 +73,7 @@ def moves_a_break(first: Equation, second: Equation) -> bool:
 
 def needs_differences(equation: Equation) -> bool:
     """Whether a function may jump in a way that `crossings` cannot follow: on a date, in a loop, by mod or argmax."""
-    for name, program in _coefficients(equation):
+    for name, program in coefficients(equation):
         moving = program.following(range(name != "terminal", program.arity))
         for each in program.operations:
             hidden = each.inner & (SWITCHES | UNSEEN) if each.name in LOOPS else {each.name} & UNSEEN
@@ -108,7 +108,7 @@ def _kernel(z: Array) -> Array:
     return jnp.where(jnp.abs(z) < 1, 15 / 32 * (3 - 10 * z**2 + 7 * z**4), 0)
 
 
-class Run(NamedTuple):
+class Evaluation(NamedTuple):
     value: Array
     distances: Array  # of every comparison from its threshold
     levels: Array
@@ -139,7 +139,7 @@ def crossings(
         zip(switches, np.cumsum([np.prod(program.shapes[number], dtype=int) for number in switches]), strict=True)
     )
 
-    def run(row: Sequence[Array], forced: tuple[Array, dict[int, Array]] | None = None) -> Run:
+    def run(row: Sequence[Array], forced: tuple[Array, dict[int, Array]] | None = None) -> Evaluation:
         gaps, sides = [], {}
 
         def step(operation: Operation, operands: list[Any]) -> Sequence[Any]:
@@ -152,7 +152,9 @@ def crossings(
             return [jnp.where(own, forced[1][number], results[0])] if forced else results  # type: ignore[arg-type]
 
         (value,) = program.values([program.result], *row, step=step)
-        return Run(value, jnp.concatenate([own for own, _ in gaps]), jnp.concatenate([own for _, own in gaps]), sides)
+        return Evaluation(
+            value, jnp.concatenate([own for own, _ in gaps]), jnp.concatenate([own for _, own in gaps]), sides
+        )
 
     spreads = [jax.lax.stop_gradient(finite_or_zero(each.var(axis=0))) for each in moving]
 

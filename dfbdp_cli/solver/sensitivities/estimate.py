@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...equation.errors import SolveError
-from ..error.budget import Offer, buy, fall_of_square, worth_of
-from ..error.ladder import LEAST_Y0, Ladder
-from ..error.repeat import Outcome
+from ..error.budget import Offer, buy, worth_of
+from ..error.hierarchy import LEAST_Y0, Hierarchy
+from ..error.repeat import Repeat
 from ..forward.substeps import count_legs
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
@@ -20,26 +20,29 @@ from .request import Request
 from .series import TRAINING_STEPS, Estimator, Series
 from .walk import BLURRED, Walker
 
-GOAL, HESSIAN_GOAL = 4e-3, 0.02  # of a bound, in norm
+GOAL, HESSIAN_GOAL = 6e-3, 0.03  # of a bound, in norm
+LEAST_ELASTICITY = 0.3  # a derivative that happens to be near zero is no reason to work without end
 # Steps of a path, times d and a few for the network: about as long as a solve takes.
 WORK, NETWORK_WORK = 1e7, 4
-NOISY_WORK = 6  # times that, for a Hessian or for differences
+MOST_WORK = 12  # times that
 # A driver's curvature, or a wrong decision, errs at second order in y0 but at first order in its derivatives:
 # by about this share of the square root of that relative error.
 FIRST_ORDER_SHARE = 0.3
 ROUNDING = 1e-4  # from float32, and from differencing the numbers inside the equation
 
 
-def _levels(ladder: Ladder) -> list[Level]:
-    main = ladder.main.level
-    if ladder.exact:
+def _levels(hierarchy: Hierarchy) -> list[Level]:
+    main = hierarchy.main.level
+    if hierarchy.exact:
         return [main.thinned().thinned()]
     return (
-        [main, main.thinned(), main.thinned().thinned()] if ladder.is_plain else [each.level for each in ladder.checks]
+        [main, main.thinned(), main.thinned().thinned()]
+        if hierarchy.is_plain
+        else [each.level for each in hierarchy.checks]
     )
 
 
-def _budget(scheme: Scheme) -> float:
+def _usual_work(scheme: Scheme) -> float:
     """In steps of a path."""
     equation = scheme.model.equation
     legs = count_legs(scheme.plan.splitting, bool(equation.sources))
@@ -47,7 +50,7 @@ def _budget(scheme: Scheme) -> float:
 
 
 def foreseen_work(scheme: Scheme) -> float:
-    return TRAINING_STEPS * _budget(scheme)
+    return TRAINING_STEPS * _usual_work(scheme)
 
 
 class _Estimate:
@@ -55,12 +58,11 @@ class _Estimate:
     or are not finite.
     """
 
-    def __init__(self, scheme: Scheme, request: Request, outcome: Outcome, journal: Journal) -> None:
-        self._scheme, self._request, self._outcome, self._journal = scheme, request, outcome, journal
-        self._size = max(abs(outcome.y0), LEAST_Y0 * scheme.model.scale)
-        self._levels, self._labels = _levels(outcome.ladder), outcome.ladder.new_labels()
+    def __init__(self, scheme: Scheme, request: Request, repeat: Repeat, journal: Journal) -> None:
+        self._scheme, self._request, self._repeat, self._journal = scheme, request, repeat, journal
+        self._size = max(abs(repeat.y0), LEAST_Y0 * scheme.model.scale)
+        self._levels, self._labels = _levels(repeat.hierarchy), repeat.hierarchy.new_labels()
         self._sources: dict[str, list[Series]] = {}
-        self._budgets = {name: _budget(scheme) * (NOISY_WORK if name == "hessian" else 1) for name in request.names}
         self.failures: dict[str, str] = {}
         if not needs_differences(scheme.model.equation):
             self._along_paths()
@@ -72,21 +74,19 @@ class _Estimate:
         return Series(estimator, self._scheme.batch, self._journal, (*self._labels, number))
 
     def _along_paths(self) -> None:
-        shifts = [check.defect.shift for check in self._outcome.ladder.checks]
+        shifts = [check.estimate.shift for check in self._repeat.hierarchy.checks]
         series = self._new_series(Walker(self._scheme, self._request, self._levels, shifts).estimator(), 0)
         broken = {name for (name, _), limit in zip(series.estimator.entries, series.limits, strict=True) if not limit}
         self._sources = {name: [series] for name in self._request.names if name not in broken}
 
     def _by_differences(self, names: list[str]) -> None:
         scheme, size = self._scheme, min(self._size, self._scheme.model.scale)
-        bumps = Bumps(scheme, self._request, self._levels, size, self._journal, self._outcome.ladder.new_labels())
-        entries = self._request.entries(scheme.model.stepper)
+        bumps = Bumps(scheme, self._request, self._levels, size, self._journal, self._repeat.hierarchy.new_labels())
         for name in names:
-            self._budgets[name] = NOISY_WORK * _budget(scheme)
             try:
                 self._sources[name] = [
                     self._new_series(bumps.estimator(entry, number), number)
-                    for number, entry in enumerate(entries, 1)
+                    for number, entry in enumerate(self._request.entries, 1)
                     if entry[0] == name
                 ]
             except SolveError as error:
@@ -104,28 +104,37 @@ class _Estimate:
     def parts(self, name: str) -> np.ndarray:
         """[3, entries]: the value, its noise and its other errors."""
         (value, sampling, time_step), model = self._limits(name), self._scheme.model
-        training = FIRST_ORDER_SHARE * (self._outcome.ladder.main.defect.second_order / model.scale) ** 0.5
-        others = time_step + (training + self._outcome.unseen / self._size + ROUNDING) * np.abs(value)
+        training = FIRST_ORDER_SHARE * (self._repeat.hierarchy.main.estimate.second_order / model.scale) ** 0.5
+        others = time_step + (training + self._repeat.unseen / self._size + ROUNDING) * np.abs(value)
         blurred = np.abs(self._limits(name, BLURRED)[0]) if name == "hessian" else 0
         return np.stack([value, sampling, others + blurred])
 
+    def _goal(self, name: str, value: np.ndarray) -> float:
+        """For the norm of its bounds."""
+        scheme, equation = self._scheme, self._scheme.model.equation
+        deviation = np.linalg.norm(scheme.one_step.scale * np.where(scheme.model.stepper.logarithmic, equation.x0, 1))
+        units = {"x0": deviation, "hessian": deviation**2, "t": equation.horizon}
+        unit = self._request.size(name, 0) if name in self._request.params else units[name]
+        size = max(np.linalg.norm(value), LEAST_ELASTICITY * min(self._size, scheme.model.scale) / unit)
+        return float((HESSIAN_GOAL if name == "hessian" else GOAL) / scheme.batch.settings.train.effort**0.5 * size)
+
     def _offers(self) -> Iterator[Offer]:
         worths = {series: np.zeros(len(series.falls)) for series in self._series}
-        effort = self._scheme.batch.settings.train.effort
         for name, sources in self._sources.items():
             value, sampling, others = self.parts(name)
-            bounds = sampling + others
-            goal = (HESSIAN_GOAL if name == "hessian" else GOAL) / effort**0.5 * np.linalg.norm(value)
+            bounds, goal = sampling + others, self._goal(name, value)
             for series in sources if np.isfinite(bounds).all() else ():
                 columns = [column for column, (own, _) in enumerate(series.estimator.entries) if own == name]
                 own_bounds = bounds[[series.estimator.entries[column][1] for column in columns]]
-                falls = fall_of_square(own_bounds, series.falls[:, columns]).sum(axis=1)
-                worths[series] = np.maximum(worths[series], worth_of(falls, bounds @ bounds, goal, self._budgets[name]))
+                worth = worth_of(series.falls[:, columns], own_bounds, goal, _usual_work(self._scheme))
+                worths[series] = np.maximum(worths[series], worth.sum(axis=1))
         for series, own in worths.items():
             yield from (Offer(worth, series.cost_of_growing(k), partial(series.grow, k)) for k, worth in enumerate(own))
 
     def narrow(self) -> None:
-        buy(self._offers, max(self._budgets.values()) - sum(series.work for series in self._series))
+        buy(self._offers, MOST_WORK * _usual_work(self._scheme) - sum(series.work for series in self._series))
+        for series in self._series:
+            self._journal.log(f"sensitivities: {series}")
         for name in self._sources:
             if not np.isfinite(self.parts(name)).all():
                 self.failures[name] = "it is not finite on some paths, where a function may be undefined"
@@ -143,11 +152,11 @@ def _reported(name: str, shape: tuple[int, ...], estimates: list[_Estimate]) -> 
 
 
 def sensitivities(
-    scheme: Scheme, request: Request, outcomes: list[Outcome], journal: Journal
+    scheme: Scheme, request: Request, repeats: list[Repeat], journal: Journal
 ) -> dict[str, dict[str, Any]]:
     estimates = []
-    for outcome in outcomes:
+    for repeat in repeats:
         journal.progress.foresee(foreseen_work(scheme))
-        estimates.append(_Estimate(scheme, request, outcome, journal))
+        estimates.append(_Estimate(scheme, request, repeat, journal))
         estimates[-1].narrow()
     return {name: _reported(name, request.shapes[name], estimates) for name in request.names}

@@ -12,9 +12,9 @@ from ...equation.errors import InputError, suggest
 from ...equation.problem import Equation
 from ...equation.variants import Changes, Variants
 from ...tracing.precision import working_dtype
-from ...tracing.skeleton import take_apart
+from ...tracing.static_part import take_apart
 from ..forward.stepper import Stepper
-from ..step.rule import Rule
+from ..step.constraint import Constraint
 from .discontinuities import moves_a_break
 
 OF_THE_START = ("x0", "hessian", "t")
@@ -29,7 +29,7 @@ class World(NamedTuple):
     """All that a param can move."""
 
     stepper: Stepper
-    rule: Rule
+    constraint: Constraint
 
 
 class Tangent(NamedTuple):
@@ -48,13 +48,14 @@ class Request(NamedTuple):
     neighbours: list[World]  # one for each param, a step away
     variants: Variants
     params: dict[str, tuple[str, np.ndarray]]  # the key and the value of each
+    smooth: np.ndarray  # the coordinates in which u has a derivative
 
-    def entries(self, stepper: Stepper) -> list[tuple[str, int]]:
+    @property
+    def entries(self) -> list[tuple[str, int]]:
         """Names, and places in their flattened values. A discrete coordinate has none, nor has half of the Hessian."""
-        smooth = ~stepper.discrete.mask if stepper.discrete else np.ones(stepper.equation.d, bool)
-        wanted = {"x0": smooth}
+        wanted = {"x0": self.smooth}
         if "hessian" in self.names:
-            wanted["hessian"] = np.triu(np.outer(smooth, smooth))
+            wanted["hessian"] = np.triu(np.outer(self.smooth, self.smooth))
         return [
             (name, index)
             for name in self.names
@@ -72,7 +73,7 @@ class Request(NamedTuple):
 
     def stepped_by(self, stepper: Stepper) -> "Request":
         """With other substeps, which move none of the world's numbers."""
-        return self._replace(world=self.world._replace(stepper=stepper.for_equation(self.world.rule.equation)))
+        return self._replace(world=self.world._replace(stepper=stepper.for_equation(self.world.constraint.equation)))
 
 
 def flat(numbers: Sequence[Any]) -> np.ndarray:
@@ -109,7 +110,7 @@ def _world(equation: Equation, stepper: Stepper) -> World:
     if not _same_dates(equation, stepper.equation):
         raise InputError("it moves the horizon or a date. For the time left, ask for t.")
     equation = equation.given({name: value for name, value in stepper.equation.nominal.items() if name != "y"})
-    return World(stepper.for_equation(equation), Rule(equation))
+    return World(stepper.for_equation(equation), Constraint(equation))
 
 
 class _Differences:
@@ -121,17 +122,17 @@ class _Differences:
         moved = [key for key in before if key.startswith("params.") and not np.array_equal(before[key], after[key])]
         self._live = frozenset(key.removeprefix("params.") for key in [*moved, *values])
         self.world = self.built({})
-        self._skeleton, numbers = take_apart(self.world)
+        self._static_part, numbers = take_apart(self.world)
         self._numbers = flat(numbers)
 
     def built(self, changes: Changes) -> World:
         return _world(self._variants.equation({**self.centre, **changes}, self._live), self._stepper)
 
     def _change(self, world: World) -> np.ndarray:
-        skeleton, numbers = take_apart(world)
-        if skeleton.text != self._skeleton.text:
+        static_part, numbers = take_apart(world)
+        if static_part.text != self._static_part.text:
             raise InputError("it changes the size of an array, or the form of a function.")
-        if moves_a_break(self.world.rule.equation, world.rule.equation):
+        if moves_a_break(self.world.constraint.equation, world.constraint.equation):
             raise InputError("it moves a date on which a coefficient changes.")
         moved = flat(numbers)
         same = np.isclose(moved, self._numbers, rtol=0, atol=0, equal_nan=True)  # NaN guards the end of a table
@@ -153,7 +154,7 @@ class _Differences:
             step = step * WIDENING
         if np.linalg.norm(rise + fall) > MOST_ASYMMETRY * np.linalg.norm(rise - fall):
             raise InputError("the problem has a kink or a jump in it at this value.")
-        starts = [world.rule.equation.x0 for world in worlds]
+        starts = [world.constraint.equation.x0 for world in worlds]
         return Tangent(places, (rise - fall) / (2 * step.sum()), (starts[0] - starts[1]) / (2 * step.sum()))
 
 
@@ -162,14 +163,14 @@ def _same_dates(first: Equation, second: Equation) -> bool:
     return first.horizon == second.horizon and all(np.array_equal(a.dates, b.dates) for a, b in pairs)
 
 
-def notes_on_discrete(stepper: Stepper, names: Sequence[str]) -> list[str]:
-    if not (stepper.discrete and {"x0", "hessian"} & set(names)):
+def notes_on_discrete(request: Request | None) -> list[str]:
+    if not request or request.smooth.all() or not {"x0", "hessian"} & set(request.names):
         return []
-    coordinates = ", ".join(f"x[{j}]" for j in np.flatnonzero(stepper.discrete.mask))
+    coordinates = ", ".join(f"x[{j}]" for j in np.flatnonzero(~request.smooth))
     return [f"u has no derivative in {coordinates}, which only jumps between values. Its sensitivities are given as 0."]
 
 
-def requested(names: tuple[str, ...], variants: Variants, stepper: Stepper) -> Request:
+def requested(names: tuple[str, ...], variants: Variants, stepper: Stepper, smooth: np.ndarray) -> Request:
     known = variants.numbers({})
     keys = dict(_keys(names, known, stepper.equation.d))
     values = {key: np.asarray(known[key], float) for key in keys.values()}
@@ -177,7 +178,7 @@ def requested(names: tuple[str, ...], variants: Variants, stepper: Stepper) -> R
     d, params = stepper.equation.d, {name: (key, values[key]) for name, key in keys.items()}
     shapes = {"x0": (d,), "hessian": (d, d), "t": ()} | {name: value.shape for name, (_, value) in params.items()}
     if not keys:
-        return Request(names, World(stepper, Rule(stepper.equation)), {}, shapes, [], variants, {})
+        return Request(names, World(stepper, Constraint(stepper.equation)), {}, shapes, [], variants, {}, smooth)
     try:
         differences = _Differences(variants, stepper, values)
         for name, key in keys.items():
@@ -191,4 +192,4 @@ def requested(names: tuple[str, ...], variants: Variants, stepper: Stepper) -> R
                 f"{cause.partition(':')[0]} needs it as a plain number. Use jax.numpy, and jnp.where in place of if."
             )
         raise InputError(f"sensitivities: cannot vary {name}: {cause}") from None
-    return Request(names, differences.world, tangents, shapes, neighbours, variants, params)
+    return Request(names, differences.world, tangents, shapes, neighbours, variants, params, smooth)

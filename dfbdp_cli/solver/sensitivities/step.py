@@ -11,26 +11,27 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.coefficients import Steer
-from ...equation.shapes import Point, Rows, Scalar, States, Vector
+from ...equation.coefficients import Feedback
+from ...equation.shapes import Key, Point, Rows, Scalar, States, Vector
 from ...tracing.kernels import Numbers
-from ...tracing.skeleton import Fixed
+from ...tracing.static_part import Fixed
+from ..approximation.features import Features
 from ..approximation.model import Layer, Model
 from ..approximation.network import Weights
 from ..forward import noise
-from ..forward.dates import Moment, landing, only_if
+from ..forward.dates import EventTime, landing, only_if
 from ..forward.motion import euler
-from ..numerics import finite_or_zero, unit_slope
-from ..step.decision import Steered
+from ..numerics import TINY, finite_or_zero, unit_slope
+from ..step.constraint import Constraint
+from ..step.decision import Decision
 from ..step.expectation import Derivable, Sampling, expectation
 from ..step.intervals import Interval
 from ..step.local import Local, local
 from ..step.one_step import advance_adjoint, pivot, residuals
-from ..step.rule import Rule
 from ..step.values import Values
 from .discontinuities import FORWARD, crossings, switching, window
 
-LOCAL, EXPECTATION, ADVANCE, CROSSINGS = range(4)  # labels of a step's random streams
+LOCAL, EXPECTATION, ADVANCE, RESAMPLING, CROSSINGS = range(5)  # labels of a step's random streams
 SMALL_DISCOUNT = 0.03  # in a step: below it the series is exact in float32, and the quotient's slope is not
 
 
@@ -40,12 +41,12 @@ class Stage(NamedTuple):
     key: Any
     here: Layer
     following: Weights
-    arrival: Moment
+    arrival: EventTime
     explicit: Any  # the weight that the step before gives to f
     interval: Interval
     opening: Any  # the first time that stays where it is when the start moves
     shift: Any  # of the continuation at the start, on the first step; NaN on the others
-    steered: Steered | None = None  # the best controls need no derivative, by the envelope theorem
+    decision: Decision | None = None  # the best controls need no derivative, by the envelope theorem
 
 
 class Paths(NamedTuple):
@@ -68,40 +69,62 @@ class Visit(NamedTuple):
     onward: Paths
 
 
+class _Undelayed(Features):
+    """A network is fitted at one time, so what its features make of another is only noise."""
+
+    def __call__(self, tuning: Vector, t: Scalar, x: Array) -> Array:
+        return super().__call__(tuning, jax.lax.stop_gradient(t), x)
+
+
 def _arrival_value(values: Values, stage: Stage, x: Point) -> Scalar:
     """u(t⁻, x), with the network's own comparisons out of sight."""
     model, end, is_terminal = values.model, stage.interval.end, stage.following.terminal > 0
     there, network = landing(model.equation, end, x), partial(model.continuation, stage.following.as_network(), end.t)
     terminal = model.equation.terminal(only_if(is_terminal, there))
-    return values.rule(end, x, jnp.where(is_terminal, terminal, jax.checkpoint(network, prevent_cse=False)(there)))
+    return values.constraint(
+        end, x, jnp.where(is_terminal, terminal, jax.checkpoint(network, prevent_cse=False)(there))
+    )
 
 
-def _fed_back(values: Values, stage: Stage, x: States) -> Steered:
+def _fed_back(values: Values, stage: Stage, x: States) -> Decision:
     """With y and z as functions of the state."""
-    assert stage.steered
+    assert stage.decision
 
-    def of_row(steer: Steer, x: Point) -> Steer:
-        steer = steer | {"y": values.u(stage.here.u, stage.interval.t, x)}
-        return steer | {"z": values.z(stage.here, stage.interval.t, x, steer)}
+    def of_row(feedback: Feedback, x: Point) -> Feedback:
+        feedback = feedback | {"y": values.u(stage.here.u, stage.interval.t, x)}
+        return feedback | {"z": values.z(stage.here, stage.interval.t, x, feedback)}
 
-    return stage.steered._replace(steer=jax.vmap(of_row)(stage.steered.steer, x))
+    return stage.decision._replace(feedback=jax.vmap(of_row)(stage.decision.feedback, x))
+
+
+def _resampled(key: Key, paths: Paths) -> Paths:
+    """Systematically, so that ended paths make room for living ones.
+
+    A path that grazes a wall has a small weight but not a small derivative, so chances go by the weight's root.
+    """
+    rows, chances = len(paths.x), jnp.sqrt(jnp.abs(finite_or_zero(jax.lax.stop_gradient(paths.weights))))
+    copies = jnp.where(chances.any(), chances / (chances.mean() + TINY), 1)
+    ends = jnp.cumsum(copies)
+    picks = jnp.searchsorted(ends, (jnp.arange(rows) + noise.uniform(key, ())) * ends[-1] / rows).clip(0, rows - 1)
+    return Paths(paths.x[picks], paths.weights[picks] / jnp.where(copies > 0, copies, 1)[picks])
 
 
 def _without_walls(values: Values) -> Values:
     """A diffusion's exits are smooth already, by the bridge."""
-    return values._replace(rule=Rule(values.rule.equation.but(domain=None)))
+    return values._replace(constraint=Constraint(values.constraint.equation.but(domain=None)))
 
 
-class Step:
+class DerivableStep:
     def __init__(self, model: Model, world: Fixed, samples: int, marks: int, most_jumps: int, exact: bool) -> None:
-        """`world` holds a skeleton, and which of its numbers are arrays. `exact` is as the plan's exact rate."""
+        """`world` holds a static part, and which of its numbers are arrays. `exact` is as the plan's exact rate."""
         self._model, self._world, self._exact = model, world, exact
         self._samples, self._marks, self._most_jumps = samples, marks, most_jumps
 
     def _values(self, numbers: Numbers) -> Values:
-        skeleton, is_array = self._world.value
-        stepper, rule = skeleton.build(numbers.unpacked(is_array))
-        return Values(replace(self._model, features=self._model.features._replace(stepper=stepper)), rule)
+        static_part, is_array = self._world.value
+        stepper, constraint = static_part.build(numbers.unpacked(is_array))
+        features = _Undelayed(*self._model.features._replace(stepper=stepper))
+        return Values(replace(self._model, features=features), constraint)
 
     def _delayed(self, values: Values, stage: Stage, delay: Scalar) -> Stage:
         """With the times up to the opening drawn together, so that the first starts that much later."""
@@ -134,28 +157,28 @@ class Step:
         """What jumps in x add to the derivatives of f, and of the step's expectation."""
         model, equation, (t, h, *_) = values.model, values.model.equation, stage.interval
         key, stepper = noise.fold(stage.key, CROSSINGS + 2), model.stepper
-        y, (steers, layout) = (
-            jax.vmap(partial(values.rule.standing, t))(x, here.continuation),
-            jax.tree.flatten(here.steer),
+        y, (feedbacks, layout) = (
+            jax.vmap(partial(values.constraint.standing, t))(x, here.continuation),
+            jax.tree.flatten(here.feedback),
         )
 
-        def f(x: Point, y: Scalar, z: Point, b: Scalar, *steer: Array) -> Scalar:
-            return equation.given(jax.tree.unflatten(layout, steer)).driver(equation.after(t), x, y, z, b)
+        def f(x: Point, y: Scalar, z: Point, b: Scalar, *feedback: Array) -> Scalar:
+            return equation.given(jax.tree.unflatten(layout, feedback)).driver(equation.after(t), x, y, z, b)
 
-        driver = crossings(f, key, window(t, h), [x, y, here.z, here.b], steers)
+        driver = crossings(f, key, window(t, h), [x, y, here.z, here.b], feedbacks)
         if not switching(equation) & FORWARD:
             return driver, jnp.zeros(len(x))
         u = jax.checkpoint(partial(model.continuation, stage.here.u, t), prevent_cse=False)
 
-        def mean(x: Point, w: Point, numbers: Vector, *steer: Array) -> Scalar:
-            own, middle = stepper.given(jax.tree.unflatten(layout, steer)), t + h / 2
+        def mean(x: Point, w: Point, numbers: Vector, *feedback: Array) -> Scalar:
+            own, middle = stepper.given(jax.tree.unflatten(layout, feedback)), t + h / 2
             total = jax.vmap(lambda w: u(euler(own, t, h, x, w)))(jnp.stack([w, -w])).mean()
             for source, e in zip(own.equation.sources, equation.sources.marks(numbers), strict=True):
                 total += h * source.rates(middle, x).sum() * (u(x + source.jump(middle, x, e)) - u(x))
             return total
 
         numbers = noise.uniform(noise.fold(key, 0), (len(x), equation.sources.uniforms))
-        draws = [stepper.increments(noise.fold(key, 1), h, x, None), numbers, *steers]
+        draws = [stepper.increments(noise.fold(key, 1), h, x, None), numbers, *feedbacks]
         return driver, crossings(mean, noise.fold(key, 2), window(t, h), [x], draws)
 
     def _visit(self, stage: Stage, varied: Varied, paths: Paths) -> Visit:
@@ -171,15 +194,18 @@ class Step:
             t,
             0.0,
             x,
-            stage.steered and _fed_back(values, stage, x),
+            stage.decision and _fed_back(values, stage, x),
         )
         continuation = here.continuation + jnp.nan_to_num(stage.shift)
-        value, slope = jax.vmap(jax.value_and_grad(partial(values.rule, stage.arrival), 1))(paths.x, continuation)
+        value, slope = jax.vmap(jax.value_and_grad(partial(values.constraint, stage.arrival), 1))(paths.x, continuation)
         carried = paths.weights * finite_or_zero(slope) * (1 + stage.explicit * here.f_y)
         carried /= pivot(stage.interval.implicit, here.f_y)
         here = here._replace(order=jnp.where(carried == 0, jnp.inf, here.order))  # ended paths would break up the order
         moved = advance_adjoint(values, noise.fold(stage.key, ADVANCE), layer, t, h, x, here, self._most_jumps)
-        return Visit(values, stage, x, here, value, carried, Paths(moved.states, carried * moved.weights))
+        onward = Paths(moved.states, carried * moved.weights)
+        if values.constraint.acts:
+            onward = _resampled(noise.fold(stage.key, RESAMPLING), onward)
+        return Visit(values, stage, x, here, value, carried, onward)
 
     def _step(self, stage: Stage, varied: Varied, paths: Paths) -> tuple[Paths, Rows]:
         values, stage, x, here, value, carried, onward = self._visit(stage, varied, paths)
@@ -189,7 +215,7 @@ class Step:
         key = noise.fold(stage.key, EXPECTATION)
         sampling = Sampling(self._samples)
         expected = expectation(
-            values, sampling, key, stage.following, stage.interval, x, False, here.steer, order, derivable
+            values, sampling, key, stage.following, stage.interval, x, False, here.feedback, order, derivable
         )
         in_driver, in_mean = self._crossed_coefficients(values, stage, x, here)
         here = here._replace(driver=here.driver + here.inside * in_driver)
@@ -204,10 +230,10 @@ class Step:
         stepper, x = visit.values.model.stepper, visit.x
         increments = stepper.increments(key, h, x, stepper.ranks(key, x, visit.here.order, True))
 
-        def move(steer: Steer | None, x: Point, w: Point) -> Point:
-            return stepper.equation.given(steer).sigma.apply(t + h / 2, x, w) / stepper.unit(x)
+        def move(feedback: Feedback | None, x: Point, w: Point) -> Point:
+            return stepper.equation.given(feedback).sigma.apply(t + h / 2, x, w) / stepper.unit(x)
 
-        moves = jax.vmap(move)(visit.here.steer, x, increments)
+        moves = jax.vmap(move)(visit.here.feedback, x, increments)
         return visit.onward, moves
 
     def backward(

@@ -1,4 +1,4 @@
-"""One lane of paths, forwards and then backwards: an independent estimate of every derivative that is wanted."""
+"""One chunk of paths, forwards and then backwards: an independent estimate of every derivative that is wanted."""
 
 from functools import partial
 from typing import Any
@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from ...tracing.kernels import Numbers
-from ...tracing.skeleton import Fixed, take_apart
+from ...tracing.static_part import Fixed, take_apart
 from ...tracing.xla_options import Use
 from ..error.check import route_of
 from ..forward.noise import key_for
@@ -15,7 +15,7 @@ from ..schemes.base import Scheme
 from ..training.backward import Level
 from .request import Request, flat
 from .series import Estimator
-from .step import Paths, Stage, Step, Varied
+from .step import DerivableStep, Paths, Stage, Varied
 
 SAMPLES = 4  # most of the noise is then from where the paths go, so further paths serve better than further samples
 # In deviations of the first step: the distance for a difference of gradients, and the blur in directions that do
@@ -23,8 +23,8 @@ SAMPLES = 4  # most of the noise is then from where the paths go, so further pat
 DIFFERENCE, BLUR = 0.05, 0.7
 LEAST_DIFFUSION = 0.2  # of the paths' deviation in some direction; with less, its weights would be mostly noise
 BLURRED = "hessian, through a blur"  # an estimator's entries for the part that is in doubt
-FIRST_LANES = 12  # on each grid: they give its standard error
-HESSIAN_STEPS = 3  # what it adds to a lane, in steps
+FIRST_CHUNKS = 12  # on each grid: they give its standard error
+HESSIAN_STEPS = 3  # what it adds to a chunk, in steps
 ROUGHER = 4  # times that of y0: the relative error that a grid typically leaves in a derivative
 
 
@@ -37,22 +37,25 @@ class Walker:
     def __init__(self, scheme: Scheme, request: Request, levels: list[Level], shifts: list[float]) -> None:
         """`shifts` correct each level's continuation at the start."""
         self._scheme, self._request, self._batch, self._scale = scheme, request, scheme.batch, scheme.one_step.scale
-        skeleton, numbers = take_apart(request.world)
-        world = Fixed((skeleton, tuple(np.ndim(n) > 0 for n in numbers)), skeleton.text if skeleton.portable else None)
+        static_part, numbers = take_apart(request.world)
+        world = Fixed(
+            (static_part, tuple(np.ndim(n) > 0 for n in numbers)), static_part.text if static_part.portable else None
+        )
         most_jumps = request.world.stepper.most_jumps(levels[-1].grid.longest_step)
-        step = Step(scheme.model, world, SAMPLES, scheme.plan.marks, most_jumps, scheme.plan.exact_rate is not None)
+        step = DerivableStep(
+            scheme.model, world, SAMPLES, scheme.plan.marks, most_jumps, scheme.plan.exact_rate is not None
+        )
         self._forward = self._batch.compile(step.forward)
         self._backward = self._batch.compile(step.backward, None, Use.HEAVILY)
         varied = Varied(Numbers.packed(numbers), np.zeros((), self._batch.settings.dtype))
         self._varied, self._zero = self._batch.everywhere((varied, jax.tree.map(np.zeros_like, varied)))
         self._x0 = scheme.model.equation.x0
         self._unit = np.where(scheme.model.stepper.logarithmic, self._x0, 1)
-        discrete = scheme.model.stepper.discrete
-        self._smooth = ~discrete.mask if discrete else np.ones(len(self._x0), bool)
+        self._smooth = request.smooth
         self._nothing = self._paths(np.zeros(len(self._x0)), 0.0)
         self._grids = [level.grid for level in levels]
         self._stages = [self._stages_of(*pair) for pair in zip(levels, shifts, strict=True)]
-        self._entries = request.entries(scheme.model.stepper)
+        self._entries = request.entries
         self._entries += [(BLURRED, index) for name, index in self._entries if name == "hessian"]
         self._batch.rehearse(partial(self._rehearse, self._stages[0][0]))
 
@@ -74,22 +77,22 @@ class Walker:
     def _rehearse(self, stage: Stage) -> None:
         stage, start = stage._replace(key=key_for()), self._paths(self._x0, 1.0)
         self._first(stage, start, self._nothing, 1.0)
-        self._forward(self._steered(stage, start), self._varied, start)
+        self._forward(self._decided(stage, start), self._varied, start)
 
-    def _steered(self, stage: Stage, paths: Paths) -> Stage:
+    def _decided(self, stage: Stage, paths: Paths) -> Stage:
         one_step = self._scheme.one_step
         x = one_step.simulation.land(stage.arrival, paths.x)
-        return stage._replace(steered=one_step.steer(stage.key, stage.here, stage.interval.t, 0.0, x))
+        return stage._replace(decision=one_step.feedback(stage.key, stage.here, stage.interval.t, 0.0, x))
 
     def _first(self, stage: Stage, start: Paths, later: Paths, own: float, so_far: Varied | None = None) -> Any:
-        return self._backward(self._steered(stage, start), self._varied, start, later, own, so_far or self._zero)
+        return self._backward(self._decided(stage, start), self._varied, start, later, own, so_far or self._zero)
 
     def _after_first(self, stages: list[Stage], start: Paths) -> tuple[Paths, Varied, Any]:
         """The derivatives of all terms but the first step's, and that step's diffusive moves."""
-        paths, moves = self._forward(self._steered(stages[0], start), self._varied, start)
+        paths, moves = self._forward(self._decided(stages[0], start), self._varied, start)
         visited = []
         for stage in stages[1:]:
-            visited.append((self._steered(stage, paths), paths))
+            visited.append((self._decided(stage, paths), paths))
             paths = self._forward(visited[-1][0], self._varied, paths)[0] if stage is not stages[-1] else paths
         later, so_far = self._nothing, self._zero
         for stage, paths in reversed(visited):
@@ -124,7 +127,7 @@ class Walker:
         kept = np.outer(self._smooth, self._smooth) / 2
         return kept * (main + rest + main.T + rest.T), blurred * kept * (rest + rest.T)
 
-    def _lane(self, grid: int, labels: tuple[int, ...]) -> np.ndarray:
+    def _chunk(self, grid: int, labels: tuple[int, ...]) -> np.ndarray:
         stages = [stage._replace(key=key_for(*labels, i)) for i, stage in enumerate(self._stages[grid])]
         request, start = self._request, self._paths(self._x0, 1.0)
         later, so_far, moves = self._after_first(stages, start)
@@ -145,4 +148,4 @@ class Walker:
         further = HESSIAN_STEPS * ("hessian" in self._request.names)
         costs = [float(self._batch.width * (grid.steps + further)) for grid in self._grids]
         steps = [grid.typical_step(order) for grid in self._grids]
-        return Estimator(self._entries, steps, order, ROUGHER, costs, FIRST_LANES, self._lane)
+        return Estimator(self._entries, steps, order, ROUGHER, costs, FIRST_CHUNKS, self._chunk)

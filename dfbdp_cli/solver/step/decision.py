@@ -1,4 +1,4 @@
-"""What steers a step from each state, how that responds to an error in u, and what such an error loses."""
+"""The feedback for a step from each state, how it responds to an error in u, and what such an error loses."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.normal import normal_quantile
 from ...equation.shapes import Flags, Key, Matrix, Point, Rows, Scalar, States, Vector
-from ...tracing.barrier import stored
+from ...tracing.barrier import barrier
 from ...tracing.waves import cosine
-from ..approximation.model import Habit, Layer
+from ..approximation.model import Layer, TrustRegion
 from ..control.hamiltonian import Hamiltonian
 from ..control.policy import best_controls, within
 from ..forward import noise
@@ -26,27 +26,27 @@ HELD_JUMPS = 8  # in one step, unless trial paths have more; a control held thro
 CALMING = 1 - np.linspace(1, 0, 12) ** 2  # shares of the way to the usual controls
 
 
-class Steered(NamedTuple):
-    steer: Steer
+class Decision(NamedTuple):
+    feedback: Feedback
     f_y: Rows  # the response of L u to an error in y, through the forward coefficients
     f_z: States
     loss: Rows  # the rate at which the given error loses value, or bends it
-    wanted: Matrix | None  # the best controls, before the habit limits them
+    wanted: Matrix | None  # the best controls, before the trust region limits them
     unbounded: Flags | None
 
 
-def _calmed(stepper: Stepper, habit: Habit | None, t: Scalar, x: Point, chosen: Vector) -> Vector:
+def _calmed(stepper: Stepper, trust_region: TrustRegion | None, t: Scalar, x: Point, chosen: Vector) -> Vector:
     """Drawn towards the usual controls until the jumps are few enough for a control to be held through them all."""
     equation, controls = stepper.equation, stepper.equation.controls
-    if not (habit and controls and any(each.intensity and each.intensity.steering for each in equation.sources)):
+    if not (trust_region and controls and any(each.intensity and each.intensity.fed_back for each in equation.sources)):
         return chosen
-    tried = chosen[None] + CALMING[:, None] * (habit.usual - chosen)[None]
+    tried = chosen[None] + CALMING[:, None] * (trust_region.usual - chosen)[None]
     rates = jax.vmap(lambda own: equation.given(controls.by_name(own)).sources.rate(equation.after(t), x))(tried)
-    calm = rates <= jnp.maximum(2 * stepper.busiest, HELD_JUMPS / habit.span[0])
+    calm = rates <= jnp.maximum(2 * stepper.busiest, HELD_JUMPS / trust_region.span[0])
     return jnp.where(calm[0], chosen, tried[calm.at[-1].set(True).argmax()])
 
 
-def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x: Point, numbers: Matrix) -> Steered:
+def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x: Point, numbers: Matrix) -> Decision:
     equation, stepper = values.model.equation, values.model.stepper
     direction, phase = normal_quantile(numbers[0]), 2 * jnp.pi * numbers[1, 0]
     wave = RIPPLE * direction / length(direction) / scale
@@ -64,16 +64,18 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
             assert layer.ahead
             return values.arriving(*layer.ahead, other) + ripple(other)
 
-        ahead = layer.ahead and (later, layer.ahead.moment.t - t)
-        return Hamiltonian(equation, u, t, x, jnp.sign(numbers[2:] - 0.5), layer.habit and layer.habit.span[0], ahead)
+        ahead = layer.ahead and (later, layer.ahead.when.t - t)
+        return Hamiltonian(
+            equation, u, t, x, jnp.sign(numbers[2:] - 0.5), layer.trust_region and layer.trust_region.span[0], ahead
+        )
 
     def choose(turn: Array, earlier: tuple[Array, ...]) -> tuple[Array, ...]:
         """First under a ripple whose martingale has the error's size, and then without."""
         assert equation.controls
         own = hamiltonian((1 - turn) * error * 2**0.5 / RIPPLE)
-        chosen, found = best_controls(equation, own, layer.habit)
-        chosen = _calmed(stepper, layer.habit, t, x, chosen)
-        other = jnp.where(found.unbounded & (error > 0), within(found.point, layer.habit), earlier[0])
+        chosen, found = best_controls(equation, own, layer.trust_region)
+        chosen = _calmed(stepper, layer.trust_region, t, x, chosen)
+        other = jnp.where(found.unbounded & (error > 0), within(found.point, layer.trust_region), earlier[0])
         gained, erring = equation.controls.sign * jax.vmap(own)(jnp.stack([chosen, other]))
         forgone = jnp.where(found.unbounded, 0, found.gain + jnp.maximum(found.value - gained, 0))
         return chosen, finite_or_zero(jnp.abs(gained - erring) * (error > 0) + forgone), found.point, found.unbounded
@@ -89,12 +91,12 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
         z_error = error / equation.horizon**0.5 * direction / length(direction)
         erring = jax.vmap(lambda side: true(chosen, side * error, side * z_error))(jnp.array([1.0, -1.0]))
         loss += finite_or_zero(jnp.abs(erring.mean() - value))
-    return Steered(true.steer(chosen), f_y, f_z, loss, wanted, unbounded)
+    return Decision(true.feedback(chosen), f_y, f_z, loss, wanted, unbounded)
 
 
-def steered(values: Values, scale: Point, key: Key, layer: Layer, t: Scalar, error: Scalar, x: States) -> Steered:
+def decided(values: Values, scale: Point, key: Key, layer: Layer, t: Scalar, error: Scalar, x: States) -> Decision:
     """`scale` is that of the stepped coordinates, and `error` the typical error of u along paths."""
-    numbers = stored(noise.uniform(key, (len(x), 2 + PROBES, x.shape[1])))
+    numbers = barrier(noise.uniform(key, (len(x), 2 + PROBES, x.shape[1])))
     found = jax.vmap(lambda x, numbers: _at(values, scale, layer, t, error, x, numbers))(x, numbers)
     inside = values.model.stepper.inside(values.model.equation.after(t), x)
     return found._replace(unbounded=None if found.unbounded is None else found.unbounded & inside)

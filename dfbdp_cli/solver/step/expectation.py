@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.normal import normal_quantile
 from ...equation.shapes import Halves, Key, Point, Rows, Samples, Scalar, States
-from ...tracing.barrier import stored
+from ...tracing.barrier import barrier
 from ..approximation.network import Weights
 from ..forward import noise
 from ..forward.jumping import Options
@@ -54,7 +54,7 @@ def expectation(
     interval: Interval,
     x: States,
     with_z: Array | bool,
-    steer: Steer | None = None,
+    feedback: Feedback | None = None,
     order: Rows | None = None,
     derivable: Derivable | None = None,
 ) -> Expected:
@@ -72,18 +72,18 @@ def expectation(
     def worth(x: Array) -> Array:
         return at.arriving(following, end, x, explicit)
 
-    def ahead(steer: Steer | None, x: Point) -> tuple[Scalar, Point]:
-        return model.value_and_gradient(worth, jax.lax.stop_gradient(stepper.given(steer).heading(t, h, x)))
+    def ahead(feedback: Feedback | None, x: Point) -> tuple[Scalar, Point]:
+        return model.value_and_gradient(worth, jax.lax.stop_gradient(stepper.given(feedback).heading(t, h, x)))
 
     if d > 1 or equation.sources or stepper.edges or equation.reads_z:
-        present, slope = jax.vmap(ahead)(steer, x)
+        present, slope = jax.vmap(ahead)(feedback, x)
     else:
         present, slope = x[:, 0], jnp.ones_like(x)
     ranks = noise.ranked(model.order(x, present) if order is None else order, bool(derivable)).twice()
     slope = jax.lax.stop_gradient(finite_or_zero(slope))
-    slope = stored(jnp.where(stepper.discrete.coarse[None], 0, slope) if stepper.discrete else slope)
+    slope = barrier(jnp.where(stepper.discrete.coarse[None], 0, slope) if stepper.discrete else slope)
     exposure = jax.lax.stop_gradient(
-        jax.vmap(lambda steer, *row: equation.given(steer).sigma.transposed(t + h / 2, *row))(steer, x, slope)
+        jax.vmap(lambda feedback, *row: equation.given(feedback).sigma.transposed(t + h / 2, *row))(feedback, x, slope)
     )
     speed = jnp.linalg.norm(exposure, axis=1, keepdims=True)
     sloped = speed > LEAST_DIVISOR
@@ -106,13 +106,13 @@ def expectation(
 
     # Paths that live and end within a step see a steady u, so the next step's slope serves all along them.
     walk = stepper.walk(
-        key, t, h, x, stored(increments), steer, options, slope, probes, slope_at if sampling.is_steady else None
+        key, t, h, x, barrier(increments), feedback, options, slope, probes, slope_at if sampling.is_steady else None
     )
     parts = [part for part in walk if part]
     if derivable:
         found = [derivable.worth(part.state.reshape(-1, d), part is walk.free).reshape(rows, -1) for part in parts]
     else:
-        together = stored(worth(stored(walk.states.reshape(-1, d))).reshape(rows, -1))
+        together = barrier(worth(barrier(walk.states.reshape(-1, d))).reshape(rows, -1))
         found = jnp.split(together, [walk.calm.weight.shape[1]], axis=1)
     values = [part.worth(own) for part, own in zip(parts, found, strict=False)]
     # Differences from the central value keep float32 rounding out of the sums.
@@ -143,17 +143,17 @@ def expectation_by_rate(
     interval: Interval,
     x: States,
     with_z: Array | bool,
-    steer: Steer | None = None,
+    feedback: Feedback | None = None,
 ) -> Expected:
     """States with like intensities go together, since a batch takes as long as its busiest state."""
     equation, middle = at.model.equation, interval.t + interval.h / 2
-    order = jnp.argsort(jax.vmap(lambda steer, x: equation.given(steer).sources.rate(middle, x))(steer, x))
-    chunks = order.reshape(-1, math.gcd(len(x), ROWS_BY_RATE))
+    order = jnp.argsort(jax.vmap(lambda feedback, x: equation.given(feedback).sources.rate(middle, x))(feedback, x))
+    groups = order.reshape(-1, math.gcd(len(x), ROWS_BY_RATE))
 
-    def of_chunk(entry: tuple[Array, Array]) -> Expected:
-        own_x, own_steer = jax.tree.map(lambda part: part[entry[1]], (x, steer))
+    def of_group(entry: tuple[Array, Array]) -> Expected:
+        own_x, own_feedback = jax.tree.map(lambda part: part[entry[1]], (x, feedback))
         own = sampling._replace(by_column=False)
-        return expectation(at, own, noise.fold(key, entry[0]), following, interval, own_x, with_z, own_steer)
+        return expectation(at, own, noise.fold(key, entry[0]), following, interval, own_x, with_z, own_feedback)
 
-    found = jax.lax.map(of_chunk, (jnp.arange(len(chunks)), chunks))
+    found = jax.lax.map(of_group, (jnp.arange(len(groups)), groups))
     return jax.tree.map(lambda part: part.reshape(len(x), *part.shape[2:])[jnp.argsort(order)], found)

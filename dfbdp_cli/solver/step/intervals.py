@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..forward.dates import Moment, each_moment
+from ..forward.dates import EventTime, event_times
 from ..forward.stepper import Stepper
 from ..grid import Grid
-from .rule import OVERSHOOT
+from .constraint import OVERSHOOT
 
 
 class Interval(NamedTuple):
@@ -16,7 +16,7 @@ class Interval(NamedTuple):
     t: float
     h: float
     explicit: float  # the weight of f at its end
-    end: Moment
+    end: EventTime
     implicit: float  # and at its start
 
 
@@ -27,7 +27,7 @@ class Weighting(NamedTuple):
 
     def intervals(self, stepper: Stepper, grid: Grid) -> list[Interval]:
         """A step that ends on a break is implicit, since there f has two values and u may have no gradient."""
-        spans, ends = map(grid.span, range(grid.steps)), each_moment(stepper.equation, grid.times)[1:]
+        spans, ends = map(grid.span, range(grid.steps)), event_times(stepper.equation, grid.times)[1:]
         if self.rough_obstacle:
             lengths = np.diff(grid.times)
             reaches = OVERSHOOT * np.sqrt((lengths + np.append(lengths[1:], lengths[-1])) / 2)
@@ -45,7 +45,7 @@ class Weighting(NamedTuple):
             for (t, h), share, end in zip(spans, shares, ends, strict=True)
         ]
 
-    def opening(self, stepper: Stepper, t: float) -> Moment:
+    def opening(self, stepper: Stepper, t: float) -> EventTime:
         """Where paths start, before any events of that time."""
-        moment = each_moment(stepper.equation, np.array([t]))[0]
-        return moment._replace(reach=0.0 if self.rough_obstacle else None)
+        when = event_times(stepper.equation, np.array([t]))[0]
+        return when._replace(reach=0.0 if self.rough_obstacle else None)

@@ -7,14 +7,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.jumps.source import Source
 from ...equation.shapes import Key, Matrix, Point, Rows, Scalar, States
-from ...tracing.barrier import stored
+from ...tracing.barrier import barrier
 from ..approximation.model import Layer
 from ..forward import noise
 from ..numerics import TINY, finite_or_zero
-from .decision import Steered
+from .decision import Decision
 from .values import Values
 
 RAREST_RATE = 1e-3  # of a unit rate: where an intensity vanishes, the error of one jump must not grow without end
@@ -24,7 +24,7 @@ class Local(NamedTuple):
     features: Matrix
     order: Rows  # in which paths are most alike
     continuation: Rows
-    free: Rows  # 1 where u is the continuation, and 0 where the rule overrides it
+    free: Rows  # 1 where u is the continuation, and 0 where the constraint overrides it
     inside: Rows  # 1 or 0
     z: States
     b: Rows
@@ -34,9 +34,9 @@ class Local(NamedTuple):
     f_z: States
     f_b: Rows
     jump_response: Rows  # f_B · ∫ ∂integrand/∂U λ(de)
-    bend: Rows  # the driver's second-order response to errors of the given size in z and U
+    second_order: Rows  # the driver's second-order response to errors of the given size in z and U
     curvature: Rows  # the same in y, over the square of that size
-    steer: Steer | None = None
+    feedback: Feedback | None = None
 
 
 def integrand_at(values: Values, layer: Layer, source: Source, t: Scalar, x: Point) -> Callable[[Array, Array], Array]:
@@ -61,7 +61,7 @@ def _nonlocal(
     if measure.has_small_rule:
         nodes, weights = source.weighted(measure.working_rule, t, x)
     else:
-        nodes = stored(jax.vmap(lambda u: measure.drawn(u[: measure.uniforms], rates)[0])(uniforms))
+        nodes = barrier(jax.vmap(lambda u: measure.drawn(u[: measure.uniforms], rates)[0])(uniforms))
         weights = jnp.full(marks, rates.sum() / marks)
     errors = error / jnp.sqrt(jnp.maximum(rates.sum(), RAREST_RATE * jnp.sum(measure.clocks))) * jnp.array([0, 1, -1])
     terms, slopes = jax.vmap(lambda e: jax.vmap(jax.value_and_grad(integrand, 1), (None, 0))(e, errors))(nodes)
@@ -80,18 +80,18 @@ def local(
     t: Scalar,
     error: Scalar,
     x: States,
-    steered: Steered | None = None,
+    decision: Decision | None = None,
 ) -> Local:
     """`error` is the typical error of u along paths; `marks` is the sample for B where no small rule exists."""
     model, (rows, d) = values.model, x.shape
     z_error, sources = error / model.equation.horizon**0.5, model.equation.sources
     sampled = model.equation.reads_b and not all(source.measure.has_small_rule for source in sources)
 
-    def at(x: Point, direction: Point, uniforms: Array, steer: Steer | None) -> Local:
-        equation = model.equation.given(steer)
+    def at(x: Point, direction: Point, uniforms: Array, feedback: Feedback | None) -> Local:
+        equation = model.equation.given(feedback)
         continuation, fitted, features = model.everything(layer.u, t, x)
-        y = values.rule.standing(t, x, continuation)
-        z = values.z(layer, t, x, steer) if equation.reads_z else jnp.zeros(d)
+        y = values.constraint.standing(t, x, continuation)
+        z = values.z(layer, t, x, feedback) if equation.reads_z else jnp.zeros(d)
         parts = [
             _nonlocal(integrand_at(values, layer, source, t, x), source, equation.after(t), x, z_error, uniforms)
             for source in (equation.sources if equation.reads_b else ())
@@ -107,20 +107,20 @@ def local(
         def bent(values: Array) -> Array:
             return finite_or_zero(jnp.abs(values.mean() - f))
 
-        signs, bend = jnp.array([1, -1]), jnp.zeros(())
+        signs, second_order = jnp.array([1, -1]), jnp.zeros(())
         curvature = jnp.zeros(())
         if equation.reads_y and not equation.linear:
             curvature = finite_or_zero(bent(jax.vmap(lambda s: driver(y + s * error, z, b))(signs)) / error**2)
         if (
             equation.reads_z and not equation.linear
         ):  # the error's direction is unknown: take the worse of a random one and z's own
-            bend += jnp.max(
+            second_order += jnp.max(
                 jax.vmap(lambda w: bent(jax.vmap(lambda s: driver(y, z + s * w, b))(signs)))(
                     jnp.stack([z_error * w / (jnp.linalg.norm(w) + TINY) for w in (direction, z)])
                 )
             )
         if equation.reads_b and not equation.linear:
-            bend += bent(jax.vmap(lambda b: driver(y, z, b))(erring + jnp.sqrt(variance) * signs))
+            second_order += bent(jax.vmap(lambda b: driver(y, z, b))(erring + jnp.sqrt(variance) * signs))
         if sampled:  # the jackknife removes the bias that noise in B gives a nonlinear driver
             f = 2 * f - jax.vmap(lambda s: driver(y, z, b + s * gap))(signs).mean()
         free, inside = (y == continuation).astype(float), jnp.ones(())
@@ -139,7 +139,7 @@ def local(
             f_z,
             f_b,
             f_b * response,
-            bend,
+            second_order,
             curvature,
         )
         # Outside the domain the problem's functions need not be defined.
@@ -147,12 +147,14 @@ def local(
         return jax.tree.map(lambda part: jnp.where(is_inside, part, 0), found) if equation.domain else found
 
     uniforms = noise.stratified(key, 2 * rows, marks // 2, sources.uniforms, mirrored=True).reshape(rows, marks, -1)
-    directions = stored(noise.uniform(noise.fold(key, 0), (rows, d)) - 0.5)
-    here = jax.vmap(at)(x, directions, uniforms, steered and steered.steer)
-    if not steered:
+    directions = barrier(noise.uniform(noise.fold(key, 0), (rows, d)) - 0.5)
+    here = jax.vmap(at)(x, directions, uniforms, decision and decision.feedback)
+    if not decision:
         return here
-    feedback = {"f_y": steered.f_y, "f_z": steered.f_z, "bend": steered.loss}
+    responses = {"f_y": decision.f_y, "f_z": decision.f_z, "second_order": decision.loss}
     inside = {
-        name: jnp.where(here.inside.reshape(-1, *[1] * (own.ndim - 1)) > 0, own, 0) for name, own in feedback.items()
+        name: jnp.where(here.inside.reshape(-1, *[1] * (own.ndim - 1)) > 0, own, 0) for name, own in responses.items()
     }
-    return here._replace(steer=steered.steer, **{name: getattr(here, name) + own for name, own in inside.items()})
+    return here._replace(
+        feedback=decision.feedback, **{name: getattr(here, name) + own for name, own in inside.items()}
+    )

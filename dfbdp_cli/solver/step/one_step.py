@@ -1,6 +1,6 @@
 """The one-step equation, compiled once for all steps and grids:
 
-    C_i = E[U_{i+1} + explicit · f_{i+1} | X_i] + implicit · f_i,    U_i = rule(C_i).
+    C_i = E[U_{i+1} + explicit · f_{i+1} | X_i] + implicit · f_i,    U_i = constraint(C_i).
 
 Training makes its residual small, and the check carries what is left of it back to y0.
 """
@@ -18,7 +18,7 @@ from ...tracing.xla_options import Use
 from ..approximation.model import Layer, Model
 from ..forward.simulation import Simulation
 from ..forward.stepper import Advanced
-from .decision import Steered, steered
+from .decision import Decision, decided
 from .expectation import Expected, Sampling, expectation, expectation_by_rate
 from .local import Local, integrand_at, local
 from .values import Values
@@ -41,17 +41,17 @@ def advance_adjoint(
     """A step of the process that carries errors back to y0: f_z tilts W, and f_B reweights the jumps."""
     stepper = values.model.stepper
     if not stepper.equation.reads_b:
-        return stepper.advance(key, t, h, x, here.f_z, here.order, here.steer, None, most)
+        return stepper.advance(key, t, h, x, here.f_z, here.order, here.feedback, None, most)
 
     def weigh(source: Source, e: Mark, x: Point, f_b: Scalar) -> Array:
         return 1 + f_b * jax.grad(integrand_at(values, layer, source, t, x), 1)(e, 0.0)
 
-    moved = stepper.advance(key, t, h, x, here.f_z, here.order, here.steer, (weigh, here.f_b), most)
+    moved = stepper.advance(key, t, h, x, here.f_z, here.order, here.feedback, (weigh, here.f_b), most)
     return moved._replace(weights=moved.weights * jnp.exp(-h * here.jump_response))
 
 
 class OneStep:
-    """Each compiled piece takes one lane."""
+    """Each compiled piece takes one chunk."""
 
     host_only = ("simulation",)
 
@@ -60,7 +60,7 @@ class OneStep:
         self.scale, self._sizes = scale, (sampling, marks)
         self.values, self.model, self.simulation, self.batch = values, values.model, simulation, simulation.batch
         use = Use.HEAVILY if self.batch.settings.train.effort > 1 or values.model.stepper.splitting else Use.OFTEN
-        self._steer = self.batch.compile(partial(steered, values, scale), use=use)
+        self._decide = self.batch.compile(partial(decided, values, scale), use=use)
         in_turns = not self.batch.accelerated and len(self.batch.devices) == 1
         expect = expectation_by_rate if sampling.is_crowded and in_turns else expectation
         sampling = sampling._replace(by_column=not self.batch.accelerated)
@@ -71,14 +71,16 @@ class OneStep:
     def with_model(self, model: Model) -> "OneStep":
         return OneStep(self.values._replace(model=model), self.simulation, *self._sizes, self.scale)
 
-    def steer(self, key: Key, layer: Layer, t: float, error: float, x: States) -> Steered | None:
-        return self._steer(key, layer, t, error, x) if self.model.equation.steered else None
+    def feedback(self, key: Key, layer: Layer, t: float, error: float, x: States) -> Decision | None:
+        return self._decide(key, layer, t, error, x) if self.model.equation.has_feedback else None
 
     def visit(self, key: Key, layer: Layer, t: float, error: float, x: States) -> Local:
-        """Steered by the same networks."""
-        return self.local(key, layer, t, error, x, self.steer(key[::-1], layer, t, error, x))
+        """With feedback from the same networks."""
+        return self.local(key, layer, t, error, x, self.feedback(key[::-1], layer, t, error, x))
 
     def advance_adjoint(self, key: Key, layer: Layer, t: float, h: float, x: States, here: Local) -> Advanced:
         if self.model.equation.reads_b:
             return self._weighted(key, layer, t, h, x, here)
-        return self.simulation.tilted(key, t, h, x, here.f_z, here.order, here.steer)  # the training paths' code serves
+        return self.simulation.tilted(
+            key, t, h, x, here.f_z, here.order, here.feedback
+        )  # the training paths' code serves

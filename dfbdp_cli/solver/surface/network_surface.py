@@ -16,9 +16,9 @@ from jax import Array
 from ...equation.events import SAME_TIME
 from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
-from ..approximation.model import Habit
-from ..control.policy import steer_for
-from ..forward.dates import Moment, landing, moments
+from ..approximation.model import TrustRegion
+from ..control.policy import feedback_for
+from ..forward.dates import EventTime, landing, moments
 from ..grid import Anchor, Grid
 from ..step.values import Values
 from .short_step import NODES, ShortStep
@@ -72,10 +72,10 @@ class NetworkSurface:
         on_grid = offset <= self._tolerance
         return i, on_grid, jnp.where(on_grid, t - offset, t)
 
-    def _moment(self, i: Array, t: Scalar, on_grid: Array | bool) -> Moment:
+    def _moment(self, i: Array, t: Scalar, on_grid: Array | bool) -> EventTime:
         if self._moments.due is None:
-            return Moment(t)
-        return Moment(t, jnp.asarray(self._moments.due)[i] & on_grid, in_precision(self._moments.dates)[i])
+            return EventTime(t)
+        return EventTime(t, jnp.asarray(self._moments.due)[i] & on_grid, in_precision(self._moments.dates)[i])
 
     def _going_on(self, i: Array, on_grid: Array, t: Scalar, x: Point, held: bool, near_date: bool) -> Scalar:
         table = jax.tree.map(_on_device, self.table)
@@ -96,16 +96,18 @@ class NetworkSurface:
 
         def stepped() -> Scalar:
             def arriving(x: Point) -> Scalar:
-                moment = self._moment(i + 1, date, True)
-                there = landing(self.equation, moment, x)
-                return self.values.rule(moment, x, at_grid_time(self.values, table, i + 1, there))
+                when = self._moment(i + 1, date, True)
+                there = landing(self.equation, when, x)
+                return self.values.constraint(when, x, at_grid_time(self.values, table, i + 1, there))
 
             fixed = jax.lax.stop_gradient(x)
             slope = self.gradient(partial(at, i), fixed)
-            steer = steer_for(self.equation, partial(at, i), table.times[i], fixed, self.habit(table.times[i]))
+            feedback = feedback_for(
+                self.equation, partial(at, i), table.times[i], fixed, self.trust_region(table.times[i])
+            )
             starts = jnp.stack([t, table.times[i]])
             lengths = jnp.maximum(date - starts, self._tolerance)  # under vmap this branch runs at other times too
-            short, whole = jax.vmap(lambda t, h: self._short_step(arriving, t, h, x, slope, steer))(starts, lengths)
+            short, whole = jax.vmap(lambda t, h: self._short_step(arriving, t, h, x, slope, feedback))(starts, lengths)
             # Beyond the driver's part, the network differs from the whole step by the error of its fit.
             weights = jax.tree.map(lambda stacked: stacked[table.picks[i, 0]], table.networks)
             driver, left = self.values.model.fitted_driver(weights, starts[1], x), lengths[0] / lengths[1]
@@ -118,17 +120,17 @@ class NetworkSurface:
 
     def value(self, t: Scalar, x: Point, near_date: bool) -> Scalar:
         i, on_grid, t = self._locate(t)
-        moment = self._moment(i, t, on_grid)
-        going_on = self._going_on(i, on_grid, t, landing(self.equation, moment, x), True, near_date)
-        return self.values.rule(moment, x, going_on)
+        when = self._moment(i, t, on_grid)
+        going_on = self._going_on(i, on_grid, t, landing(self.equation, when, x), True, near_date)
+        return self.values.constraint(when, x, going_on)
 
     def continuation(self, t: Scalar, x: Point, near_date: bool) -> Scalar:
         i, on_grid, t = self._locate(t)
-        return self.values.rule.bounded(t, x, self._going_on(i, on_grid, t, x, False, near_date))
+        return self.values.constraint.bounded(t, x, self._going_on(i, on_grid, t, x, False, near_date))
 
-    def habit(self, t: Scalar) -> Habit | None:
+    def trust_region(self, t: Scalar) -> TrustRegion | None:
         step = jnp.minimum(self._locate(t)[0], len(self.times) - 2)
-        return None if self.table.habits is None else Habit(*in_precision(self.table.habits)[step])
+        return None if self.table.trust_regions is None else TrustRegion(*in_precision(self.table.trust_regions)[step])
 
     def gradient(self, function: Callable[[Array], Array], x: Point) -> Point:
         return self.values.model.gradient(function, x)

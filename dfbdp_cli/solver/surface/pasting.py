@@ -21,7 +21,7 @@ REACH, SPACING = 8, 0.04  # of the grid on which P is solved, in deviations of a
 WIDTH, DECAY, DEGREE = 3.5, 2.0, 7  # the layer ends within this; it is fitted by a polynomial in exp(−DECAY · P)
 
 
-class Layer(NamedTuple):
+class BoundaryLayer(NamedTuple):
     ratios: np.ndarray  # P / P′, from the true boundary on
     slopes: np.ndarray  # P′
     lowest: float  # P at the true boundary
@@ -29,7 +29,7 @@ class Layer(NamedTuple):
 
 
 @cache
-def _layer() -> Layer:
+def _layer() -> BoundaryLayer:
     points = np.arange(0, REACH, SPACING) + SPACING / 2  # from where P changes its sign
     beyond = np.arange(REACH, 2 * REACH, SPACING) + SPACING / 2
 
@@ -46,7 +46,7 @@ def _layer() -> Layer:
     gaps = density(x, points) @ inner + density(x, beyond) @ (beyond**2 / 2 + a * beyond + c) - 0.5
     slopes, powers = np.gradient(gaps, x, edge_order=2), np.vander(np.exp(-DECAY * (gaps - gaps[0])), DEGREE + 1)
     excess = np.linalg.lstsq(powers[:, :-1], x**2 / 2 + a * x + c - gaps)[0]
-    return Layer(gaps / slopes, slopes, float(gaps[0]), np.append(excess, 0))
+    return BoundaryLayer(gaps / slopes, slopes, float(gaps[0]), np.append(excess, 0))
 
 
 def pasted(gap: Scalar, step_change: Scalar) -> tuple[Array, Array]:

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.events import SAME_TIME
 from ...equation.problem import Equation
-from ..approximation.model import Habit
-from ..control.policy import steer_for
+from ..approximation.model import TrustRegion
+from ..control.policy import feedback_for
 
 DIRECTIONS_AT_ONCE = 32  # of a Hessian, which bounds the memory
 
@@ -35,7 +35,7 @@ class Surface(Protocol):
 
     def continuation(self, t: Array, x: Array, near_date: bool) -> Array: ...
 
-    def habit(self, t: Array) -> Habit | None: ...
+    def trust_region(self, t: Array) -> TrustRegion | None: ...
 
     def covers(self, t: Array, x: Array) -> Array: ...
 
@@ -63,8 +63,8 @@ def gradient(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
 def _by_rows(surface: Surface, t: Array, x: Array, near_date: bool, pick: Callable[[Array, Array], Array]) -> Array:
     def row(j: Array) -> Array:
         axis = jax.nn.one_hot(j, len(x))
-        bend = jax.jvp(lambda x: gradient(surface, t, x, near_date), (x,), (axis,))[1]
-        return pick(jnp.where(jnp.isnan(bend), 0, bend), axis) * _in_range(surface, t)
+        curvature = jax.jvp(lambda x: gradient(surface, t, x, near_date), (x,), (axis,))[1]
+        return pick(jnp.where(jnp.isnan(curvature), 0, curvature), axis) * _in_range(surface, t)
 
     rows = jnp.arange(len(x))
     return (
@@ -80,26 +80,28 @@ def hessian_diagonal(surface: Surface, t: Array, x: Array, near_date: bool) -> A
     return _by_rows(surface, t, x, near_date, jnp.dot)
 
 
-def steer(surface: Surface, t: Array, x: Array, near_date: bool) -> Steer:
+def feedback(surface: Surface, t: Array, x: Array, near_date: bool) -> Feedback:
     """The best controls, y and z, with no derivative. They are those of the time just after t."""
     later, x = jax.lax.stop_gradient((surface.equation.after(t), x))
-    return steer_for(surface.equation, lambda x: surface.value(later, x, near_date), later, x, surface.habit(later))
+    return feedback_for(
+        surface.equation, lambda x: surface.value(later, x, near_date), later, x, surface.trust_region(later)
+    )
 
 
 def controls(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
     assert surface.equation.controls
-    found = steer(surface, t, x, near_date)
+    found = feedback(surface, t, x, near_date)
     return jnp.concatenate([found[name].ravel() for name in surface.equation.controls.shapes]) * _in_range(surface, t)
 
 
 def z(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
-    return surface.equation.given(steer(surface, t, x, near_date)).sigma.transposed(
+    return surface.equation.given(feedback(surface, t, x, near_date)).sigma.transposed(
         t, x, gradient(surface, t, x, near_date)
     )
 
 
 def nonlocal_term(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
-    sources = surface.equation.given(steer(surface, t, x, near_date)).sources
+    sources = surface.equation.given(feedback(surface, t, x, near_date)).sources
     return sources.nonlocal_term(lambda x: value(surface, t, x, near_date), t, x)
 
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
 from ..forward.jumping import Options
@@ -26,7 +26,7 @@ class ShortStep:
         self.stepper, self._options = stepper, Options(True, stepper.most_jumps(longest))
 
     @cached_property
-    def _rule(self) -> tuple[np.ndarray, np.ndarray]:
+    def _constraint(self) -> tuple[np.ndarray, np.ndarray]:
         """Normal vectors and their weights. The first coordinate is exact, and the others are stratified."""
         d, rng = self.stepper.equation.d, np.random.default_rng(0)
         quantiles = np.vectorize(NormalDist().inv_cdf)((np.arange(NODES) + 0.5) / NODES)
@@ -40,15 +40,15 @@ class ShortStep:
         return nodes / np.sqrt(weights @ nodes**2), weights
 
     def __call__(
-        self, u: Callable[[Array], Array], t: Scalar, h: Scalar, x: Point, slope: Point, steer: Steer
+        self, u: Callable[[Array], Array], t: Scalar, h: Scalar, x: Point, slope: Point, feedback: Feedback
     ) -> Scalar:
         """`slope` is about that of u near x, and has no derivative itself."""
         stepper, equation, fixed = (
-            self.stepper.given(steer),
-            self.stepper.equation.given(steer),
+            self.stepper.given(feedback),
+            self.stepper.equation.given(feedback),
             jax.lax.stop_gradient(x),
         )
-        nodes, weights = map(in_precision, self._rule)
+        nodes, weights = map(in_precision, self._constraint)
         exposure = finite_or_zero(equation.sigma.transposed(jax.lax.stop_gradient(t), fixed, slope))
         speed = jnp.linalg.norm(exposure)
         direction = exposure / (speed + TINY)

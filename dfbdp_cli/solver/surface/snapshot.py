@@ -10,7 +10,7 @@ import numpy as np
 from ...equation.shapes import Point
 from ...tracing.kernels import compiled, each_row
 from ...tracing.xla_options import Use
-from ..forward.dates import Moment, each_moment, landing
+from ..forward.dates import EventTime, event_times, landing
 from ..step.values import Values
 from .table import Table, at_grid_time, one_time
 
@@ -22,17 +22,17 @@ class Snapshot(NamedTuple):
     exercised: Any
 
 
-def _snapshot(values: Values, table: Table, moment: Moment, x: Point) -> Snapshot:
-    there = landing(values.model.equation, moment, x)
+def _snapshot(values: Values, table: Table, when: EventTime, x: Point) -> Snapshot:
+    there = landing(values.model.equation, when, x)
     going_on = at_grid_time(values, table, 0, there, held=False)
-    has_choices = values.rule.always_decides or any(event.value for event in values.model.equation.events)
-    exercised = has_choices and values.rule.exercises(moment, x, going_on, values.model.scale)
-    return Snapshot(values.rule.standing(moment.t, there, going_on), jnp.asarray(exercised))
+    has_choices = values.constraint.always_decides or any(event.value for event in values.model.equation.events)
+    exercised = has_choices and values.constraint.exercises(when, x, going_on, values.model.scale)
+    return Snapshot(values.constraint.standing(when.t, there, going_on), jnp.asarray(exercised))
 
 
 class Snapshots:
     def __init__(self, values: Values, table: Table) -> None:
-        self.table, self.moments = table, each_moment(values.model.equation, table.times)
+        self.table, self.moments = table, event_times(values.model.equation, table.times)
         self._kernel = compiled(each_row(partial(_snapshot, values), (None, None, 0)), Use.ONCE)
 
     def before_events(self, i: int, x: np.ndarray) -> Snapshot:
@@ -40,10 +40,10 @@ class Snapshots:
         return self._at(i, self.moments[i], x)
 
     def after_events(self, i: int, x: np.ndarray) -> np.ndarray:
-        moment = self.moments[i]
-        return self._at(i, moment if moment.due is None else moment._replace(due=np.zeros_like(moment.due)), x).u
+        when = self.moments[i]
+        return self._at(i, when if when.due is None else when._replace(due=np.zeros_like(when.due)), x).u
 
-    def _at(self, i: int, moment: Moment, x: np.ndarray) -> Snapshot:
+    def _at(self, i: int, when: EventTime, x: np.ndarray) -> Snapshot:
         table, chunks = one_time(self.table, i), np.resize(x, (-(-len(x) // POINTS), POINTS, x.shape[1]))
-        found = [self._kernel(table, moment, chunk) for chunk in chunks]
+        found = [self._kernel(table, when, chunk) for chunk in chunks]
         return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(x)], *found)

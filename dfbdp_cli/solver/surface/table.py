@@ -26,7 +26,7 @@ class Table(NamedTuple):
     low: Any  # for each step, the range of states and features trained on
     high: Any
     lengths: Any = None  # of each network's step, if its exercise boundary is to be pasted smoothly
-    habits: Any = None  # [steps, 3, controls]
+    trust_regions: Any = None  # [steps, 3, controls]
 
 
 class Term(NamedTuple):
@@ -68,7 +68,7 @@ def tabulate(runs: list[list[Term]], scale: float, pastes: bool) -> Table:
         low,
         high,
         np.concatenate([term.level.lengths for term in terms]) if pastes else None,
-        np.array([layer.habit for layer in layers]) if layers[0].habit else None,
+        np.array([layer.trust_region for layer in layers]) if layers[0].trust_region else None,
     )
 
 
@@ -83,10 +83,10 @@ def _pasted(
     values: Values, networks: Weights, lengths: Array, mix: Array, t: Scalar, x: Point, going_on: Array, plain: Scalar
 ) -> Scalar:
     """The mixture, with each grid's layer at the exercise boundary taken out first."""
-    floor, sigma, still = values.rule.floor(t, x), values.model.equation.sigma, jax.lax.stop_gradient(x)
+    floor, sigma, still = values.constraint.floor(t, x), values.model.equation.sigma, jax.lax.stop_gradient(x)
 
     def speed(weights: Weights) -> Scalar:
-        slope = jax.grad(lambda x: values.model.continuation(weights, t, x) - values.rule.floor(t, x))(still)
+        slope = jax.grad(lambda x: values.model.continuation(weights, t, x) - values.constraint.floor(t, x))(still)
         return jnp.linalg.norm(sigma.transposed(t, still, finite_or_zero(slope)))
 
     changes = jax.lax.stop_gradient(jax.vmap(speed)(networks) * jnp.sqrt(lengths))
@@ -100,9 +100,9 @@ def at_grid_time(values: Values, table: Table, i: Array | int, x: Point, held: b
     """u(t_i⁺, x), or if not `held`, the same with no obstacle applied at t_i."""
     t, networks = table.times[i], jax.tree.map(lambda stacked: stacked[table.picks[i]], table.networks)
     going_on = jax.vmap(lambda weights: values.model.continuation(weights, t, x))(networks)
-    each = jax.vmap(values.rule.standing, (None, None, 0))(t, x, going_on)
+    each = jax.vmap(values.constraint.standing, (None, None, 0))(t, x, going_on)
     mixed = each[0] + table.mix[i] @ (each - each[0])
     if table.lengths is not None:
         mixed = _pasted(values, networks, table.lengths[table.picks[i]], table.mix[i], t, x, going_on, mixed)
-        going_on = going_on.at[0].set(jnp.where(mixed > values.rule.floor(t, x), each[0], going_on[0]))
-    return values.rule.standing(t, x, mixed) if held else mixed + going_on[0] - each[0]
+        going_on = going_on.at[0].set(jnp.where(mixed > values.constraint.floor(t, x), each[0], going_on[0]))
+    return values.constraint.standing(t, x, mixed) if held else mixed + going_on[0] - each[0]

@@ -67,9 +67,11 @@ def _initial(scheme: Scheme, labels: tuple[int, ...]) -> State:
 def terminal_level(scheme: Scheme, grid: Grid) -> Level:
     """Every layer stands for the terminal condition, under which nothing limits a control."""
     layer = _initial(scheme, ()).layer
-    if habit := layer.habit:
-        span = np.full_like(habit.span, scheme.plan.grid.longest_step)
-        layer = layer._replace(habit=habit._replace(reach=np.full_like(habit.reach, np.inf), span=span))
+    if trust_region := layer.trust_region:
+        span = np.full_like(trust_region.span, scheme.plan.grid.longest_step)
+        layer = layer._replace(
+            trust_region=trust_region._replace(reach=np.full_like(trust_region.reach, np.inf), span=span)
+        )
     return Level(grid, [layer] * len(grid.times), [], np.zeros(len(grid.times)))
 
 

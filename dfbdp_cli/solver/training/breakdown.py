@@ -33,20 +33,20 @@ class Breakdown(SolveError):
 
 def _undefined(scheme: Scheme, step: Step, x: np.ndarray) -> str | None:
     """The first of the problem's functions that is not finite at these states, or at those one step on."""
-    equation, rule, (t, h, _, end, _) = scheme.model.equation, scheme.one_step.values.rule, step.interval
+    equation, constraint, (t, h, _, end, _) = scheme.model.equation, scheme.one_step.values.constraint, step.interval
     onward = np.concatenate(scheme.one_step.simulation.advance(step.x, step.labels, t, h, step.x))
 
     def at(x: Array, onward: Array) -> tuple[list[Array], list[Array]]:
         there = landing(equation, end, onward)
         moving = [equation.drift(t + h / 2, x), equation.sigma.variances(t + h / 2, x)]
         moving += [source.mean(t + h / 2, x) if source.compensated else x for source in equation.sources]
-        payoffs = [rule.bounded(end.t, there, payoff(end.t, there)) for payoff in rule.payoffs.values()]
-        return moving, [*payoffs, rule(end, onward, jnp.asarray(scheme.model.offset))]
+        payoffs = [constraint.bounded(end.t, there, payoff(end.t, there)) for payoff in constraint.payoffs.values()]
+        return moving, [*payoffs, constraint(end, onward, jnp.asarray(scheme.model.offset))]
 
     moving, paid = jax.device_get(compiled(jax.vmap(at))(x, onward))
     keys = ["problem.drift", "problem.diffusion", *(next(iter(source.functions)) for source in equation.sources)]
     suspects = [(key, values, t + h / 2, x) for key, values in zip(keys, moving, strict=True)]
-    for name, values in zip([*rule.payoffs, " or problem.".join(rule.shapes)], paid, strict=True):
+    for name, values in zip([*constraint.payoffs, " or problem.".join(constraint.shapes)], paid, strict=True):
         if name and (name != "terminal" or end.t >= equation.horizon):
             suspects.append((f"problem.{name}", values, end.t, onward))
     for key, values, time, states in suspects:
@@ -69,10 +69,13 @@ def _blows_up_alone(equation: Equation, x: Point) -> Array:
 
 def _cause(scheme: Scheme, state: State, step: Step) -> tuple[str, bool]:
     """Each is named only if a test shows it. With it comes whether a safer plan may cure it."""
-    here = jax.tree.map(lambda *lanes: np.concatenate(lanes), *scheme.local(state.layer, step))
+    here = jax.tree.map(lambda *chunks: np.concatenate(chunks), *scheme.local(state.layer, step))
     x, model, t = np.concatenate(step.x), scheme.model, step.interval.t
     equation, ordinary = model.equation, np.abs(here.continuation - model.offset) < EXPLOSION * model.scale
-    if state.layer.habit and not np.isfinite(np.array(scheme.steered(state.layer, step, True)[0].habit)).all():
+    if (
+        state.layer.trust_region
+        and not np.isfinite(np.array(scheme.decided(state.layer, step, True)[0].trust_region)).all()
+    ):
         cause = "Likely cause: there is no finite optimum, as problem.controls gain without end. Bound them."
         return cause, not state.layer.u.terminal  # a network's curvature may be to blame
     if not np.abs(x).max() < OVERFLOWING:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.coefficients import Steer
+from ...equation.coefficients import Feedback
 from ...equation.controls import Controls
 from ...equation.shapes import Key, Matrix, Scalar, States
 from ...tracing.precision import in_precision
@@ -18,7 +18,7 @@ from ..forward.noise import key_for
 from ..forward.simulation import Scatter
 from ..forward.stepper import Advanced, Stepper
 from ..grid import Grid
-from ..runtime.batch import Lanes
+from ..runtime.batch import Chunks
 from ..schemes.base import Scheme
 
 RESAMPLING_WEIGHTS = (1e-3, 10)  # a guess's weights must neither end a path for good nor clone one into all
@@ -34,13 +34,13 @@ def _resampled(moved: Advanced, offset: Scalar) -> Advanced:
     return jax.tree.map(lambda part: part[jnp.minimum(picks, len(mass) - 1)], moved)
 
 
-def _explored(controls: Controls | None, key: Key, steer: Steer) -> Steer:
+def _explored(controls: Controls | None, key: Key, feedback: Feedback) -> Feedback:
     assert controls
     low, high = in_precision(controls.low)[None], in_precision(controls.high)[None]
-    best = jnp.column_stack([steer[name] for name in controls.shapes])
+    best = jnp.column_stack([feedback[name] for name in controls.shapes])
     luck, size = noise.uniform(key, best.shape), jnp.abs(best) + jnp.abs(best).mean(axis=0, keepdims=True)
     change = jnp.where(jnp.isfinite(high - low), low + luck * (high - low) - best, (2 * luck - 1) * size)
-    return steer | controls.by_name((best + EXPLORATION * change).clip(low, high))
+    return feedback | controls.by_name((best + EXPLORATION * change).clip(low, high))
 
 
 def _misread(stepper: Stepper, key: Key, scatter: Scatter, x: States) -> States:
@@ -59,7 +59,7 @@ def _tamed(tilt: States, h: Scalar) -> States:
 
 
 class Proposal:
-    """Every second lane follows the process that carries errors back to y0: the guess's policy, and its driver's tilt.
+    """Every second chunk follows the process that carries errors back to y0: the guess's policy, and its driver's tilt.
 
     The others follow the state itself, under controls that stray from that policy, so that its rivals are seen too.
     """
@@ -78,14 +78,16 @@ class Proposal:
         batch = self.scheme.batch
         self._pool = None if states is None else batch.everywhere(states.astype(batch.settings.dtype))
 
-    def widened(self, labels: tuple[int, ...], lanes: Lanes) -> Lanes:
-        """With the kept states in half of each forward lane.
+    def widened(self, labels: tuple[int, ...], chunks: Chunks) -> Chunks:
+        """With the kept states in half of each forward chunk.
 
-        Where a driver steers hard, it feeds on the slope at the edge of the states, or in a gap between them.
+        Where a driver tilts the paths far, it feeds on the slope at the edge of the states, or in a gap between them.
         """
         if self._pool is None:
-            return lanes
-        return [x if lane % 2 else self._mixed(key_for(*labels, lane), self._pool, x) for lane, x in enumerate(lanes)]
+            return chunks
+        return [
+            x if chunk % 2 else self._mixed(key_for(*labels, chunk), self._pool, x) for chunk, x in enumerate(chunks)
+        ]
 
     def layer(self, t: float, h: float) -> Layer:
         """The guess for a step. A control that looks ahead must look at least as far as it is held."""
@@ -97,9 +99,9 @@ class Proposal:
     def _forward(self, key: Key, lasting_key: Key, layer: Layer, t: float, x: States, h: float) -> Advanced:
         explores = bool(self.scheme.model.equation.controls)
         seen = self._misread(lasting_key, self._scatter, x) if explores else x
-        steered = self.scheme.one_step.steer(key[::-1], layer, t, 0.0, seen)
-        steer = steered and (self._explored(lasting_key, steered.steer) if explores else steered.steer)
-        return self.scheme.one_step.simulation.untilted(key, t, h, x, steer)
+        decision = self.scheme.one_step.feedback(key[::-1], layer, t, 0.0, seen)
+        feedback = decision and (self._explored(lasting_key, decision.feedback) if explores else decision.feedback)
+        return self.scheme.one_step.simulation.untilted(key, t, h, x, feedback)
 
     def _adjoint(self, key: Key, own_key: Key, layer: Layer, t: float, x: States, h: float) -> Advanced:
         one_step = self.scheme.one_step
@@ -109,15 +111,15 @@ class Proposal:
             return moved
         return self._resampled(moved, float(key[0] / 2**32))
 
-    def advance(self, starts: Lanes, labels: tuple[int, ...], t: float, h: float, lanes: Lanes) -> Lanes:
+    def advance(self, starts: Chunks, labels: tuple[int, ...], t: float, h: float, chunks: Chunks) -> Chunks:
         """The last label is the step's. A path strays the same way at every step, or it would not get far."""
         layer, simulation = self.layer(t, h), self.scheme.one_step.simulation
 
-        def of_lane(lane: int, x: Array, start: Array) -> Array:
-            if lane % 2:
-                move = partial(self._adjoint, key_for(*labels, lane), key_for(*labels, lane, 0), layer, t, x)
+        def of_chunk(chunk: int, x: Array, start: Array) -> Array:
+            if chunk % 2:
+                move = partial(self._adjoint, key_for(*labels, chunk), key_for(*labels, chunk, 0), layer, t, x)
             else:
-                move = partial(self._forward, key_for(*labels, lane), key_for(*labels[:-1], lane), layer, t, x)
+                move = partial(self._forward, key_for(*labels, chunk), key_for(*labels[:-1], chunk), layer, t, x)
             return simulation.staying(move, h, start).states
 
-        return self.scheme.batch.each(of_lane, lanes, starts)
+        return self.scheme.batch.each(of_chunk, chunks, starts)

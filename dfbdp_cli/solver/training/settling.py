@@ -15,7 +15,7 @@ from ..forward.simulation import Scatter, backwards
 from ..grid import Grid
 from ..planning.pilot import LEAST_Y_SCALE, Pilot
 from ..planning.plan import Plan
-from ..runtime.batch import LEAST_LANES
+from ..runtime.batch import LEAST_CHUNKS
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from .backward import PATHS, START, STEPS, Level, terminal_level, train_level
@@ -41,11 +41,11 @@ class Whereabouts(NamedTuple):
 
 def _whereabouts(proposal: Proposal, scatter: Scatter, labels: tuple[int, ...]) -> Whereabouts:
     one_step, grid, rows = proposal.scheme.one_step, proposal.scheme.plan.grid, []
-    start = one_step.simulation.start((*labels, START), scatter, proposal.scheme.scatters)[:LEAST_LANES]
-    for i, lanes in backwards(one_step.simulation, (*labels, PATHS), grid, start, partial(proposal.advance, start)):
+    start = one_step.simulation.start((*labels, START), scatter, proposal.scheme.scatters)[:LEAST_CHUNKS]
+    for i, chunks in backwards(one_step.simulation, (*labels, PATHS), grid, start, partial(proposal.advance, start)):
         t, h = grid.span(i)
         visit = partial(one_step.visit, key_for(*labels, STEPS, i), proposal.layer(t, h), t, 0.0)
-        for x, here in jax.device_get(one_step.batch.each(lambda _, x, visit=visit: (x, visit(x)), lanes)):
+        for x, here in jax.device_get(one_step.batch.each(lambda _, x, visit=visit: (x, visit(x)), chunks)):
             tilts = np.linalg.norm(here.f_z.astype(float), axis=1)
             counts = (here.inside > 0) & np.isfinite(here.features.sum(axis=1) + here.continuation + tilts)
             rows.append([part[counts] for part in (np.full(len(x), t), x, here.features, here.continuation, tilts)])
@@ -53,7 +53,7 @@ def _whereabouts(proposal: Proposal, scatter: Scatter, labels: tuple[int, ...]) 
 
 
 def _steep_states(found: Whereabouts, scheme: Scheme) -> np.ndarray | None:
-    """Drawn from all times, by how hard the driver steers there."""
+    """Drawn from all times, by how hard the driver tilts the paths there."""
     if not found.tilts.any() or scheme.follows_paths:
         return None
     mass = np.cumsum(np.minimum(found.tilts, np.quantile(found.tilts[found.tilts > 0], USUAL_TILTS)))
@@ -85,8 +85,8 @@ def _recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | No
 
 def _rough_grids(plan: Plan) -> list[Grid]:
     """Long steps may be unstable where shorter ones are not. The plan's own rest on the terminal's slope alone."""
-    assert plan.guide
-    grids = [plan.guide]
+    assert plan.proposal_grid
+    grids = [plan.proposal_grid]
     while 2 * grids[-1].steps < plan.grid.steps:
         grids.append(grids[-1].refined())
     finer = [plan.grid, plan.grid.refined()] if plan.free_grid else [plan.grid]
@@ -119,7 +119,7 @@ def _by_terminal(scheme: Scheme, scatter: Scatter) -> Proposal:
 
 
 def for_profiles(scheme: Scheme, pilot: Pilot) -> Proposal | None:
-    """Where nothing steers the paths. A profile would ripple in the gaps that they leave."""
+    """Where the paths need no proposal. A profile would ripple in the gaps that they leave."""
     if not scheme.model.features.frame.profiles.size or scheme.follows_paths or not scheme.scatters:
         return None
     proposal = _by_terminal(scheme, pilot.scatter)

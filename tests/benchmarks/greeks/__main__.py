@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..problems import words_of
 from ..running import read
 from . import american, references
 from .deltas import error_at_start
@@ -17,7 +18,7 @@ def show_sensitivities(name, folder):
     print(f"{'':<15} {'error':>8} {'bound':>8} {'covered':>8} {'bound/error':>12}")
     for key, score in found.items():
         covered, width = pooled([score])
-        line = f"{key:<15} {score.error:8.1e} {score.bound:8.1e} {covered:8.0%} {width:12.1f}"
+        line = f"{key:<15} {score['error']:8.1e} {score['bound']:8.1e} {covered:8.0%} {width:12.1f}"
         if known[key][0].size == 1:
             line += f"   {np.ravel(metrics['sensitivities'][key]['value'])[0]:.6g} for {known[key][0].item():.6g}"
         print(line)
@@ -49,7 +50,7 @@ def main():
     elif not name:
         parser.error("name a problem")
     elif not folder:
-        print(references.source(name), *([] if name == american.NAME else [override(references.stored(name))]))
+        print(*words_of(name), *([] if name == american.NAME else [override(references.stored(name))]))
     elif not (folder / "metrics.json").exists():
         parser.error(f"{folder} has no metrics.json")
     elif name == american.NAME:

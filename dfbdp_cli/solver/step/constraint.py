@@ -1,4 +1,4 @@
-"""The rule that turns the value of going on into u: the obstacle, the events' values and the boundary.
+"""The constraint operator, which turns the value of going on into u: the obstacle, the events' values and the boundary.
 
 Nothing else in the solver knows of the obstacle.
 """
@@ -14,7 +14,7 @@ from ...equation.events import Event
 from ...equation.problem import Equation
 from ...equation.shapes import Function, Point, Scalar
 from ..approximation.summaries import Summariser
-from ..forward.dates import Moment, itinerary, only_if
+from ..forward.dates import EventTime, itinerary, only_if
 from ..numerics import TINY, finite_or_zero
 
 # A path that is seen only at steps of h has, on average, been this many √h further (Broadie, Glasserman and Kou).
@@ -40,7 +40,7 @@ def _paid(boundary: Function, t: Scalar, x: Point, y: Scalar) -> Scalar:
     return boundary(t, x)
 
 
-class Rule:
+class Constraint:
     def __init__(self, equation: Equation) -> None:
         self.equation, self._obstacle = equation, equation.obstacle
         # What u may be equal to inside the domain, as functions of (t, x), by the key of the problem.
@@ -68,9 +68,9 @@ class Rule:
     def acts(self) -> bool:
         return self.watches or any(event.value or event.state for event in self.equation.events)
 
-    def decides(self, moment: Moment) -> bool:
+    def decides(self, when: EventTime) -> bool:
         """Whether an event's value applies."""
-        return any(e.value and moment.due[k] for k, e in enumerate(self.equation.events))
+        return any(e.value and when.due[k] for k, e in enumerate(self.equation.events))
 
     def watched(self) -> dict[str, Coefficient]:
         """The functions of (t, x) whose every value in time counts."""
@@ -117,23 +117,23 @@ class Rule:
         after = self.equation.after(t)
         return self.bounded(t, x, self.bounded(after, x, self._held(t, after, x, continuation)))
 
-    def __call__(self, moment: Moment, x: Point, continuation: Scalar) -> Scalar:
+    def __call__(self, when: EventTime, x: Point, continuation: Scalar) -> Scalar:
         """u(t⁻, x), given the continuation at the state where the events take x."""
-        t, before, states = moment.t, self.equation.before(moment.t), itinerary(self.equation, moment, x)
+        t, before, states = when.t, self.equation.before(when.t), itinerary(self.equation, when, x)
         y = self.standing(t, states[-1], continuation)
-        for k, event in reversed(list(enumerate(self.equation.events if moment.due is not None else []))):
+        for k, event in reversed(list(enumerate(self.equation.events if when.due is not None else []))):
             if event.value:
-                due = moment.due[k]
-                y = jnp.where(due, event.value(moment.dates[k], only_if(due, states[k]), only_if(due, y)), y)
+                due = when.due[k]
+                y = jnp.where(due, event.value(when.dates[k], only_if(due, states[k]), only_if(due, y)), y)
             y = self.bounded(t, states[k], y)
-        if moment.reach is not None:
-            y = jnp.maximum(y, self.within_reach(before, x, moment.reach))
+        if when.reach is not None:
+            y = jnp.maximum(y, self.within_reach(before, x, when.reach))
         return self.bounded(before, x, self.bounded(t, x, self._held(t, before, x, y)))
 
-    def exercises(self, moment: Moment, x: Point, continuation: Scalar, scale: Scalar) -> Array:
+    def exercises(self, when: EventTime, x: Point, continuation: Scalar, scale: Scalar) -> Array:
         """Whether u ignores the continuation by a choice that another one would change, and for something."""
         others = continuation + scale * jnp.array([0, -FAR, FAR])
-        values, slopes = jax.vmap(jax.value_and_grad(partial(self, moment, x)))(others)
+        values, slopes = jax.vmap(jax.value_and_grad(partial(self, when, x)))(others)
         return (slopes[0] == 0) & (slopes != 0).any() & (values[0] != 0)
 
     def imbalance(self, t: Scalar, x: Point, u: Scalar, residual: Scalar) -> Scalar:

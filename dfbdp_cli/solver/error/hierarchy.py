@@ -36,13 +36,13 @@ LEAST_ROOM = 0.3  # of a tolerance; with less left for the noise, the paths woul
 
 
 def first_work(scheme: Scheme) -> float:
-    """About how many steps of a path a ladder takes, if its first result is good enough."""
+    """About how many steps of a path a hierarchy takes, if its first result is good enough."""
     plan = scheme.plan
     grids = 1 if plan.exact_rate is not None else NESTED_STEPS
     return plan.grid.steps * grids * (scheme.batch.paths + CHEAP_SHARE * plan.check_paths)
 
 
-class Ladder:
+class Hierarchy:
     def __init__(
         self,
         scheme: Scheme,
@@ -57,8 +57,8 @@ class Ladder:
         """`at_start` turns the continuation into u(0⁺) and y0. Unless `retrains`, coarse grids borrow networks."""
         self._scheme, self._pilot, self._labels, self._journal = scheme, pilot, labels, journal
         self._at_start, self._numbers, self._proposal = at_start, count(), proposal
-        # Only a curved driver or a rule responds to the error that a first wave sizes.
-        self._least = 1 if scheme.model.equation.plain and not scheme.one_step.values.rule.acts else 2
+        # Only a curved driver or a constraint responds to the error that a first wave sizes.
+        self._least = 1 if scheme.model.equation.plain and not scheme.one_step.values.constraint.acts else 2
         self.through_networks = self._checkable(self._trained(grid))  # of the level that the solution keeps
         self.through_networks.run(0.0, self._least)
         self._plain = Survivors if scheme.plan.is_steady else plain.Plain
@@ -66,7 +66,7 @@ class Ladder:
         self.is_plain = isinstance(self.main, self._plain)
         self.retrains = retrains and not self.is_plain
         self.checks, self._dropped = [self.main], list[Waves]()
-        self._offer(self.main.defect.start + self.main.defect.shift)
+        self._offer(self.main.estimate.start + self.main.estimate.shift)
         self._coarser_order = np.inf  # that was seen before the last refinement
         self.exact = scheme.plan.exact_rate is not None  # one level is then enough
         while not (self.exact or self.checks[0].level.grid.coarsens_twice):
@@ -84,7 +84,7 @@ class Ladder:
         self._journal.offer(self._at_start(continuation)[1])
 
     def _value(self, check: Waves) -> float:
-        return self.standing(check.defect.start + check.defect.shift)
+        return self.standing(check.estimate.start + check.estimate.shift)
 
     def grid_values(self) -> list[dict[str, float]]:
         """What every grid gave, the finest first."""
@@ -92,8 +92,8 @@ class Ladder:
             {
                 "steps": check.level.grid.steps,
                 "y0": self._value(check),
-                "standard_error": check.defect.standard_error,
-                "second_order": check.defect.second_order,
+                "standard_error": check.estimate.standard_error,
+                "second_order": check.estimate.second_order,
                 "paths": check.paths,
             }
             for check in self.checks + self._dropped
@@ -130,7 +130,7 @@ class Ladder:
         else:
             return check
         other.add_wave()
-        ours, theirs = other.defect, check.defect
+        ours, theirs = other.estimate, check.estimate
         agrees = abs(ours.shift - theirs.shift) <= AGREEMENT * np.hypot(ours.standard_error, theirs.standard_error)
         is_cheaper = ours.standard_error**2 * other.work < theirs.standard_error**2 * check.work
         return other if agrees and is_cheaper else check
@@ -169,21 +169,21 @@ class Ladder:
     @property
     def rounding(self) -> float:
         model, dtype = self._scheme.model, self._scheme.batch.settings.dtype
-        size = abs(self.main.defect.start) + abs(model.offset) + model.scale
+        size = abs(self.main.estimate.start) + abs(model.offset) + model.scale
         return float(np.finfo(dtype).eps) * len(self.main.level.grid.times) ** 0.5 * size
 
     @property
     def limit(self) -> Limit:
-        defects = [check.defect for check in self.checks]
+        estimates = [check.estimate for check in self.checks]
         if self.exact:
-            sampling = SAMPLING_95 * defects[0].standard_error
+            sampling = SAMPLING_95 * estimates[0].standard_error
             return Limit(self._value(self.checks[0]), 0.0, sampling, 0.0, 2, False, True)
         return extrapolate(
             [check.level.grid for check in self.checks],
             [self._value(check) for check in self.checks],
-            [defect.standard_error for defect in defects],
+            [estimate.standard_error for estimate in estimates],
             # Borrowed networks have the same second-order error on each grid, which leaves the differences alone.
-            [self.retrains * defect.second_order + self.rounding for defect in defects],
+            [self.retrains * estimate.second_order + self.rounding for estimate in estimates],
             self._scheme.plan.order,
             self._value(self._dropped[0]) if self._dropped else None,
             self._coarser_order,
@@ -239,13 +239,13 @@ class Ladder:
     @property
     def _has_trend(self) -> bool:
         finest, coarsest = self.checks[0], self.checks[-1]
-        noise = np.hypot(finest.defect.standard_error, coarsest.defect.standard_error)
+        noise = np.hypot(finest.estimate.standard_error, coarsest.estimate.standard_error)
         return bool(abs(self._value(finest) - self._value(coarsest)) > SIGNIFICANT * noise)
 
     def _noisiest(self) -> Waves:
         """The check in which more work buys the most."""
         pairs = zip(self.checks, self._shares, strict=False)
-        return max(pairs, key=lambda pair: (pair[1] * pair[0].defect.standard_error) ** 2 / pair[0].work)[0]
+        return max(pairs, key=lambda pair: (pair[1] * pair[0].estimate.standard_error) ** 2 / pair[0].work)[0]
 
     def meet(self, allowed: float, others: Callable[[], float], budget: float, may_refine: bool) -> None:
         """Bring the bound down to `allowed` with more paths or finer grids, keeping all the work so far.

@@ -1,6 +1,6 @@
-"""Any of this package's objects, as a skeleton and its floating-point numbers.
+"""Any of this package's objects, as a static part and its floating-point numbers.
 
-Equal skeletons compute alike, so compiled code is shared by all objects that differ only in their numbers.
+Equal static parts compute alike, so compiled code is shared by all objects that differ only in their numbers.
 What a class lists in `host_only` is left out; `host_only = True` leaves out the whole object.
 """
 
@@ -31,7 +31,7 @@ class Fixed(NamedTuple):
     signature: str | None = None
 
 
-class Skeleton(NamedTuple):
+class StaticPart(NamedTuple):
     text: str
     portable: bool  # whether the text means the same in another process
     build: Callable[[Sequence[Any]], Any]
@@ -124,10 +124,10 @@ class _Walk:
         return self._fixed(value, None)
 
 
-def take_apart(value: Any) -> tuple[Skeleton, list[Any]]:
+def take_apart(value: Any) -> tuple[StaticPart, list[Any]]:
     walk = _Walk()
     build = walk.visit(value)
-    return Skeleton(" ".join(walk.words), walk.portable, lambda numbers: build(numbers, {})), walk.numbers
+    return StaticPart(" ".join(walk.words), walk.portable, lambda numbers: build(numbers, {})), walk.numbers
 
 
 def trace_in_both_precisions(value: Any) -> None:
