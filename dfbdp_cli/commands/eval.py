@@ -38,12 +38,6 @@ def _checked_points(path: Path, d: int, horizon: float) -> Iterator[Iterator[Poi
         yield (Points(*(np.load(scratch) for _ in Points._fields)) for _ in range(chunks))
 
 
-def _evaluate(method: Callable[..., Any], points: Points, size: int) -> np.ndarray:
-    """Pad to one size, so that the last chunk needs no compilation of its own."""
-    rows = np.minimum(np.arange(size), len(points.t) - 1)
-    return np.asarray(method(points.t[rows], points.x[rows]))[: len(points.t)].reshape(len(points.t), -1)
-
-
 def _policy(solution: Any, t: np.ndarray, x: np.ndarray) -> np.ndarray:
     return np.column_stack(list(solution.controls(t, x).values()))
 
@@ -72,6 +66,8 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--trust", action="store_true", help="allow the Python files stored with the run to execute")
     options = parser.parse_args(arguments)
     from ..runs.api import load
+    from ..solver.solution import in_pieces, padded_size, with_gradient
+    from ..tracing.kernels import rehearsal
 
     use_compilation_cache()
     solution = load(options.run, trust=options.trust)
@@ -81,8 +77,7 @@ def main(arguments: list[str]) -> int:
         return [f"{prefix}{j}" for j in range(1, d + 1)]
 
     outputs: list[tuple[list[str], Callable[..., Any]]] = [
-        (["u"], solution.value),
-        (numbered("du_dx"), solution.gradient),
+        (["u", *numbered("du_dx")], partial(with_gradient, solution))
     ]
     if options.z:
         outputs.append((numbered("z"), solution.z))
@@ -102,12 +97,18 @@ def main(arguments: list[str]) -> int:
     with _checked_points(options.points, d, solution.times[-1]) as chunks:
         print(",".join(["t", *numbered("x"), *names]))
         for points in chunks:
-            size = max(size, 1 << (len(points.t) - 1).bit_length())
-            found = [_evaluate(method, points, size) for _, method in outputs]
+            if not size:
+                size = padded_size(len(points.t))
+                with rehearsal():
+                    for method in [*(method for _, method in outputs), solution.covers]:
+                        in_pieces(method, size, points.t, points.x)
+                    if options.bound:
+                        solution.error_estimate(points.t[:1], points.x[:1])
+            found = [in_pieces(method, size, points.t, points.x) for _, method in outputs]
             bounds = solution.error_estimate(points.t, points.x).values() if options.bound else ()
             table = np.column_stack([points.t, points.x, *found, *bounds])
             sys.stdout.write("".join(line % tuple(row) for row in table.tolist()))
-            outside = points.lines[~_evaluate(solution.covers, points, size)[:, 0]]
+            outside = points.lines[~in_pieces(solution.covers, size, points.t, points.x)[:, 0]]
             first_uncovered = first_uncovered or (outside[0] if len(outside) else 0)
             total, uncovered = total + len(table), uncovered + len(outside)
     if uncovered:

@@ -13,7 +13,7 @@ from ..equation.events import SAME_TIME
 from ..equation.problem import Equation
 from ..equation.shapes import Function
 from ..solver.control.policy import feedback_for
-from ..solver.forward.dates import EventTime, event_anchors, landing, moments
+from ..solver.forward.dates import EventTime, event_anchors, landing, stacked_events
 from ..solver.planning.trial import describe
 from ..solver.step.constraint import Constraint
 from ..tracing.kernels import compiled
@@ -57,7 +57,7 @@ def _on_dates(equation: Equation, exact: Function, states: np.ndarray) -> str | 
         [np.full(len(states), len(times) - 1), np.resize(np.arange(len(times)), max(len(times), len(states)))]
     )
     when, states = (
-        jax.tree.map(lambda column: column[picks], moments(equation, times)),
+        jax.tree.map(lambda column: column[picks], stacked_events(equation, times)),
         np.resize(states, (len(picks), equation.d)),
     )
 

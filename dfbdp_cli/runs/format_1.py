@@ -15,6 +15,7 @@ from jax import Array
 from ..equation.problem import Equation, Problem
 from ..inputs.config import Config
 from ..solver.approximation.summaries import Summariser
+from ..solver.surface.pointwise import Near
 from ..tracing.kernels import compiled
 from ..tracing.precision import in_precision
 from .fingerprints import best_match, unrecognised
@@ -48,7 +49,7 @@ class Format1Surface:
     def near_date(self, t: np.ndarray) -> np.ndarray:
         return np.zeros(t.shape, bool)
 
-    def numbers_per_point(self, near_date: bool) -> int:
+    def numbers_per_point(self, near_date: Near) -> int:
         weights = sum(array[0].size for array in self._table["networks"].values())
         return 2 * self._table["picks"].shape[1] * (self.equation.d + weights)
 
@@ -155,21 +156,21 @@ class Format1Surface:
         before, after = jax.vmap(at_grid_time)(i + jnp.arange(2))
         return reflect(t, x, before + fraction * (after - before))
 
-    def value(self, t: Array, x: Array, near_date: bool) -> Array:
+    def value(self, t: Array, x: Array, near_date: Near) -> Array:
         return self._interpolated(t, x, self._reflected)
 
-    def continuation(self, t: Array, x: Array, near_date: bool) -> Array:
+    def continuation(self, t: Array, x: Array, near_date: Near) -> Array:
         return self._interpolated(t, x, lambda t, x, value: value)
 
-    def gradient(self, function: Callable[[Array], Array], x: Array) -> Array:
+    def value_and_gradient(self, function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
         if "differences" not in self._model:
-            slope = jax.grad(function)(x)
-            return jnp.where(jnp.isnan(slope), 0, slope)
+            value, slope = jax.value_and_grad(function)(x)
+            return value, jnp.where(jnp.isnan(slope), 0, slope)
         steps = in_precision(self._model["differences"]) * jnp.where(self._logarithmic, x, 1)
         rises = jax.lax.map(
             lambda j: function(x.at[j].add(steps[j])) - function(x.at[j].add(-steps[j])), jnp.arange(len(x))
         )
-        return rises / (2 * steps)
+        return function(x), rises / (2 * steps)
 
     def covers(self, t: Array, x: Array) -> Array:
         i, fraction = self._interval(t)

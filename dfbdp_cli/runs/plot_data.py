@@ -71,7 +71,7 @@ def _exercise(survey: Survey, plotted: Plotted) -> tuple[Any, ...]:
     """The times, the axes [times, d, points], where it is exercised on them, and whether that is at any time."""
     values, times = survey.result.solver.values, plotted.table.times
     constraint, d = values.constraint, values.model.equation.d
-    picks = [i for i in range(1, len(times) - 1) if constraint.always_decides or constraint.decides(plotted.moments[i])]
+    picks = [i for i in range(1, len(times) - 1) if constraint.always_decides or constraint.decides(plotted.events[i])]
     if d > 2 or not picks:
         return ()
     shown = np.linspace(0, len(picks) - 1, MOST_BANDS) if d == 1 else np.linspace(0, len(picks) - 1, PANELS + 1)[1:]

@@ -69,14 +69,14 @@ class Survey:
     def paths(self) -> SurveyPaths:
         """One chunk, under the first repeat's policy."""
         solver, grid, layers = self.result.solver, self.result.plan.grid, self.result.repeats[0].level.layers
-        simulation, seed, moments = solver.simulation, solver.settings.seed, event_times(solver.equation, grid.times)
-        x = simulation.land(moments[0], simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=0.0)[0])
+        simulation, seed, events = solver.simulation, solver.settings.seed, event_times(solver.equation, grid.times)
+        x = simulation.land(events[0], simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=0.0)[0])
         states, jumps = [x], []
         for i in range(grid.steps):
             t, h = grid.span(i)
             decision = self.result.scheme.one_step.feedback(key_for(seed, SURVEY), layers[i], t, 0.0, x)
             x, _, jumped = simulation.untilted(key_for(seed, SURVEY, i), t, h, x, decision and decision.feedback)
-            x = simulation.land(moments[i + 1], x)
+            x = simulation.land(events[i + 1], x)
             states.append(x)
             jumps.append(jumped)
         return SurveyPaths(np.stack(states), np.stack(jumps))

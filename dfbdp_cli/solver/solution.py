@@ -19,7 +19,7 @@ from ..tracing.xla_options import Use
 from .error.anywhere import Anywhere, Recipe
 from .surface import pointwise
 from .surface.network_surface import NetworkSurface
-from .surface.pointwise import Method, Surface
+from .surface.pointwise import Method, Near, Surface
 
 Given = Any  # a number, a list or an array
 POINT_NUMBERS = 2**22  # held at once, which bounds the memory
@@ -27,10 +27,21 @@ NEAR_CHUNK = 64  # points; each is hundreds of network calls, so a launch is wel
 FEW_POINTS, FEW_NEAR = 4096, 256  # for fewer, compiling takes longer than computing
 
 
-def _use_for(points: int, near_date: bool) -> Use:
+def _use_for(points: int, near_date: Near) -> Use:
     if near_date:
         return Use.ONCE if points < FEW_NEAR else Use.HEAVILY
     return Use.OFTEN if points < FEW_POINTS else Use.HEAVILY
+
+
+def padded_size(points: int) -> int:
+    """Of few kinds, since each size is compiled anew."""
+    return max(NEAR_CHUNK, 1 << (points - 1).bit_length())
+
+
+def in_pieces(method: Callable[..., Any], size: int, t: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """[points, columns], from calls on exactly that many points."""
+    pieces = np.minimum(np.arange(len(t) + -len(t) % size), len(t) - 1).reshape(-1, size)
+    return np.concatenate([np.reshape(method(t[rows], x[rows]), (size, -1)) for rows in pieces])[: len(t)]
 
 
 class Solution:
@@ -42,7 +53,7 @@ class Solution:
 
     def __init__(self, surface: Surface, metrics: dict[str, Any], recipe: Recipe | None = None) -> None:
         self._surface, self._equation = surface, surface.equation
-        self._compiled: dict[tuple[str, bool, Use | None], Callable[..., Array]] = {}
+        self._compiled: dict[tuple[str, Near, Use | None], Callable[..., Array]] = {}
         self.metrics, self._recipe = metrics, recipe
 
     @property
@@ -111,7 +122,8 @@ class Solution:
         anywhere, shape = self._anywhere, np.broadcast_shapes(t.shape, x.shape[:-1])
         t, x = np.broadcast_to(t, shape).ravel(), np.broadcast_to(x, (*shape, x.shape[-1])).reshape(-1, x.shape[-1])
         with outside_any_trace(), jax.enable_x64(self.metrics["dtype"] == "float64"):
-            bounds = jnp.asarray(anywhere.bounds(self.value, self.gradient, t, x).reshape(*shape, 1 + x.shape[-1]))
+            printed = partial(in_pieces, partial(with_gradient, self), padded_size(len(t)))
+            bounds = jnp.asarray(anywhere.bounds(printed, t, x).reshape(*shape, 1 + x.shape[-1]))
             return {"value": bounds[..., 0], "gradient": bounds[..., 1:]}
 
     @cached_property
@@ -120,7 +132,7 @@ class Solution:
             raise InputError("this run is from an earlier version, which stored too little for a bound. Run it again.")
         return Anywhere(self._surface, self._recipe, self.metrics["dtype"])
 
-    def _on_all(self, method: Method, nodes: int, near_date: bool, points: int | None) -> Callable[..., Array]:
+    def _on_all(self, method: Method, nodes: int, near_date: Near, points: int | None) -> Callable[..., Array]:
         """For that many points, or for traced ones."""
         numbers = nodes * self._surface.numbers_per_point(near_date)
         at_once = 2 ** int(np.log2(max(1, POINT_NUMBERS // numbers)))
@@ -162,7 +174,9 @@ class Solution:
     def _batched(self, method: Method, t: Any, x: Any, nodes: int = 1) -> Array:
         t, x, traced = self._checked(t, x)
         points = math.prod(np.broadcast_shapes(t.shape, x.shape[:-1]))
-        near_date = method != pointwise.covers and (traced[0] or bool(self._surface.near_date(t).any()))
+        near_date: Near = False
+        if method != pointwise.covers:
+            near_date = None if traced[0] else bool(self._surface.near_date(t).any())
         # Under a caller's transformation, the caller's precision holds.
         with ExitStack() as stack:
             stack.enter_context(jax.default_matmul_precision("highest"))
@@ -172,3 +186,8 @@ class Solution:
             if near_date and t.ndim and not any(traced):
                 return self._in_two_parts(method, nodes, t, x)
             return self._on_all(method, nodes, near_date, None if any(traced) else points)(t, x)
+
+
+def with_gradient(solution: Solution, t: Given, x: Given) -> Array:
+    """u and then ∇u, with shape [..., 1 + d], for what the gradient alone takes to compile."""
+    return solution._batched(pointwise.with_gradient, t, x)

@@ -21,13 +21,15 @@ from ..surface.network_surface import NetworkSurface
 from .correction import Correction, Route, Start, draws_for, error_along_paths, together
 from .limit import NORMAL_95, Limit, limit_of
 
-OFFSET = 0.15  # deviations until the next date. Less would hardly see a jump in u, and more would blur its kinks
+OFFSET = 0.05  # deviations until the next date. Less would hardly see a jump in u, and more would blur its kinks
 # Of the offset, by a wall or at the edge of where the functions are defined. On the wall itself only u gets a bound.
 SHARES = np.append(0.5 ** np.arange(9), 0)
 ROUNDINGS = 8  # in a printed number
 ONE_SIDED_95 = 1.645
+MARGIN = 1.2  # the error is measured beside the point, and that of sharp units changes fast
 POINTS = 20  # share the solve's own work
 MOST_CHUNKS = 8  # on one grid
+Printed = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from times and states to rows of u and ∇u
 
 
 class Recipe(NamedTuple):
@@ -125,7 +127,7 @@ class Anywhere:
             for j, size in enumerate(sizes)
         ]
 
-    def _at(self, value: Callable[..., Any], t: float, x: HostPoint) -> np.ndarray:
+    def _at(self, surface: Printed, t: float, x: HostPoint) -> np.ndarray:
         recipe, equation, rows = self._recipe, self._model.equation, self._batch.width
         if self._step_at(t) == self._grid.steps:
             return np.zeros(1 + len(x))
@@ -139,7 +141,8 @@ class Anywhere:
         labels = tuple(np.frombuffer(np.append(t, x).tobytes(), np.uint32).tolist())  # a point's own random numbers
         for share in SHARES:
             twins = x + np.stack([signs, -signs]) * offsets * share
-            printed, samples = np.asarray(value(t, twins), float), []
+            distinct, places = np.unique(twins.reshape(-1, len(x)), axis=0, return_inverse=True)
+            printed, samples = surface(np.full(len(distinct), t), distinct)[places, 0].reshape(2, -1).astype(float), []
             for k, grid in enumerate(grids):
                 if sample := self._samples(self._route(grid), twins, printed, signs, (*labels, k), chunks):
                     samples.append(sample)
@@ -156,7 +159,7 @@ class Anywhere:
         sizes = np.append(np.abs(printed).mean() + self._model.scale, np.abs(changes) + OFFSET * self._model.scale)
         measured = np.array(
             [
-                max(limit.bound, abs(limit.value) + ONE_SIDED_95 / NORMAL_95 * limit.bound)
+                max(limit.bound, MARGIN * abs(limit.value) + ONE_SIDED_95 / NORMAL_95 * limit.bound)
                 for limit in self._limits(grids, samples, sizes)
             ]
         )
@@ -164,13 +167,11 @@ class Anywhere:
         unseen = (samples[0].second_order + self._recipe.unseen) * np.append(1, np.full(len(changes), OFFSET))
         return measured + unseen
 
-    def bounds(
-        self, value: Callable[..., Any], gradient: Callable[..., Any], t: np.ndarray, x: np.ndarray
-    ) -> np.ndarray:
-        """[points, 1 + d]: on u and on ∇u, as these functions give them. In a discrete coordinate ∇u counts as 0."""
+    def bounds(self, surface: Printed, t: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """[points, 1 + d]: on u and on ∇u, as `surface` gives them. In a discrete coordinate ∇u counts as 0."""
         if not len(t):
             return np.zeros((0, 1 + x.shape[1]))
-        found = np.array(self._batch.each(lambda _, t, x: self._at(value, float(t), x), t, x))
-        sizes = np.abs(np.column_stack([value(t, x), gradient(t, x)]))
+        found = np.array(self._batch.each(lambda _, t, x: self._at(surface, float(t), x), t, x))
+        sizes = np.abs(surface(t, x))
         found = np.where(np.append(True, self._smooth), found, sizes)
         return np.nan_to_num(found + ROUNDINGS * np.finfo(self._settings.dtype).eps * sizes, nan=np.inf, posinf=np.inf)

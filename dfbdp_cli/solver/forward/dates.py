@@ -28,7 +28,7 @@ def event_anchors(equation: Equation) -> Anchors:
     ]
 
 
-def moments(equation: Equation, times: np.ndarray) -> EventTime:
+def stacked_events(equation: Equation, times: np.ndarray) -> EventTime:
     """With a row for each time of a grid. A date is due at the time nearest to it."""
     if not equation.events:
         return EventTime(times)
@@ -45,7 +45,7 @@ def _nearest(table: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def event_times(equation: Equation, times: np.ndarray) -> list[EventTime]:
-    rows = moments(equation, times)
+    rows = stacked_events(equation, times)
     return [jax.tree.map(lambda column, i=i: column[i], rows)._replace(t=t) for i, t in enumerate(times.tolist())]
 
 

@@ -119,14 +119,14 @@ def _require_intensities(equation: Equation, t: float, x: np.ndarray, found: np.
 
 def trial_paths(simulation: Simulation, grid: Grid) -> Trial:
     equation, paths, steps = simulation.stepper.equation, simulation.batch.paths, grid.steps
-    rng, moments = np.random.default_rng(0), event_times(equation, grid.times)
+    rng, events = np.random.default_rng(0), event_times(equation, grid.times)
     x = starts = simulation.batch.split(equation.x0 + equation.spread * rng.uniform(-1, 1, (paths, equation.d)))
     visit = np.sort(np.where(np.arange(SAMPLE) % 2, steps, rng.integers(0, steps, SAMPLE)))
     owner = rng.permutation(max(paths, SAMPLE))[:SAMPLE] % paths
     sample = np.empty((SAMPLE, equation.d))
     intensities = compiled(each_row(partial(_intensities, equation), (None, 0)))
     for step in range(steps):
-        before, (t, h) = np.concatenate(x := _landed(simulation, moments[step], x)), grid.span(step)
+        before, (t, h) = np.concatenate(x := _landed(simulation, events[step], x)), grid.span(step)
         sample[visit == step] = before[owner[visit == step]]
         if equation.sources.vary:
             _require_intensities(equation, t + h / 2, before, np.asarray(intensities(t + h / 2, before)))
@@ -134,6 +134,6 @@ def trial_paths(simulation: Simulation, grid: Grid) -> Trial:
         after = np.concatenate(x)
         if (path := _first_broken(simulation, np.where((after == before).all(axis=1)[:, None], 1, after))) is not None:
             raise _blame(simulation, t + h / 2, before[path])
-    ends = np.concatenate(_landed(simulation, moments[-1], x))
+    ends = np.concatenate(_landed(simulation, events[-1], x))
     sample[visit == steps] = ends[owner[visit == steps]]
     return Trial(grid.times[visit], sample, ends)

@@ -18,9 +18,10 @@ from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
 from ..approximation.model import TrustRegion
 from ..control.policy import feedback_for
-from ..forward.dates import EventTime, landing, moments
+from ..forward.dates import EventTime, landing, only_if, stacked_events
 from ..grid import Anchor, Grid
 from ..step.values import Values
+from .pointwise import Near
 from .short_step import NODES, ShortStep
 from .table import Table, at_grid_time
 
@@ -51,14 +52,15 @@ class NetworkSurface:
     def __init__(self, values: Values, table: Table) -> None:
         self.values, self.table, self.equation, self.times = values, table, values.model.equation, table.times
         grid, self._tolerance = Grid(table.times, table.kinds), SAME_TIME * self.equation.horizon
-        self._moments, self._stencils = moments(self.equation, self.times), _stencils(grid)
+        self._events, self._stencils = stacked_events(self.equation, self.times), _stencils(grid)
         self._next_date = np.append(self.times[grid.next_dates], 2 * self.equation.horizon)
         self._before_date = np.append(table.kinds[1:] == Anchor.DATE, False)
         self._short_step = ShortStep(values.model.stepper, grid.longest_step)
 
-    def numbers_per_point(self, near_date: bool) -> int:
+    def numbers_per_point(self, near_date: Near) -> int:
         networks = self.table.picks.shape[1] * (self.equation.d + self.values.model.network.parameters)
-        return STENCIL * networks + near_date * 2 * NODES * (self.equation.d + self.values.model.network.outputs)
+        short_steps = 0 if near_date is False else 2 * NODES * (self.equation.d + self.values.model.network.outputs)
+        return STENCIL * networks + short_steps
 
     def near_date(self, t: np.ndarray) -> np.ndarray:
         i = np.searchsorted(self.times, t + self._tolerance / 2, side="right") - 1
@@ -72,19 +74,19 @@ class NetworkSurface:
         on_grid = offset <= self._tolerance
         return i, on_grid, jnp.where(on_grid, t - offset, t)
 
-    def _moment(self, i: Array, t: Scalar, on_grid: Array | bool) -> EventTime:
-        if self._moments.due is None:
+    def _event_time(self, i: Array, t: Scalar, on_grid: Array | bool) -> EventTime:
+        if self._events.due is None:
             return EventTime(t)
-        return EventTime(t, jnp.asarray(self._moments.due)[i] & on_grid, in_precision(self._moments.dates)[i])
+        return EventTime(t, jnp.asarray(self._events.due)[i] & on_grid, in_precision(self._events.dates)[i])
 
-    def _going_on(self, i: Array, on_grid: Array, t: Scalar, x: Point, held: bool, near_date: bool) -> Scalar:
+    def _going_on(self, i: Array, on_grid: Array, t: Scalar, x: Point, held: bool, near_date: Near) -> Scalar:
         table = jax.tree.map(_on_device, self.table)
         date, nodes = in_precision(self._next_date)[i], jnp.asarray(self._stencils)[i]
 
         def at(node: Array, x: Point) -> Scalar:
             return at_grid_time(self.values, table, node, x, held)
 
-        def interpolated() -> Scalar:
+        def interpolated(t: Scalar, x: Point) -> Scalar:
             used = nodes >= 0
             places = jnp.where(used, nodes, i)
             roots, root = jnp.sqrt(date - table.times[places]), jnp.sqrt(date - t)
@@ -94,14 +96,14 @@ class NetworkSurface:
             here = jnp.sum(jnp.where(used & (places == i), found, 0))
             return here + weights @ (found - here)
 
-        def stepped() -> Scalar:
+        def stepped(t: Scalar, x: Point) -> Scalar:
             def arriving(x: Point) -> Scalar:
-                when = self._moment(i + 1, date, True)
+                when = self._event_time(i + 1, date, True)
                 there = landing(self.equation, when, x)
                 return self.values.constraint(when, x, at_grid_time(self.values, table, i + 1, there))
 
             fixed = jax.lax.stop_gradient(x)
-            slope = self.gradient(partial(at, i), fixed)
+            slope = self.values.model.gradient(partial(at, i), fixed)
             feedback = feedback_for(
                 self.equation, partial(at, i), table.times[i], fixed, self.trust_region(table.times[i])
             )
@@ -114,17 +116,22 @@ class NetworkSurface:
             driver *= not self.values.model.stepper.runs_driver
             return short + lengths[0] * driver + left**FADING * (at(i, x) - whole - lengths[1] * driver)
 
-        if not near_date:
-            return interpolated()
-        return jax.lax.cond(jnp.asarray(self._before_date)[i] & ~on_grid, stepped, interpolated)
+        if near_date is False:
+            return interpolated(t, x)
+        is_near = jnp.asarray(self._before_date)[i] & ~on_grid
+        if near_date is None:
+            return jax.lax.cond(is_near, stepped, interpolated, t, x)
+        # Half of the time to trace. Rounding may still put a time on the other side.
+        near, far = ((only_if(side, t), only_if(side, x)) for side in (is_near, ~is_near))
+        return jnp.where(is_near, stepped(*near), interpolated(*far))
 
-    def value(self, t: Scalar, x: Point, near_date: bool) -> Scalar:
+    def value(self, t: Scalar, x: Point, near_date: Near) -> Scalar:
         i, on_grid, t = self._locate(t)
-        when = self._moment(i, t, on_grid)
+        when = self._event_time(i, t, on_grid)
         going_on = self._going_on(i, on_grid, t, landing(self.equation, when, x), True, near_date)
         return self.values.constraint(when, x, going_on)
 
-    def continuation(self, t: Scalar, x: Point, near_date: bool) -> Scalar:
+    def continuation(self, t: Scalar, x: Point, near_date: Near) -> Scalar:
         i, on_grid, t = self._locate(t)
         return self.values.constraint.bounded(t, x, self._going_on(i, on_grid, t, x, False, near_date))
 
@@ -132,12 +139,13 @@ class NetworkSurface:
         step = jnp.minimum(self._locate(t)[0], len(self.times) - 2)
         return None if self.table.trust_regions is None else TrustRegion(*in_precision(self.table.trust_regions)[step])
 
-    def gradient(self, function: Callable[[Array], Array], x: Point) -> Point:
-        return self.values.model.gradient(function, x)
+    def value_and_gradient(self, function: Callable[[Array], Array], x: Point) -> tuple[Scalar, Point]:
+        return self.values.model.value_and_gradient(function, x)
 
     def covers(self, t: Scalar, x: Point) -> Array:
         i, on_grid, t = self._locate(t)
-        there, step = landing(self.equation, self._moment(i, t, on_grid), x), jnp.minimum(i, len(self.table.low) - 1)
+        there = landing(self.equation, self._event_time(i, t, on_grid), x)
+        step = jnp.minimum(i, len(self.table.low) - 1)
         low, high = in_precision(self.table.low)[step], in_precision(self.table.high)[step]
         tuning = in_precision(self.table.networks.tuning)[jnp.asarray(self.table.picks)[step, 0]]
         point = jnp.concatenate([there, self.values.model.features(tuning, in_precision(self.times)[step], there)])

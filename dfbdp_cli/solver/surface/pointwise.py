@@ -15,6 +15,7 @@ from ..approximation.model import TrustRegion
 from ..control.policy import feedback_for
 
 DIRECTIONS_AT_ONCE = 32  # of a Hessian, which bounds the memory
+Near = bool | None  # whether the times lie just before a date; None if they are traced
 
 
 @runtime_checkable
@@ -27,20 +28,20 @@ class Surface(Protocol):
     def near_date(self, t: np.ndarray) -> np.ndarray:
         """The times at which u is dear to compute. Code for other times alone is quicker to compile and to run."""
 
-    def numbers_per_point(self, near_date: bool) -> int: ...
+    def numbers_per_point(self, near_date: Near) -> int: ...
 
-    def gradient(self, function: Callable[[Array], Array], x: Array) -> Array: ...
+    def value_and_gradient(self, function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]: ...
 
-    def value(self, t: Array, x: Array, near_date: bool) -> Array: ...
+    def value(self, t: Array, x: Array, near_date: Near) -> Array: ...
 
-    def continuation(self, t: Array, x: Array, near_date: bool) -> Array: ...
+    def continuation(self, t: Array, x: Array, near_date: Near) -> Array: ...
 
     def trust_region(self, t: Array) -> TrustRegion | None: ...
 
     def covers(self, t: Array, x: Array) -> Array: ...
 
 
-Method = Callable[[Surface, Array, Array, bool], Array]
+Method = Callable[[Surface, Array, Array, Near], Array]
 
 
 def _in_range(surface: Surface, t: Array) -> Array:
@@ -48,19 +49,24 @@ def _in_range(surface: Surface, t: Array) -> Array:
     return jnp.where((t >= 0) & (t <= surface.equation.horizon * (1 + SAME_TIME)), 1, jnp.nan)
 
 
-def value(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+def value(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     return surface.value(t, x, near_date) * _in_range(surface, t)
 
 
-def continuation(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+def continuation(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     return surface.continuation(t, x, near_date) * _in_range(surface, t)
 
 
-def gradient(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
-    return surface.gradient(lambda x: surface.value(t, x, near_date), x) * _in_range(surface, t)
+def with_gradient(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
+    """u, and then ∇u."""
+    return jnp.append(*surface.value_and_gradient(lambda x: surface.value(t, x, near_date), x)) * _in_range(surface, t)
 
 
-def _by_rows(surface: Surface, t: Array, x: Array, near_date: bool, pick: Callable[[Array, Array], Array]) -> Array:
+def gradient(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
+    return with_gradient(surface, t, x, near_date)[1:]
+
+
+def _by_rows(surface: Surface, t: Array, x: Array, near_date: Near, pick: Callable[[Array, Array], Array]) -> Array:
     def row(j: Array) -> Array:
         axis = jax.nn.one_hot(j, len(x))
         curvature = jax.jvp(lambda x: gradient(surface, t, x, near_date), (x,), (axis,))[1]
@@ -72,15 +78,15 @@ def _by_rows(surface: Surface, t: Array, x: Array, near_date: bool, pick: Callab
     )
 
 
-def hessian(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+def hessian(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     return _by_rows(surface, t, x, near_date, lambda row, axis: row)
 
 
-def hessian_diagonal(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+def hessian_diagonal(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     return _by_rows(surface, t, x, near_date, jnp.dot)
 
 
-def feedback(surface: Surface, t: Array, x: Array, near_date: bool) -> Feedback:
+def feedback(surface: Surface, t: Array, x: Array, near_date: Near) -> Feedback:
     """The best controls, y and z, with no derivative. They are those of the time just after t."""
     later, x = jax.lax.stop_gradient((surface.equation.after(t), x))
     return feedback_for(
@@ -88,28 +94,28 @@ def feedback(surface: Surface, t: Array, x: Array, near_date: bool) -> Feedback:
     )
 
 
-def controls(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+def controls(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     assert surface.equation.controls
     found = feedback(surface, t, x, near_date)
     return jnp.concatenate([found[name].ravel() for name in surface.equation.controls.shapes]) * _in_range(surface, t)
 
 
-def z(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+def z(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     return surface.equation.given(feedback(surface, t, x, near_date)).sigma.transposed(
         t, x, gradient(surface, t, x, near_date)
     )
 
 
-def nonlocal_term(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+def nonlocal_term(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     sources = surface.equation.given(feedback(surface, t, x, near_date)).sources
     return sources.nonlocal_term(lambda x: value(surface, t, x, near_date), t, x)
 
 
-def covers(surface: Surface, t: Array, x: Array, near_date: bool) -> Array:
+def covers(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     return surface.covers(t, x)
 
 
-def on_all(method: Method, surface: Surface, near_date: bool, at_once: int, t: Any, x: Any) -> Array:
+def on_all(method: Method, surface: Surface, near_date: Near, at_once: int, t: Any, x: Any) -> Array:
     d, shape = surface.equation.d, np.broadcast_shapes(t.shape, x.shape[:-1])
     points = jnp.broadcast_to(t, shape).ravel() if t.ndim else None, jnp.broadcast_to(x, (*shape, d)).reshape(-1, d)
 

@@ -26,7 +26,7 @@ class ShortStep:
         self.stepper, self._options = stepper, Options(True, stepper.most_jumps(longest))
 
     @cached_property
-    def _constraint(self) -> tuple[np.ndarray, np.ndarray]:
+    def _rule(self) -> tuple[np.ndarray, np.ndarray]:
         """Normal vectors and their weights. The first coordinate is exact, and the others are stratified."""
         d, rng = self.stepper.equation.d, np.random.default_rng(0)
         quantiles = np.vectorize(NormalDist().inv_cdf)((np.arange(NODES) + 0.5) / NODES)
@@ -48,7 +48,7 @@ class ShortStep:
             self.stepper.equation.given(feedback),
             jax.lax.stop_gradient(x),
         )
-        nodes, weights = map(in_precision, self._constraint)
+        nodes, weights = map(in_precision, self._rule)
         exposure = finite_or_zero(equation.sigma.transposed(jax.lax.stop_gradient(t), fixed, slope))
         speed = jnp.linalg.norm(exposure)
         direction = exposure / (speed + TINY)

@@ -32,15 +32,15 @@ def _snapshot(values: Values, table: Table, when: EventTime, x: Point) -> Snapsh
 
 class Snapshots:
     def __init__(self, values: Values, table: Table) -> None:
-        self.table, self.moments = table, event_times(values.model.equation, table.times)
+        self.table, self.events = table, event_times(values.model.equation, table.times)
         self._kernel = compiled(each_row(partial(_snapshot, values), (None, None, 0)), Use.ONCE)
 
     def before_events(self, i: int, x: np.ndarray) -> Snapshot:
         """At states that the events of time i have yet to move."""
-        return self._at(i, self.moments[i], x)
+        return self._at(i, self.events[i], x)
 
     def after_events(self, i: int, x: np.ndarray) -> np.ndarray:
-        when = self.moments[i]
+        when = self.events[i]
         return self._at(i, when if when.due is None else when._replace(due=np.zeros_like(when.due)), x).u
 
     def _at(self, i: int, when: EventTime, x: np.ndarray) -> Snapshot:
