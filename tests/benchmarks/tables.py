@@ -5,8 +5,10 @@ from collections import Counter
 
 from .judging import coverage, derived, gradient_estimate_holds
 from .parts import (
+    anywhere,
     box,
     catalogue,
+    contract_greeks,
     dimension,
     dynamics,
     greeks,
@@ -66,7 +68,7 @@ TRAPS = {
     "tiny_vol_put": "all that matters happens at once; y0 is 6e-4",
     "heston_feller": "a variance that reaches zero",
     "heston_long": "ten years far from Feller's condition",
-    "hjb_strong": "a driver that steers by many deviations",
+    "hjb_strong": "a driver that tilts the paths by many deviations",
 }
 QUANTLIB = {
     "bermudan_max_call": "QuantLib's Longstaff–Schwartz, order 2, 200,000 samples",
@@ -263,6 +265,32 @@ def sensitivities(sheet):
     )
 
 
+def contract_sensitivities(sheet):
+    rows, names = [], []
+    for problem in contract_greeks.KNOWN:
+        names += (own := contract_greeks.names_of(problem))
+        errors = [_worst_sensitivity(sheet, name, lambda key: key != "hessian") for name in own]
+        rows.append([f"`{problem}`", ", ".join(errors), ", ".join(sheet.figure(name, "seconds") for name in own)])
+    return (
+        f"{table(['File', 'The worst first derivative', 'Seconds'], rows)}\n\n"
+        f"The bounds cover {sheet.joint(names, _bounds_of_sensitivities)}."
+    )
+
+
+def any_point(sheet):
+    def text(records):
+        found, times = anywhere.pooled(records), [record["over_the_solve"] for record in records]
+        return (
+            f"they cover {1 - found['values_uncovered']:.1%} of the values and {1 - found['gradients_uncovered']:.1%} "
+            f"of the gradients' entries. The medians of bound / error are {plain(found['values_width'])} and "
+            f"{plain(found['gradients_width'])}. The command takes {plain(min(times))} to {plain(max(times))} times "
+            "as long as the solve"
+        )
+
+    where = f"{anywhere.POINTS} points along the paths of each of {len(anywhere.NAMES)} problems"
+    return f"The bounds of `eval --bound`, at {where}: {sheet.joint(anywhere.NAMES, text)}."
+
+
 def times(sheet):
     def of(work, text, *keys):
         return text.format(*(sheet.figure(work.name, key) for key in keys))
@@ -301,7 +329,7 @@ def other_schemes(sheet):
 
 
 BLOCKS = (headlines, machine, random, equations, many_dimensions, contracts, jumps, control, traps, sensitivities)
-BLOCKS += (strong_dynamics, times, other_tools, other_schemes)
+BLOCKS += (contract_sensitivities, any_point, strong_dynamics, times, other_tools, other_schemes)
 
 
 def filled(text, results):

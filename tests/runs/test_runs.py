@@ -137,8 +137,41 @@ def test_sensitivities_and_a_hessian_from_the_command_without_plots(dfbdp):
     assert float(re.search(r"∂y0/∂s = (\S+)", result.out)[1]) == pytest.approx(found["s"]["value"], abs=1e-4)
     assert not Path("run/plots").exists()
     Path("points.csv").write_text("t,x1\n0,0.5\n")
-    bend = table(dfbdp("eval", "run", "points.csv", "--hessian").out)["d2u_dx1"]
-    assert bend == pytest.approx(-damping * np.cos(0.5), rel=0.03)
+    curvature = table(dfbdp("eval", "run", "points.csv", "--hessian").out)["d2u_dx1"]
+    assert curvature == pytest.approx(-damping * np.cos(0.5), rel=0.03)
+
+
+def test_a_failed_sensitivity_leaves_y0_and_the_others(dfbdp):
+    Path("cliff.yaml").write_text(
+        "d: 1\nproblem: {horizon: 1, x0: 0.5, params: {fee: 1}, diffusion: 1, terminal: x,\n"
+        "  events: {now: {dates: 0, value: 'where(x * 0 + fee >= 1, y, 0)'}}}\n"
+    )
+    result = dfbdp("run", "cliff.yaml", "preset=smoke", "sensitivities=[x0,fee]", "plots=false", "hydra.run.dir=run")
+    metrics = metrics_of("run")
+    assert (result.code, metrics["status"], load("run").y0) == (1, "ok", pytest.approx(0.5, abs=0.01))
+    assert metrics["sensitivities"]["x0"]["value"] == pytest.approx([1], abs=0.02)
+    assert metrics["sensitivities"]["fee"]["value"] is None
+    assert "the sensitivity in fee failed" in result.err
+    assert "∂y0/∂x0" in result.out
+
+
+def test_bounds_at_points_hold_near_and_far_and_change_no_value(dfbdp):
+    dfbdp("run", *QUICK, "plots=false", "hydra.run.dir=run")
+    t, x = np.array([0, 0.3, 0.55, 0.7, 0.4, 0.1, 1]), np.array([1.5, 2, 0.7, 2.5, 9, -6, 1])
+    np.savetxt("points.csv", np.column_stack([t, x]), delimiter=",", header="t,x1", comments="")
+    plain, found = (table(dfbdp("eval", "run", "points.csv", *flags).out) for flags in ([], ["--bound"]))
+    for name, truth in (("u", np.exp(t - 1) * np.sin(x)), ("du_dx1", np.exp(t - 1) * np.cos(x))):
+        errors, bounds = np.abs(found[name] - truth), found[f"{name}_error_estimate"]
+        assert (found[name] == plain[name]).all()
+        assert (errors < 1.5 * bounds).all()
+        assert bounds[:4].max() < 0.05 < errors[4:6].max()
+    assert load("run").error_estimate(0.3, [[[2.0]]])["gradient"].shape == (1, 1, 1)
+
+
+def test_a_run_of_an_older_format_has_no_bound_at_points(dfbdp):
+    result = dfbdp("eval", STORED / "format_1", STORED / "format_1/expected.csv", "--bound")
+    assert (result.code, result.out) == (2, "")
+    assert "Run it again" in result.err
 
 
 def test_a_tampered_run_is_refused(dfbdp):

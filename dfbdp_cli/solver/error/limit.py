@@ -18,6 +18,7 @@ COVERAGE, NORMAL_95 = 0.95, 1.96
 # Standard errors. Residuals have heavier tails than a normal law, and sampling stops when they look light.
 SAMPLING_95 = 2.3
 ORDERS = (2, 1, 0.5)  # the lowest is that of watching a boundary on a grid
+UNSETTLED_REACH = 4  # times the differences seen: what an error of order ¼ would still have to go
 USUAL_STEP = 1 / 32  # of the horizon
 
 
@@ -139,11 +140,13 @@ def limit_of(
     apart, deviations = means - chances @ means, np.hypot(errors, doubts)
     covariance = np.tensordot(chances, covariances + apart[:, :, None] * apart[:, None], 1)
     bound = _half_width(chances, apart[:, 0], covariances[:, 0, 0])
+    if not (settled := _is_settled(changes, deviations)):
+        bound = max(bound, UNSETTLED_REACH * np.abs(np.diff(changes[:3])).sum())
     return Limit(
         float(values[0] + size * mixed @ changes),
         float(size * NORMAL_95 * np.linalg.norm(mixed * errors)),
         float(size * max(bound - NORMAL_95 * np.linalg.norm(mixed * deviations), 0)),
         max(ORDERS, key=lambda each: chances[orders == each].sum()),
-        _is_settled(changes, deviations),
+        settled,
         size**2 * covariance,
     )

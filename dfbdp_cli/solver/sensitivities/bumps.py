@@ -36,7 +36,7 @@ FIRST_CHUNKS = 2  # each has several independent groups
 # The widest difference is halved while a quarter of it gives a clearly other derivative: by this share of that, and
 # by this share of u's size over the width. It is widened while it moves the paths' values by less than the last.
 MOST_CURVED, NEGLIGIBLE, LEAST_EFFECT = 0.02, 1e-3, 0.03
-MOST_TRIES = 30
+MOST_HALVINGS, MOST_WIDENINGS = 12, 10  # a still narrower difference is lost in rounding, and looks straight
 ROUGHER = 10  # than a usual grid's error is that of the narrowest difference
 
 
@@ -156,13 +156,16 @@ class Bumps:
         self, stencil: Callable[[float], Stencil], width: float, may_widen: bool, labels: tuple[int, ...]
     ) -> float:
         """The search starts from a generous one."""
-        for tries in range(MOST_TRIES):
-            own = (*self._labels, *labels, tries)
+        halvings = widenings = 0
+        while halvings <= MOST_HALVINGS:
+            own = (*self._labels, *labels, halvings + widenings)
             is_large, is_small = self._journal.once(own, partial(self._trial, stencil, width, own), like=np.zeros(2))
-            may_widen &= not is_large and tries < MOST_TRIES // 3
-            if not (is_large or (is_small and may_widen)):
+            if is_large:
+                width, halvings = width / 2, halvings + 1
+            elif is_small and may_widen and not halvings and widenings < MOST_WIDENINGS:
+                width, widenings = 4 * width, widenings + 1
+            else:
                 return width
-            width *= 0.5 if is_large else 4
         raise SolveError(
             "differences of y0 do not settle as they narrow: it jumps at this value, or is not finite beside it"
         )

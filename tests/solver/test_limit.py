@@ -1,0 +1,56 @@
+"""The rule from the grids' values to a limit, and the rule for more work."""
+
+import numpy as np
+import pytest
+
+from dfbdp_cli.solver.error.budget import Offer, buy, worth_of
+from dfbdp_cli.solver.error.limit import limit_of
+
+STEPS = np.array([1 / 32, 1 / 16, 1 / 8])
+
+
+def limit(values, noise=1e-9, order=2, size=1.0):
+    return limit_of(STEPS.tolist(), np.asarray(values).tolist(), [noise] * 3, [0.0] * 3, order, size)
+
+
+@pytest.mark.parametrize(("planned", "true"), [(2, 2), (2, 1), (1, 1), (1, 0.5)])
+def test_the_order_is_found_and_its_error_removed(planned, true):
+    errors = 1e-3 * (32 * STEPS) ** true * (1 + 0.1 * STEPS)
+    found = limit(1 + errors, order=planned)
+    assert (found.order, found.settled) == (true, True)
+    assert abs(found.value - 1) < min(found.bound, 0.4 * errors[0])
+
+
+def test_the_bound_covers_noisy_values_without_being_wide():
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(300):
+        order, noise = rng.choice([1, 2]).item(), 10 ** rng.uniform(-5, -3)
+        errors = rng.normal() * 10 ** rng.uniform(-5, -2.5) * (32 * STEPS) ** order * (1 + 2 * rng.normal() * STEPS)
+        found = limit(1 + errors + noise * rng.normal(size=3), noise, order)
+        ratios.append(abs(found.value - 1) / found.bound)
+    assert np.mean(np.array(ratios) < 1) > 0.93
+    assert np.median(ratios) > 0.2
+
+
+def test_units_and_offsets_do_not_matter():
+    values = np.array([1.001, 1.004, 1.02])
+    plain, other = limit(values, 1e-4), limit(7 - 1e6 * values, 100.0, size=1e6)
+    assert (other.value, other.bound) == pytest.approx((7 - 1e6 * plain.value, 1e6 * plain.bound))
+
+
+def test_values_that_move_more_on_finer_grids_have_not_settled():
+    found = limit([1.03, 1.01, 1.0])
+    assert not found.settled
+    assert found.bound > 0.01
+
+
+@pytest.mark.parametrize(("roughness", "expected"), [(1, 100), (4, 400), (50, 1200)])
+def test_a_bound_at_k_times_its_goal_gets_k_times_the_work_up_to_the_budget(roughness, expected):
+    spent = [10.0]
+
+    def offers():
+        now, then = (roughness * (100 / work) ** 0.5 for work in (sum(spent), sum(spent) + 10))
+        yield Offer(worth_of(now - then, now, 1.0, 100.0), 10.0, lambda: spent.append(10.0))
+
+    buy(offers, 1200.0)
+    assert sum(spent) == pytest.approx(expected, abs=10)
