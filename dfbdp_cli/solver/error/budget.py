@@ -18,7 +18,7 @@ class Offer(NamedTuple):
     take: Callable[[], Any]
 
 
-def worth_of(fall: Falls, bound: Falls, goal: float, usual_work: float) -> Falls:
+def worth_of(fall: Falls, bound: Falls, goal: Falls, usual_work: float) -> Falls:
     """Of a fall of the bound, in work."""
     return usual_work * fall * (2 * bound - fall) / (goal**2 + 1e-300)
 

@@ -109,24 +109,28 @@ class _Estimate:
         blurred = np.abs(self._limits(name, BLURRED)[0]) if name == "hessian" else 0
         return np.stack([value, sampling, others + blurred])
 
-    def _goal(self, name: str, value: np.ndarray) -> float:
-        """For the norm of its bounds."""
-        scheme, equation = self._scheme, self._scheme.model.equation
-        deviation = np.linalg.norm(scheme.one_step.scale * np.where(scheme.model.stepper.logarithmic, equation.x0, 1))
-        units = {"x0": deviation, "hessian": deviation**2, "t": equation.horizon}
-        unit = self._request.size(name, 0) if name in self._request.params else units[name]
-        size = max(np.linalg.norm(value), LEAST_ELASTICITY * min(self._size, scheme.model.scale) / unit)
-        return float((HESSIAN_GOAL if name == "hessian" else GOAL) / scheme.batch.settings.train.effort**0.5 * size)
+    def _goals(self, name: str, value: np.ndarray) -> np.ndarray:
+        """For each entry: a share of their norm. A Hessian's is taken in deviations, as its units may differ widely."""
+        scheme, model = self._scheme, self._scheme.model
+        deviations = np.abs(scheme.one_step.scale * np.where(model.stepper.logarithmic, model.equation.x0, 1))
+        units: Any = model.equation.horizon
+        if name == "hessian":
+            units = np.outer(deviations, deviations).ravel()
+        elif name != "t":
+            units = np.linalg.norm(deviations) if name == "x0" else self._request.size(name, 0)
+        size = max(np.linalg.norm(value * units), LEAST_ELASTICITY * min(self._size, model.scale))
+        share = (HESSIAN_GOAL if name == "hessian" else GOAL) / scheme.batch.settings.train.effort**0.5
+        return np.broadcast_to(share * size / units, value.shape)
 
     def _offers(self) -> Iterator[Offer]:
         worths = {series: np.zeros(len(series.falls)) for series in self._series}
         for name, sources in self._sources.items():
             value, sampling, others = self.parts(name)
-            bounds, goal = sampling + others, self._goal(name, value)
+            bounds, goals = sampling + others, self._goals(name, value)
             for series in sources if np.isfinite(bounds).all() else ():
                 columns = [column for column, (own, _) in enumerate(series.estimator.entries) if own == name]
-                own_bounds = bounds[[series.estimator.entries[column][1] for column in columns]]
-                worth = worth_of(series.falls[:, columns], own_bounds, goal, _usual_work(self._scheme))
+                places = [series.estimator.entries[column][1] for column in columns]
+                worth = worth_of(series.falls[:, columns], bounds[places], goals[places], _usual_work(self._scheme))
                 worths[series] = np.maximum(worths[series], worth.sum(axis=1))
         for series, own in worths.items():
             yield from (Offer(worth, series.cost_of_growing(k), partial(series.grow, k)) for k, worth in enumerate(own))

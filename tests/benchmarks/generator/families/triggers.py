@@ -17,7 +17,9 @@ def draw(dice):
     factor = Factor(dice, dimensions=(1,), curved=0.2)
     factor.spot = "x[0]"
     stated, dates = dice.dates(factor.T, most=8)
-    name, params, stored, keys, value_at = dice.pick(fixing, running_maximum, knock_in)(factor, stated, dates)
+    name, params, stored, keys, value_at, *slope_in_stored = dice.pick(fixing, running_maximum, knock_in)(
+        factor, stated, dates
+    )
     file = _with_stored(factor.file(params, **keys), stored)
 
     def price():
@@ -26,7 +28,13 @@ def draw(dice):
     def slopes():
         step = 0.02 * factor.deviation * (params["level"] if factor.market else factor.unit)
         found = on_factor(factor, price)() | {"level": first(lambda level: value_at(level)[0], params["level"], step)}
-        return found | {key: tuple(np.pad(part, (0, 1)) for part in found[key]) for key in ("x0", "hessian")}
+        found |= {key: tuple(np.pad(part, (0, 1)) for part in found[key]) for key in ("x0", "hessian")}
+        for slope in slope_in_stored:
+            across = on_factor(factor, slope)()["x0"]
+            for k in (0, 1):  # the value, and its uncertainty
+                found["x0"][k][1] = slope()[k]
+                found["hessian"][k][[0, 1], [1, 0]] = across[k][0]
+        return found
 
     return Draw(factor.describe(f"{name}, {len(dates)} dates"), file, price, slopes)
 
@@ -82,18 +90,26 @@ def knock_in(factor, stated, dates):
         "call": {"dates": stated, "value": "where(x[0] >= high, 1.1 * par, y)"},
     }
 
-    def value_at(level):
-        def below_high(s):
-            return 1 - share_above(s, factor.coordinate(high))
+    def below_high(s):
+        return 1 - share_above(s, factor.coordinate(high))
 
-        def called(s, after):
-            return 1.1 * par + below_high(s) * (after - 1.1 * par)
-
+    def protection(level):
         def protected(s, after):
             return after * below_high(s) * share_above(s, factor.coordinate(level))
 
+        return factor.convolved(put.at, [(date, protected) for date in dates])
+
+    def value_at(level):
+        def called(s, after):
+            return 1.1 * par + below_high(s) * (after - 1.1 * par)
+
         exposed = factor.convolved(lambda s: par - put.at(s), [(date, called) for date in dates])
-        return tuple(np.add(exposed, factor.convolved(put.at, [(date, protected) for date in dates])))
+        return tuple(np.add(exposed, protection(level)))
+
+    def slope_in_flag():
+        value, uncertainty = protection(params["level"])
+        return -value, uncertainty
 
     params = put.params | {"level": factor.level(-1, -0.3), "high": high, "par": par}
-    return "note with a knock-in", params, 0, {"terminal": f"par - x[1] * {put.formula}", "events": events}, value_at
+    keys = {"terminal": f"par - x[1] * {put.formula}", "events": events}
+    return "note with a knock-in", params, 0, keys, value_at, slope_in_flag
