@@ -203,4 +203,7 @@ class Bumps:
             for _, setting in own:
                 self._start(setting, k)
         costs = [PATH_COST * len(stencils[0]) * self._batch.width * level.grid.steps for level in self._levels]
-        return Estimator([entry], list(self._steps), self._scheme.plan.order, ROUGHER, costs, FIRST_CHUNKS, sample)
+        model, order = self._scheme.model, self._scheme.plan.order
+        of_one = np.finfo(self._batch.settings.dtype).eps * (abs(model.offset) + model.scale)
+        rounding = float(of_one * sum(abs(weight) for weight, _ in stencils[0]))
+        return Estimator([entry], list(self._steps), order, ROUGHER, costs, FIRST_CHUNKS, sample, rounding)

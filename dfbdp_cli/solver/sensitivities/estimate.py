@@ -22,7 +22,7 @@ from .walk import BLURRED, Walker
 
 GOAL, HESSIAN_GOAL = 6e-3, 0.03  # of a bound, in norm
 LEAST_ELASTICITY = 0.3  # a derivative that happens to be near zero is no reason to work without end
-# Steps of a path, times d and a few for the network: about as long as a solve takes.
+# Steps of a path times d, the jumps that a step has room for and a few for the network: about a solve.
 WORK, NETWORK_WORK = 1e7, 4
 MOST_WORK = 12  # times that
 # A driver's curvature, or a wrong decision, errs at second order in y0 but at first order in its derivatives:
@@ -46,7 +46,8 @@ def _usual_work(scheme: Scheme) -> float:
     """In steps of a path."""
     equation = scheme.model.equation
     legs = count_legs(scheme.plan.splitting, bool(equation.sources))
-    return WORK * scheme.batch.settings.train.effort / (legs * (equation.d + NETWORK_WORK))
+    jumps = scheme.model.stepper.most_jumps(scheme.plan.grid.longest_step) if equation.sources else 0
+    return WORK * scheme.batch.settings.train.effort / (legs * (equation.d + jumps + NETWORK_WORK))
 
 
 def foreseen_work(scheme: Scheme) -> float:
@@ -93,12 +94,13 @@ class _Estimate:
                 self.failures[name] = str(error)
 
     def _limits(self, name: str, kept_as: str | None = None) -> np.ndarray:
-        """[3, entries]: the value, and its bounds for sampling and for the time step. NaN where it is not finite."""
+        """[3, entries]: the value, and its bounds for sampling and for the rest. NaN where it is not finite."""
         found = np.zeros((3, np.prod(self._request.shapes[name], dtype=int)))
         for series in self._sources[name]:
             for (own, index), limit in zip(series.estimator.entries, series.limits, strict=True):
                 if own == (kept_as or name):
                     found[:, index] = (limit.value, limit.sampling, limit.time_step) if limit else np.nan
+                    found[2, index] += series.estimator.rounding
         return found
 
     def parts(self, name: str) -> np.ndarray:

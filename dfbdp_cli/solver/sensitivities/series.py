@@ -24,6 +24,7 @@ class Estimator(NamedTuple):
     costs: list[float]  # of a chunk on each grid, in steps of a path
     first_chunks: int  # that give a standard error
     sample: Callable[[int, tuple[int, ...]], np.ndarray]  # from a grid and labels to independent rows of all entries
+    rounding: float = 0.0  # absolute, where differences magnify it
 
 
 class Series:
