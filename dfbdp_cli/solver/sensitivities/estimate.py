@@ -8,9 +8,11 @@ import numpy as np
 
 from ...equation.errors import SolveError
 from ..error.budget import Offer, buy, worth_of
+from ..error.direct import Direct
 from ..error.hierarchy import LEAST_Y0, Hierarchy
 from ..error.repeat import Repeat
 from ..forward.substeps import count_legs
+from ..grid import Grid
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..training.backward import Level
@@ -31,8 +33,10 @@ FIRST_ORDER_SHARE = 0.3
 ROUNDING = 1e-4  # from float32, and from differencing the numbers inside the equation
 
 
-def _levels(hierarchy: Hierarchy) -> list[Level]:
+def _levels(hierarchy: Hierarchy, is_direct: bool) -> list[Level]:
     main = hierarchy.main.level
+    if is_direct:
+        return [main.on(Grid(main.grid.times[[0, -1]], main.grid.kinds[[0, -1]]))]
     if hierarchy.exact:
         return [main.thinned().thinned()]
     return (
@@ -62,7 +66,7 @@ class _Estimate:
     def __init__(self, scheme: Scheme, request: Request, repeat: Repeat, journal: Journal) -> None:
         self._scheme, self._request, self._repeat, self._journal = scheme, request, repeat, journal
         self._size = max(abs(repeat.y0), LEAST_Y0 * scheme.model.scale)
-        self._levels, self._labels = _levels(repeat.hierarchy), repeat.hierarchy.new_labels()
+        self._labels = repeat.hierarchy.new_labels()
         self._sources: dict[str, list[Series]] = {}
         self.failures: dict[str, str] = {}
         if not needs_differences(scheme.model.equation):
@@ -75,14 +79,19 @@ class _Estimate:
         return Series(estimator, self._scheme.batch, self._journal, (*self._labels, number))
 
     def _along_paths(self) -> None:
-        shifts = [check.estimate.shift for check in self._repeat.hierarchy.checks]
-        series = self._new_series(Walker(self._scheme, self._request, self._levels, shifts).estimator(), 0)
+        hierarchy = self._repeat.hierarchy
+        shifts = [check.estimate.shift for check in hierarchy.checks]
+        # A Hessian needs a u without kinks.
+        is_direct = isinstance(hierarchy.main, Direct) and "hessian" not in self._request.names
+        walker = Walker(self._scheme, self._request, _levels(hierarchy, is_direct), shifts, is_direct)
+        series = self._new_series(walker.estimator(), 0)
         broken = {name for (name, _), limit in zip(series.estimator.entries, series.limits, strict=True) if not limit}
         self._sources = {name: [series] for name in self._request.names if name not in broken}
 
     def _by_differences(self, names: list[str]) -> None:
         scheme, size = self._scheme, min(self._size, self._scheme.model.scale)
-        bumps = Bumps(scheme, self._request, self._levels, size, self._journal, self._repeat.hierarchy.new_labels())
+        hierarchy = self._repeat.hierarchy
+        bumps = Bumps(scheme, self._request, _levels(hierarchy, False), size, self._journal, hierarchy.new_labels())
         for name in names:
             try:
                 self._sources[name] = [

@@ -69,7 +69,14 @@ class Visit(NamedTuple):
     onward: Paths
 
 
-class _Undelayed(Features):
+class Blank(Features):
+    """They make each network a constant, which costs nothing to differentiate."""
+
+    def __call__(self, tuning: Vector, t: Scalar, x: Array) -> Array:
+        return jnp.zeros((self.size, *x.shape[:-1]))
+
+
+class Undelayed(Features):
     """A network is fitted at one time, so what its features make of another is only noise."""
 
     def __call__(self, tuning: Vector, t: Scalar, x: Array) -> Array:
@@ -123,7 +130,7 @@ class DerivableStep:
     def _values(self, numbers: Numbers) -> Values:
         static_part, is_array = self._world.value
         stepper, constraint = static_part.build(numbers.unpacked(is_array))
-        features = _Undelayed(*self._model.features._replace(stepper=stepper))
+        features = self._model.features._replace(stepper=stepper)
         return Values(replace(self._model, features=features), constraint)
 
     def _delayed(self, values: Values, stage: Stage, delay: Scalar) -> Stage:
@@ -201,6 +208,8 @@ class DerivableStep:
         carried = paths.weights * finite_or_zero(slope) * (1 + stage.explicit * here.f_y)
         carried /= pivot(stage.interval.implicit, here.f_y)
         here = here._replace(order=jnp.where(carried == 0, jnp.inf, here.order))  # ended paths would break up the order
+        if isinstance(self._model.features, Blank):  # its one step ends on the horizon
+            return Visit(values, stage, x, here, value, carried, jax.lax.stop_gradient(paths))
         moved = advance_adjoint(values, noise.fold(stage.key, ADVANCE), layer, t, h, x, here, self._most_jumps)
         onward = Paths(moved.states, carried * moved.weights)
         if values.constraint.acts:

@@ -1,5 +1,6 @@
 """One chunk of paths, forwards and then backwards: an independent estimate of every derivative that is wanted."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,9 +16,10 @@ from ..schemes.base import Scheme
 from ..training.backward import Level
 from .request import Request, flat
 from .series import Estimator
-from .step import DerivableStep, Paths, Stage, Varied
+from .step import Blank, DerivableStep, Paths, Stage, Undelayed, Varied
 
 SAMPLES = 4  # most of the noise is then from where the paths go, so further paths serve better than further samples
+DIRECT_SAMPLES = 16  # without networks, they then cost about as much
 # In deviations of the first step: the distance for a difference of gradients, and the blur in directions that do
 # not diffuse.
 DIFFERENCE, BLUR = 0.05, 0.7
@@ -34,17 +36,20 @@ def _slopes(values: np.ndarray, causes: np.ndarray) -> np.ndarray:
 
 
 class Walker:
-    def __init__(self, scheme: Scheme, request: Request, levels: list[Level], shifts: list[float]) -> None:
-        """`shifts` correct each level's continuation at the start."""
+    def __init__(
+        self, scheme: Scheme, request: Request, levels: list[Level], shifts: list[float], is_direct: bool
+    ) -> None:
+        """`shifts` correct each level's continuation at the start. A direct step to the horizon needs no network."""
         self._scheme, self._request, self._batch, self._scale = scheme, request, scheme.batch, scheme.one_step.scale
         static_part, numbers = take_apart(request.world)
         world = Fixed(
             (static_part, tuple(np.ndim(n) > 0 for n in numbers)), static_part.text if static_part.portable else None
         )
         most_jumps = request.world.stepper.most_jumps(levels[-1].grid.longest_step)
-        step = DerivableStep(
-            scheme.model, world, SAMPLES, scheme.plan.marks, most_jumps, scheme.plan.exact_rate is not None
-        )
+        self._is_direct = is_direct
+        kind, samples = (Blank, DIRECT_SAMPLES) if is_direct else (Undelayed, SAMPLES)
+        model = replace(scheme.model, features=kind(*scheme.model.features))
+        step = DerivableStep(model, world, samples, scheme.plan.marks, most_jumps, scheme.plan.exact_rate is not None)
         self._forward = self._batch.compile(step.forward)
         self._backward = self._batch.compile(step.backward, None, Use.HEAVILY)
         varied = Varied(Numbers.packed(numbers), np.zeros((), self._batch.settings.dtype))
@@ -77,7 +82,8 @@ class Walker:
     def _rehearse(self, stage: Stage) -> None:
         stage, start = stage._replace(key=key_for()), self._paths(self._x0, 1.0)
         self._first(stage, start, self._nothing, 1.0)
-        self._forward(self._decided(stage, start), self._varied, start)
+        if not self._is_direct:
+            self._forward(self._decided(stage, start), self._varied, start)
 
     def _decided(self, stage: Stage, paths: Paths) -> Stage:
         one_step = self._scheme.one_step
@@ -89,6 +95,8 @@ class Walker:
 
     def _after_first(self, stages: list[Stage], start: Paths) -> tuple[Paths, Varied, Any]:
         """The derivatives of all terms but the first step's, and that step's diffusive moves."""
+        if self._is_direct:
+            return self._nothing, self._zero, None
         paths, moves = self._forward(self._decided(stages[0], start), self._varied, start)
         visited = []
         for stage in stages[1:]:

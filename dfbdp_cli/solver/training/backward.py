@@ -47,7 +47,10 @@ class Level:
 
     def thinned(self) -> "Level":
         """The same networks on the next coarser grid."""
-        grid = self.grid.coarsened()
+        return self.on(self.grid.coarsened())
+
+    def on(self, grid: Grid) -> "Level":
+        """For a grid of some of its times."""
         kept = grid.places_in(self.grid)
         records = [self.records[i - 1] for i in kept[1:]]  # of the steps that end where the new ones do
         return Level(grid, [self.layers[i] for i in kept], records, self.lengths[kept])
