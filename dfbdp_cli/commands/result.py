@@ -37,7 +37,9 @@ def sensitivity_lines(name: str, value: Any, bound: Any) -> list[str]:
     if name == "hessian":
         entries = [(f"[{j}, {j}]", row[j], bounds[j]) for j, (_, row, bounds) in enumerate(entries)]
     lines = [f"{label}{index} = {_with_bound(*pair)}" for index, *pair in entries[:MOST_SHOWN]]
-    return lines + [f"{label}: the other entries are in metrics.json"] * (len(entries) > MOST_SHOWN)
+    if len(entries) > MOST_SHOWN:
+        lines.append(f"{label}: the other entries are in metrics.json")
+    return lines
 
 
 def show(metrics: Mapping[str, Any], folder: Path) -> None:

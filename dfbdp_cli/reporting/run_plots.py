@@ -144,6 +144,6 @@ def prepare() -> None:
 
 
 def draw(name: str, data: dict[str, Any]) -> dict[str, bytes]:
-    optional = [_exercise] * bool(data["exercise"]) + [_policy] * bool(data["slices"][0]["policy"])
+    optional = [plot for plot, own in ((_exercise, data["exercise"]), (_policy, data["slices"][0]["policy"])) if own]
     plots = _paths, _solution, _losses, *optional
     return {f"{plot.__name__.lstrip('_')}.png": _png(plot(name, data)) for plot in plots}

@@ -142,7 +142,7 @@ class Solver:
                     raise SolveError(str(error)) from None
                 failures.append(error)
             else:
-                return replace(result, notes=[FALLBACK] * fallback)
+                return replace(result, notes=[FALLBACK] if fallback else [])
         raise SolveError(f"{failures[0]} A safer plan broke down too.")
 
 

@@ -1,4 +1,4 @@
-"""The axes along which a nonlinear drift bends, if it does so along each alone. u then gets a profile on each."""
+"""The axes along which a drift is nonlinear, if it is so along each alone. u then gets a profile on each."""
 
 from functools import partial
 

@@ -67,7 +67,8 @@ def place_knots(curves: Curves, anchors: Anchors) -> tuple[list[float], float]:
     hidden: dict[Cell, np.ndarray] = dict(_judged(curves, *pair) for pair in zip(ends, ends[1:], strict=False))
     cells, knots = sorted(hidden), set[float]()
     while cells[0].priority < -1 and len(knots) < MOST_KNOTS:
-        del hidden[cell := heapq.heappop(cells)]
+        cell = heapq.heappop(cells)
+        del hidden[cell]
         knots |= {cell.start, cell.split, cell.end}
         for pair in ((cell.start, cell.split), (cell.split, cell.end)):
             part, hidden[part] = _judged(curves, *pair)

@@ -108,7 +108,7 @@ def _kernel(z: Array) -> Array:
     return jnp.where(jnp.abs(z) < 1, 15 / 32 * (3 - 10 * z**2 + 7 * z**4), 0)
 
 
-class Evaluation(NamedTuple):
+class Switched(NamedTuple):
     value: Array
     distances: Array  # of every comparison from its threshold
     levels: Array
@@ -139,7 +139,7 @@ def crossings(
         zip(switches, np.cumsum([np.prod(program.shapes[number], dtype=int) for number in switches]), strict=True)
     )
 
-    def run(row: Sequence[Array], forced: tuple[Array, dict[int, Array]] | None = None) -> Evaluation:
+    def run(row: Sequence[Array], forced: tuple[Array, dict[int, Array]] | None = None) -> Switched:
         gaps, sides = [], {}
 
         def step(operation: Operation, operands: list[Any]) -> Sequence[Any]:
@@ -152,7 +152,7 @@ def crossings(
             return [jnp.where(own, forced[1][number], results[0])] if forced else results  # type: ignore[arg-type]
 
         (value,) = program.values([program.result], *row, step=step)
-        return Evaluation(
+        return Switched(
             value, jnp.concatenate([own for own, _ in gaps]), jnp.concatenate([own for _, own in gaps]), sides
         )
 

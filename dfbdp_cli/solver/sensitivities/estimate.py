@@ -23,7 +23,7 @@ from .series import TRAINING_STEPS, Estimator, Series
 from .walk import BLURRED, Walker
 
 GOAL, HESSIAN_GOAL = 6e-3, 0.03  # of a bound, in norm
-LEAST_ELASTICITY = 0.3  # a derivative that happens to be near zero is no reason to work without end
+LEAST_ELASTICITY = 0.1  # a derivative that happens to be near zero is no reason to work without end
 # Steps of a path times d, the jumps that a step has room for and a few for the network: about a solve.
 WORK, NETWORK_WORK = 1e7, 4
 MOST_WORK = 12  # times that

@@ -104,23 +104,22 @@ def local(
         f, slopes = jax.value_and_grad(driver, (0, 1, 2))(y, z, b)
         f_y, f_z, f_b = jax.tree.map(finite_or_zero, slopes)
 
-        def bent(values: Array) -> Array:
+        def mean_change(values: Array) -> Array:
             return finite_or_zero(jnp.abs(values.mean() - f))
 
         signs, second_order = jnp.array([1, -1]), jnp.zeros(())
         curvature = jnp.zeros(())
         if equation.reads_y and not equation.linear:
-            curvature = finite_or_zero(bent(jax.vmap(lambda s: driver(y + s * error, z, b))(signs)) / error**2)
-        if (
-            equation.reads_z and not equation.linear
-        ):  # the error's direction is unknown: take the worse of a random one and z's own
+            curvature = finite_or_zero(mean_change(jax.vmap(lambda s: driver(y + s * error, z, b))(signs)) / error**2)
+        if equation.reads_z and not equation.linear:
+            # The error's direction is unknown: take the worse of a random one and z's own.
             second_order += jnp.max(
-                jax.vmap(lambda w: bent(jax.vmap(lambda s: driver(y, z + s * w, b))(signs)))(
+                jax.vmap(lambda w: mean_change(jax.vmap(lambda s: driver(y, z + s * w, b))(signs)))(
                     jnp.stack([z_error * w / (jnp.linalg.norm(w) + TINY) for w in (direction, z)])
                 )
             )
         if equation.reads_b and not equation.linear:
-            second_order += bent(jax.vmap(lambda b: driver(y, z, b))(erring + jnp.sqrt(variance) * signs))
+            second_order += mean_change(jax.vmap(lambda b: driver(y, z, b))(erring + jnp.sqrt(variance) * signs))
         if sampled:  # the jackknife removes the bias that noise in B gives a nonlinear driver
             f = 2 * f - jax.vmap(lambda s: driver(y, z, b + s * gap))(signs).mean()
         free, inside = (y == continuation).astype(float), jnp.ones(())

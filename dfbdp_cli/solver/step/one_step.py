@@ -81,6 +81,5 @@ class OneStep:
     def advance_adjoint(self, key: Key, layer: Layer, t: float, h: float, x: States, here: Local) -> Advanced:
         if self.model.equation.reads_b:
             return self._weighted(key, layer, t, h, x, here)
-        return self.simulation.tilted(
-            key, t, h, x, here.f_z, here.order, here.feedback
-        )  # the training paths' code serves
+        # The training paths' code serves.
+        return self.simulation.tilted(key, t, h, x, here.f_z, here.order, here.feedback)
