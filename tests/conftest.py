@@ -23,6 +23,8 @@ import pytest  # noqa: E402
 import shape_check  # noqa: E402
 
 from dfbdp_cli.commands.main import main  # noqa: E402
+from dfbdp_cli.tracing import kernels  # noqa: E402
+from dfbdp_cli.tracing.xla_options import Use  # noqa: E402
 
 # Catches (B,) - (B, 1) in a loss.
 jax.config.update("jax_numpy_rank_promotion", "raise")
@@ -87,3 +89,15 @@ def metrics_of(folder):
         raise AssertionError(f"{constant} is not strict JSON")
 
     return json.loads((Path(folder) / "metrics.json").read_text(), parse_constant=refuse)
+
+
+class QuicklyCompiled(kernels.Kernel):
+    def __init__(self, function, use, *rest):
+        super().__init__(function, Use.OFTEN if use is Use.HEAVILY else use, *rest)
+
+
+@pytest.fixture(autouse=True)
+def quick_compiling_in_the_solvers_own_tests(request, monkeypatch):
+    """Their solves are too short to repay the best code. The commands' tests still get it."""
+    if request.path.parent.name == "solver":
+        monkeypatch.setattr(kernels, "Kernel", QuicklyCompiled)
