@@ -258,7 +258,7 @@ def sensitivities(sheet):
     return (
         f"{table(['Problem', *columns, 'Seconds, for all'], rows)}\n\n"
         f"Here the bounds cover {sheet.joint(list(names.values()), _bounds_of_sensitivities)}. On {len(drawn)} random "
-        f"problems they cover {sheet.joint(drawn, _bounds_of_sensitivities)}.\n\n"
+        f"problems: {sheet.joint(drawn, _bounds_of_sensitivities)}.\n\n"
         f"On an American put (`american_greeks`), over spots from 85 to 120 at t = 0 and 0.5, the solution's own delta "
         f"is within {delta}. Its gamma is within {gamma} of its largest value, except within 2 of the exercise "
         "boundary."
