@@ -64,8 +64,8 @@ def error_vs_step(studies: Sequence[Study]) -> Figure | None:
                 points += curve
         # Only the guide's slope means anything. It starts above the coarsest grid's error, clear of the curves.
         (fine, _), (coarse, error) = min(points), max(points)
-        proposal_grid = [(step, 1.5 * error * (step / coarse) ** PAPER_ORDER) for step in (fine, coarse)]
-        _curve(axes, proposal_grid, "slope 1/2, the paper's bound", 0, color="0.4", linestyle="--", marker="")
+        guide = [(step, 1.5 * error * (step / coarse) ** PAPER_ORDER) for step in (fine, coarse)]
+        _curve(axes, guide, "slope 1/2, the paper's bound", 0, color="0.4", linestyle="--", marker="")
         axes.set_title(QUANTITIES[name])
         if name == DIFFERENCES:
             axes.set_ylabel("change to the next grid")

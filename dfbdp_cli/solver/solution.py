@@ -122,7 +122,7 @@ class Solution:
         anywhere, shape = self._anywhere, np.broadcast_shapes(t.shape, x.shape[:-1])
         t, x = np.broadcast_to(t, shape).ravel(), np.broadcast_to(x, (*shape, x.shape[-1])).reshape(-1, x.shape[-1])
         with outside_any_trace(), jax.enable_x64(self.metrics["dtype"] == "float64"):
-            printed = partial(in_pieces, partial(with_gradient, self), padded_size(len(t)))
+            printed = partial(in_pieces, partial(with_gradient, self), NEAR_CHUNK)
             bounds = jnp.asarray(anywhere.bounds(printed, t, x).reshape(*shape, 1 + x.shape[-1]))
             return {"value": bounds[..., 0], "gradient": bounds[..., 1:]}
 

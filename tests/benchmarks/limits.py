@@ -21,7 +21,7 @@ def _usable(record):
 
 
 def _planned_order(record):
-    return record.get("planned_order") or (2 if record["order"] == 2 or record["grids"][-1]["steps"] == 5 else 1)
+    return 2 if record["order"] == 2 or record["grids"][-1]["steps"] == 5 else 1
 
 
 def _arguments(record):
