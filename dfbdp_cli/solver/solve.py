@@ -16,14 +16,14 @@ from .approximation.model import Model
 from .error.anywhere import Recipe
 from .error.hierarchy import first_work
 from .error.repeat import ErrorParts, Repeat, rehearse_run, run_once
-from .error.spending import spending_more
+from .error.spending import STEP_COST_GROWTH, spending_more
 from .forward.simulation import Simulation
 from .forward.stepper import Stepper
 from .planning.notes import notes_on
 from .planning.order import Wishes
 from .planning.pace import is_short_lived
 from .planning.pilot import choose_features, look
-from .planning.plan import Plan, make_plan, network_for, path_count, work
+from .planning.plan import Plan, make_plan, network_for, path_count
 from .planning.probe import probe
 from .planning.time_steps import stated_times
 from .runtime.batch import Batch, numerics
@@ -169,15 +169,6 @@ class Result:
         parts = ErrorParts(*np.mean([repeat.parts for repeat in self.repeats], axis=0).tolist())
         return parts._replace(sampling=parts.sampling / len(self.repeats) ** 0.5)
 
-    def causes(self, allowed: float) -> ErrorParts:
-        """The parts, each under the setting that would shrink it."""
-        parts = self.parts
-        if not self.settled:
-            return parts._replace(time_step=max(parts.time_step, allowed))
-        if any(repeat.limit.measured for repeat in self.repeats):
-            return parts
-        return parts._replace(sampling=parts.sampling + parts.time_step, time_step=0.0)
-
     @property
     def y0(self) -> float:
         return float(np.mean([repeat.y0 for repeat in self.repeats]))
@@ -201,12 +192,11 @@ class Result:
             "sampling",
             "splitting",
             "sample_cost",
-            "precision",
+            "wave_paths",
             "marks",
             "free_grid",
             "goal",
-            "noise_goal",
-            "check_work",
+            "overhead",
             "exact_rate",
             "follows_boundary",
         )
@@ -272,23 +262,20 @@ def solve_to_tolerance(solver: Solver, journal: Journal, then: Callable[[Table],
     """
     with journal.timed("training"):
         solver.rehearse(then)
-    tolerance, budget = (
-        solver.settings.tolerance,
-        solver.settings.train.budget * work(solver.plan, solver.plan.check_paths),
-    )
+    tolerance, left = solver.settings.tolerance, (solver.settings.train.budget - 1) * solver.plan.usual_work
     with numerics(solver.settings):
-        best = latest = solver.run(0, journal, budget * (solver.settings.train.budget > 1))
-    spent, attempts = work(latest.plan, latest.repeats[0].check_paths), 1
+        best = latest = solver.run(0, journal, left)
+    attempts = 1
     while tolerance and not best.meets(tolerance):
-        checked, allowed = latest.repeats[0].check_paths, tolerance * abs(latest.y0) + 1e-300
-        settings, cost = spending_more(latest.solver.settings, latest.plan, latest.causes(allowed), checked, allowed)
-        if spent + cost > budget:
+        settings = spending_more(latest.solver.settings, latest.plan, latest.parts, tolerance * abs(latest.y0))
+        left = (left - latest.repeats[0].hierarchy.work) / STEP_COST_GROWTH
+        if settings is None or left < 2 * latest.plan.training_work(latest.plan.grid):
             break
         with numerics(settings):
             larger = Solver(solver.equation, settings, solver.variants)
             larger.rehearse()
-            latest = larger.run(attempts, journal, budget - spent)
-        spent, attempts = spent + work(latest.plan, latest.repeats[0].check_paths), attempts + 1
+            latest = larger.run(attempts, journal, left)
+        attempts += 1
         best = min(best, latest, key=lambda result: (not result.settled, result.bound))
     if request := best.solver.request:
         with numerics(best.solver.settings), journal.timed("sensitivities"):

@@ -17,20 +17,12 @@ STRAYS = 0.005  # of the results may be off for other causes, and must not steer
 def _usable(record):
     """Its error is then the rule's, but for the bound's other parts."""
     is_plain = "preset=paper" not in record["name"] and "sensitivities" not in record["name"]
-    return is_plain and len(record.get("grids", ())) >= 3 and record.get("reference")
-
-
-def _planned_order(record):
-    return 2 if record["order"] == 2 or record["grids"][-1]["steps"] == 5 else 1
+    return is_plain and "grids" in record and len(record["grids"]["steps"]) >= 3 and record.get("reference")
 
 
 def _arguments(record):
-    steps, values, noise, doubt = (
-        np.array([grid[key] for grid in record["grids"]], float)
-        for key in ("steps", "y0", "standard_error", "second_order")
-    )
-    order = _planned_order(record)
-    return 1 / steps, values, noise, doubt * (order < 2) + record["parts"]["rounding"], order, abs(values[0])
+    grids = record["grids"]
+    return *(np.array(grids[key]) for key in ("steps", "values", "noise", "doubt")), grids["order"], grids["size"]
 
 
 def _other_parts(record):

@@ -32,6 +32,27 @@ def test_the_bound_covers_noisy_values_without_being_wide():
     assert np.median(ratios) > 0.2
 
 
+@pytest.mark.parametrize("error", [lambda h: 8 * h * h - 0.47 * h, lambda h: h**0.5 + h / 2])
+def test_a_late_start_and_a_low_order_are_both_covered(error):
+    steps = 2.0 ** np.arange(4) / 320
+    found = limit_of(steps.tolist(), (1 + error(steps)).tolist(), [1e-7] * 4, [0.0] * 4, 1, 1.0)
+    assert abs(found.value - 1) < found.bound
+
+
+@pytest.mark.parametrize(
+    ("steps", "values", "noise", "order", "truth"),
+    [
+        ([96, 48, 24, 12], [25.9584, 25.883, 25.7228, 25.526], [5.1e-3, 7.2e-3, 7.9e-3, 8e-3], 2, 26.192),
+        ([30, 15, 8], [0.368854, 0.369848, 0.371284], [2.9e-5, 2.9e-5, 5.3e-5], 1, np.exp(-1)),
+        ([32, 16, 8], [3, 3.0008, 3.0001], [1e-4, 2.7e-4, 5e-4], 2, 3),
+    ],
+    ids=["a digital payoff under a quadratic driver", "a first-order scheme on the paper's example", "unlucky noise"],
+)
+def test_misleading_values_stay_in_doubt(steps, values, noise, order, truth):
+    found = limit_of([1 / each for each in steps], values, noise, [0.0] * len(steps), order, truth)
+    assert abs(found.value - truth) < found.bound
+
+
 def test_units_and_offsets_do_not_matter():
     values = np.array([1.001, 1.004, 1.02])
     plain, other = limit(values, 1e-4), limit(7 - 1e6 * values, 100.0, size=1e6)

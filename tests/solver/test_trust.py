@@ -92,8 +92,8 @@ def test_a_result_without_a_reliable_digit_is_a_failure(y0, sampling, span, fail
 
 
 def test_a_tolerance_is_not_met_on_a_guess(monkeypatch):
-    extrapolate = hierarchy.extrapolate
-    monkeypatch.setattr(hierarchy, "extrapolate", lambda *arguments: extrapolate(*arguments)._replace(settled=False))
+    limit_of = hierarchy.limit_of
+    monkeypatch.setattr(hierarchy, "limit_of", lambda **values: limit_of(**values)._replace(settled=False))
     with pytest.warns(UserWarning) as caught:
         solution = solve(HEAT, scheme="splitting", tolerance=0.5, grid={"steps": 4}, train=TINY | {"budget": 1})
     assert solution.y0_error_estimate < 0.1

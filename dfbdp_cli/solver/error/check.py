@@ -11,9 +11,7 @@ from ..training.backward import FORKS, Level
 from .correction import Correction, Moments, Route, draws_for, error_along_paths
 from .waves import Estimate, Waves
 
-LEAST_WAVES = 16  # of a full check, so that it can stop early
 FORK_MARGIN = 2  # standard errors
-FORK_SHARE = 0.25  # of the checks' budget: forked paths only narrow the bound, and do nothing for y0
 
 
 def _pooled(parts: list[Moments]) -> Moments:
@@ -30,7 +28,7 @@ def route_of(scheme: Scheme, level: Level) -> Route:
 class Check(Waves):
     def __init__(self, scheme: Scheme, level: Level, labels: tuple[int, ...], journal: Journal) -> None:
         super().__init__(scheme, level, labels, journal, Moments())
-        self._chunks = max(2, round(scheme.plan.check_paths / scheme.batch.width / LEAST_WAVES))
+        self._chunks = max(2, round(scheme.plan.wave_paths / scheme.batch.width))
         self._correction, self._route = Correction(scheme.one_step), route_of(scheme, level)
         self._forked: list[Moments] = []
 
@@ -54,14 +52,12 @@ class Check(Waves):
         return max(found.second_order, 0), FORK_MARGIN * (found.second_order_variance / twins) ** 0.5
 
     @property
-    def slack(self) -> float:
-        """About how much of the second order more forked paths would remove."""
+    def fork_gain(self) -> tuple[float, int]:
+        """Twice the forked paths take the square root of two off their margin."""
         equation = self._scheme.model.equation
-        doubled = 2 * self.work * len(self._forked) / len(self._waves)
-        is_spent = len(self._forked) >= len(self._waves) or doubled > FORK_SHARE * self._scheme.plan.check_work
-        if equation.linear or not equation.reads_y or is_spent:
-            return 0.0
-        return min(self._forked_second_order[1], self.estimate.second_order)
+        margin = max(self.estimate.second_order - self._forked_second_order[0], 0)
+        gain = (1 - 0.5**0.5) * margin * (equation.reads_y and not equation.linear)
+        return gain, (len(self._forked) or 1) * self.wave_paths * self.level.grid.steps
 
     def fork(self) -> None:
         """Double the forked waves."""

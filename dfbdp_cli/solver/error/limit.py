@@ -42,6 +42,7 @@ class Limit(NamedTuple):
     time_step: float
     order: float  # the likeliest
     settled: bool  # false if the values move more on the finest grids than on those before
+    weights: np.ndarray  # of the grids' values in it
     covariance: np.ndarray  # of what is unknown: the limit, the true value on a finer grid, and that on each grid
 
     @property
@@ -74,7 +75,7 @@ def _hypotheses(highest: float, prior: Prior) -> np.ndarray:
                 order,
                 prior.error * np.exp(prior.error_spread * first),
                 prior.next_term * np.exp(prior.next_term_spread * second),
-                halvings * np.log(prior.lower_order) - (first**2 + second**2) / 2,
+                min(halvings, 1) * np.log(prior.lower_order) - (first**2 + second**2) / 2,
             )
             for (halvings, order), first, second in product(enumerate(orders), np.linspace(-3, 3, 11), (-1.7, 0, 1.7))
         ]
@@ -131,7 +132,8 @@ def limit_of(
     `order` is the highest that the scheme can have, and the errors are expected to be in proportion to `size`.
     """
     if len(values) == 1:
-        return Limit(values[0], SAMPLING_95 * noise[0], 0.0, order, True, np.full((3, 3), noise[0] ** 2))
+        bound = SAMPLING_95 * noise[0]
+        return Limit(values[0], bound, 0.0, order, True, np.ones(1), np.full((3, 3), (bound / NORMAL_95) ** 2))
     size = size or 1.0
     changes = (np.array(values) - values[0]) / size
     errors, doubts = SAMPLING_95 / NORMAL_95 * np.array(noise) / size, np.array(doubt) / NORMAL_95 / size
@@ -148,5 +150,6 @@ def limit_of(
         float(size * max(bound - NORMAL_95 * np.linalg.norm(mixed * deviations), 0)),
         max(ORDERS, key=lambda each: chances[orders == each].sum()),
         settled,
+        mixed,
         size**2 * covariance,
     )

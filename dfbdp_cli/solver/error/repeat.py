@@ -1,4 +1,4 @@
-"""One independent run: from its three checked levels to y0, u and the bound."""
+"""One independent run: from its checked levels to y0, u and the bound."""
 
 import json
 from collections.abc import Callable
@@ -28,9 +28,9 @@ from ..training.breakdown import UNKNOWN_CAUSE, Breakdown
 from ..training.proposal import Proposal
 from .check import route_of
 from .correction import Correction
-from .extrapolation import Limit
 from .gradient import gradient_error
 from .hierarchy import Hierarchy
+from .limit import Limit
 from .quadrature import quadrature_error
 from .small_jumps import small_jumps_error
 
@@ -110,32 +110,32 @@ def _constraint_at_start(constraint: Constraint) -> Callable[[float], tuple[floa
 
 
 def _terms(hierarchy: Hierarchy, correct: bool, extrapolating: bool) -> tuple[list[Term], float]:
-    """u as a sum of levels, and the continuation that it gives at the start."""
+    """u as a sum of levels, and the continuation that it gives at the start.
+
+    Where two levels are trained, u is their Richardson extrapolation. A shift brings it to the limit at the start.
+    """
     main, limit, standing = hierarchy.main, hierarchy.limit, hierarchy.standing
     start, shift = main.estimate.start, main.estimate.shift * correct
+    rest = extrapolating * (limit.value - hierarchy.value(main))
     if not (extrapolating and hierarchy.retrains and main is hierarchy.checks[0]):
-        shift += extrapolating * (limit.value - standing(start + main.estimate.shift))
-        return [Term(1.0, main.level, shift)], start + shift
+        return [Term(1.0, main.level, shift + rest)], start + shift + rest
     middle = hierarchy.checks[1]
-    factor, coarse_shift = limit.factor, middle.estimate.shift * correct
-    terms = [Term(1.0, main.level, shift), Term(factor, main.level.thinned(), shift)]
-    value = (1 + factor) * standing(start + shift) - factor * standing(middle.estimate.start + coarse_shift)
-    return [*terms, Term(-factor, middle.level, coarse_shift)], value
+    fine_error, coarse_error = (check.level.grid.error_size(limit.order) for check in (main, middle))
+    factor, coarse_shift = fine_error / (coarse_error - fine_error), middle.estimate.shift * correct
+    rest -= factor * (hierarchy.value(main) - hierarchy.value(middle))
+    terms = [Term(1.0, main.level, shift + rest), Term(factor, main.level.thinned(), shift)]
+    difference = standing(start + shift) - standing(middle.estimate.start + coarse_shift)
+    return [*terms, Term(-factor, middle.level, coarse_shift)], standing(start + shift + rest) + factor * difference
 
 
 def _parts(hierarchy: Hierarchy, found: float, correct: bool, extrapolating: bool) -> ErrorParts:
     """Of the error of `found`, as far as the hierarchy shows it."""
-    own, limit, standing = hierarchy.main.estimate, hierarchy.limit, hierarchy.standing
-    fine, *coarser = (check.estimate.second_order for check in hierarchy.checks[:2])
-    # A wrong decision or a driver's curvature errs the same way on both grids, and the extrapolation subtracts them.
-    factor = hierarchy.retrains * limit.factor
-    training = max((1 + factor) * fine, factor * sum(coarser))
+    main, limit, standing = hierarchy.main, hierarchy.limit, hierarchy.standing
     # Whatever was measured and not applied is a known error, shared between its two causes.
-    causes = np.abs([own.shift * (not correct), (limit.value - standing(own.start + own.shift)) * (not extrapolating)])
+    causes = np.abs([main.estimate.shift * (not correct), (limit.value - hierarchy.value(main)) * (not extrapolating)])
     unapplied = abs(standing(limit.value) - standing(found)) * causes / (causes.sum() or 1)
-    return ErrorParts(
-        limit.sampling, training + unapplied[0], limit.time_step + unapplied[1], hierarchy.rounding, 0.0, 0.0
-    )
+    training, time_step = hierarchy.training + unapplied[0], limit.time_step + unapplied[1]
+    return ErrorParts(limit.sampling, training, time_step, hierarchy.rounding, 0.0, 0.0)
 
 
 def _require_a_digit(y0: float, parts: ErrorParts, records: list[Record]) -> None:
@@ -182,18 +182,15 @@ def run_once(
         _constraint_at_start(constraint),
     )
     hierarchy = Hierarchy(scheme, pilot, proposal, grid or plan.grid, labels, journal, _retrains(scheme), at_start)
-    hierarchy.polish(free_grid=plan.free_grid and grid is None)
+    hierarchy.improve(free_grid=plan.free_grid and grid is None and correct and extrapolating)
     rules = quadrature_error(scheme.one_step.values, pilot, hierarchy.main.level)
     merging = small_jumps_error(scheme, hierarchy.checks[0], hierarchy.finest_under)
+    unseen = pilot.unresolved + merging + rules
     if settings.tolerance:
-
-        def others() -> float:
-            parts = _parts(hierarchy, hierarchy.limit.value, True, True)
-            return parts.training + parts.rounding + rules + merging + pilot.unresolved
-
         allowed = TOLERANCE_SHARE * settings.tolerance * abs(at_start(hierarchy.limit.value)[1])
-        hierarchy.meet(allowed, others, budget, may_refine=grid is None)
-    journal.log(f"grids: {json.dumps(hierarchy.grid_values())}")
+        hierarchy.meet(allowed - unseen, grid is None, budget)
+    paths = [check.paths for check in hierarchy.checks]
+    journal.log(f"grids: {json.dumps(hierarchy.grid_values() | {'paths': paths})}")
     terms, found = _terms(hierarchy, correct, extrapolating)
     parts = _parts(hierarchy, found, correct, extrapolating)
     if pastes := _pastes(scheme, terms):
@@ -205,9 +202,9 @@ def run_once(
     passed = max(abs(at_start(found + change)[1] - y0) for change in (bound, -bound)) / bound
     parts = ErrorParts(*(float(passed * part) for part in parts))._replace(rounding=parts.rounding)
     uncorrected = at_start(hierarchy.main.estimate.start)[1]
-    limit, own = hierarchy.limit, hierarchy.main.estimate
+    limit = hierarchy.limit
     # A shift of u as a whole leaves the grid's error in its gradient.
-    left = limit.time_step if len(terms) > 1 else abs(limit.value - hierarchy.standing(own.start + own.shift))
+    left = limit.time_step if len(terms) > 1 else abs(limit.value - hierarchy.value(hierarchy.main))
     gradient = None if plan.is_steady else gradient_error(hierarchy.through_networks, left)
     if constraint.equation.has_feedback and max(gradient or 0, bound / max(abs(found), scheme.model.scale)) > HOPELESS:
         what = "coupling" if constraint.equation.coupled else "policy"
@@ -224,5 +221,5 @@ def run_once(
         limit,
         gradient,
         hierarchy,
-        pilot.unresolved + merging + rules,
+        unseen,
     )

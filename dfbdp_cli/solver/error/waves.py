@@ -1,4 +1,4 @@
-"""An estimate of y0 from waves of fresh paths, as many as its precision needs."""
+"""An estimate of y0 from waves of fresh paths, as many as are bought."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,9 +11,7 @@ from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..training.backward import CHECK, Level
 from ..training.breakdown import UNKNOWN_CAUSE, Breakdown
-
-# Past a quarter of its paths the check costs about as much as the training, so only a rough result goes on.
-CHEAP_SHARE, ROUGH = 0.25, 6
+from .budget import GROWTH
 
 
 class Estimate(NamedTuple):
@@ -50,16 +48,14 @@ class Waves(ABC):
         return self.paths * self.level.grid.steps
 
     @property
-    def is_soon_precise(self) -> bool:
-        """Whether the cheap share of the paths will reach the plan's precision."""
-        (start, shift, standard_error, _), plan = self.estimate, self._scheme.plan
-        later_error = standard_error * (self.paths / (CHEAP_SHARE * plan.check_paths)) ** 0.5
-        return later_error <= plan.precision * abs(start + shift)
+    def further_paths(self) -> int:
+        """Of the next purchase."""
+        return int(np.ceil(GROWTH * len(self._waves))) * self.wave_paths
 
     @property
-    def slack(self) -> float:
-        """How much of the second order `fork` could remove."""
-        return 0.0
+    def fork_gain(self) -> tuple[float, int]:
+        """About how much of the second order `fork` would remove, and its work."""
+        return 0.0, 0
 
     def fork(self) -> None:  # noqa: B027
         """Measure the second order more closely."""
@@ -78,21 +74,7 @@ class Waves(ABC):
         self._journal.advance(f"checking, {steps} steps", self.wave_paths * steps)
         return found
 
-    def run(self, share: float, least: int) -> None:
-        """Add waves until the plan's precision is reached or its paths are spent. `share` scales both down."""
-        plan = self._scheme.plan
-        budget = share * plan.check_paths
-        while len(self._waves) < least:
-            self.add_wave()
-        while self.paths + self.wave_paths / 2 < budget:
-            start, shift, standard_error, _ = self.estimate
-            wanted = (1 if self.paths < CHEAP_SHARE * budget else ROUGH) * plan.precision * abs(start + shift)
-            if standard_error * share <= wanted:
-                break
-            self.add_wave()
-
-    def grow(self, factor: float) -> None:
-        self._journal.progress.foresee((factor - 1) * self.work)
-        most = factor * self.paths
-        while self.paths < most:
+    def reach(self, paths: float) -> None:
+        self._journal.progress.foresee((paths - self.paths) * self.level.grid.steps)
+        while self.paths < paths:
             self.add_wave()

@@ -50,12 +50,10 @@ ITERATIONS = {"lm": (Dial(30, 0.4, 0), Dial(2, 0.3)), "adam": (Dial(3000, 0.5), 
 LEARNING_RATE = 3e-3  # on standardised features and targets
 MOST_LM_PARAMETERS = 2500  # a Gauss–Newton iteration costs paths × parameters²
 LM_PARAMETER_LIMIT = 10_000  # even on request: its matrix would not fit in memory
-# The most that a check takes before its result is judged, by the largest d.
-CHECK_PATHS = {200: Dial(16384, 0.5, 2048), np.inf: Dial(4096, 0.5, 512)}
-# The relative standard error at which the check stops: four digits, or fewer where it only serves the bound.
-PRECISION, UNCORRECTED_PRECISION, PRECISION_POWER = 1.25e-4, 3e-4, 0.75
-GOAL, NOISE_GOAL = 1.2e-3, 1.8e-3  # together they keep a bound under 0.3%
-CHECK_WORK, FULL_WORK_UP_TO = 1e8, 10  # samples: some ten seconds on two cores, up to that dimension
+WAVE_PATHS = {200: Dial(1024, 0.5), np.inf: Dial(256, 0.5)}  # by the largest d: enough for a standard error
+GOAL, GOAL_POWER = 2e-3, 0.75  # of y0's bound, and how that falls with train.effort
+OVERHEAD, FULL_WORK_UP_TO = 5e7, 10  # samples that take as long as starting and compiling, up to that dimension
+TRAINING_COST = 3  # of a step of a path, in those of the check
 TUNED_COST = 3  # of a step of a path, in those of the usual features
 LEG_COST, BARE_LEG_COST = 0.5, 0.25  # of a further substep, in the same unit; and without a stiff flow, jumps or exits
 FEW_LEGS = 16  # of a step; with more, fewer samples share out the cost and the noise
@@ -63,8 +61,6 @@ SURE_JUMP = 3  # jumps in a step, of which so few samples have none that a calm 
 CROWD = 4  # jumps in a substep, by which the busiest states pass the mean
 RESTART_SPACING = 1 / 32  # of the horizon; on closer dates, the last kink's units are still sharp enough
 BOUNDARY_RESTARTS = (0.3, 0.55, 0.75, 0.9)  # of the horizon; an exercise boundary moves fastest near the end
-FEATURE_COST = 4  # of a network call, in hidden layers of one input
-LM_PARAMETERS_PER_CALL, ADAM_CALLS = 20, 0.1  # what an iteration costs for each path
 MAGNIFIED_EFFORT = 3  # wins back the digit that a magnifying driver costs
 TILTED_FROM = 1.5  # squared deviations; with less, plain paths cover the tilted ones
 
@@ -77,7 +73,7 @@ class Published:
     learning_rate = 5e-4
     # It draws fresh paths for each iteration. These stand in for them, as far as memory allows.
     paths = {100: 2**15, np.inf: 2**13}
-    check_share = 0.25
+    check_share = 0.125
 
 
 @dataclass(frozen=True)
@@ -94,16 +90,15 @@ class Plan:
     iterations: int
     first_iterations: int
     learning_rate: float
-    check_paths: int
-    precision: float  # the relative standard error at which the check stops early
+    check_paths: int | None  # on each grid, if they are not left to the rule for more work
+    wave_paths: float
     order: float  # that the time-stepping error should have; the three grids may show a lower one
     proposal_grid: Grid | None  # for a rough solve that first shows where the driver tilts the paths
     rough_obstacle: bool
     follows_boundary: bool  # whether sharp units are placed afresh as an exercise boundary or a front moves
     free_grid: bool  # whether the user left the grid to the solver
-    goal: float  # the relative error from the time step above which it is worth more work
-    noise_goal: float  # the same for the noise
-    check_work: float  # the most steps of paths that the checks of a rough result may take
+    goal: float  # of y0's relative bound
+    overhead: float  # the work that a solve takes whatever its grid, in steps of a path through the check
     exact_rate: float | None  # if steps of any length are exact: the rate of discount
     sample_cost: float  # with its substeps, in those of the usual features
     looks_ahead: bool  # whether a control is chosen by the u at the end of its step
@@ -120,6 +115,14 @@ class Plan:
     @property
     def is_steady(self) -> bool:
         return self.sampling.is_steady
+
+    @property
+    def usual_work(self) -> float:
+        """What a solve takes before it buys any. A count stands in for time, so that a seed fixes the result."""
+        return self.overhead + self.training_work(self.grid)
+
+    def training_work(self, grid: Grid) -> int:
+        return TRAINING_COST * self.paths * grid.steps
 
     def safer(self) -> "Plan":
         """For a solve that broke down."""
@@ -147,14 +150,6 @@ class Plan:
             since = min(restart for restart in restarts if restart > i) - i + 1
             return max(self.iterations, self.first_iterations // (2 * since))
         return self.iterations
-
-
-def work(plan: Plan, check_paths: int) -> float:
-    """A count of network evaluations that stands in for time, so that a seed fixes where a budget ends."""
-    size, times = plan.width * (FEATURE_COST + plan.width * (plan.depth - 1)), plan.grid.steps + 1
-    iteration = size / LM_PARAMETERS_PER_CALL if plan.optimizer == "lm" else ADAM_CALLS
-    fits = (plan.iterations + plan.first_iterations / times) * iteration
-    return times * size * ((plan.paths + 2 * check_paths) * plan.samples + plan.paths * fits)
 
 
 def _by_dimension(table: dict, d: int) -> Any:
@@ -230,9 +225,7 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     legs = count_legs(splitting, bool(equation.sources))
     dial = NOISY_SAMPLES if is_noisy else _by_dimension(SAMPLES, d)
     samples = train.samples or dial._replace(usual=dial.usual * min(FEW_LEGS / legs, 1) ** 0.5).power_of_two(effort)
-    check_paths = round(paths * Published.check_share) if pathwise else _by_dimension(CHECK_PATHS, d).at(effort)
-    precision = (PRECISION if train.correct else UNCORRECTED_PRECISION) / effort**PRECISION_POWER
-    roughness = effort**-PRECISION_POWER if train.correct and settings.grid.extrapolate else np.inf
+    check_paths = train.check_paths or (round(paths * Published.check_share) if pathwise else None)
     forced = equation.sources.vary or pilot.intensity * grid.longest_step < SURE_JUMP
     is_crowded = equation.sources.vary and (pilot.stepper.busiest - pilot.intensity) * grid.longest_step / legs > CROWD
     return Plan(
@@ -247,16 +240,15 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
         iterations=later if train.iterations is None else train.iterations,
         first_iterations=first if train.first_iterations is None else train.first_iterations,
         learning_rate=train.learning_rate or (Published.learning_rate if pathwise else LEARNING_RATE),
-        check_paths=train.check_paths or check_paths,
-        precision=0.0 if train.check_paths else precision,
+        check_paths=check_paths,
+        wave_paths=min(_by_dimension(WAVE_PATHS, d).at(effort), (check_paths or np.inf) / 2),
         order=0.5 if pilot.frozen else order,
         proposal_grid=proposal_grid_for(grid, pilot) if (is_tilted or equation.has_feedback) and not pathwise else None,
         rough_obstacle=pilot.rough_obstacle,
         follows_boundary=follows_boundary,
         free_grid=times is None,
-        goal=GOAL * roughness,
-        noise_goal=np.inf if train.check_paths else NOISE_GOAL * roughness,
-        check_work=CHECK_WORK * effort / samples / (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * leg_cost),
+        goal=GOAL / effort**GOAL_POWER,
+        overhead=OVERHEAD * effort / samples / (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * leg_cost),
         sample_cost=network_cost + legs * LEG_COST,
         exact_rate=exact_rate,
         looks_ahead=pilot.looks_ahead,

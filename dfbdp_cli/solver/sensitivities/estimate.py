@@ -9,7 +9,7 @@ import numpy as np
 from ...equation.errors import SolveError
 from ..error.budget import Offer, buy, worth_of
 from ..error.direct import Direct
-from ..error.hierarchy import LEAST_Y0, Hierarchy
+from ..error.hierarchy import Hierarchy
 from ..error.repeat import Repeat
 from ..forward.substeps import count_legs
 from ..grid import Grid
@@ -42,7 +42,7 @@ def _levels(hierarchy: Hierarchy, is_direct: bool) -> list[Level]:
     return (
         [main, main.thinned(), main.thinned().thinned()]
         if hierarchy.is_plain
-        else [each.level for each in hierarchy.checks]
+        else [each.level for each in hierarchy.checks[:3]]
     )
 
 
@@ -65,7 +65,7 @@ class _Estimate:
 
     def __init__(self, scheme: Scheme, request: Request, repeat: Repeat, journal: Journal) -> None:
         self._scheme, self._request, self._repeat, self._journal = scheme, request, repeat, journal
-        self._size = max(abs(repeat.y0), LEAST_Y0 * scheme.model.scale)
+        self._size = repeat.hierarchy.size
         self._labels = repeat.hierarchy.new_labels()
         self._sources: dict[str, list[Series]] = {}
         self.failures: dict[str, str] = {}
@@ -80,7 +80,7 @@ class _Estimate:
 
     def _along_paths(self) -> None:
         hierarchy = self._repeat.hierarchy
-        shifts = [check.estimate.shift for check in hierarchy.checks]
+        shifts = [check.estimate.shift for check in hierarchy.checks[:3]]
         # A Hessian needs a u without kinks.
         is_direct = isinstance(hierarchy.main, Direct) and "hessian" not in self._request.names
         walker = Walker(self._scheme, self._request, _levels(hierarchy, is_direct), shifts, is_direct)
