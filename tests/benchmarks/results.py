@@ -38,7 +38,9 @@ def code_digest(tree=ROOT):
 
 def _rounded(value, digits):
     if isinstance(value, dict):
-        return {key: _rounded(entry, 9 if key in ("y0", "values", "reference") else digits) for key, entry in value.items()}
+        return {
+            key: _rounded(entry, 9 if key in ("y0", "values", "reference") else digits) for key, entry in value.items()
+        }
     if isinstance(value, list | tuple):
         return [_rounded(entry, digits) for entry in value]
     return float(f"{value:.{digits}g}") if isinstance(value, float) else value

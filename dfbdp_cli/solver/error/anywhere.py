@@ -133,7 +133,7 @@ class Anywhere:
             return np.zeros(1 + len(x))
         grids, rng = self._grids_from(t), np.random.default_rng(0)
         until_date = grids[0].times[grids[0].next_dates[0]] - t
-        unit = np.where(self._stepper.logarithmic, x, 1)
+        unit = self._stepper.host_unit(x)
         offsets = OFFSET * recipe.scale * np.abs(unit) * np.sqrt(until_date / equation.horizon)
         signs = rng.choice([-1.0, 1.0], (rows, len(x))) * self._smooth
         chunks = recipe.work / POINTS / (2 * rows * sum(grid.steps for grid in grids))

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...equation.shapes import Halves, Matrix, Point, Rows, Samples, Scalar, States, Vector
+from ...equation.shapes import Flags, Halves, Matrix, Point, Rows, Samples, Scalar, States, Vector
 from ...tracing.xla_options import Use
 from ..approximation.model import Layer, Model
 from ..forward.dates import EventTime
@@ -142,7 +142,7 @@ def _twins(rows: Array) -> Array:
     return jnp.roll(rows, len(rows) // 2, axis=0)
 
 
-def _joined(is_joined: Rows, x: States, onward: Rows) -> tuple[States, Rows]:
+def _joined(is_joined: Flags, x: States, onward: Rows) -> tuple[States, Rows]:
     follows = is_joined & (jnp.arange(len(x)) >= len(x) // 2)
     return jnp.where(follows[:, None], _twins(x), x), jnp.where(follows, _twins(onward), onward)
 

@@ -14,16 +14,16 @@ from ..schemes.base import Scheme
 from ..settings import MAX_STEPS
 from ..training.backward import Level, train_level
 from ..training.proposal import Proposal
-from . import direct, plain
+from . import direct, survivors
 from .budget import Offer, buy, worth_of
 from .check import Check
 from .limit import SAMPLING_95, Limit, limit_of
-from .survivors import Survivors
 from .waves import Waves
 
 NESTED_STEPS = 1 + 1 / 2 + 1 / 4  # of the three grids, for each step of the finest
-LEAST_Y0 = 0.03  # of u's scale: a y0 that happens to be near zero is no reason to work without end
-MOST_WORK = 2  # times the usual, unless a tolerance asks for more
+USUAL_WAVES = 6  # of a check
+LEAST_Y0 = 0.03  # of u's deviation along paths: a y0 that happens to be near zero is no reason to work without end
+MOST_WORK = 4  # times the usual, unless a tolerance asks for more
 CHEAP_SHARE = 0.1  # of the usual work: a check that will take less is not worth compiling a rival for
 AGREEMENT = 4  # standard errors
 LEAST_ROOM = 0.3  # of a tolerance; with less left for the noise, the paths would cost more than better networks
@@ -34,7 +34,7 @@ def first_work(scheme: Scheme) -> float:
     """About how many steps of a path a hierarchy takes, if its first result is good enough."""
     plan = scheme.plan
     grids = 1 if plan.exact_rate is not None else NESTED_STEPS
-    return plan.grid.steps * grids * (scheme.batch.paths + (plan.check_paths or 2 * plan.wave_paths))
+    return plan.grid.steps * grids * (scheme.batch.paths + (plan.check_paths or USUAL_WAVES * plan.wave_paths))
 
 
 class Hierarchy:
@@ -54,11 +54,12 @@ class Hierarchy:
         self._at_start, self._numbers, self._proposal = at_start, count(), proposal
         # Only a curved driver or a constraint responds to the error that a first wave sizes.
         self._first_waves = 1 if scheme.model.equation.plain and not scheme.one_step.values.constraint.acts else 2
-        self.through_networks = self._checkable(self._trained(grid))  # of the level that the solution keeps
+        level = self._trained(grid)  # that the solution keeps
+        self.through_networks = Check(scheme, level, self.new_labels(), journal)
         self.through_networks.reach(self._first_waves * self.through_networks.wave_paths)
-        self._plain = Survivors if scheme.plan.is_steady else plain.Plain
-        self.main = self._cheapest(self.through_networks)
-        self.is_plain = isinstance(self.main, self._plain)
+        self.is_plain = survivors.applies(scheme)  # whether y0 comes from paths without networks
+        self.main = self._check(scheme, level) if self.is_plain else self._cheapest(self.through_networks)
+        self.main.reach(1)
         self.retrains = retrains and not self.is_plain
         self.checks = [self.main]  # the finest first
         self._offer(self.main.estimate.start + self.main.estimate.shift)
@@ -90,55 +91,42 @@ class Hierarchy:
             return train_level(self._scheme, self._pilot.scatter, grid, labels, self._journal, self._proposal, template)
 
     def _cheapest(self, check: Check) -> Waves:
-        """Whichever leaves less variance for its cost: the check through the networks, or one without them.
+        """Whichever leaves less variance for its cost: the check through the networks, or the direct integral.
 
         They disagree if a coefficient changes at states that no trial path reached, which one long step would not see.
         """
-        scheme, pilot = self._scheme, self._pilot
-        other: Waves
-        if scheme.plan.is_steady and plain.applies(scheme, check.level):
-            other = Survivors(check, scheme, pilot, check.level, self.new_labels(), self._journal)
-            other.add_wave()
-            return other
-        plan, (start, shift, standard_error, _) = scheme.plan, check.estimate
-        usual_bound = SAMPLING_95 * standard_error * (check.work / plan.usual_work) ** 0.5
-        if usual_bound <= CHEAP_SHARE * plan.goal * abs(start + shift):
+        plan, theirs = self._scheme.plan, check.estimate
+        usual_bound = SAMPLING_95 * theirs.standard_error * (check.work / plan.usual_work) ** 0.5
+        is_cheap = usual_bound <= CHEAP_SHARE * plan.goal * abs(theirs.start + theirs.shift)
+        if is_cheap or not direct.applies(self._scheme, self._pilot):
             return check
-        if direct.applies(scheme, pilot):
-            other = direct.Direct(check, scheme, pilot, self.new_labels(), self._journal)
-        elif plain.applies(scheme, check.level) and plain.may_be_cheaper(check, scheme, pilot):
-            other = plain.Plain(check, scheme, pilot, check.level, self.new_labels(), self._journal)
-        else:
-            return check
+        other = direct.Direct(check, self._scheme, self._pilot, self.new_labels(), self._journal)
         other.add_wave()
-        ours, theirs = other.estimate, check.estimate
+        ours = other.estimate
         agrees = abs(ours.shift - theirs.shift) <= AGREEMENT * np.hypot(ours.standard_error, theirs.standard_error)
         is_cheaper = ours.standard_error**2 * other.work < theirs.standard_error**2 * check.work
         return other if agrees and is_cheaper else check
 
+    def _check(self, scheme: Scheme, level: Level) -> Waves:
+        if self.is_plain:
+            check, labels = self.through_networks, self.new_labels()
+            return survivors.Survivors(check, scheme, self._pilot, level, labels, self._journal)
+        return Check(scheme, level, self.new_labels(), self._journal)
+
     def _on(self, grid: Grid, finer: Level | None = None) -> Waves:
         """A check like the main one. A grid may borrow the networks of a `finer` level."""
         if self.is_plain:
-            level = Level(grid, [], [], np.zeros(0))
-            return self._plain(
-                self.through_networks, self._scheme, self._pilot, level, self.new_labels(), self._journal
-            )
+            return self._check(self._scheme, Level(grid, [], [], np.zeros(0)))
         borrowed = finer and finer.thinned()
-        return self._checkable(borrowed if borrowed and not self.retrains else self._trained(grid, borrowed))
+        return self._check(self._scheme, borrowed if borrowed and not self.retrains else self._trained(grid, borrowed))
 
     def finest_under(self, scheme: Scheme) -> Waves:
         """A check like that of the finest grid, of a slightly different equation."""
-        level, labels = self.checks[0].level, self.new_labels()
-        if self.is_plain:
-            return self._plain(self.through_networks, scheme, self._pilot, level, labels, self._journal)
-        return Check(scheme, level, labels, self._journal)
+        return self._check(scheme, self.checks[0].level)
 
     @property
     def size(self) -> float:
-        return max(abs(self.value(self.checks[0])), LEAST_Y0 * self._scheme.model.scale)
-
-    def _checkable(self, level: Level) -> Check:
-        return Check(self._scheme, level, self.new_labels(), self._journal)
+        return max(abs(self.value(self.checks[0])), LEAST_Y0 * self.through_networks.moments.movement**0.5)
 
     @property
     def work(self) -> float:
@@ -184,14 +172,14 @@ class Hierarchy:
         """
         limit, plan, finest = self.limit, self._scheme.plan, self.checks[0]
         self._offer(limit.value)
-        worth = partial(worth_of, goal=goal * self.size, usual_work=plan.usual_work)
+        worth = partial(worth_of, goal=max(goal * self.size, self.rounding), usual_work=plan.usual_work)
         for k, check in enumerate(self.checks):
             paths, (gain, fork_work) = check.further_paths, check.fork_gain
             fall = limit.fall(k, check.estimate.standard_error * (check.paths / paths) ** 0.5)
             more = partial(check.reach, check.paths + paths)
             yield Offer(free_paths * worth(fall, limit.bound), paths * check.level.grid.steps, more)
             share = abs(limit.weights[k]) if self.retrains else check is finest
-            yield Offer(worth(share * gain, limit.bound + self.training), fork_work, check.fork)
+            yield Offer(free_paths * worth(share * gain, limit.bound + self.training), fork_work, check.fork)
         if not self.exact and 2 * finest.level.grid.steps <= MAX_STEPS:
             cost = 2 * (finest.work + (not self.is_plain) * plan.training_work(finest.level.grid))
             gain = free_grid * worth(limit.fall(-1, finest.estimate.standard_error), limit.bound)

@@ -62,7 +62,7 @@ def quadrature_error(values: Values, pilot: Pilot, level: Level) -> float:
     model, equation, total = values.model, values.model.equation, 0.0
     few = np.argsort(np.abs(pilot.times - equation.horizon / 2), kind="stable")[:STATES]
     times, states, middle = pilot.times[few], pilot.states[few], level.grid.steps // 2
-    scale = pilot.scatter.scale * np.where(model.stepper.logarithmic, states, 1)
+    scale = pilot.scatter.scale * model.stepper.host_unit(states)
     for source in (source for source in equation.sources if not source.measure.is_summed_exactly):
         if not (source.is_odd or (source.jump.traced.program.is_affine_in([2]) and source.measure.has_gauss_rule)):
             kernel = compiled(

@@ -18,18 +18,20 @@ from ..forward.jumping import Options
 from ..forward.noise import key_for
 from ..forward.outcome import Outcome
 from ..forward.substeps import EVEN
+from ..grid import NESTING
 from ..numerics import finite_or_zero, weighted
 from ..planning.pace import in_stages
 from ..planning.pilot import Pilot
 from ..planning.plan import LEG_COST
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
+from ..step.constraint import Constraint
 from ..training.backward import Level
 from .check import Check
-from .plain import CHUNKS, at_the_horizon, path_cost
 from .waves import Estimate, Waves
 
 BLOCK_NUMBERS, BLOCK_ROWS = 2**12, (64, 512)  # of the states that are stepped at once
+CHUNKS = 2  # of a wave
 BLOCKS = 32  # of a pool, so that the last few paths, which take a block to themselves, cost little
 
 
@@ -72,8 +74,16 @@ def _payments(model: Model, weights: Weights, key: Key, stages: Array, substeps:
 
     start = Pool(jnp.tile(equation.x0, (BLOCKS * rows, 1)), jnp.ones(BLOCKS * rows), jnp.zeros(BLOCKS * rows))
     _, pool = jax.lax.while_loop(goes_on, over_stage, (jnp.int32(0), start))
-    paid = pool.paid + weighted(pool.weight, jax.vmap(partial(at_the_horizon, equation))(pool.x)) - centre
+    bounded = partial(Constraint(equation).bounded, equation.before(equation.horizon))
+    paid = pool.paid + weighted(pool.weight, jax.vmap(lambda x: bounded(x, equation.terminal(x)))(pool.x)) - centre
     return jnp.stack([paid.mean(), paid @ paid / len(paid)])
+
+
+def applies(scheme: Scheme) -> bool:
+    """The stages know of no anchor."""
+    grid, wanted = scheme.plan.grid, scheme.batch.settings.grid.extrapolate
+    is_unbroken = not (grid.kinds[1:-1].any() or scheme.model.equation.events) and grid.steps % NESTING == 0
+    return wanted and scheme.plan.is_steady and is_unbroken
 
 
 class Survivors(Waves):
@@ -90,7 +100,9 @@ class Survivors(Waves):
             CHUNKS * BLOCKS * _rows(model.equation.d),
         )
         lived = 1 + self._stages * pilot.pace.lifetime / model.equation.horizon
-        self._wave_paths = int(np.ceil(self._pooled * lived * substeps * (1 + LEG_COST) / path_cost(check, scheme)))
+        twins = 1 + (bool(model.equation.sources) and scheme.plan.sampling.forced)
+        through_networks = check.level.grid.steps * scheme.plan.samples * twins * scheme.plan.sample_cost
+        self._wave_paths = int(np.ceil(self._pooled * lived * substeps * (1 + LEG_COST) / through_networks))
 
     @property
     def wave_paths(self) -> int:

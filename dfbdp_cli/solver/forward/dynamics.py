@@ -61,6 +61,9 @@ class Dynamics:
     def host_states(self, coordinates: np.ndarray) -> np.ndarray:
         return np.exp(coordinates, out=coordinates.astype(float), where=self.logarithmic)
 
+    def host_unit(self, states: np.ndarray) -> np.ndarray:
+        return np.where(self.logarithmic, states, 1)
+
     def moved(self, x: Point, change: Point) -> Point:
         """The state after a change in the stepped coordinates. Discrete ones stay on their values."""
         change = jnp.where(self.discrete.mask, 0, change) if self.discrete else change

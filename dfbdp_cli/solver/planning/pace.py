@@ -34,7 +34,6 @@ RUSH_RATIO = 3  # between knots; the four steps between two then span about one 
 SHORT_LIFE = 0.25  # of the horizon: next to no path then reaches it
 STAGE = 0.5  # lifetimes
 MOST_SUBSTEPS = 256  # of one step; beyond that, a run is no longer quick
-LEAST_SUBSTEPS = 2  # over the horizon, on the coarsest grid
 GRADING_LIFETIMES = 3  # for an error of second order, a substep should grow as the cube root of the paths' decline
 
 
@@ -158,10 +157,3 @@ def in_stages(pace: Pace, horizon: float, effort: float) -> tuple[int, int]:
     stages = int(np.ceil(horizon / (STAGE * pace.lifetime)))
     rate = max(pace.substep_rate, pace.drift_rate / E_FOLDINGS_TO_A_WALL) * effort ** (1 / 3)
     return stages, NESTING * int(np.ceil(horizon / stages * rate / NESTING))
-
-
-def over_the_horizon(splitting: Splitting, pace: Pace, grid: Grid) -> Splitting:
-    """For one step in place of all of the grid's, whose first substeps are as long as theirs."""
-    horizon, grading = grid.times[-1], _grading(pace, grid.times[-1])
-    wanted = horizon * _first_share(grading) / (grid.times[1] * _first_share(splitting.grading)) * splitting.substeps
-    return splitting._replace(substeps=NESTING * max(round(wanted / NESTING), LEAST_SUBSTEPS), grading=grading)

@@ -55,7 +55,7 @@ GOAL, GOAL_POWER = 2e-3, 0.75  # of y0's bound, and how that falls with train.ef
 OVERHEAD, FULL_WORK_UP_TO = 5e7, 10  # samples that take as long as starting and compiling, up to that dimension
 TRAINING_COST = 3  # of a step of a path, in those of the check
 TUNED_COST = 3  # of a step of a path, in those of the usual features
-LEG_COST, BARE_LEG_COST = 0.5, 0.25  # of a further substep, in the same unit; and without a stiff flow, jumps or exits
+LEG_COST = 0.5  # of a further substep, in the same unit
 FEW_LEGS = 16  # of a step; with more, fewer samples share out the cost and the noise
 SURE_JUMP = 3  # jumps in a step, of which so few samples have none that a calm twin is wasted
 CROWD = 4  # jumps in a substep, by which the busiest states pass the mean
@@ -219,8 +219,6 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     follows_boundary = (constraint.always_decides or is_tilted) and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
     network_cost = (TUNED_COST if features.weights else 1) + LEG_COST * sum(view.legs for view in features.views)
-    is_bare = splitting and not (splitting.motion.stiff or equation.sources or equation.domain)
-    leg_cost = BARE_LEG_COST if is_bare else LEG_COST
     is_noisy = features.weights or equation.sources.are_heavy
     legs = count_legs(splitting, bool(equation.sources))
     dial = NOISY_SAMPLES if is_noisy else _by_dimension(SAMPLES, d)
@@ -248,7 +246,7 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
         follows_boundary=follows_boundary,
         free_grid=times is None,
         goal=GOAL / effort**GOAL_POWER,
-        overhead=OVERHEAD * effort / samples / (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * leg_cost),
+        overhead=OVERHEAD * effort / samples / (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * LEG_COST),
         sample_cost=network_cost + legs * LEG_COST,
         exact_rate=exact_rate,
         looks_ahead=pilot.looks_ahead,

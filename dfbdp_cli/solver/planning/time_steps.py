@@ -15,7 +15,6 @@ STEPS_BY_ORDER, STEPS_WITH_CHOICE = {1: 32, 2: 20}, 48
 EXACT_STEPS = 12  # where a step leaves no error, they only have to give u between grid times
 STEADY_STEPS = 8  # where paths end long before the horizon, u hardly changes in time
 STEPS_PER_STIFFNESS = {1: 12, 2: 8}  # the same, for each e-folding of the fastest rate
-STEPS_PER_JUMP = 8  # in a domain, where it matters whether a jump comes before the diffusion's exit or after it
 MOST_ACCURATE_STEPS = 200  # beyond this the run is no longer quick, and only stability adds steps
 MOST_STABLE_STEPS = 250
 
@@ -45,8 +44,6 @@ def default_grid(constraint: Constraint, grading: float, pilot: Pilot, order: in
     least = STEPS_WITH_CHOICE if constraint.always_decides else STEPS_BY_ORDER[order]
     if pilot.is_steady:
         least = STEADY_STEPS
-    if equation.domain and equation.sources and not pilot.stepper.splitting:
-        stiffness = max(stiffness, STEPS_PER_JUMP * pilot.intensity * equation.horizon)
     if pilot.stepper.splitting:
         stiffness = max(stiffness, fewest_steps(pilot.pace, equation.horizon))
     steps = np.clip(stiffness, least, MOST_ACCURATE_STEPS) * effort ** (1 / 3)

@@ -174,8 +174,7 @@ class Bumps:
         return self._width(partial(_second, j, j, 1.0), self._deviation(j), False, (0, j))
 
     def _deviation(self, j: int) -> float:
-        unit = self._equation.x0[j] if self._scheme.model.stepper.logarithmic[j] else 1
-        return float(unit * self._scheme.one_step.scale[j])
+        return float(self._scheme.model.stepper.host_unit(self._equation.x0)[j] * self._scheme.one_step.scale[j])
 
     def _stencil(self, entry: Entry, labels: tuple[int, ...]) -> tuple[Callable[[float], Stencil], float]:
         name, index = entry

@@ -123,7 +123,7 @@ class _Estimate:
     def _goals(self, name: str, value: np.ndarray) -> np.ndarray:
         """For each entry: a share of their norm. A Hessian's is taken in deviations, as its units may differ widely."""
         scheme, model = self._scheme, self._scheme.model
-        deviations = np.abs(scheme.one_step.scale * np.where(model.stepper.logarithmic, model.equation.x0, 1))
+        deviations = np.abs(scheme.one_step.scale * model.stepper.host_unit(model.equation.x0))
         units: Any = model.equation.horizon
         if name == "hessian":
             units = np.outer(deviations, deviations).ravel()

@@ -55,7 +55,7 @@ class Walker:
         varied = Varied(Numbers.packed(numbers), np.zeros((), self._batch.settings.dtype))
         self._varied, self._zero = self._batch.everywhere((varied, jax.tree.map(np.zeros_like, varied)))
         self._x0 = scheme.model.equation.x0
-        self._unit = np.where(scheme.model.stepper.logarithmic, self._x0, 1)
+        self._unit = scheme.model.stepper.host_unit(self._x0)
         self._smooth = request.smooth
         self._nothing = self._paths(np.zeros(len(self._x0)), 0.0)
         self._grids = [level.grid for level in levels]

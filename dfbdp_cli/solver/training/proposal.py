@@ -15,15 +15,13 @@ from ...tracing.xla_options import Use
 from ..approximation.model import Layer
 from ..forward import noise
 from ..forward.noise import key_for
-from ..forward.simulation import Scatter
-from ..forward.stepper import Advanced, Stepper
+from ..forward.stepper import Advanced
 from ..grid import Grid
 from ..runtime.batch import Chunks
 from ..schemes.base import Scheme
 
 RESAMPLING_WEIGHTS = (1e-3, 10)  # a guess's weights must neither end a path for good nor clone one into all
 EXPLORATION = 0.5  # of the way to a random control within the bounds, or of a control's size if it has none
-MISREADING = 0.1  # of a coordinate's range: by so much an exploring path's policy mistakes where it is
 MOST_TILT = 3  # deviations of one step; a guess that asks for more is reading its own extrapolation
 
 
@@ -43,12 +41,6 @@ def _explored(controls: Controls | None, key: Key, feedback: Feedback) -> Feedba
     return feedback | controls.by_name((best + EXPLORATION * change).clip(low, high))
 
 
-def _misread(stepper: Stepper, key: Key, scatter: Scatter, x: States) -> States:
-    """A policy that drives all paths to one state would leave none from which to learn u's curvature."""
-    reach = MISREADING * scatter.shrinkage * (scatter.high - scatter.low)
-    return jax.vmap(stepper.moved)(x, reach[None] * (2 * noise.uniform(noise.fold(key, 0), x.shape) - 1))
-
-
 def _mixed(key: Key, pool: Matrix, x: States) -> States:
     drawn = pool[(noise.uniform(key, (len(x),)) * len(pool)).astype(int)]
     return jnp.where(jnp.arange(len(x))[:, None] % 2, drawn, x)
@@ -64,13 +56,11 @@ class Proposal:
     The others follow the state itself, under controls that stray from that policy, so that its rivals are seen too.
     """
 
-    def __init__(self, scheme: Scheme, scatter: Scatter, grid: Grid, layers: list[Layer]) -> None:
+    def __init__(self, scheme: Scheme, grid: Grid, layers: list[Layer]) -> None:
         self.scheme, self._grid, batch = scheme, grid, scheme.batch
         self._layers = batch.everywhere(layers)
         self._resampled, self._tamed = batch.compile(_resampled, use=Use.ONCE), batch.compile(_tamed, use=Use.ONCE)
         self._mixed, self._pool = batch.compile(_mixed, use=Use.ONCE), None
-        self._scatter = scatter._replace(deviations=None)
-        self._misread = batch.compile(partial(_misread, scheme.model.stepper), use=Use.ONCE)
         self._explored = batch.compile(partial(_explored, scheme.model.equation.controls), use=Use.ONCE)
 
     def keep(self, states: np.ndarray | None) -> None:
@@ -98,8 +88,7 @@ class Proposal:
 
     def _forward(self, key: Key, lasting_key: Key, layer: Layer, t: float, x: States, h: float) -> Advanced:
         explores = bool(self.scheme.model.equation.controls)
-        seen = self._misread(lasting_key, self._scatter, x) if explores else x
-        decision = self.scheme.one_step.feedback(key[::-1], layer, t, 0.0, seen)
+        decision = self.scheme.one_step.feedback(key[::-1], layer, t, 0.0, x)
         feedback = decision and (self._explored(lasting_key, decision.feedback) if explores else decision.feedback)
         return self.scheme.one_step.simulation.untilted(key, t, h, x, feedback)
 

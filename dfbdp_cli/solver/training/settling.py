@@ -113,23 +113,23 @@ def _first_stable(train: Callable[[Grid], Level], grids: list[Grid], y_scale: fl
     return train(grids[-1])
 
 
-def _by_terminal(scheme: Scheme, scatter: Scatter) -> Proposal:
+def _by_terminal(scheme: Scheme) -> Proposal:
     whole = Grid.spanning(scheme.model.equation.horizon, [], 1)
-    return Proposal(scheme, scatter, whole, terminal_level(scheme, whole).layers)
+    return Proposal(scheme, whole, terminal_level(scheme, whole).layers)
 
 
 def for_profiles(scheme: Scheme, pilot: Pilot) -> Proposal | None:
     """Where the paths need no proposal. A profile would ripple in the gaps that they leave."""
     if not scheme.model.features.frame.profiles.size or scheme.follows_paths or not scheme.scatters:
         return None
-    proposal = _by_terminal(scheme, pilot.scatter)
+    proposal = _by_terminal(scheme)
     proposal.keep(scheme.model.features.strewn(pilot.states, np.random.default_rng(0)))
     return proposal
 
 
 def settled(scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: Journal) -> tuple[Scheme, Proposal]:
     """The first guess is the terminal value. The scheme gets a finer grid if its own has proved unstable."""
-    grids, proposal = _rough_grids(scheme.plan), _by_terminal(scheme, scatter)
+    grids, proposal = _rough_grids(scheme.plan), _by_terminal(scheme)
     for turn in range(MOST_ROUNDS + 1):
         with journal.timed("simulation"):
             found = _whereabouts(proposal, scatter, (*labels, turn))
@@ -141,7 +141,7 @@ def settled(scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: 
         with journal.timed("training"):
             train = partial(_rough_level, scheme, scatter, (*labels, turn), journal, proposal)
             level = _first_stable(train, grids, scheme.model.scale, journal)
-            proposal, grids = Proposal(scheme, scatter, level.grid, level.layers), grids[grids.index(level.grid) :]
+            proposal, grids = Proposal(scheme, level.grid, level.layers), grids[grids.index(level.grid) :]
     if grids[0].steps > scheme.plan.grid.steps:
         scheme = type(scheme)(scheme.one_step, replace(scheme.plan, grid=grids[0]))
     return scheme, proposal
