@@ -17,21 +17,24 @@ from ...equation.errors import InputError, SolveError
 from ...tracing.static_part import take_apart
 from ..approximation.candidates import sources_of
 from ..error.check import route_of
-from ..error.correction import Correction, Start, together
+from ..error.correction import Correction, Moments, Start, together
 from ..error.limit import USUAL_STEP
 from ..forward.noise import group_size
 from ..forward.simulation import Simulation
 from ..grid import Grid
+from ..numerics import TINY
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..step.intervals import Weighting
 from ..step.one_step import OneStep
 from ..step.values import Values
 from ..training.backward import Level
+from .discontinuities import reads_time
 from .request import Request, World
 from .series import Entry, Estimator
 
 PATH_COST = 0.5  # of a step of a path, in those with derivatives
+SAMPLES_RANGE, LEAST_SAMPLES = 4, 4  # by that factor they may differ from the plan's
 FIRST_CHUNKS = 2  # each has several independent groups
 # The widest difference is halved while a quarter of it gives a clearly other derivative: by this share of that, and
 # by this share of u's size over the width. It is widened while it moves the paths' values by less than the last.
@@ -49,6 +52,12 @@ class Setting(NamedTuple):
 
 
 Stencil = list[tuple[float, Setting]]  # weights
+
+
+def _samples_for(usual: int, moments: Moments) -> int:
+    """Of each expectation: the least noise for the work, if the usual number takes half of a step's time."""
+    ratio = np.sqrt(max(moments.from_sampling, 0) / (max(moments.from_networks, 0) + TINY))
+    return max(int(usual * 2.0 ** round(np.log2(ratio.clip(1 / SAMPLES_RANGE, SAMPLES_RANGE)))), LEAST_SAMPLES)
 
 
 def _central(moved: Callable[[float], Setting], width: float) -> Stencil:
@@ -77,13 +86,14 @@ class Bumps:
         request: Request,
         levels: list[Level],
         size: float,
+        moments: Moments,
         journal: Journal,
         labels: tuple[int, ...],
     ) -> None:
-        """`size` is that of u. A single level is exact, and serves every width."""
+        """`size` is that of u, and `moments` are its check's. A single level is exact, and serves every width."""
         self._scheme, self._request, self._size, self._journal, self._labels = scheme, request, size, journal, labels
         self._batch, self._equation, self._levels = scheme.batch, scheme.model.equation, levels * (3 // len(levels))
-        order = scheme.plan.order
+        order, self._samples = scheme.plan.order, _samples_for(scheme.plan.samples, moments)
         self._steps = (
             [level.grid.typical_step(order) for level in levels] if levels[1:] else USUAL_STEP * 2.0 ** np.arange(3)
         )
@@ -108,7 +118,7 @@ class Bumps:
             equation = values.model.equation
             rate = -jax.grad(equation.driver, 2)(0.0, equation.x0, 0.0, np.zeros(equation.d), 0.0)
             weighting = weighting._replace(exact_rate=float(rate))
-        sampling = scheme.plan.sampling._replace(is_crowded=False)
+        sampling = scheme.plan.sampling._replace(samples=self._samples, is_crowded=False)
         simulation = Simulation(values.model.stepper, self._batch, scheme.one_step.simulation.lifetime)
         one_step = OneStep(values, simulation, sampling, scheme.plan.marks, scheme.one_step.scale)
         return Correction(one_step), values, weighting
@@ -182,7 +192,9 @@ class Bumps:
             i, j = divmod(index, self._equation.d)
             return partial(_second, i, j, self._diagonal(j) / self._diagonal(i)), self._diagonal(i)
         if name == "t":
-            return _later, self._width(_later, self._opening / 4, False, labels)
+            # Before the start, a function of the time is not defined.
+            stencil = _later if reads_time(self._equation) else partial(_central, lambda change: Setting(delay=change))
+            return stencil, self._width(stencil, self._opening / 4, False, labels)
         if name == "x0":
             stencil = partial(_central, lambda change: Setting(x0=((index, change),)))
             return stencil, self._width(stencil, self._deviation(index), False, labels)
@@ -201,7 +213,8 @@ class Bumps:
         for k, own in enumerate(stencils):  # before any thread needs them
             for _, setting in own:
                 self._start(setting, k)
-        costs = [PATH_COST * len(stencils[0]) * self._batch.width * level.grid.steps for level in self._levels]
+        path_cost = PATH_COST * (1 + self._samples / self._scheme.plan.samples) / 2
+        costs = [path_cost * len(stencils[0]) * self._batch.width * level.grid.steps for level in self._levels]
         model, order = self._scheme.model, self._scheme.plan.order
         of_one = np.finfo(self._batch.settings.dtype).eps * (abs(model.offset) + model.scale)
         rounding = float(of_one * sum(abs(weight) for weight, _ in stencils[0]))

@@ -60,6 +60,12 @@ def switches_within_steps(equation: Equation) -> bool:
     return False
 
 
+def reads_time(equation: Equation) -> bool:
+    """Whether a function that acts at all times does."""
+    lasting = (program for name, program in coefficients(equation) if not name.startswith(("terminal", "events")))
+    return any(0 in program.needed([program.result]) for program in lasting)
+
+
 def moves_a_break(first: Equation, second: Equation) -> bool:
     """Whether the numbers in which they differ reach a comparison of the time alone."""
     for (name, program), (_, other) in zip(coefficients(first), coefficients(second), strict=True):

@@ -22,11 +22,11 @@ from .request import Request
 from .series import TRAINING_STEPS, Estimator, Series
 from .walk import BLURRED, Walker
 
-GOAL, HESSIAN_GOAL = 6e-3, 0.03  # of a bound, in norm
+GOAL, HESSIAN_GOAL = 5e-3, 0.03  # of a bound, in norm
 LEAST_ELASTICITY = 0.1  # a derivative that happens to be near zero is no reason to work without end
 # Steps of a path times d, the jumps that a step has room for and a few for the network: about a solve.
 WORK, NETWORK_WORK = 1e7, 4
-MOST_WORK = 12  # times that
+MOST_WORK = 16  # times that
 # A driver's curvature, or a wrong decision, errs at second order in y0 but at first order in its derivatives:
 # by about this share of the square root of that relative error.
 FIRST_ORDER_SHARE = 0.3
@@ -91,7 +91,8 @@ class _Estimate:
     def _by_differences(self, names: list[str]) -> None:
         scheme, size = self._scheme, min(self._size, self._scheme.model.scale)
         hierarchy = self._repeat.hierarchy
-        bumps = Bumps(scheme, self._request, _levels(hierarchy, False), size, self._journal, hierarchy.new_labels())
+        levels, moments = _levels(hierarchy, False), hierarchy.through_networks.moments
+        bumps = Bumps(scheme, self._request, levels, size, moments, self._journal, hierarchy.new_labels())
         for name in names:
             try:
                 self._sources[name] = [
