@@ -31,6 +31,13 @@ def test_a_flag_that_several_dates_test_counts_once_and_has_no_derivative():
     check(problem, {"x0": [-density, 0], "level": density}, 0.1)
 
 
+@pytest.mark.parametrize("diffusion", [1, lambda t, x: jnp.where(t < 0, 3, 1)], ids=["constant", "other before 0"])
+def test_the_difference_in_time_reads_no_function_before_the_start(diffusion):
+    events = {"test": {"dates": 0.5, "value": lambda t, x, y: jnp.where(x[0] > 0.5, 1, y)}}
+    problem = Problem(d=1, horizon=1, x0=0, diffusion=diffusion, terminal=0, events=events)
+    check(problem, {"t": -norm.pdf(0.5**0.5) * 0.5**0.5}, 0.2)
+
+
 def test_paths_outside_the_domain_when_it_begins():
     """The wall stands only in the second half. From then on, u = min(x, level) + level."""
     problem = Problem(
