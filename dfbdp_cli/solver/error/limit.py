@@ -25,7 +25,7 @@ USUAL_STEP = 1 / 32  # of the horizon
 class Prior(NamedTuple):
     """At the usual step. `python -m tests.benchmarks.limits --fit` fits it to the recorded results."""
 
-    lower_order: float = 0.1  # the odds of each halving of the scheme's order
+    lower_order: float = 0.1  # the odds of each order below the scheme's own
     error: float = 1.5e-4  # the typical leading term, over the quantity's size
     error_spread: float = 3.6  # the deviation of its logarithm
     next_term: float = 0.16  # the typical r
