@@ -241,7 +241,7 @@ class Result:
             self.scheme.weighting,
             plan.sampling,
             plan.marks,
-            plan.order,
+            first.limit.order,
             plan.looks_ahead,
             self.solver.pilot.scatter.scale,
             first.level.losses,

@@ -31,6 +31,15 @@ def test_a_flag_that_several_dates_test_counts_once_and_has_no_derivative():
     check(problem, {"x0": [-density, 0], "level": density}, 0.1)
 
 
+def test_a_stored_amount_with_few_values_has_a_derivative_beside_jumps_too():
+    problem = Problem(
+        d=2, horizon=1, x0=0, diffusion=[1, 0], terminal=lambda x: x[0] + 3 * x[1],
+        jump=lambda t, x, e: jnp.array([e[0], 0]), levy={"law": "normal", "intensity": 1, "mean": 0, "std": 0.3},
+        events={"count": {"dates": [0.25, 0.5], "state": lambda t, x: jnp.array([x[0], x[1] + 1])}},
+    )  # fmt: skip
+    check(problem, {"x0": [1, 3]}, 0.1)
+
+
 @pytest.mark.parametrize("diffusion", [1, lambda t, x: jnp.where(t < 0, 3, 1)], ids=["constant", "other before 0"])
 def test_the_difference_in_time_reads_no_function_before_the_start(diffusion):
     events = {"test": {"dates": 0.5, "value": lambda t, x, y: jnp.where(x[0] > 0.5, 1, y)}}

@@ -12,8 +12,11 @@ from scipy.stats import poisson
 from dfbdp_cli import InputError, Problem, solve
 from dfbdp_cli.equation.problem import Equation
 from dfbdp_cli.equation.variants import ProblemVariants
+from dfbdp_cli.solver.error import anywhere, hierarchy
+from dfbdp_cli.solver.error.limit import limit_of
 from dfbdp_cli.solver.forward.noise import key_for
 from dfbdp_cli.solver.forward.stepper import Stepper
+from dfbdp_cli.solver.sensitivities import series
 from dfbdp_cli.solver.sensitivities.discontinuities import crossings
 from dfbdp_cli.solver.sensitivities.request import requested
 from dfbdp_cli.solver.surface.pasting import pasted
@@ -47,6 +50,20 @@ def test_a_digital_under_jumps_has_all_its_greeks_within_their_bounds():
         value, bound = (float(np.ravel(found[name][key])[0]) for key in ("value", "error_estimate"))
         assert abs(value - truth) < 1.5 * bound < 0.25 * abs(truth), name
     assert np.shape(found["hessian"]["value"]) == (1, 1)
+
+
+def test_no_derivative_assumes_a_higher_order_than_y0_has_shown(monkeypatch):
+    """Their three noisy grids cannot show it. A digital payoff under a driver in z² is such a case, but a slow one."""
+    assumed = []
+    monkeypatch.setattr(hierarchy, "limit_of", lambda **values: limit_of(**values)._replace(order=0.5))
+    for module in (series, anywhere):
+        monkeypatch.setattr(module, "limit_of", lambda *values: assumed.append(values[4]) or limit_of(*values))
+    problem = Problem(d=1, horizon=1, x0=0, diffusion=1, terminal=lambda x: jnp.sin(x[0]))
+    solution = solve(problem, sensitivities=["x0"], train={"effort": 0.01})
+    assert set(assumed) == {0.5}
+    assumed.clear()
+    solution.error_estimate(0.5, 0.0)
+    assert set(assumed) == {0.5}
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ from ..approximation.candidates import sources_of
 from ..error.check import route_of
 from ..error.correction import Correction, Moments, Start, together
 from ..error.limit import USUAL_STEP
+from ..error.repeat import Repeat
 from ..forward.noise import group_size
 from ..forward.simulation import Simulation
 from ..grid import Grid
@@ -80,20 +81,13 @@ def _second(i: int, j: int, ratio: float, width: float) -> Stencil:
 
 
 class Bumps:
-    def __init__(
-        self,
-        scheme: Scheme,
-        request: Request,
-        levels: list[Level],
-        size: float,
-        moments: Moments,
-        journal: Journal,
-        labels: tuple[int, ...],
-    ) -> None:
-        """`size` is that of u, and `moments` are its check's. A single level is exact, and serves every width."""
-        self._scheme, self._request, self._size, self._journal, self._labels = scheme, request, size, journal, labels
+    def __init__(self, scheme: Scheme, request: Request, repeat: Repeat, levels: list[Level], journal: Journal) -> None:
+        """A single level is exact, and serves every width."""
+        hierarchy, order = repeat.hierarchy, repeat.limit.order
+        self._scheme, self._request, self._order, self._journal = scheme, request, order, journal
+        self._size, self._labels = min(hierarchy.size, scheme.model.scale), hierarchy.new_labels()
         self._batch, self._equation, self._levels = scheme.batch, scheme.model.equation, levels * (3 // len(levels))
-        order, self._samples = scheme.plan.order, _samples_for(scheme.plan.samples, moments)
+        self._samples = _samples_for(scheme.plan.samples, hierarchy.through_networks.moments)
         self._steps = (
             [level.grid.typical_step(order) for level in levels] if levels[1:] else USUAL_STEP * 2.0 ** np.arange(3)
         )
@@ -215,7 +209,7 @@ class Bumps:
                 self._start(setting, k)
         path_cost = PATH_COST * (1 + self._samples / self._scheme.plan.samples) / 2
         costs = [path_cost * len(stencils[0]) * self._batch.width * level.grid.steps for level in self._levels]
-        model, order = self._scheme.model, self._scheme.plan.order
+        model = self._scheme.model
         of_one = np.finfo(self._batch.settings.dtype).eps * (abs(model.offset) + model.scale)
         rounding = float(of_one * sum(abs(weight) for weight, _ in stencils[0]))
-        return Estimator([entry], list(self._steps), order, ROUGHER, costs, FIRST_CHUNKS, sample, rounding)
+        return Estimator([entry], list(self._steps), self._order, ROUGHER, costs, FIRST_CHUNKS, sample, rounding)

@@ -84,15 +84,12 @@ class _Estimate:
         # A Hessian needs a u without kinks.
         is_direct = isinstance(hierarchy.main, Direct) and "hessian" not in self._request.names
         walker = Walker(self._scheme, self._request, _levels(hierarchy, is_direct), shifts, is_direct)
-        series = self._new_series(walker.estimator(), 0)
+        series = self._new_series(walker.estimator(self._repeat.limit.order), 0)
         broken = {name for (name, _), limit in zip(series.estimator.entries, series.limits, strict=True) if not limit}
         self._sources = {name: [series] for name in self._request.names if name not in broken}
 
     def _by_differences(self, names: list[str]) -> None:
-        scheme, size = self._scheme, min(self._size, self._scheme.model.scale)
-        hierarchy = self._repeat.hierarchy
-        levels, moments = _levels(hierarchy, False), hierarchy.through_networks.moments
-        bumps = Bumps(scheme, self._request, levels, size, moments, self._journal, hierarchy.new_labels())
+        bumps = Bumps(self._scheme, self._request, self._repeat, _levels(self._repeat.hierarchy, False), self._journal)
         for name in names:
             try:
                 self._sources[name] = [

@@ -24,14 +24,17 @@ def _evaluated(program: Program, takes_time: bool, t: Scalar, x: Point) -> Array
     return program.values([program.result], *given, *others)[0]
 
 
+def _values(name: str, program: Program, times: HostRows, states: HostStates) -> np.ndarray:
+    return np.asarray(compiled(each_row(partial(_evaluated, program, name != "terminal")), Use.ONCE)(times, states))
+
+
 def _is_flag(stepper: Stepper, times: HostRows, states: HostStates, j: int) -> bool:
     values, axis = np.unique(states[:, j]), np.arange(states.shape[1]) == j
     if not 1 < len(values) <= MOST_VALUES:
         return False
     for name, program in coefficients(stepper.equation):
-        kernel = compiled(each_row(partial(_evaluated, program, name != "terminal")), Use.ONCE)
         for side in NUDGES * np.diff(values).min():
-            near, far = (np.asarray(kernel(times, states + nudge * axis)) for nudge in side)
+            near, far = (_values(name, program, times, states + nudge * axis) for nudge in side)
             if name.endswith(".state"):  # which carries the flag itself along
                 near, far = near[:, ~axis], far[:, ~axis]
             if not np.array_equal(near, far, equal_nan=True):
@@ -40,8 +43,15 @@ def _is_flag(stepper: Stepper, times: HostRows, states: HostStates, j: int) -> b
 
 
 def smooth_coordinates(stepper: Stepper, times: HostRows, states: HostStates) -> np.ndarray:
-    """Those in which u has a derivative, judged at these trial states."""
+    """Those in which u has a derivative, judged at these trial states.
+
+    Unless it is a flag, one that events move has a derivative, however few its values.
+    """
     smooth = stepper.is_smooth
-    if any(event.state for event in stepper.equation.events):
-        smooth &= [not _is_flag(stepper, times, states, j) for j in range(len(smooth))]
-    return smooth
+    if not any(event.state for event in stepper.equation.events):
+        return smooth
+    shuffled = np.random.default_rng(0).permuted(states, axis=0)  # the events have already acted on the states
+    for name, program in coefficients(stepper.equation):
+        if name.endswith(".state"):
+            smooth |= (_values(name, program, times, shuffled) != shuffled).any(axis=0)
+    return smooth & [not _is_flag(stepper, times, states, j) for j in range(len(smooth))]
