@@ -53,6 +53,18 @@ def test_misleading_values_stay_in_doubt(steps, values, noise, order, truth):
     assert abs(found.value - truth) < found.bound
 
 
+def test_a_noisy_derivative_is_covered_under_the_severity_of_y0():
+    """The vega of a digital payoff under a driver in z², which is 2.7. Alone, its grids seem to have converged."""
+    steps = [1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8]
+    y0 = limit_of(steps, [2.0001, 2.0176, 2.0477, 2.0816, 2.1418], [1.5e-3] * 5, [0.0] * 5, 2, 2.0)
+    alone, informed = (
+        limit_of(steps[:3], [2.2, 2.12, 1.9], [0.17, 0.075, 0.17], [0.0] * 3, y0.order, 10 * factor)
+        for factor in (1, y0.severity)
+    )
+    assert abs(alone.value - 2.7) > alone.bound
+    assert abs(informed.value - 2.7) < informed.bound
+
+
 def test_units_and_offsets_do_not_matter():
     values = np.array([1.001, 1.004, 1.02])
     plain, other = limit(values, 1e-4), limit(7 - 1e6 * values, 100.0, size=1e6)

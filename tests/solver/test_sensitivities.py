@@ -52,18 +52,18 @@ def test_a_digital_under_jumps_has_all_its_greeks_within_their_bounds():
     assert np.shape(found["hessian"]["value"]) == (1, 1)
 
 
-def test_no_derivative_assumes_a_higher_order_than_y0_has_shown(monkeypatch):
+def test_no_derivative_assumes_better_convergence_than_y0_has_shown(monkeypatch):
     """Their three noisy grids cannot show it. A digital payoff under a driver in z² is such a case, but a slow one."""
     assumed = []
-    monkeypatch.setattr(hierarchy, "limit_of", lambda **values: limit_of(**values)._replace(order=0.5))
+    monkeypatch.setattr(hierarchy, "limit_of", lambda **values: limit_of(**values)._replace(order=0.5, severity=1e6))
     for module in (series, anywhere):
-        monkeypatch.setattr(module, "limit_of", lambda *values: assumed.append(values[4]) or limit_of(*values))
+        monkeypatch.setattr(module, "limit_of", lambda *values: assumed.append(values[4:]) or limit_of(*values))
     problem = Problem(d=1, horizon=1, x0=0, diffusion=1, terminal=lambda x: jnp.sin(x[0]))
     solution = solve(problem, sensitivities=["x0"], train={"effort": 0.01})
-    assert set(assumed) == {0.5}
+    assert assumed[0][0] == 0.5 and assumed[0][1] > 1e6
     assumed.clear()
     solution.error_estimate(0.5, 0.0)
-    assert set(assumed) == {0.5}
+    assert assumed[0][0] == 0.5
 
 
 @pytest.mark.parametrize(

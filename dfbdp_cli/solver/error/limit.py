@@ -41,6 +41,7 @@ class Limit(NamedTuple):
     sampling: float  # the two parts of its bound
     time_step: float
     order: float  # the likeliest
+    severity: float  # the leading term, over the typical one
     settled: bool  # false if the values move more on the finest grids than on those before
     weights: np.ndarray  # of the grids' values in it
     covariance: np.ndarray  # of what is unknown: the limit, the true value on a finer grid, and that on each grid
@@ -60,6 +61,7 @@ class Posterior(NamedTuple):
     """With an entry for each hypothesis."""
 
     orders: np.ndarray
+    leading: np.ndarray
     chances: np.ndarray
     weights: np.ndarray  # [hypotheses, unknowns, grids]: of the values, in the mean of each unknown
     covariances: np.ndarray
@@ -101,7 +103,7 @@ def posterior(
     logarithm = logarithm - (inverse @ differences @ differences + np.linalg.slogdet(seen)[1]) / 2
     chances, gains = np.exp(logarithm - logarithm.max()), across @ inverse
     weights = np.eye(count)[0] + gains @ (np.eye(count)[1:] - np.eye(count)[0])
-    return Posterior(orders, chances / chances.sum(), weights, unknown - gains @ across.transpose(0, 2, 1))
+    return Posterior(orders, leading, chances / chances.sum(), weights, unknown - gains @ across.transpose(0, 2, 1))
 
 
 def _half_width(chances: np.ndarray, means: np.ndarray, variances: np.ndarray) -> float:
@@ -133,11 +135,11 @@ def limit_of(
     """
     if len(values) == 1:
         bound = SAMPLING_95 * noise[0]
-        return Limit(values[0], bound, 0.0, order, True, np.ones(1), np.full((3, 3), (bound / NORMAL_95) ** 2))
+        return Limit(values[0], bound, 0.0, order, 1.0, True, np.ones(1), np.full((3, 3), (bound / NORMAL_95) ** 2))
     size = size or 1.0
     changes = (np.array(values) - values[0]) / size
     errors, doubts = SAMPLING_95 / NORMAL_95 * np.array(noise) / size, np.array(doubt) / NORMAL_95 / size
-    orders, chances, weights, covariances = posterior(np.array(steps), changes, errors, doubts, order, prior)
+    orders, leading, chances, weights, covariances = posterior(np.array(steps), changes, errors, doubts, order, prior)
     means, mixed = weights @ changes, chances @ weights[:, 0]
     apart, deviations = means - chances @ means, np.hypot(errors, doubts)
     covariance = np.tensordot(chances, covariances + apart[:, :, None] * apart[:, None], 1)
@@ -149,6 +151,7 @@ def limit_of(
         float(size * NORMAL_95 * np.linalg.norm(mixed * errors)),
         float(size * max(bound - NORMAL_95 * np.linalg.norm(mixed * deviations), 0)),
         max(ORDERS, key=lambda each: chances[orders == each].sum()),
+        float(np.exp(chances @ np.log(leading / prior.error))),
         settled,
         mixed,
         size**2 * covariance,

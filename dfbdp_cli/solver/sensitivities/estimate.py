@@ -76,6 +76,11 @@ class _Estimate:
         self._series = list(dict.fromkeys(each for own in self._sources.values() for each in own))
 
     def _new_series(self, estimator: Estimator, number: int) -> Series:
+        """A derivative converges no faster than y0, whose grids have less noise, and is no nearer to its limit."""
+        shown = self._repeat.limit
+        estimator = estimator._replace(
+            order=min(estimator.order, shown.order), roughness=estimator.roughness * max(shown.severity, 1)
+        )
         return Series(estimator, self._scheme.batch, self._journal, (*self._labels, number))
 
     def _along_paths(self) -> None:
@@ -84,7 +89,7 @@ class _Estimate:
         # A Hessian needs a u without kinks.
         is_direct = isinstance(hierarchy.main, Direct) and "hessian" not in self._request.names
         walker = Walker(self._scheme, self._request, _levels(hierarchy, is_direct), shifts, is_direct)
-        series = self._new_series(walker.estimator(self._repeat.limit.order), 0)
+        series = self._new_series(walker.estimator(), 0)
         broken = {name for (name, _), limit in zip(series.estimator.entries, series.limits, strict=True) if not limit}
         self._sources = {name: [series] for name in self._request.names if name not in broken}
 

@@ -19,7 +19,7 @@ TRAINING_STEPS = 2  # in a step of a path with its derivatives, for the progress
 class Estimator(NamedTuple):
     entries: list[Entry]
     steps: list[float]  # of each grid, as shares of the horizon
-    order: float  # at most that which y0 has shown: its grids have less noise, and are often more
+    order: float
     roughness: float  # the error that a grid typically leaves, relative to what it leaves in y0
     costs: list[float]  # of a chunk on each grid, in steps of a path
     first_chunks: int  # that give a standard error

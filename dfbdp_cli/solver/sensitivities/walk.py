@@ -149,8 +149,8 @@ class Walker:
             found["hessian"], found[BLURRED] = self._hessian(stages, later, np.asarray(moves, float))
         return np.array([[found[name].flat[index] for name, index in self._entries]])
 
-    def estimator(self, order: float) -> Estimator:
-        equation = self._scheme.model.equation
+    def estimator(self) -> Estimator:
+        equation, order = self._scheme.model.equation, self._scheme.plan.order
         if equation.reads_z or equation.reads_b:  # Λ follows them only to first order, which a derivative feels
             order = min(order, 1)
         further = HESSIAN_STEPS * ("hessian" in self._request.names)
