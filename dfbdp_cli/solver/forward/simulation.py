@@ -116,6 +116,17 @@ class Simulation:
 
         return self.batch.each(of_chunk, chunks, starts)
 
+    def aged(self, starts: Chunks, labels: tuple[int, ...], h: float) -> Chunks:
+        """Chunks of short-lived paths at all stages of their life, so that each fit sees the whole way to the wall."""
+
+        def of_chunk(chunk: int, start: States) -> States:
+            x = start
+            for move in range(int(chunk / len(starts) / LIFE_SHARE)):
+                x = self.staying(partial(self.untilted, key_for(*labels, chunk, move), 0.0, x=x), h, start).states
+            return x
+
+        return self.batch.each(of_chunk, starts)
+
     def land(self, when: EventTime, x: States) -> States:
         """After the events that are due."""
         events = self.stepper.equation.events

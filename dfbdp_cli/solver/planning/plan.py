@@ -195,6 +195,7 @@ def _optimizer(settings: Settings, parameters: int) -> str:
 
 
 def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features: Features, scheme_order: int) -> Plan:
+    stated_effort = settings.train.effort  # for the checks: the rule for more work sees to a magnifying driver there
     if pilot.magnifies:
         settings = replace(settings, train=replace(settings.train, effort=settings.train.effort * MAGNIFIED_EFFORT))
     equation, train, effort = features.stepper.equation, settings.train, settings.train.effort
@@ -226,6 +227,7 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     check_paths = train.check_paths or (round(paths * Published.check_share) if pathwise else None)
     forced = equation.sources.vary or pilot.intensity * grid.longest_step < SURE_JUMP
     is_crowded = equation.sources.vary and (pilot.stepper.busiest - pilot.intensity) * grid.longest_step / legs > CROWD
+    step_cost = samples * (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * LEG_COST)
     return Plan(
         grid=grid,
         splitting=splitting,
@@ -245,8 +247,8 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
         rough_obstacle=pilot.rough_obstacle,
         follows_boundary=follows_boundary,
         free_grid=times is None,
-        goal=GOAL / effort**GOAL_POWER,
-        overhead=OVERHEAD * effort / samples / (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * LEG_COST),
+        goal=GOAL / stated_effort**GOAL_POWER,
+        overhead=OVERHEAD * stated_effort / step_cost,
         sample_cost=network_cost + legs * LEG_COST,
         exact_rate=exact_rate,
         looks_ahead=pilot.looks_ahead,

@@ -17,7 +17,7 @@ from ..schemes.base import Scheme, State, Step
 from .breakdown import breakdown
 from .proposal import Proposal
 
-START, PATHS, STEPS, WEIGHTS, CHECK, POOL, FORKS = range(7)  # labels of a level's random streams
+START, PATHS, STEPS, WEIGHTS, CHECK, POOL, FORKS, AGES = range(8)  # labels of a level's random streams
 FAST_OPENING = 0.01  # of the horizon: by then paths have spread a tenth, well inside the scattered starts
 
 
@@ -106,7 +106,8 @@ def train_level(
     advance = journal.timed("simulation")(partial((proposal or simulation).advance, start))
     intervals, restarts = scheme.intervals(grid), scheme.plan.restarts(grid)
     journal.progress.foresee(steps * scheme.batch.paths)
-    for i, x in backwards(simulation, (*labels, PATHS), grid, start, advance):
+    first = simulation.aged(start, (*labels, AGES), intervals[0].h) if scheme.plan.is_steady else start
+    for i, x in backwards(simulation, (*labels, PATHS), grid, first, advance):
         states = proposal.widened((*labels, POOL, i), x) if proposal else x
         step = Step((*labels, STEPS, i), intervals[i], states, i in restarts, scheme.plan.iterations_at(i, restarts))
         step = step._replace(template=template.layers[i].u) if template else step
