@@ -31,6 +31,13 @@ def discounted_mean(function, x, left):
     return np.exp(-0.05 * left) * weights @ function(x * np.exp(0.03 * left + 0.2 * left**0.5 * z)) / weights.sum()
 
 
+@pytest.mark.parametrize("date", [0.9e-6, 1.5e-6])
+def test_a_date_just_after_the_start_counts_once(date):
+    events = {"pay": {"dates": date, "value": lambda t, x, y: y + 1}}
+    solution = solve(Problem(d=1, horizon=1, x0=0, diffusion=1, terminal=0, events=events), preset="smoke")
+    assert (solution.y0, float(solution.value(0.0, 0.0))) == pytest.approx((1, 1), abs=0.01)
+
+
 def test_exercise_then_a_dividend_on_one_date_and_u_around_it():
     date = 1 / 3
     events = {

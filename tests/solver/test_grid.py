@@ -1,18 +1,23 @@
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dfbdp_cli.solver.grid import Anchor, Grid
 
 DATES = st.lists(st.floats(0, 1), max_size=12)
+CROWDED = 2e-5  # between anchors so near, the times of four graded steps count as one
 
 
 @settings(derandomize=True, deadline=None)
 @given(DATES, st.integers(1, 50), st.floats(0.25, 2), st.floats(1e-3, 30))
+@example([2e-6], 1, 1.0, 1.0)
 def test_every_grid_of_a_solve_holds_the_dates(shares, steps, grading, horizon):
     anchors = [(share * horizon, Anchor.DATE) for share in shares]
     stated = Grid.through(np.linspace(0, horizon, steps + 1), anchors).refined().refined()
-    for grid in (stated, Grid.spanning(horizon, anchors, steps, grading, unit=4)):
+    usual = Grid.spanning(horizon, anchors, steps, grading, unit=4)
+    if np.diff(usual.times[usual.kinds > 0]).min() < CROWDED * horizon:  # a solve then halves it, like a stated one
+        usual = usual.refined().refined()
+    for grid in (stated, usual):
         coarse = grid.coarsened().coarsened()
         assert (coarse.times[0], coarse.times[-1]) == (0, horizon)
         assert (np.diff(grid.times) > 0).all()

@@ -14,7 +14,7 @@ from ...equation.shapes import Scalar
 from ...tracing.kernels import compiled
 from ...tracing.precision import in_precision
 from ...tracing.xla_options import Use
-from ..forward.dates import EventTime, event_times, landing
+from ..forward.dates import EventTime, starting_events, landing
 from ..grid import Grid
 from ..planning.pilot import Pilot
 from ..runtime.journal import Journal
@@ -98,9 +98,7 @@ def _constraint_at_start(constraint: Constraint) -> Callable[[float], tuple[floa
     """From the continuation at (0, x0) to u(0⁺) and to u(0⁻). A value that is left alone keeps its digits."""
     if not constraint.acts:
         return lambda value: (value, value)
-    apply = compiled(
-        partial(_constrained_at_start, constraint, event_times(constraint.equation, np.zeros(1))[0]), Use.ONCE
-    )
+    apply = compiled(partial(_constrained_at_start, constraint, starting_events(constraint.equation, 0.0)), Use.ONCE)
 
     def both(value: float) -> tuple[float, float]:
         rounded, after, before = np.asarray(apply(float(value)), float).tolist()

@@ -49,6 +49,14 @@ def event_times(equation: Equation, times: np.ndarray) -> list[EventTime]:
     return [jax.tree.map(lambda column, i=i: column[i], rows)._replace(t=t) for i, t in enumerate(times.tolist())]
 
 
+def starting_events(equation: Equation, t: float) -> EventTime:
+    """Where paths start. A date that a grid tells from t is due later, and must not count twice."""
+    when = event_times(equation, np.array([t]))[0]
+    if when.due is None:
+        return when
+    return when._replace(due=when.due & (np.abs(when.dates - t) <= SAME_TIME * equation.horizon))
+
+
 def only_if(due: Array | np.ndarray | np.bool_, value: Any) -> Array:
     """The value, through which no derivative passes unless it is due: an idle branch may have none that is finite."""
     return jnp.where(due, value, jax.lax.stop_gradient(value))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...tracing.kernels import compiled, each_row
-from ..forward.dates import event_times
+from ..forward.dates import starting_events
 from ..forward.noise import key_for
 from ..forward.simulation import Simulation
 from ..step.constraint import Constraint
@@ -35,7 +35,7 @@ def opening_knots(simulation: Simulation, constraint: Constraint, lifetime: floa
     equation, times = constraint.equation, constraint.equation.horizon * 2.0 ** np.arange(1 - OCTAVES, 1)
     x = simulation.batch.rows(np.tile(equation.x0, (simulation.batch.width, 1)))
     x, floor = (
-        simulation.land(event_times(equation, np.zeros(1))[0], x),
+        simulation.land(starting_events(equation, 0.0), x),
         compiled(each_row(constraint.floor, (None, 0))),
     )
     floors, alive = [np.asarray(floor(0.0, x), float)], [np.ones(len(x))]

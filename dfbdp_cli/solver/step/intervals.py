@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..forward.dates import EventTime, event_times
+from ..forward.dates import EventTime, event_times, starting_events
 from ..forward.stepper import Stepper
 from ..grid import Grid
 from .constraint import OVERSHOOT
@@ -47,5 +47,5 @@ class Weighting(NamedTuple):
 
     def opening(self, stepper: Stepper, t: float) -> EventTime:
         """Where paths start, before any events of that time."""
-        when = event_times(stepper.equation, np.array([t]))[0]
+        when = starting_events(stepper.equation, t)
         return when._replace(reach=0.0 if self.rough_obstacle else None)
