@@ -54,7 +54,7 @@ def test_misleading_values_stay_in_doubt(steps, values, noise, order, truth):
 
 
 def test_a_noisy_derivative_is_covered_under_the_severity_of_y0():
-    """The vega of a digital payoff under a driver in z², which is 2.7. Alone, its grids seem to have converged."""
+    """Like the vega of a digital payoff under a driver in z², of 2.7. Alone, its grids seem to have converged."""
     steps = [1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8]
     y0 = limit_of(steps, [2.0001, 2.0176, 2.0477, 2.0816, 2.1418], [1.5e-3] * 5, [0.0] * 5, 2, 2.0)
     alone, informed = (

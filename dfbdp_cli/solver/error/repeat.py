@@ -14,7 +14,7 @@ from ...equation.shapes import Scalar
 from ...tracing.kernels import compiled
 from ...tracing.precision import in_precision
 from ...tracing.xla_options import Use
-from ..forward.dates import EventTime, starting_events, landing
+from ..forward.dates import EventTime, landing, starting_events
 from ..grid import Grid
 from ..planning.pilot import Pilot
 from ..runtime.journal import Journal
