@@ -52,6 +52,26 @@ def test_a_digital_under_jumps_has_all_its_greeks_within_their_bounds():
     assert np.shape(found["hessian"]["value"]) == (1, 1)
 
 
+def test_under_a_driver_in_z_a_derivative_converges_at_second_order(monkeypatch):
+    """At first order it is off by 2.2% on sixteen steps."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(150)
+    truth = differenced(lambda vol: np.log(weights @ np.exp(2 * np.sin(vol * nodes - 0.5))), {"vol": 0.8}, "vol")
+    on_grids = {}
+
+    def watched(steps, values, *others):
+        on_grids.update(zip(np.rint(1 / np.array(steps)), values, strict=True))
+        return limit_of(steps, values, *others)
+
+    monkeypatch.setattr(series, "limit_of", watched)
+    problem = Problem(
+        d=1, horizon=1, x0=-0.5, params={"vol": 0.8}, diffusion=lambda t, x, vol: vol,
+        driver=lambda t, x, y, z, B: z @ z / 2, terminal=lambda x: 2 * jnp.sin(x[0]),
+    )  # fmt: skip
+    found = solve(problem, sensitivities=["vol"], train={"effort": 0.05}).metrics["sensitivities"]["vol"]
+    assert on_grids[16] == pytest.approx(truth, rel=0.01)
+    assert abs(found["value"] - truth) < 1.5 * found["error_estimate"] < 0.02 * truth
+
+
 def test_no_derivative_assumes_better_convergence_than_y0_has_shown(monkeypatch):
     """Their three noisy grids cannot show it. A digital payoff under a driver in z² is such a case, but a slow one."""
     assumed = []

@@ -84,6 +84,9 @@ class Bumps:
     def __init__(self, scheme: Scheme, request: Request, repeat: Repeat, levels: list[Level], journal: Journal) -> None:
         """A single level is exact, and serves every width."""
         hierarchy, order = repeat.hierarchy, scheme.plan.order
+        if scheme.model.equation.reads_z or scheme.model.equation.reads_b:  # the check's Λ follows them to first order
+            order = min(order, 1)
+        self._order = order
         self._scheme, self._request, self._journal = scheme, request, journal
         self._size, self._labels = min(hierarchy.size, scheme.model.scale), hierarchy.new_labels()
         self._batch, self._equation, self._levels = scheme.batch, scheme.model.equation, levels * (3 // len(levels))
@@ -209,7 +212,7 @@ class Bumps:
                 self._start(setting, k)
         path_cost = PATH_COST * (1 + self._samples / self._scheme.plan.samples) / 2
         costs = [path_cost * len(stencils[0]) * self._batch.width * level.grid.steps for level in self._levels]
-        model, order = self._scheme.model, self._scheme.plan.order
+        model = self._scheme.model
         of_one = np.finfo(self._batch.settings.dtype).eps * (abs(model.offset) + model.scale)
         rounding = float(of_one * sum(abs(weight) for weight, _ in stencils[0]))
-        return Estimator([entry], list(self._steps), order, ROUGHER, costs, FIRST_CHUNKS, sample, rounding)
+        return Estimator([entry], list(self._steps), self._order, ROUGHER, costs, FIRST_CHUNKS, sample, rounding)

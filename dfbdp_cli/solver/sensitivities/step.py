@@ -49,9 +49,17 @@ class Stage(NamedTuple):
     decision: Decision | None = None  # the best controls need no derivative, by the envelope theorem
 
 
+class Tilt(NamedTuple):
+    """Of the step that brought a path here."""
+
+    f_z: States
+    score: Rows  # f_z·ΔW / h: as a weight, it gives the rate at which the tilt changes a term's mean
+
+
 class Paths(NamedTuple):
     x: States  # on arrival, before the events
     weights: Rows
+    tilt: Tilt | None = None  # if the driver reads z
 
 
 class Varied(NamedTuple):
@@ -113,7 +121,14 @@ def _resampled(key: Key, paths: Paths) -> Paths:
     copies = jnp.where(chances.any(), chances / (chances.mean() + TINY), 1)
     ends = jnp.cumsum(copies)
     picks = jnp.searchsorted(ends, (jnp.arange(rows) + noise.uniform(key, ())) * ends[-1] / rows).clip(0, rows - 1)
-    return Paths(paths.x[picks], paths.weights[picks] / jnp.where(copies > 0, copies, 1)[picks])
+    shared = paths._replace(weights=paths.weights / jnp.where(copies > 0, copies, 1))
+    return jax.tree.map(lambda part: part[picks], shared)
+
+
+def _increments(values: Values, stage: Stage, x: States, here: Local) -> States:
+    """Of W, as the paths take them before their tilt."""
+    stepper, key = values.model.stepper, noise.fold(stage.key, ADVANCE)
+    return stepper.increments(key, stage.interval.h, x, stepper.ranks(key, x, here.order, True))
 
 
 def _without_walls(values: Values) -> Values:
@@ -188,10 +203,24 @@ class DerivableStep:
         draws = [stepper.increments(noise.fold(key, 1), h, x, None), numbers, *feedbacks]
         return driver, crossings(mean, noise.fold(key, 2), window(t, h), [x], draws)
 
+    def _advanced(self, values: Values, stage: Stage, paths: Paths, here: Local) -> Paths:
+        """A residual is small, but its derivative is not, so here Λ must follow the tilt to second order.
+
+        The step before held its tilt fixed, and this one makes up what the trapezoid rule would have added.
+        """
+        (t, h, *_), key, (x, weights, tilt) = stage.interval, noise.fold(stage.key, ADVANCE), paths
+        if tilt:
+            f_z = here.f_z + stage.explicit / h * (here.f_z - tilt.f_z)
+            tilt = Tilt(here.f_z, jnp.sum(here.f_z * _increments(values, stage, x, here), axis=1) / h)
+            here = here._replace(f_z=f_z)
+        moved = advance_adjoint(values, key, stage.here, t, h, x, here, self._most_jumps)
+        onward = Paths(moved.states, weights * moved.weights, tilt)
+        return _resampled(noise.fold(stage.key, RESAMPLING), onward) if values.constraint.acts else onward
+
     def _visit(self, stage: Stage, varied: Varied, paths: Paths) -> Visit:
         values = self._values(varied.numbers)
         stage = self._delayed(values, stage, varied.delay)
-        (t, h, *_), layer, equation = stage.interval, stage.here, values.model.equation
+        t, layer, equation = stage.interval.t, stage.here, values.model.equation
         x = jax.vmap(partial(landing, equation, stage.arrival))(paths.x)
         here = local(
             values,
@@ -210,10 +239,7 @@ class DerivableStep:
         here = here._replace(order=jnp.where(carried == 0, jnp.inf, here.order))  # ended paths would break up the order
         if isinstance(self._model.features, Blank):  # its one step ends on the horizon
             return Visit(values, stage, x, here, value, carried, jax.lax.stop_gradient(paths))
-        moved = advance_adjoint(values, noise.fold(stage.key, ADVANCE), layer, t, h, x, here, self._most_jumps)
-        onward = Paths(moved.states, carried * moved.weights)
-        if values.constraint.acts:
-            onward = _resampled(noise.fold(stage.key, RESAMPLING), onward)
+        onward = self._advanced(values, stage, Paths(x, carried, paths.tilt), here)
         return Visit(values, stage, x, here, value, carried, onward)
 
     def _step(self, stage: Stage, varied: Varied, paths: Paths) -> tuple[Paths, Rows]:
@@ -228,21 +254,23 @@ class DerivableStep:
         )
         in_driver, in_mean = self._crossed_coefficients(values, stage, x, here)
         here = here._replace(driver=here.driver + here.inside * in_driver)
-        own = carried * (residuals(expected, here).mean(axis=1) + here.inside * in_mean)
+        # The scheme sees the residual after the tilt's implicit share, and the misfit before its explicit one.
+        score = paths.tilt.score if paths.tilt else 0.0
+        residual = residuals(expected, here).mean(axis=1) + here.inside * in_mean
+        own = carried * (1 + stage.interval.implicit * score) * residual
         if not self._exact:
-            own += paths.weights * stage.explicit * (here.driver - here.fitted_driver)
+            own += paths.weights * (1 - stage.explicit * score) * stage.explicit * (here.driver - here.fitted_driver)
         return onward, own + jnp.where(first, unit_slope(value), 0)
 
     def forward(self, stage: Stage, varied: Varied, paths: Paths) -> tuple[Paths, States]:
         """The paths at the next time, and the diffusion's part of their move, in the stepped coordinates."""
-        visit, (t, h, *_), key = self._visit(stage, varied, paths), stage.interval, noise.fold(stage.key, ADVANCE)
+        visit, (t, h, *_) = self._visit(stage, varied, paths), stage.interval
         stepper, x = visit.values.model.stepper, visit.x
-        increments = stepper.increments(key, h, x, stepper.ranks(key, x, visit.here.order, True))
 
         def move(feedback: Feedback | None, x: Point, w: Point) -> Point:
             return stepper.equation.given(feedback).sigma.apply(t + h / 2, x, w) / stepper.unit(x)
 
-        moves = jax.vmap(move)(visit.here.feedback, x, increments)
+        moves = jax.vmap(move)(visit.here.feedback, x, _increments(visit.values, stage, x, visit.here))
         return visit.onward, moves
 
     def backward(
@@ -252,5 +280,5 @@ class DerivableStep:
         pull_back = jax.vjp(partial(self._step, stage), varied, paths)[1]
         of_varied, of_paths = pull_back((later, jnp.full(len(paths.x), own)))
         has_ended = paths.weights == 0  # the functions need not be defined where such a path stands
-        of_paths = Paths(jnp.where(has_ended[:, None], 0, of_paths.x), jnp.where(has_ended, 0, of_paths.weights))
+        of_paths = jax.tree.map(lambda part: jnp.where(has_ended, 0, part.T).T, of_paths)
         return of_paths, jax.tree.map(jnp.add, so_far, of_varied)

@@ -16,7 +16,7 @@ from ..schemes.base import Scheme
 from ..training.backward import Level
 from .request import Request, flat
 from .series import Estimator
-from .step import Blank, DerivableStep, Paths, Stage, Undelayed, Varied
+from .step import Blank, DerivableStep, Paths, Stage, Tilt, Undelayed, Varied
 
 SAMPLES = 4  # most of the noise is then from where the paths go, so further paths serve better than further samples
 DIRECT_SAMPLES = 16  # without networks, they then cost about as much
@@ -65,10 +65,9 @@ class Walker:
         self._batch.rehearse(partial(self._rehearse, self._stages[0][0]))
 
     def _paths(self, x: np.ndarray, weight: float) -> Paths:
-        rows = self._batch.width
-        return Paths(
-            self._batch.rows(np.broadcast_to(x, (rows, len(self._x0)))), self._batch.rows(np.full(rows, weight))
-        )
+        shape = self._batch.width, len(self._x0)
+        tilt = Tilt(np.zeros(shape), np.zeros(shape[0])) if self._scheme.model.equation.reads_z else None
+        return jax.tree.map(self._batch.rows, Paths(np.broadcast_to(x, shape), np.full(shape[0], weight), tilt))
 
     def _stages_of(self, level: Level, shift: float) -> list[Stage]:
         (start, intervals, layers, _), grid = route_of(self._scheme, level), level.grid
@@ -151,7 +150,7 @@ class Walker:
 
     def estimator(self) -> Estimator:
         equation, order = self._scheme.model.equation, self._scheme.plan.order
-        if equation.reads_z or equation.reads_b:  # Λ follows them only to first order, which a derivative feels
+        if equation.reads_b:  # Λ follows it only to first order, which a derivative feels
             order = min(order, 1)
         further = HESSIAN_STEPS * ("hessian" in self._request.names)
         costs = [float(self._batch.width * (grid.steps + further)) for grid in self._grids]

@@ -4,7 +4,7 @@ from ..generator.solves import with_sensitivities
 from ..judging import coverage
 from .contract_greeks import LIMITS
 
-SEED, COUNT = 10, 30
+SEED, COUNT = 11, 30
 INDICES = [*range(234, 246), *range(106, 144)]  # hard contracts, and then the narrow families and the wide ones
 
 
