@@ -52,6 +52,34 @@ def test_a_digital_under_jumps_has_all_its_greeks_within_their_bounds():
     assert np.shape(found["hessian"]["value"]) == (1, 1)
 
 
+def test_first_derivatives_take_one_exact_step_on_parallel_clocks_wherever_y0_came_from(monkeypatch):
+    def price(vol, strike, intensity):
+        n = np.arange(40)
+        return poisson.pmf(n, 3 * intensity) @ ndtr(-strike / (3 * vol**2 + 0.49 * n) ** 0.5)
+
+    steppers, for_one_step = [], Stepper.for_one_step
+    monkeypatch.setattr(Stepper, "for_one_step", lambda own: steppers.append(for_one_step(own)) or steppers[-1])
+    monkeypatch.setattr(hierarchy, "CHEAP_SHARE", np.inf)  # so y0 comes through the networks
+    problem = Problem(
+        d=3, horizon=1, x0=0, params={"vol": 0.5, "strike": 1.2}, diffusion=lambda t, x, vol: vol,
+        levy={"law": "normal", "intensity": 1, "mean": 0, "std": 0.7, "coupling": "independent"},
+        terminal=lambda x, strike: jnp.heaviside(x.sum() - strike, 0.5),
+    )  # fmt: skip
+    solution = solve(problem, sensitivities=["vol", "strike", "levy.intensity"], train={"effort": 0.05})
+    assert [stepper.parallel_clocks for stepper in steppers] == [True]
+    for name, found in solution.metrics["sensitivities"].items():
+        truth = differenced(price, {"vol": 0.5, "strike": 1.2, "intensity": 1.0}, name.removeprefix("levy."))
+        assert abs(found["value"] - truth) < 1.5 * found["error_estimate"] < 0.1 * abs(truth), name
+
+
+def test_an_integral_that_only_the_derivatives_asked_for_cannot_take_y0_down(monkeypatch):
+    monkeypatch.setattr(hierarchy, "CHEAP_SHARE", np.inf)
+    monkeypatch.setattr(hierarchy.direct.Direct, "_wave", lambda *_: np.full(3, np.nan))
+    problem = Problem(d=1, horizon=1, x0=0, diffusion=1, terminal=lambda x: jnp.sin(x[0]))
+    found = solve(problem, sensitivities=["x0"], train={"effort": 0.01}).metrics["sensitivities"]["x0"]
+    assert found["value"] == pytest.approx([math.exp(-0.5)], rel=0.03)
+
+
 def test_under_a_driver_in_z_a_derivative_converges_at_second_order(monkeypatch):
     """At first order it is off by 2.2% on sixteen steps."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(150)

@@ -57,7 +57,7 @@ def _cost_ratio(check: Check, scheme: Scheme) -> float:
     stepper, grid = scheme.model.stepper, check.level.grid
     sources, horizon = stepper.equation.sources, stepper.equation.horizon
     rates = [np.max(each.measure.clocks) if leap.has_own_clocks(each) else each.measure.rate for each in sources]
-    turns = sum(stepper.but(busiest=rate).most_jumps(horizon) for rate in rates)
+    turns = sum(stepper.but(busiest=float(rate)).most_jumps(horizon) for rate in rates)
     network = SAMPLE_COST * (TUNED_COST if scheme.model.features.weights else 1)
     sample = network + (1 + stepper.busiest * horizon / grid.steps) * len(sources)
     return grid.steps * scheme.plan.samples * sample / (1 + turns)

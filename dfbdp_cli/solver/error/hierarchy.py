@@ -1,7 +1,7 @@
 """Levels that halve each other, their checks, and the purchase of more of either."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import count
 from typing import Any
 
@@ -90,22 +90,28 @@ class Hierarchy:
         with self._journal.timed("training"):
             return train_level(self._scheme, self._pilot.scatter, grid, labels, self._journal, self._proposal, template)
 
-    def _cheapest(self, check: Check) -> Waves:
-        """Whichever leaves less variance for its cost: the check through the networks, or the direct integral.
+    @cached_property
+    def integral(self) -> direct.Direct | None:
+        """Over one step to the horizon, if that is exact and agrees with the check through the networks.
 
         They disagree if a coefficient changes at states that no trial path reached, which one long step would not see.
         """
+        if not direct.applies(self._scheme, self._pilot):
+            return None
+        integral = direct.Direct(self.through_networks, self._scheme, self._pilot, self.new_labels(), self._journal)
+        integral.add_wave()
+        ours, theirs = integral.estimate, self.through_networks.estimate
+        agrees = abs(ours.shift - theirs.shift) <= AGREEMENT * np.hypot(ours.standard_error, theirs.standard_error)
+        return integral if agrees else None
+
+    def _cheapest(self, check: Check) -> Waves:
+        """Whichever leaves less variance for its cost: the check through the networks, or the direct integral."""
         plan, theirs = self._scheme.plan, check.estimate
         usual_bound = SAMPLING_95 * theirs.standard_error * (check.work / plan.usual_work) ** 0.5
         is_cheap = usual_bound <= CHEAP_SHARE * plan.goal * abs(theirs.start + theirs.shift)
-        if is_cheap or not direct.applies(self._scheme, self._pilot):
+        if is_cheap or not (other := self.integral):
             return check
-        other = direct.Direct(check, self._scheme, self._pilot, self.new_labels(), self._journal)
-        other.add_wave()
-        ours = other.estimate
-        agrees = abs(ours.shift - theirs.shift) <= AGREEMENT * np.hypot(ours.standard_error, theirs.standard_error)
-        is_cheaper = ours.standard_error**2 * other.work < theirs.standard_error**2 * check.work
-        return other if agrees and is_cheaper else check
+        return other if other.estimate.standard_error**2 * other.work < theirs.standard_error**2 * check.work else check
 
     def _check(self, scheme: Scheme, level: Level) -> Waves:
         if self.is_plain:

@@ -19,7 +19,7 @@ from ..numerics import TINY
 from . import noise
 from .outcome import Outcome
 
-PARALLEL_CLOCKS_FROM = 24  # jumps on a path, beyond which the coordinates' own clocks run side by side
+USUAL_STEPS = 24  # on a path
 LEAST_TURNS = 1000  # jumps in one step, however short, before an intensity counts as exploding
 LATTICE = 2  # dimensions for each wait and each mark; with more, the lattice's few points would fall into patterns
 SECOND_WAIT = 2  # the label of its numbers
@@ -47,11 +47,12 @@ class Window(NamedTuple):
     now: Any  # the time up to which the state has moved
 
 
-def has_parallel_clocks(equation: Equation) -> bool:
+def has_parallel_clocks(equation: Equation, steps: int = USUAL_STEPS) -> bool:
+    """Whether the coordinates' own clocks run side by side, as pays where a step has more than one jump."""
     if len(equation.sources) != 1 or equation.reads_b or equation.domain or equation.sources.vary:
         return False
     (source,) = equation.sources
-    is_busy = source.measure.rate * equation.horizon > PARALLEL_CLOCKS_FROM
+    is_busy = source.measure.rate * equation.horizon > steps
     return isinstance(source.measure, Independent) and is_busy and source.by_coordinate
 
 

@@ -92,6 +92,14 @@ class Stepper(Dynamics):
         twin.splitting = splitting
         return twin
 
+    def for_one_step(self) -> "Stepper":
+        """That goes all the way to the horizon."""
+        twin = copy.copy(self)
+        if has_parallel_clocks(self.equation, steps=1):
+            measure: Any = next(iter(self.sources)).measure
+            twin.parallel_clocks, twin.busiest = True, float(measure.rates.max())
+        return twin
+
     @property
     def runs_driver(self) -> bool:
         """Whether the driver is one of its terms, which leaves none of it to the scheme."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...equation.errors import SolveError
 from ..error.budget import Offer, buy, worth_of
-from ..error.direct import Direct
 from ..error.hierarchy import Hierarchy
 from ..error.repeat import Repeat
 from ..forward.substeps import count_legs
@@ -86,8 +85,10 @@ class _Estimate:
     def _along_paths(self) -> None:
         hierarchy = self._repeat.hierarchy
         shifts = [check.estimate.shift for check in hierarchy.checks[:3]]
-        # A Hessian needs a u without kinks.
-        is_direct = isinstance(hierarchy.main, Direct) and "hessian" not in self._request.names
+        try:  # a Hessian needs a u without kinks
+            is_direct = "hessian" not in self._request.names and hierarchy.integral is not None
+        except SolveError:  # y0 did not need it, and must not fall with it
+            is_direct = False
         walker = Walker(self._scheme, self._request, _levels(hierarchy, is_direct), shifts, is_direct)
         series = self._new_series(walker.estimator(), 0)
         broken = {name for (name, _), limit in zip(series.estimator.entries, series.limits, strict=True) if not limit}

@@ -19,7 +19,7 @@ from .series import Estimator
 from .step import Blank, DerivableStep, Paths, Stage, Tilt, Undelayed, Varied
 
 SAMPLES = 4  # most of the noise is then from where the paths go, so further paths serve better than further samples
-DIRECT_SAMPLES = 16  # without networks, they then cost about as much
+DIRECT_SAMPLES, DIRECT_STEPS = 16, 1.5  # without networks, those samples cost about as much as these steps
 # In deviations of the first step: the distance for a difference of gradients, and the blur in directions that do
 # not diffuse.
 DIFFERENCE, BLUR = 0.05, 0.7
@@ -41,11 +41,12 @@ class Walker:
     ) -> None:
         """`shifts` correct each level's continuation at the start. A direct step to the horizon needs no network."""
         self._scheme, self._request, self._batch, self._scale = scheme, request, scheme.batch, scheme.one_step.scale
-        static_part, numbers = take_apart(request.world)
+        stepper = request.world.stepper.for_one_step() if is_direct else request.world.stepper
+        static_part, numbers = take_apart(request.world._replace(stepper=stepper))
         world = Fixed(
             (static_part, tuple(np.ndim(n) > 0 for n in numbers)), static_part.text if static_part.portable else None
         )
-        most_jumps = request.world.stepper.most_jumps(levels[-1].grid.longest_step)
+        most_jumps = stepper.most_jumps(levels[-1].grid.longest_step)
         self._is_direct = is_direct
         kind, samples = (Blank, DIRECT_SAMPLES) if is_direct else (Undelayed, SAMPLES)
         model = replace(scheme.model, features=kind(*scheme.model.features))
@@ -153,6 +154,7 @@ class Walker:
         if equation.reads_b:  # Λ follows it only to first order, which a derivative feels
             order = min(order, 1)
         further = HESSIAN_STEPS * ("hessian" in self._request.names)
-        costs = [float(self._batch.width * (grid.steps + further)) for grid in self._grids]
+        lengths = [DIRECT_STEPS] if self._is_direct else [grid.steps + further for grid in self._grids]
+        costs = [float(self._batch.width * length) for length in lengths]
         steps = [grid.typical_step(order) for grid in self._grids]
         return Estimator(self._entries, steps, order, ROUGHER, costs, FIRST_CHUNKS, self._chunk)
