@@ -33,6 +33,9 @@ problem:
   driver: null
   terminal: null
   obstacle: null
+  ceiling: null
+  reflect: null
+  flux: null
   events: null
   domain: null
   boundary: null

@@ -21,6 +21,9 @@ ARGUMENTS = {
     "driver": ("t", "x", "y", "z", "B"),
     "terminal": ("x",),
     "obstacle": ("t", "x"),
+    "ceiling": ("t", "x"),
+    "reflect": ("t", "x"),
+    "flux": ("t", "x"),
     "domain": ("t", "x"),
     "boundary": ("t", "x"),
     "exact": ("t", "x"),
@@ -29,11 +32,12 @@ ARGUMENTS = {
 FEEDBACK = {"drift": ("y", "z"), "diffusion": ("y",), "jump": ("y",)}
 CONTROLLED = ("drift", "diffusion", "jump", "intensity", "integrand", "driver")
 Feedback = dict[str, Any]  # their values by name
-EVENT_ARGUMENTS = {"value": ("t", "x", "y"), "state": ("t", "x")}
+EVENT_ARGUMENTS = {"value": ("t", "x", "y"), "state": ("t", "x"), "allowed": ("t", "x")}
+CONDITIONS = ("domain", "reflect")  # each holds any number of them
 
 
 def arguments_of(name: str) -> tuple[str, ...]:
-    return (ARGUMENTS | EVENT_ARGUMENTS)[name]
+    return (ARGUMENTS | EVENT_ARGUMENTS | {"bound": ("t", "x")})[name]
 
 
 def example_arguments(name: str, x: np.ndarray, mark_size: int) -> list[Any]:
@@ -89,7 +93,7 @@ def checked(name: str, given: Any, d: int, mark_size: int, key: str, fed_back: F
             f"{cause} (Use jax.numpy, and jnp.where in place of if.)"
         ) from error
     single = shape in ((), (1,)) or (d == 1 and shape == (1, 1))
-    if name == "domain":
+    if name in CONDITIONS:
         if len(shape) > 1 or 0 in shape:
             raise InputError(f"{key}: must be a scalar or a vector, got shape {shape}.")
         return Coefficient(raw, (math.prod(shape),))
@@ -99,6 +103,11 @@ def checked(name: str, given: Any, d: int, mark_size: int, key: str, fed_back: F
         raise InputError(
             f"{key}: must be a scalar, or with coupling=independent a vector of length d, got shape {shape}."
         )
+    if name in ("flux", "bound"):  # the marks' size stands for that of the conditions, or of the control
+        if single or shape == (mark_size,):
+            return Coefficient(raw, (mark_size,))
+        vector = f" or a vector of length {mark_size}" if mark_size > 1 else ""
+        raise InputError(f"{key}: must be a scalar{vector}, got shape {shape}.")
     if name not in ("drift", "diffusion", "jump", "state"):
         if not single:
             raise InputError(f"{key}: must be a scalar, got shape {shape}. Reduce it with sum or mean, or index it.")

@@ -1,26 +1,56 @@
-"""What happens on a date: u(t⁻, x) = value(t, x, y), where y = u(t⁺, state(t, x))."""
+"""What happens on a date: u(t⁻, x) = value(t, x, y), where y = u(t⁺, state(t, x)), or the best of several such."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .errors import InputError
-from .values import known_keys, numbers, shown
+from .values import choice, known_keys, numbers, shown
 
 if TYPE_CHECKING:  # the command reads this module without JAX
     from .shapes import Function
 
 SAME_TIME = 1e-6  # of the horizon: what typing a fraction as a decimal loses
 MOST_DATES = 2500  # each takes four steps
-EVENT_KEYS = ("dates", "value", "state")
+MOST_BRANCHES = 256  # ways through all the events' choices; each takes an evaluation of u
+EVENT_KEYS, CHOICE_KEYS = ("dates", "value", "state", "goal", "choices"), ("value", "state", "allowed")
+Checked = Callable[[str, Any, str], "Function"]  # of the kind of a function, the function and its key
+
+
+class Choice(NamedTuple):
+    key: str  # of the problem, as in events.swing.choices.sell
+    value: "Function | None"
+    state: "Function | None"
+    allowed: "Function | None"
 
 
 class Event(NamedTuple):
     key: str  # of the problem, as in events.coupon
     dates: np.ndarray  # increasing
-    value: "Function | None"
-    state: "Function | None"
+    choices: tuple[Choice, ...]  # an event without any has one, of its own value and state
+    sign: int  # 1 if the largest wins, −1 if the smallest, and 0 without choices
+
+    @property
+    def name(self) -> str:
+        return self.key.removeprefix("events.")
+
+    @property
+    def names(self) -> list[str]:
+        return [each.key.removeprefix(f"{self.key}.choices.") for each in self.choices]
+
+    @property
+    def moves(self) -> bool:
+        return any(each.state for each in self.choices)
+
+    @property
+    def decides(self) -> bool:
+        return bool(self.sign) or any(each.value for each in self.choices)
+
+    @property
+    def acts(self) -> bool:
+        return self.moves or self.decides
 
     @property
     def typical_date(self) -> Any:
@@ -42,8 +72,41 @@ def _dates(given: Any, key: str, horizon: float) -> np.ndarray:
     return dates
 
 
-def checked_events(given: Any, horizon: float, checked: Callable[[str, Any, str], "Function"]) -> list[Event]:
-    """The events in their order. `checked` takes the kind of a function, the function and its key."""
+def _choice(given: Mapping[str, Any], key: str, checked: Checked) -> Choice:
+    functions = (None if given.get(part) is None else checked(part, given[part], f"{key}.{part}") for part in CHOICE_KEYS)
+    return Choice(key, *functions)
+
+
+def require_choices(given: Any, key: str) -> None:
+    """`key` is that of the event's choices. One that is null counts as left out."""
+    if not isinstance(given, Mapping) or all(each is None for each in given.values()):
+        example = "{wait: {}, sell: {value: y + 1}}"
+        raise InputError(f"{key}: expected choices by name, as in {example}, got {shown(given)}.")
+    for name, each in given.items():
+        if not isinstance(each, Mapping | None):
+            hint = f" It needs a name above its keys: {key}.NAME.{name}." if name in CHOICE_KEYS else ""
+            raise InputError(f"{key}.{name}: expected a mapping with value, state and allowed, got {shown(each)}.{hint}")
+        known_keys(each or {}, CHOICE_KEYS, f"{key}.{name}")
+
+
+def _choices(event: Mapping[str, Any], key: str, checked: Checked) -> tuple[tuple[Choice, ...], int]:
+    """With the sign of their goal."""
+    if event.get("choices") is None:
+        if event.get("goal") is not None:
+            raise InputError(f"problem.{key}.goal: has no effect without choices. Give both, or neither.")
+        return (_choice(event, key, checked),), 0
+    require_choices(event["choices"], f"problem.{key}.choices")
+    for part in (part for part in CHOICE_KEYS if event.get(part) is not None):
+        raise InputError(f"problem.{key}.{part}: cannot stand beside choices. Give it to each choice.")
+    if event.get("goal") is None:
+        raise InputError(f"problem.{key}.goal: missing. With choices, it must be max or min.")
+    sign = {"max": 1, "min": -1}[choice(event["goal"], f"problem.{key}.goal", ("max", "min"))]
+    given = {name: each for name, each in event["choices"].items() if each is not None}
+    return tuple(_choice(each, f"{key}.choices.{name}", checked) for name, each in given.items()), sign
+
+
+def checked_events(given: Any, horizon: float, checked: Checked) -> list[Event]:
+    """The events in their order."""
     if not isinstance(given, Mapping):
         raise InputError(f"problem.events: expected a mapping of events by name, got {shown(given)}.")
     events = []
@@ -54,10 +117,10 @@ def checked_events(given: Any, horizon: float, checked: Callable[[str, Any, str]
         if not isinstance(event, Mapping):
             raise InputError(f"problem.{key}: expected a mapping with dates, value and state, got {shown(event)}.")
         known_keys(event, EVENT_KEYS, f"problem.{key}")
-        value, state = (
-            None if event.get(part) is None else checked(part, event[part], f"{key}.{part}") for part in EVENT_KEYS[1:]
-        )
-        events.append(Event(key, _dates(event.get("dates"), f"problem.{key}.dates", horizon), value, state))
+        choices = _choices(event, key, checked)
+        events.append(Event(key, _dates(event.get("dates"), f"problem.{key}.dates", horizon), *choices))
+    if (count := math.prod(len(event.choices) for event in events)) > MOST_BRANCHES:
+        raise InputError(f"problem.events: their choices combine in {count:,} ways, and the limit is {MOST_BRANCHES}.")
     if (count := len({date for event in events for date in event.dates.round(12)})) > MOST_DATES:
         raise InputError(f"problem.events: has {count:,} dates, and the limit is {MOST_DATES:,}.")
     return events

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .errors import InputError, suggest
+from .stationary import timeless
 from .values import numbers, shown
 
 BUILT_IN = ("d", "T", "dates")  # offered too, but never in place of a default
@@ -68,6 +69,8 @@ def with_params(
         ):
             continue
         elif is_param or (parameter.name in offered and parameter.default is parameter.empty):
+            if parameter.name == "T" and offered["T"] == np.inf:
+                raise timeless(key, "T")
             named[parameter.name] = offered[parameter.name]
         elif parameter.default is parameter.empty and set(offered) - set(BUILT_IN):  # else a decorator may supply it
             raise InputError(

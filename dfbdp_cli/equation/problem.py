@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -22,21 +23,27 @@ from .coefficients import (
     checked,
     example_arguments,
 )
-from .controls import checked_controls
+from .controls import Controls, checked_controls
 from .diffusion import Diffusion
 from .errors import InputError
-from .events import SAME_TIME, checked_events
+from .events import SAME_TIME, Choice, Event, checked_events
 from .jumps.building import build_measure
 from .jumps.couplings import Independent
 from .jumps.source import Source
 from .jumps.sources import Sources
 from .params import checked_params, evaluated, fed_back_names, takes_only, with_params
-from .shapes import Point, Scalar
-from .values import integer, numbers, positive, shown, vector
+from .reflection import Pushed, Reflection
+from .shapes import Function, Point, Scalar
+from .stationary import FIRST_SPAN, checked_horizon, refuse_events, timeless
+from .values import integer, numbers, shown, vector
 
 MAX_DIMENSION = 10_000
 OF_A_SOURCE = ("jump", "integrand")
 ARGUMENT_NAMES = {name for names in ARGUMENTS.values() for name in names}
+
+
+def _concatenated(parts: list[Coefficient], t: Scalar, x: Point) -> Array:
+    return jnp.concatenate([part(t, x) for part in parts])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,13 +61,17 @@ class Problem:
     `sources` maps names to further jumps: the keys of `levy`, with a `jump` and an `integrand`. An `intensity` may be a
     function of (t, x). `controls` maps names to {"size": ..., "low": ..., "high": ...}, and the equation then takes the
     `goal`, max or min, of L u + driver over them. Controls reach a function by name. So do y and z the drift, and
-    y the diffusion and the jumps.
+    y the diffusion and the jumps. A control's bounds may take t and x by name.
+
+    u stays above the `obstacle` and below the `ceiling`. A push keeps every entry of `reflect` at least 0, and each
+    unit of it pays `flux`. An event may have a "goal" and "choices", each with its value, state and "allowed": f(t, x).
+    An infinite `horizon` states the stationary equation, for which `terminal` is only a first guess.
     """
 
     d: int
     horizon: float | Callable[..., Any]
     x0: Any
-    terminal: Any  # (x)
+    terminal: Any = None  # (x)
     drift: Any = 0.0  # (t, x)
     diffusion: Any = 0.0  # (t, x)
     correlation: Any = 0.0
@@ -77,6 +88,9 @@ class Problem:
     sources: Mapping[str, Mapping[str, Any]] | None = None
     controls: Mapping[str, Mapping[str, Any]] | None = None
     goal: str | None = None
+    ceiling: Any = None  # (t, x)
+    reflect: Any = None  # (t, x)
+    flux: Any = None  # (t, x); 0 by default
 
 
 class Equation:
@@ -90,13 +104,19 @@ class Equation:
         self.d = d = integer(problem.d, "d", high=MAX_DIMENSION)
         self._params = params = checked_params({} if problem.params is None else problem.params, d)
         horizon = evaluated(problem.horizon, params, "problem.horizon")
-        self.horizon = params["T"] = positive(horizon, "problem.horizon")
+        params["T"] = checked_horizon(horizon)
+        self.stationary = params["T"] == np.inf
+        # That of a stationary problem is the span of its paths, which the solver chooses.
+        self.horizon = FIRST_SPAN if self.stationary else params["T"]
         # Far enough from a date to be clearly on one side of it.
         self.instant = 2 * SAME_TIME * self.horizon
         self.x0 = vector(evaluated(problem.x0, params, "problem.x0"), "problem.x0", d)
         self.spread = vector(evaluated(problem.spread, params, "problem.spread"), "problem.spread", d, low=0)
-        self.controls = checked_controls(problem.controls, problem.goal, [*params, *ARGUMENT_NAMES], self._constant)
-        self.terminal = self.checked("terminal", problem.terminal)
+        self.controls: Controls | None = None
+        self.controls = checked_controls(problem.controls, problem.goal, [*params, *ARGUMENT_NAMES], self._bound, self.x0)
+        if problem.terminal is None and not self.stationary:
+            raise InputError("problem.terminal: missing. Only a problem with horizon: inf needs none.")
+        self.terminal = self.checked("terminal", 0.0 if problem.terminal is None else problem.terminal)
         # What stands in for the solution and the policy wherever none is known yet.
         self.nominal: Feedback = {"y": self.terminal, "z": np.zeros(d)}
         self.nominal |= self.controls.by_name(self.controls.middle) if self.controls else {}
@@ -110,8 +130,12 @@ class Equation:
         for name in (name for name in (self.controls.shapes if self.controls else ()) if name not in self._fed_back):
             raise InputError(f"problem.controls.{name}: no function uses it.")
         self.obstacle = None if problem.obstacle is None else self.checked("obstacle", problem.obstacle)
+        self.ceiling = None if problem.ceiling is None else self.checked("ceiling", problem.ceiling)
+        if self.stationary:
+            refuse_events(problem.events)
         self.events = checked_events(self._bound_events(problem.events), self.horizon, self.checked)
-        self.domain = None if problem.domain is None else self.checked("domain", self._joined(problem.domain))
+        self.reflection = self._reflection(problem)
+        self.domain = None if problem.domain is None else self._conditions("domain", problem.domain)
         if self.domain is None and problem.boundary is not None:
             raise InputError("problem.boundary: has no effect without problem.domain. Give both, or neither.")
         self.boundary = self.checked("boundary", 0.0 if problem.boundary is None else problem.boundary)
@@ -128,7 +152,20 @@ class Equation:
             source.require_convergence(self.reads_b)
             if self.has_feedback:
                 source.prepare_for_feedback()
-        self.sources = self.sources.resolved(self.horizon, True) if self.domain else self.sources
+        self.sources = self.sources.resolved(self.horizon, True) if self.has_walls else self.sources
+
+    @property
+    def has_walls(self) -> bool:
+        return bool(self.domain or self.reflection)
+
+    @property
+    def has_choices(self) -> bool:
+        return any(event.sign for event in self.events)
+
+    @property
+    def choices(self) -> list[tuple[Event, Choice]]:
+        """Of all the events, with or without a goal."""
+        return [(event, choice) for event in self.events for choice in event.choices]
 
     @property
     def has_feedback(self) -> bool:
@@ -157,6 +194,11 @@ class Equation:
         vars(twin).update(parts)
         return twin
 
+    def spanning(self, horizon: float) -> "Equation":
+        """A stationary one, for paths of that length."""
+        sources = self.sources.resolved(horizon, self.has_walls)
+        return self.but(horizon=horizon, instant=2 * SAME_TIME * horizon, sources=sources)
+
     def given(self, feedback: Feedback | None) -> "Equation":
         """With these values of the solution and the controls in its coefficients."""
         if not feedback:
@@ -167,6 +209,24 @@ class Equation:
 
     def _constant(self, given: Any, key: str) -> Any:
         return evaluated(given, self._params, key)
+
+    def _bound(self, given: Any, key: str, size: int) -> Any:
+        """Of a control: a constant or, if it takes t or x by name, a Coefficient."""
+        if not (names := fed_back_names(given, 0, {"t", "x"} - set(self._params), ())):
+            return self._constant(given, key)
+        function = with_params(given, 0, self._params, key, self._live, names)
+        return self._checked("bound", lambda t, x: function(**{n: t if n == "t" else x for n in names}), key, size)
+
+    def _reflection(self, problem: Problem) -> Reflection | None:
+        if problem.reflect is None:
+            if problem.flux is not None:
+                raise InputError("problem.flux: has no effect without problem.reflect. Give both, or neither.")
+            return None
+        conditions, flux = self._conditions("reflect", problem.reflect), 0.0 if problem.flux is None else problem.flux
+        if isinstance(flux, list | tuple) and any(map(callable, flux)):
+            parts = [self._checked("flux", entry, f"problem.flux[{i}]", 1) for i, entry in enumerate(flux)]
+            flux = partial(_concatenated, parts)
+        return Reflection(conditions, self._checked("flux", flux, "problem.flux", *conditions.shape))
 
     def _sections(self, problem: Problem) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         """For each source its key, its law's settings and its functions."""
@@ -215,6 +275,8 @@ class Equation:
         if names:
             self._fed_back.update(names)
             function = function.given(self.nominal)
+        if self.stationary and arguments_of(name)[0] == "t" and function.reads[0]:
+            raise timeless(key, "t")
         if function.traced.program.primitives & INDEXING and (
             fault := index_fault(function, example_arguments(name, self.x0, mark_size))
         ):
@@ -230,20 +292,26 @@ class Equation:
             with jax.enable_x64(True):
                 dates = numbers(evaluated(event["dates"], self._params, f"{key}.dates"), f"{key}.dates")
             offered = {"dates": np.sort(dates, axis=None)} | self._params
-            parts = {part: event[part] for part in EVENT_ARGUMENTS if part in event}
-            for part, given in parts.items():
-                parts[part] = with_params(given, len(arguments_of(part)), offered, f"{key}.{part}", self._live)
-            return {**event, **parts, "dates": dates}
+            return with_dates(event, offered, key) | {"dates": dates}
+
+        def with_dates(section: Any, offered: dict[str, Any], key: str) -> Any:
+            if not isinstance(section, Mapping):
+                return section
+            parts = dict(section)
+            for part in (part for part in EVENT_ARGUMENTS if part in section):
+                parts[part] = with_params(section[part], len(arguments_of(part)), offered, f"{key}.{part}", self._live)
+            if isinstance(choices := section.get("choices"), Mapping):
+                parts["choices"] = {name: with_dates(own, offered, f"{key}.choices.{name}") for name, own in choices.items()}
+            return parts
 
         if not isinstance(events, Mapping):
             return {} if events is None else events
         return {name: bound(event, f"problem.events.{name}") for name, event in events.items()}
 
-    def _joined(self, domain: Any) -> Any:
-        if not isinstance(domain, list | tuple) or not domain:
-            return domain
-        parts = [self.checked("domain", entry, f"domain[{i}]") for i, entry in enumerate(domain)]
-        return lambda t, x: jnp.concatenate([part(t, x) for part in parts])
+    def _conditions(self, name: str, given: Any) -> Coefficient:
+        if isinstance(given, list | tuple) and given:
+            given = partial(_concatenated, [self.checked(name, entry, f"{name}[{i}]") for i, entry in enumerate(given)])
+        return self.checked(name, given)
 
     def before(self, t: Scalar) -> Scalar:
         return jnp.maximum(t - self.instant, 0)
@@ -253,3 +321,11 @@ class Equation:
 
     def inside(self, t: Scalar, x: Point) -> Array:
         return jnp.all(self.domain(t, x) > 0) if self.domain else jnp.array(True)
+
+    def confined(self, t: Scalar, x: Point) -> Pushed:
+        """Within the reflecting walls, if there are any."""
+        return self.reflection.nearest(t, x) if self.reflection else Pushed(x, 0.0)
+
+    def within_walls(self, u: Function, t: Scalar) -> Function:
+        """A function of x, as a jump's U takes it."""
+        return lambda x: u(self.confined(t, x).state)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..equation import values
-from ..equation.coefficients import ARGUMENTS, CONTROLLED, EVENT_ARGUMENTS, FEEDBACK
+from ..equation.coefficients import ARGUMENTS, CONDITIONS, CONTROLLED, EVENT_ARGUMENTS, FEEDBACK
 from ..equation.controls import checked_controls
 from ..equation.errors import InputError, suggest
 from ..equation.formula import BUILT_IN_NAMES, HIDEABLE_NAMES, Calendar, Formula
@@ -19,6 +19,7 @@ from ..equation.jumps.building import OF_ANY_LAW, build_measure
 from ..equation.jumps.measure import Measure
 from ..equation.params import called_with, fed_back_names
 from ..equation.problem import ARGUMENT_NAMES, OF_A_SOURCE, Problem
+from ..equation.stationary import refuse_events
 from .config import Config
 from .named_sections import require_dates
 from .python_files import PythonFiles, is_reference
@@ -45,7 +46,8 @@ class Binder(Scope):
         super().__init__(config, files)
         self._live, self.names_used = live, set[str]()
         taken = [*self.scope, *ARGUMENT_NAMES, *BUILT_IN_NAMES - HIDEABLE_NAMES]
-        self.controls = checked_controls(self.section.get("controls"), self.section.get("goal"), taken, self.constant)
+        controls, goal = self.section.get("controls"), self.section.get("goal")
+        self.controls = checked_controls(controls, goal, taken, self._unless_varying, np.zeros(self.d))
         sections = {"levy": {"law": "none"} | config["levy"]}
         sections |= {f"problem.sources.{name}": own for name, own in self.section.get("sources", {}).items()}
         self._laws = {key: self._law({"coupling": "common"} | own, key) for key, own in sections.items()}
@@ -58,16 +60,25 @@ class Binder(Scope):
         for name, value in given.items():
             if name == "law" and is_reference(value):
                 law[name] = self.files.function(value, f"{key}.law")
-            elif name not in (*OF_ANY_LAW, *OF_A_SOURCE) and not (name == "intensity" and self._varies(value, key)):
+            elif name not in (*OF_ANY_LAW, *OF_A_SOURCE) and not (name == "intensity" and self._varies(value, f"{key}.{name}")):
                 law[name] = self.constant(value, f"{key}.{name}")
         return law
 
-    def _varies(self, intensity: Any, key: str) -> bool:
-        if isinstance(intensity, list):
-            return any(self._varies(entry, key) for entry in intensity)
-        if not isinstance(intensity, str) or intensity.replace(",", "", 1).isdigit():
+    def _varies(self, given: Any, key: str) -> bool:
+        if isinstance(given, list):
+            return any(self._varies(entry, key) for entry in given)
+        if not isinstance(given, str) or given.replace(",", "", 1).strip("-").isdigit():
             return False
-        return is_reference(intensity) or not parsed(intensity, f"{key}.intensity").names <= self.scope.keys()
+        return is_reference(given) or not parsed(given, key).names <= self.scope.keys()
+
+    def _unless_varying(self, given: Any, key: str, size: int) -> Any:
+        """The binder needs only the controls' shapes and a usual value."""
+        return None if self._varies(given, key) and not key.endswith(".size") else self.constant(given, key)
+
+    def _of_control(self, given: Any, key: str) -> Any:
+        if not self._varies(given, key):
+            return self.constant(given, key)
+        return self._function(given, Place(key, (), None, ("t", "x")))
 
     def _place(self, name: str, key: str, source: str = "levy") -> Place:
         controls = self.controls.shapes if self.controls and name in CONTROLLED else ()
@@ -77,7 +88,7 @@ class Binder(Scope):
         if source not in self._measures:
             law = {name: value for name, value in self._laws[source].items() if name not in OF_A_SOURCE}
             law |= {"intensity": 1.0} if _has_text(law.get("intensity")) else {}
-            self._measures[source] = build_measure(law, self.d, self.scope["T"], source)
+            self._measures[source] = build_measure(law, self.d, self.span, source)
         return self._measures[source]
 
     def _integrator(self, place: Place) -> Bound:
@@ -98,7 +109,7 @@ class Binder(Scope):
             raise InputError(f"{place.key}: its integral needs {key}, and so {name}, which it does not have.")
 
         def at(given: Mapping[str, Any]) -> Any:
-            rates = jnp.maximum(jnp.ravel(rate.evaluate({"t": self.scope["T"], **given})), 0)
+            rates = jnp.maximum(jnp.ravel(rate.evaluate({"t": self.span, **given})), 0)
             return partial(measure.integrate, rule=measure.at_rates(measure.fine_rule, rates))
 
         return Bound(at, rate.fed_back)
@@ -135,13 +146,14 @@ class Binder(Scope):
                     f"{suggest(parameter.name, offered)}"
                 )
         self.names_used.update(named)
+        self.require_finite_time(named, key)
         integrator = self._integrator(place) if "integral" in named else None
 
         def evaluate(given: Mapping[str, Any]) -> Any:
             own = named | ({"integral": integrator.evaluate(given)} if integrator else {})
             chosen = {name: given[name] for name in fed_back}
             return called_with(
-                function, own, self._live if arguments else (), *(given[name] for name in arguments), **chosen
+                function, own, self._live if arguments or fed_back else (), *(given[name] for name in arguments), **chosen
             )
 
         return Bound(evaluate, fed_back | (integrator.fed_back if integrator else frozenset()))
@@ -150,7 +162,7 @@ class Binder(Scope):
         if not (measure := self._measure(place.source)):
             return
         x = values.vector(self.constant(self.section["x0"], "problem.x0"), "problem.x0", self.d)
-        probe = {"t": self.scope["T"] / 2, "x": x, "z": np.ones(self.d), "e": np.ones(measure.mark_size)}
+        probe = {"t": self.span / 2, "x": x, "z": np.ones(self.d), "e": np.ones(measure.mark_size)}
         probe |= self.controls.by_name(self.controls.middle) if self.controls else {}
 
         def checking(function: Callable[[Any], Any]) -> Any:
@@ -171,6 +183,7 @@ class Binder(Scope):
         ):
             raise InputError(f"{place.key}: '{name}' is not one of its arguments, which are {', '.join(allowed)}.")
         formula.require_names([*scope, *allowed])
+        self.require_finite_time(formula.names, place.key)
         integrator = self._integrator(place) if formula.uses_integral else Bound(lambda _: None)
         if formula.uses_integral:
             self._require_convergence(formula, scope, place)
@@ -222,12 +235,12 @@ class Binder(Scope):
             for name, value in self._laws[key].items()
         }
 
-    def _domain(self, given: Any) -> Callable[..., Any]:
+    def _conditions(self, name: str, given: Any) -> Callable[..., Any]:
         """One function for all the conditions, of which a list's entry may hold several."""
-        key, arguments = "problem.domain", ARGUMENTS["domain"]
+        key, arguments = f"problem.{name}", ARGUMENTS[name]
         entries = {f"{key}[{i}]": entry for i, entry in enumerate(given)} if isinstance(given, list) else {key: given}
         if not entries:
-            raise InputError(f"{key}: the list is empty. For no domain, write null.")
+            raise InputError(f"{key}: the list is empty. For none, write null.")
         evaluators = {place: self._bound(entry, Place(place, arguments)).evaluate for place, entry in entries.items()}
 
         def conditions(*values: Any) -> Any:
@@ -242,7 +255,9 @@ class Binder(Scope):
 
     def coefficient(self, name: str) -> Any:
         given = self.section[name]
-        return self._domain(given) if name == "domain" else self._function(given, self._place(name, f"problem.{name}"))
+        if name in (*CONDITIONS, "flux"):
+            return self._conditions(name, given)
+        return self._function(given, self._place(name, f"problem.{name}"))
 
     def _dates(self, given: Any, key: str) -> np.ndarray:
         if not is_reference(given):
@@ -258,11 +273,18 @@ class Binder(Scope):
     def _event(self, given: Mapping[str, Any], key: str) -> dict[str, Any]:
         dates = self._dates(given["dates"], f"{key}.dates")
         calendar = Calendar(np.sort(dates, axis=None), self.scope["T"])
-        return {"dates": dates if dates.ndim else float(dates)} | {
-            name: self._function(given[name], Place(f"{key}.{name}", arguments, calendar))
-            for name, arguments in EVENT_ARGUMENTS.items()
-            if name in given
-        }
+
+        def functions(section: Mapping[str, Any], key: str) -> dict[str, Any]:
+            return {
+                name: self._function(section[name], Place(f"{key}.{name}", arguments, calendar))
+                for name, arguments in EVENT_ARGUMENTS.items()
+                if name in section
+            }
+
+        event = {**given, "dates": dates if dates.ndim else float(dates)} | functions(given, key)
+        if "choices" in given:
+            event["choices"] = {name: functions(own, f"{key}.choices.{name}") for name, own in given["choices"].items()}
+        return event
 
     def problem(self) -> Problem:
         section = self.section
@@ -273,11 +295,13 @@ class Binder(Scope):
         }
         coefficients = {name: self.coefficient(name) for name in ARGUMENTS if name in section and name != "exact"}
         if events := section.get("events"):
+            if self.stationary:
+                refuse_events(events)
             require_dates(events)
             coefficients["events"] = {name: self._event(events[name], f"problem.events.{name}") for name in events}
         coefficients["sources"] = {name: self._source(f"problem.sources.{name}") for name in section.get("sources", {})}
         constants["controls"] = {
-            name: {part: self.constant(value, f"problem.controls.{name}.{part}") for part, value in own.items()}
+            name: {part: self._of_control(value, f"problem.controls.{name}.{part}") for part, value in own.items()}
             for name, own in section.get("controls", {}).items()
         }
         return Problem(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..equation.errors import InputError, suggest
-from ..equation.events import EVENT_KEYS
+from ..equation.events import EVENT_KEYS, require_choices
 from ..equation.values import known_keys, shown
 from .builtin import blank_config
 
@@ -19,6 +19,10 @@ EXAMPLES = {
 def _keys_of(section: str) -> list[str]:
     own = {"events": EVENT_KEYS, "controls": ("size", "low", "high")}
     return [*own[section]] if section in own else [*blank_config()["levy"], "jump", "integrand"]
+
+
+def _set(entry: Mapping[str, Any]) -> dict[str, Any]:
+    return {part: value for part, value in entry.items() if value is not None}
 
 
 def tidied_section(section: str, entries: Any) -> dict[str, dict[str, Any]]:
@@ -36,7 +40,10 @@ def tidied_section(section: str, entries: Any) -> dict[str, dict[str, Any]]:
             hint = f" It needs a name above its keys: problem.{section}.NAME.{name}." if name in keys else ""
             raise InputError(f"{key}: expected a mapping such as {example}, got {shown(entry)}.{hint}")
         known_keys(entry, keys, key)
-        tidy[str(name)] = {part: value for part, value in entry.items() if value is not None}
+        tidy[str(name)] = own = _set(entry)
+        if "choices" in own:
+            require_choices(own["choices"], f"{key}.choices")
+            own["choices"] = {str(choice): _set(parts) for choice, parts in _set(own["choices"]).items()}
     return tidy
 
 
@@ -58,4 +65,5 @@ def adding_if_new(override: str) -> str:
     parts = key.split(".")
     if parts[0] != "problem" or len(parts) < 2 or parts[1] not in EXAMPLES:
         return override
-    return override if len(parts) == 3 and value.strip().lower() == "null" else f"++{override}"
+    is_entry = len(parts) == 3 or (len(parts) == 5 and parts[3] == "choices")
+    return override if is_entry and value.strip().lower() == "null" else f"++{override}"

@@ -1,7 +1,7 @@
 """A configuration's numbers: d, the params and the horizon, and formulas of those."""
 
 import keyword
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,21 +10,35 @@ from ..equation import values
 from ..equation.errors import InputError
 from ..equation.formula import BUILT_IN_NAMES, HIDEABLE_NAMES, Formula, parse
 from ..equation.problem import ARGUMENT_NAMES, MAX_DIMENSION
+from ..equation.stationary import FIRST_SPAN, checked_horizon, timeless
 from .config import Config
 from .data_files import is_data_file
 from .python_files import PythonFiles
 
 
+def _missing(key: str) -> InputError:
+    return InputError(f"{key}: missing. A problem needs d, and horizon, x0 and terminal under problem.")
+
+
 class Scope:
     def __init__(self, config: Config, files: PythonFiles) -> None:
         self.section, self.files = config["problem"], files
-        for key in ("d", "problem.horizon", "problem.x0", "problem.terminal"):
+        for key in ("d", "problem.horizon", "problem.x0"):
             if key.removeprefix("problem.") not in (config if key == "d" else self.section):
-                raise InputError(f"{key}: missing. A problem needs d, and horizon, x0 and terminal under problem.")
+                raise _missing(key)
         self.d = values.integer(config["d"], "d", high=MAX_DIMENSION)
         self.scope: dict[str, Any] = {"d": self.d}
         self._add_params(self.section.get("params", {}))
-        self.scope["T"] = values.positive(self.constant(self.section["horizon"], "problem.horizon"), "problem.horizon")
+        self.scope["T"] = checked_horizon(self.constant(self.section["horizon"], "problem.horizon"))
+        self.stationary = self.scope["T"] == np.inf
+        self.span = FIRST_SPAN if self.stationary else self.scope["T"]
+        if not (self.stationary or "terminal" in self.section):
+            raise _missing("problem.terminal")
+
+    def require_finite_time(self, names: Collection[str], key: str) -> None:
+        """A reference may tell a stationary problem by its T."""
+        if "T" in names and self.scope.get("T") == np.inf and key != "problem.reference":
+            raise timeless(key, "T")
 
     def _add_params(self, params: Any) -> None:
         if not isinstance(params, Mapping):
@@ -49,6 +63,7 @@ class Scope:
             raise InputError(f"{key}: got '{given}'. Write decimals with a point.")
         formula = parsed(given, key)
         formula.require_names(self.scope)
+        self.require_finite_time(formula.names, key)
         return formula.evaluate(self.scope)
 
     def _numbers(self, given: Any, key: str) -> np.ndarray:

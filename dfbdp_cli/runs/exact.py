@@ -13,7 +13,7 @@ from ..equation.events import SAME_TIME
 from ..equation.problem import Equation
 from ..equation.shapes import Function
 from ..solver.control.policy import feedback_for
-from ..solver.forward.dates import EventTime, event_anchors, landing, stacked_events
+from ..solver.forward.dates import EventTime, event_anchors, for_each_branch, landings, stacked_events
 from ..solver.planning.trial import describe
 from ..solver.step.constraint import Constraint
 from ..tracing.kernels import compiled
@@ -43,13 +43,20 @@ def _mismatch(stated: np.ndarray, needed: np.ndarray, size: float) -> int | None
 
 def _around_date(constraint: Constraint, exact: Function, when: EventTime, x: Array) -> tuple[Array, Array]:
     equation, horizon = constraint.equation, constraint.equation.horizon
-    t, there = when.t, landing(equation, when, x)
-    later = jnp.where(t < horizon, exact(jnp.minimum(t + BESIDE * horizon, horizon), there), equation.terminal(there))
-    return constraint.bounded(t, x, exact(t - BESIDE * horizon, x)), constraint(when, x, later)
+    t = when.t
+
+    def later(x: Array) -> Array:
+        return jnp.where(t < horizon, exact(jnp.minimum(t + BESIDE * horizon, horizon), x), equation.terminal(x))
+
+    x = equation.confined(t, x).state
+    needed = constraint(when, x, for_each_branch(later, landings(equation, when, x).states))
+    return constraint.bounded(t, x, exact(t - BESIDE * horizon, x)), needed
 
 
 def _on_dates(equation: Equation, exact: Function, states: np.ndarray) -> str | None:
     """Every state at the horizon, and states in turn on the events' dates."""
+    if equation.stationary:
+        return None
     constraint, horizon = Constraint(equation), equation.horizon
     dates = np.array([date for date, _ in event_anchors(equation) if SAME_TIME < date / horizon < 1 - SAME_TIME])
     times = np.unique(np.append(dates, horizon))
@@ -104,6 +111,36 @@ def _on_walls(equation: Equation, exact: Function, times: np.ndarray, states: np
     return f"on the domain's edge, at {where}, it is {stated[worst]:.6g} where problem.boundary is {needed[worst]:.6g}"
 
 
+def _at_reflecting_wall(equation: Equation, exact: Function, t: Array, start: Array, turn: Array) -> tuple[Array, ...]:
+    assert (walls := equation.reflection)
+    k = turn % walls.conditions.shape[0]
+
+    def towards(_: Array, x: Array) -> Array:
+        distances, normals = walls.planes(t, x)
+        return x - (distances[k] - near) * normals[k]
+
+    near = ON_THE_WALL * walls.planes(t, start).distances[k]
+    x = jax.lax.fori_loop(0, NEWTON_STEPS, towards, start)
+    distances, normals = walls.planes(t, x)
+    counts = equation.inside(t, x) & (distances > 0).all() & (distances[k] < 2 * near)
+    counts &= jnp.any(equation.sigma.transposed(t, x, normals[k]) != 0)
+    pair = jnp.where(counts, jnp.stack([jax.grad(exact, 1)(t, x) @ normals[k], -walls.flux(t, x)[k]]), 0)
+    return pair[0], pair[1], x, jnp.nan_to_num(jnp.linalg.norm(jax.grad(exact, 1)(t, start)))
+
+
+def _on_reflecting_walls(equation: Equation, exact: Function, times: np.ndarray, states: np.ndarray) -> str | None:
+    if not equation.reflection:
+        return None
+    at_wall = partial(_at_reflecting_wall, equation, exact)
+    stated, needed, points, usual = _mapped(at_wall, times, states, np.arange(len(times)))
+    if (worst := _mismatch(stated, needed, float(usual.mean()))) is None:
+        return None
+    return (
+        f"on a reflecting wall, at {describe(times[worst], points[worst])}, its inward slope is {stated[worst]:.6g} "
+        f"where problem.flux asks for {needed[worst]:.6g}"
+    )
+
+
 def _imbalance(constraint: Constraint, exact: Function, rules: list[Any], t: Array, x: Array) -> tuple[Array, ...]:
     equation, d = constraint.equation, constraint.equation.d
 
@@ -121,8 +158,9 @@ def _imbalance(constraint: Constraint, exact: Function, rules: list[Any], t: Arr
     for source, own in zip(equation.sources, rules, strict=True):
         nodes, weights = source.weighted(own, t, x)
         sizes = jax.vmap(partial(source.jump, t, x))(nodes)
-        changes = jax.vmap(u)(x[None] + sizes) - y
-        remainders = changes - sizes @ slope * (source.compensated and not source.is_odd)
+        landed, paid = jax.vmap(partial(equation.confined, t))(x[None] + sizes)
+        changes = jax.vmap(u)(landed) - y
+        remainders = changes + paid - sizes @ slope * (source.compensated and not source.is_odd)
         jumps += weights @ remainders
         b += weights @ jax.vmap(partial(source.integrand, t, x))(nodes, changes)
         if not source.measure.has_gauss_rule:  # a sample of marks integrates only so well
@@ -159,4 +197,5 @@ def exact_fault(equation: Equation, exact: Function, times: np.ndarray, states: 
         _on_dates(equation, exact, states)
         or _interior(equation, exact, times, states)
         or _on_walls(equation, exact, times, states)
+        or _on_reflecting_walls(equation, exact, times, states)
     )

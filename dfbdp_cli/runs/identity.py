@@ -27,7 +27,7 @@ def digest(config: Config, files: PythonFiles) -> str:
     """Stands for all that decides a job's numbers. `files` has read what the configuration refers to."""
     problem = {key: value for key, value in config["problem"].items() if key not in LABELS}
     settings = files.fingerprinted(config | {"problem": problem, "plots": None})
-    event_order = list(problem.get("events", {}))
+    event_order = [[name, *event.get("choices", ())] for name, event in problem.get("events", {}).items()]
     text = json.dumps([settings, event_order, versions(), jaxlib.__version__], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:DIGEST_LENGTH]
 

@@ -156,7 +156,7 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot, reci
 def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     own = arrays["stepper"]
     equation = equation.given(own["nominal"])
-    if equation.domain and "span" in own:
+    if equation.has_walls and "span" in own:
         equation = equation.but(sources=equation.sources.resolved(float(own["span"]), True))
     edges, discrete = (
         kind(**own[key]) if key in own else None for key, kind in (("edges", Edges), ("discrete", Discrete))

@@ -27,7 +27,7 @@ ERRORS = ("u_rel_rmse", "grad_rel_rmse", "B_rel_rmse")
 def _nonlocal(equation: Equation, u: Function, t: Scalar, x: Point) -> Scalar:
     """Under the nominal controls, if there are any."""
     feedback = {"y": u(x)} if equation.coupled else None
-    return equation.given(feedback).sources.nonlocal_term(u, t, x)
+    return equation.given(feedback).sources.nonlocal_term(equation.within_walls(u, t), t, x)
 
 
 def exact_after(values: Values, exact: Function, t: Scalar, kind: Array, x: Point) -> Scalar:
@@ -70,13 +70,14 @@ class Survey:
         """One chunk, under the first repeat's policy."""
         solver, grid, layers = self.result.solver, self.result.plan.grid, self.result.repeats[0].level.layers
         simulation, seed, events = solver.simulation, solver.settings.seed, event_times(solver.equation, grid.times)
-        x = simulation.land(events[0], simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=0.0)[0])
+        one_step = self.result.scheme.one_step
+        x = one_step.land(layers[0], events[0], simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=0.0)[0])
         states, jumps = [x], []
         for i in range(grid.steps):
             t, h = grid.span(i)
-            decision = self.result.scheme.one_step.feedback(key_for(seed, SURVEY), layers[i], t, 0.0, x)
+            decision = one_step.feedback(key_for(seed, SURVEY), layers[i], t, 0.0, x)
             x, _, jumped = simulation.untilted(key_for(seed, SURVEY, i), t, h, x, decision and decision.feedback)
-            x = simulation.land(events[i + 1], x)
+            x = one_step.land(layers[i + 1], events[i + 1], x)
             states.append(x)
             jumps.append(jumped)
         return SurveyPaths(np.stack(states), np.stack(jumps))

@@ -107,6 +107,13 @@ class Solution:
             return {}
         return controls.by_name(self._batched(pointwise.controls, t, x, self._equation.d + len(controls.low)))
 
+    def choices(self, t: Given, x: Given) -> dict[str, Array]:
+        """For each event with choices, the index of the best, with shape [...]. It is −1 off the event's dates."""
+        if not self._equation.has_choices:
+            return {}
+        found = self._batched(pointwise.choices, t, x)
+        return {event.name: found[..., k] for k, event in enumerate(self._equation.events) if event.sign}
+
     def covers(self, t: Given, x: Given) -> Array:
         """Whether training visited the neighbourhood of each point. Elsewhere the networks extrapolate."""
         return self._batched(pointwise.covers, t, x)
@@ -175,7 +182,7 @@ class Solution:
         t, x, traced = self._checked(t, x)
         points = math.prod(np.broadcast_shapes(t.shape, x.shape[:-1]))
         near_date: Near = False
-        if method != pointwise.covers:
+        if method not in (pointwise.covers, pointwise.choices):
             near_date = None if traced[0] else bool(self._surface.near_date(t).any())
         # Under a caller's transformation, the caller's precision holds.
         with ExitStack() as stack:

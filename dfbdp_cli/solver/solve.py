@@ -181,6 +181,10 @@ class Result:
     def dominant(self) -> str:
         return self.parts._fields[int(np.argmax(self.parts))]
 
+    @property
+    def _choices(self) -> dict[str, list[str]]:
+        return {event.name: event.names for event in self.solver.equation.events if event.sign}
+
     def metrics(self) -> dict[str, Any]:
         settings, plan, devices = self.solver.settings, self.plan, self.solver.simulation.batch.devices
         values = [repeat.y0 for repeat in self.repeats]
@@ -219,6 +223,7 @@ class Result:
             "tolerance_met": settings.tolerance and self.meets(settings.tolerance),
             **({"sensitivities": self.sensitivities} if self.sensitivities else {}),
             **({"controls": controls.columns} if (controls := self.solver.equation.controls) else {}),
+            **({"choices": choices} if (choices := self._choices) else {}),
             "attempts": self.attempts,
             "steps": plan.grid.steps,
             "max_step": plan.grid.longest_step,

@@ -33,11 +33,25 @@ MOST_TUNING = 640  # weights; a fit's cost grows with the square of their number
 SAMPLE_NUMBERS = 2**21  # of a function's insides, over all the states that measure them
 
 
+def _rules(equation: Equation) -> dict[str, Function]:
+    """The functions of (t, x) that say which controls and choices there are."""
+    bounds = equation.controls.varying if equation.controls else {}
+    rules: dict[str, Function] = {f"controls.{name}.{side}": bound for (name, side), bound in bounds.items()}
+    return rules | {f"{choice.key}.allowed": choice.allowed for _, choice in equation.choices if choice.allowed}
+
+
+def _summed(rule: Function, t: Scalar, x: Point, y: Scalar) -> Scalar:
+    value = rule(t, x)
+    return value.reshape(()) if value.size == 1 else value.sum()
+
+
 def sources_of(equation: Equation, payoffs: dict[str, Function], shapes: dict[str, Function]) -> Sources:
     """Payoffs are functions of (t, x), and shapes of (t, x, y)."""
-    dates = {"terminal": np.array([equation.horizon])} | {f"{e.key}.value": e.dates for e in equation.events}
+    dates = {f"{choice.key}.{part}": event.dates for event, choice in equation.choices for part in ("value", "allowed")}
+    dates |= {} if equation.stationary else {"terminal": np.array([equation.horizon])}
     insides = {name: Summariser(payoff, equation.d) for name, payoff in payoffs.items()}
     insides |= {name: Summariser(shape, equation.d, 0.0) for name, shape in shapes.items()}
+    insides |= {key: Summariser(partial(_summed, rule), equation.d, 0.0) for key, rule in _rules(equation).items()}
     insides |= {"driver": Summariser(equation.driver, equation.d, 0.0, np.zeros(equation.d), 0.0)}
     return {name: Payoff(summariser, dates.get(name)) for name, summariser in insides.items()}
 

@@ -51,7 +51,7 @@ def _blocks_at(
         unit = stepper.unit(x)
         exposure = equation.sigma.transposed(t, x, v / unit)
         jump = v @ (equation.sources.sketch(t, x, marks) / unit) / equation.horizon**0.5
-        moves = [event.state(event.typical_date, x) - x for event in equation.events if event.state]
+        moves = [choice.state(event.typical_date, x) - x for event, choice in equation.choices if choice.state]
         moves = [v @ (move / unit) / equation.horizon for move in moves]
         return jnp.stack([v @ stepper.drift(t, x), exposure @ exposure, jump, *moves])
 

@@ -53,7 +53,9 @@ def _rotations_and_line(
         scalars += [equation.driver(t, state, PROBE, z / equation.d**0.5, PROBE)]
         scalars += [jumps.integrands(t, state, marks, PROBE)] if equation.reads_b else []
         vectors = [equation.drift(t, state), equation.sigma.apply(t, state, z), jumps.sketch(t, state, marks)]
-        vectors += [event.state(event.typical_date, state) for event in equation.events if event.state]
+        vectors += [choice.state(event.typical_date, state) for event, choice in equation.choices if choice.state]
+        if equation.reflection:
+            scalars += [equation.reflection.flux(t, state) @ jnp.tanh(equation.reflection.conditions(t, state))]
         return scalars + [jnp.roll(vector, -turn) for vector in vectors]
 
     line = jax.vmap(lambda share: equation.terminal(x + share * (other - x)))(jnp.linspace(0, 1, 4))

@@ -1,6 +1,7 @@
 """L u + driver at one point, as a function of the controls, y and z. Terms that none of these reaches are left out."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -55,11 +56,18 @@ class Hamiltonian:
         rows = jnp.subtract(*jnp.split(slopes, 2)) / (2 * reach[:, None])
         return (rows + rows.T) / 2
 
-    def _landed(self, source: Source) -> tuple[Matrix, Vector]:
+    def _landed(self, source: Source) -> tuple[Matrix, Vector, Vector]:
+        """For each node the jump, its U, and what a reflecting wall pays."""
         assert source.rough_rule
         nodes = jnp.asarray(source.measure.expanded(source.rough_rule)[0], float)
         sizes = jax.vmap(lambda e: source.jump(self._t, self._x, e))(nodes)
-        return sizes, finite_or_zero(jax.vmap(self._u)(self._x[None] + sizes) - self.y)
+        states, paid = jax.vmap(partial(self._equation.confined, self._t))(self._x[None] + sizes)
+        return sizes, finite_or_zero(jax.vmap(self._u)(states) - self.y), paid
+
+    @property
+    def bounds(self) -> tuple[Vector, Vector]:
+        assert self._equation.controls
+        return self._equation.controls.bounds(self._t, self._x)
 
     def feedback(self, controls: Vector | None, y_error: Scalar = 0.0) -> Feedback:
         equation = self._equation
@@ -104,7 +112,7 @@ class Hamiltonian:
             if equation.reads_b or any(function.fed_back for function in source.functions.values()):
                 assert source.rough_rule
                 nodes, weights = source.weighted(source.measure.expanded(source.rough_rule), t, x)
-                sizes, changes = known or self._landed(source)
-                total += weights @ (changes - sizes @ self._slope * (source.compensated and not source.is_odd))
+                sizes, changes, paid = known or self._landed(source)
+                total += weights @ (changes + paid - sizes @ self._slope * (source.compensated and not source.is_odd))
                 b += weights @ jax.vmap(lambda e, change, own=source: own.integrand(t, x, e, change))(nodes, changes)
         return total + equation.driver(t, x, self.y, feedback["z"], b)

@@ -9,7 +9,6 @@ from jax import Array
 from ...equation.coefficients import Feedback
 from ...equation.problem import Equation
 from ...equation.shapes import Flags, Matrix, Point, Scalar, Vector
-from ...tracing.precision import in_precision
 from ..approximation.model import TrustRegion
 from .hamiltonian import Hamiltonian
 from .optimum import Optimum, maximum
@@ -23,14 +22,10 @@ def best_controls(
     equation: Equation, hamiltonian: Hamiltonian, trust_region: TrustRegion | None
 ) -> tuple[Vector, Optimum]:
     assert (controls := equation.controls)
-    low, high = in_precision(controls.low), in_precision(controls.high)
-    usual = (
-        trust_region.usual
-        if trust_region
-        else jnp.concatenate([jnp.ravel(equation.nominal[name]) for name in controls.shapes])
-    )
+    low, high = hamiltonian.bounds
+    usual = (trust_region.usual if trust_region else controls.joined(equation.nominal)).clip(low, high)
     found = maximum(lambda values: controls.sign * hamiltonian(values), low, high, usual, controls.enclosed)
-    return jnp.where(found.unbounded, usual, within(found.point, trust_region)), found
+    return jnp.where(found.unbounded, usual, within(found.point, trust_region).clip(low, high)), found
 
 
 def feedback_for(

@@ -25,6 +25,7 @@ from ..step.expectation import Expected
 from ..step.intervals import Interval
 from ..step.local import Local
 from ..step.one_step import OneStep, pivot, residuals
+from ..step.values import Choosing
 
 LOCAL, EXPECTATION, ADVANCE = range(3)  # labels of a step's random streams
 WITHOUT_NOISE = np.array([2, -0.5, -0.5])  # a half has twice the mean's noise, and the regret is about linear in that
@@ -55,6 +56,7 @@ class Route(NamedTuple):
     intervals: list[Interval]
     layers: list[Layer]
     draws: list[int]  # each step's expectation is the mean of that many
+    preferences: Any = None  # among the opening's branches, unless the networks are to choose
 
 
 class Corrected(NamedTuple):
@@ -70,6 +72,7 @@ class Finding(NamedTuple):
     """What the paths found at one step."""
 
     arrived: Any  # the states before the events, if the constraint needs them
+    choosing: Choosing | None
     here: Local
     expected: Expected
     onward: Any  # the weight of going on to the next step
@@ -109,10 +112,18 @@ def _times(weights: Rows, values: Array) -> Array:
 
 
 def _response(
-    constraint: Constraint, when: EventTime, x: Point, continuation: Scalar, changes: Vector
+    constraint: Constraint, when: EventTime, x: Point, choosing: Choosing | None, continuation: Scalar, changes: Vector
 ) -> tuple[Array, ...]:
-    """u(t⁻), its slope in the continuation, and what that misses of each change: the loss from a wrong decision."""
-    constrained = partial(constraint, when, x)
+    """u(t⁻), its slope in the continuation, and what that misses of each change: the loss from a wrong decision.
+
+    No path follows a branch that lands elsewhere, so its error is taken to be the opposite.
+    """
+
+    def constrained(changed: Scalar) -> Scalar:
+        if choosing is None:
+            return constraint(when, x, changed)
+        return constraint(when, x, choosing.continuations + jnp.where(choosing.agrees, 1, -1) * (changed - continuation))
+
     value, slope = jax.value_and_grad(constrained)(continuation)
     changed = continuation + changes
     regret = jax.vmap(constrained)(changed) - value - slope * (changed - continuation)
@@ -159,7 +170,7 @@ def _squared_error(sums: Halves, forking: Rows) -> Rows:
 
 def _step_back(constraint: Constraint, later: Later, visit: Finding, h: Scalar, arrival: Arrival, forking: Rows) -> Any:
     """The sums on arrival at this step, and the moments of those from just after it."""
-    arrived, here, expected, onward = visit
+    arrived, choosing, here, expected, onward = visit
     own, newton = residuals(expected, here), 1 / pivot(expected.implicit, here.f_y)
     surprise = finite_or_zero(later.value - here.continuation) ** 2
     sums = _times(newton, own + _times(onward, later.sums))
@@ -173,7 +184,7 @@ def _step_back(constraint: Constraint, later: Later, visit: Finding, h: Scalar, 
     )
     value, slope, regret = here.continuation, jnp.ones(len(own)), jnp.zeros((len(own), 3))
     if constraint.acts:
-        value, slope, regret = jax.vmap(partial(_response, constraint, arrival.when))(arrived, value, summed.gains)
+        value, slope, regret = jax.vmap(partial(_response, constraint, arrival.when))(arrived, choosing, value, summed.gains)
     slope *= 1 + arrival.explicit * here.f_y
     # The expectation took f from the network's second output.
     misfit = arrival.explicit * (here.driver - here.fitted_driver)[:, None]
@@ -229,9 +240,9 @@ class Correction:
         self._nothing = Later(zeros[0], zeros[1], zeros[2], batch.rows(np.full(batch.width, np.nan)), zeros[1])
         self._smooth = batch.everywhere(np.zeros((), batch.settings.dtype)), zeros[3]
 
-    def _visit(self, arrived: States, here: Local, expected: Expected, onward: Rows) -> Finding:
+    def _visit(self, arrived: States, choosing: Choosing | None, here: Local, expected: Expected, onward: Rows) -> Finding:
         kept = here._replace(features=None, f_z=None, z=None, feedback=None), expected._replace(z=None)  # type: ignore[arg-type]
-        return Finding(arrived if self._one_step.values.constraint.acts else None, *kept, onward)
+        return Finding(arrived if self._one_step.values.constraint.acts else None, choosing, *kept, onward)
 
     def _walk(
         self,
@@ -244,10 +255,11 @@ class Correction:
     ) -> tuple[list[Finding], Scalar]:
         """The visits, and the roughness of Z, which is measured while the `error` is not yet known."""
         one_step, equation, visits, rough = self._one_step, self._one_step.model.equation, [], self._smooth
-        when, intervals, layers, draws = route
+        when, intervals, layers, draws, preferences = route
         alive = np.ones(len(x), bool)
         for i, interval in enumerate(intervals):
-            t, h, arrived, x = interval.t, interval.h, x, one_step.simulation.land(when, x)
+            t, h, arrived, choosing = interval.t, interval.h, x, one_step.choosing(layers[i], when, x)
+            x = one_step.simulation.land(when, x, choosing and choosing.preferences if i or preferences is None else preferences)
             here = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, error, x)
             arguments: tuple[Any, ...] = layers[i + 1].u, interval, x, not error, here.feedback
             if orders is not None:
@@ -262,7 +274,7 @@ class Correction:
             x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
             if forks is not None:
                 x, onward = self._joined(forks > i, x, onward)
-            visits.append(self._visit(arrived, here, expected, onward))
+            visits.append(self._visit(arrived, choosing, here, expected, onward))
             when = interval.end
             if one_step.simulation.lifetime and not (alive := alive & (np.asarray(onward) != 0)).any():
                 break

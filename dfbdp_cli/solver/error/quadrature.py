@@ -47,7 +47,7 @@ def _mean_errors(source: Source, rules: list[Any], t: Scalar, x: Point) -> Array
 
 def _b_errors(values: Values, source: Source, rules: list[Any], layer: Layer, t: Scalar, x: Point) -> Array:
     """In the driver."""
-    equation, u = values.model.equation, partial(values.u, layer.u, t)
+    equation, u = values.model.equation, values.model.equation.within_walls(partial(values.u, layer.u, t), t)
     y, z, b = u(x), values.z(layer, t, x), equation.sources.nonlocal_term(u, t, x)
 
     def part(rule: Any) -> Array:

@@ -34,7 +34,7 @@ def small_jumps_error(scheme: Scheme, check: Waves, twin_of: Callable[[Scheme], 
         if not source.has_infinite_activity:
             continue
         span, margin = (source.span * COARSER, 1) if source.large else (source.span / FINER, FINER_MARGIN)
-        other = [each.resolved(span, bool(equation.domain)) if each is source else each for each in equation.sources]
+        other = [each.resolved(span, equation.has_walls) if each is source else each for each in equation.sources]
         twin = twin_of(_for_equation(scheme, equation.but(sources=Sources(other))))
         twin.reach(check.paths)
         ours, theirs = check.estimate, twin.estimate

@@ -15,7 +15,7 @@ from ...equation.jumps.sources import Draw, Sources
 from ...equation.problem import Equation
 from ...equation.shapes import Key, Point, Scalar, Vector
 from ...tracing.barrier import barrier
-from ..numerics import TINY
+from ..numerics import TINY, weighted
 from . import noise
 from .outcome import Outcome
 
@@ -49,7 +49,7 @@ class Window(NamedTuple):
 
 def has_parallel_clocks(equation: Equation, steps: int = USUAL_STEPS) -> bool:
     """Whether the coordinates' own clocks run side by side, as pays where a step has more than one jump."""
-    if len(equation.sources) != 1 or equation.reads_b or equation.domain or equation.sources.vary:
+    if len(equation.sources) != 1 or equation.reads_b or equation.has_walls or equation.sources.vary:
         return False
     (source,) = equation.sources
     is_busy = source.measure.rate * equation.horizon > steps
@@ -167,6 +167,9 @@ class _Stream:
             odds=so_far.odds * jnp.where(due[0], draw.odds, 1) if len(sources) > 1 else so_far.odds,
             jumped=so_far.jumped | due.any(),
         )
+        if self._equation.reflection:
+            state, paid = self._equation.confined(self._end, so_far.state)
+            so_far = so_far._replace(state=state, paid=so_far.paid + weighted(so_far.weight, paid))
         if hedge:
             control = sources.of_chosen(draw, lambda source, e: source.control(hedge.t, x, e))
             so_far = so_far._replace(hedge=so_far.hedge + hedge.slope @ jnp.where(due, control, 0))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -11,13 +11,14 @@ from jax import Array
 
 from ...equation.coefficients import Feedback
 from ...equation.errors import InputError
-from ...equation.shapes import Key, Scalar, States
+from ...equation.problem import Equation
+from ...equation.shapes import Key, Matrix, Scalar, States
 from ...tracing.kernels import each_row
 from ...tracing.xla_options import Use
 from ..grid import Grid
 from ..runtime.batch import Batch, Chunks
 from . import noise
-from .dates import EventTime, event_times, landing
+from .dates import EventTime, branches, event_times, landing
 from .noise import key_for
 from .stepper import Advanced, Stepper
 
@@ -32,7 +33,16 @@ INNER_SHARE = 0.25
 STAYING_SHARE = 0.4  # of the starts keep a discrete coordinate at x0
 JUST_AFTER_START = 1e-3  # of the horizon; a coefficient may be singular at t = 0 itself
 LIFE_SHARE = 0.25  # of a lifetime, in one step: the states then fill the way from the start to the wall
-Advance = Callable[[tuple[int, ...], float, float, Chunks], Chunks]
+LEANING = 2**20  # labels a stream that no step uses
+
+
+@runtime_checkable
+class Guide(Protocol):
+    """Where paths go. The last label is the step's."""
+
+    def advance(self, starts: Chunks, labels: tuple[int, ...], t: float, h: float, chunks: Chunks) -> Chunks: ...
+
+    def landed(self, labels: tuple[int, ...], when: EventTime, chunks: Chunks) -> Chunks: ...
 
 
 class Scatter(NamedTuple):
@@ -70,6 +80,9 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
             x, numbers
         )
         x += jnp.where((luck < JUMPED_SHARE) & (reach > 0), jumps, 0)
+    if equation.reflection:  # mirrored, or many would lie on the walls themselves
+        nearest = jax.vmap(lambda x: equation.confined(equation.instant, x).state)
+        x = nearest(jnp.where(stepper.logarithmic[None], nearest(x), 2 * nearest(x) - x))
     for other in (moved(-change), plain) if equation.domain else ():
         x = jnp.where(stepper.inside(equation.instant, x)[:, None], x, other)
     return x
@@ -77,6 +90,12 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
 
 def _reborn(moved: Advanced, start: States) -> Advanced:
     return moved._replace(states=jnp.where(moved.weights[:, None] == 0, start, moved.states))
+
+
+def leanings(key: Key, lasting_key: Key, shape: tuple[int, int]) -> Matrix:
+    """Each path's preferences among the branches, on one date. Some lean one way on all dates, and so get far."""
+    luck, lasting = (-jnp.log(noise.uniform(each, shape)) for each in (key, lasting_key))
+    return lasting / luck
 
 
 class Simulation:
@@ -96,7 +115,8 @@ class Simulation:
             batch.rows(np.zeros(batch.width)),
         )
         self.tilted = batch.compile(stepper.advance)
-        self._land = batch.compile(each_row(partial(landing, equation), (None, 0)))
+        self._land = batch.compile(each_row(partial(landing, equation), (None, 0, 0)))
+        self._leanings = batch.compile(partial(leanings, shape=(batch.width, branches(equation))), use=Use.ONCE)
         self._start = batch.compile(
             partial(_scattered, stepper), use=Use.ONCE if equation.d <= FEW_TO_SCATTER else Use.OFTEN
         )
@@ -127,10 +147,22 @@ class Simulation:
 
         return self.batch.each(of_chunk, starts)
 
-    def land(self, when: EventTime, x: States) -> States:
-        """After the events that are due."""
-        events = self.stepper.equation.events
-        return self._land(when, x) if any(event.state and when.due[k] for k, event in enumerate(events)) else x
+    def leanings(self, labels: tuple[int, ...], chunk: int) -> Matrix:
+        """The last label is the step's."""
+        return self._leanings(key_for(*labels, chunk, LEANING), key_for(*labels[:-1], chunk, LEANING))
+
+    def land(self, when: EventTime, x: States, preferences: Matrix | None = None) -> States:
+        """After the events that are due, by each path's preferences among their branches."""
+        equation = self.stepper.equation
+        moves = any((event.moves or event.sign) and when.due[k] for k, event in enumerate(equation.events))
+        if not (moves or equation.reflection):
+            return x
+        return self._land(when, x, self._no_order if preferences is None else preferences)
+
+    def landed(self, labels: tuple[int, ...], when: EventTime, chunks: Chunks) -> Chunks:
+        """By random choices."""
+        chooses = self.stepper.equation.has_choices
+        return [self.land(when, x, self.leanings(labels, chunk) if chooses else None) for chunk, x in enumerate(chunks)]
 
     def start(self, labels: tuple[int, ...], scatter: Scatter, scattered: float) -> Chunks:
         """Starting states in the box around x0.
@@ -148,20 +180,20 @@ class Simulation:
 
 
 def backwards(
-    simulation: Simulation, labels: tuple[int, ...], grid: Grid, x: Chunks, advance: Advance
+    equation: Equation, guide: Guide, labels: tuple[int, ...], grid: Grid, starts: Chunks, x: Chunks
 ) -> Iterator[tuple[int, Chunks]]:
     """(i, states just after times[i]) for i = N−1 down to 0. Paths too large to hold are regenerated in stretches."""
-    steps, events = grid.steps, event_times(simulation.stepper.equation, grid.times)
+    steps, events = grid.steps, event_times(equation, grid.times)
     stride = 1 if steps * len(x) * x[0].size <= HELD_NUMBERS else int(steps**0.5)
 
     def landed(i: int, x: Chunks) -> Chunks:
-        return [simulation.land(events[i], chunk) for chunk in x]
+        return guide.landed((*labels, i), events[i], x)
 
     def walk(first: int, stop: int, x: Chunks) -> Iterator[tuple[int, Chunks]]:
         for i in range(first, stop):
             yield i, x
             if i + 1 < stop:
-                x = landed(i + 1, advance((*labels, i), *grid.span(i), x))
+                x = landed(i + 1, guide.advance(starts, (*labels, i), *grid.span(i), x))
 
     held = [(i, states) for i, states in walk(0, steps, landed(0, x)) if i % stride == 0]
     while held:

@@ -21,15 +21,17 @@ from .dynamics import Discrete, Dynamics
 from .edges import Edges, EdgeStep
 from .exits import exits
 from .grain import grain_move, grainy
+from .holding import held
 from .jumping import Hedge, Jumps, Options, Shared, Weigh, Window, has_parallel_clocks
 from .motion import euler, flow, second_order
 from .outcome import Outcome, Walk
-from .substeps import Leg, Splitting, bridged, count_legs, leg_at, mirrored_normals, whole_step
+from .pushes import reflected
+from .substeps import Leg, Splitting, bridged, count_legs, leg_at, mirrored_normals, mirrored_uniforms, whole_step
 from .terms import Stretch, Term, running_driver
 
 LATTICE = 16  # dimensions for W; with more, the lattice's few points would fall into patterns
 JUMP_DEVIATIONS = 4  # above their mean number, beyond which a fixed number of jumps drops the rest
-SHUFFLE, LEGS, BRIDGE, SIGNS, GRAIN = range(2**20, 2**20 + 5)  # label streams that no jump uses
+SHUFFLE, LEGS, BRIDGE, SIGNS, GRAIN, DIPS = range(2**20, 2**20 + 6)  # label streams that no jump uses
 Slope = Callable[[Point], Point]
 
 
@@ -45,6 +47,7 @@ class Noise(NamedTuple):
     increment: Any
     signs: Any = None
     grain: Any = None
+    dips: Any = None  # a uniform number for each reflecting wall
 
 
 def turned(normals: Array, direction: Point) -> Array:
@@ -105,9 +108,9 @@ class Stepper(Dynamics):
         """Whether the driver is one of its terms, which leaves none of it to the scheme."""
         return bool(self.splitting and self.splitting.runs_driver)
 
-    @property
-    def terms(self) -> list[Term]:
-        terms: list[Term] = [partial(exits, self.splitting is not None)] if self.equation.domain else []
+    def terms(self, drawn: Noise) -> list[Term]:
+        terms: list[Term] = [partial(reflected, drawn.dips)] if self.equation.reflection else []
+        terms += [partial(exits, self.splitting is not None)] if self.equation.domain else []
         return [*terms, running_driver] if self.runs_driver else terms
 
     def most_jumps(self, h: float) -> int:
@@ -154,7 +157,7 @@ class Stepper(Dynamics):
             move = grain_move(self, leg.t + leg.h / 2, leg.h, origin, drawn.grain)
             end, surprise = end + move, surprise + (0.0 if slope is None else slope @ move)
         stretch = Stretch(barrier(end))
-        for term in self.terms:
+        for term in self.terms(drawn):
             stretch = term(self, leg.t, leg.h, start, stretch)
         stretch = stretch._replace(end=jnp.where(moves, stretch.end, outcome.state))
         return outcome._replace(hedge=outcome.hedge + jnp.where(moves, surprise, 0)).after(stretch, leg.elapsed, leg.h)
@@ -183,6 +186,9 @@ class Stepper(Dynamics):
         if sources := len(grainy(self)):
             normals = mirrored_normals(noise.fold(key, GRAIN), (rows, count, sources * d), probes, parts)
             drawn = drawn._replace(grain=barrier(normals.reshape(rows, count, sources, d)))
+        if walls := self.equation.reflection:
+            shape = rows, count, *walls.conditions.shape
+            drawn = drawn._replace(dips=barrier(mirrored_uniforms(noise.fold(key, DIPS), shape, probes, parts)))
         return drawn
 
     def walk(
@@ -250,6 +256,7 @@ class Stepper(Dynamics):
             return x
         scale, count = self.splitting.motion.scale, self.splitting.substeps
         end = jax.lax.fori_loop(0, count, lambda _, x: flow(self, scale, t + h / 2, h / count, x), x)
+        end = self.equation.confined(self.equation.before(t + h), end).state
         return jnp.where(self.equation.inside(self.equation.before(t + h), end), end, x)
 
     def ranks(self, key: Key, x: States, order: Rows, whole: bool) -> noise.Ranks:
@@ -279,6 +286,7 @@ class Stepper(Dynamics):
         """
         equation, ranks = self.equation, None if order is None else self.ranks(key, x, order, bool(most))
         increments = (self.increments(key, h, x, ranks) + h * tilt)[:, None]
+        feedback = jax.vmap(partial(held, self, t, h))(x, feedback)
         options = Options(False, most, ranks and ranks.after(min(x.shape[1], LATTICE)), weigh)
         calm, free = self.walk(key, t, h, x, increments, feedback, options)
         end: Outcome = jax.tree.map(lambda part: part[:, 0], free or calm)

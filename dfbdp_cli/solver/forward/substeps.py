@@ -57,11 +57,18 @@ def leg_at(splitting: Splitting, t: Scalar, h: Scalar, with_jumps: bool, index: 
     return Leg(t + first, last - first, first, h - first, Window(t + start, end - start, h - end, t + last))
 
 
+def _mirrored(key: Key, shape: tuple[int, ...], probes: int, parts: int) -> Samples:
+    rows, count, d = shape
+    return noise.stratified(key, rows * parts, (count - probes) // parts, d, mirrored=True).reshape(rows, -1, d)
+
+
 def mirrored_normals(key: Key, shape: tuple[int, ...], probes: int, parts: int) -> Samples:
     """The first `probes` of each row are 0. The others come in independent `parts`, whose halves mirror each other."""
-    rows, count, d = shape
-    normals = normal_quantile(noise.stratified(key, rows * parts, (count - probes) // parts, d, mirrored=True))
-    return jnp.pad(normals.reshape(rows, -1, d), ((0, 0), (probes, 0), (0, 0)))
+    return jnp.pad(normal_quantile(_mirrored(key, shape, probes, parts)), ((0, 0), (probes, 0), (0, 0)))
+
+
+def mirrored_uniforms(key: Key, shape: tuple[int, ...], probes: int, parts: int) -> Samples:
+    return jnp.pad(_mirrored(key, shape, probes, parts), ((0, 0), (probes, 0), (0, 0)), constant_values=0.5)
 
 
 def bridged(key: Key, leg: Leg, rest: Samples, probes: int, parts: int) -> Array:

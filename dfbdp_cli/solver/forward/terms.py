@@ -38,6 +38,6 @@ def running_driver(dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, stretch: 
     on_leaving = jnp.exp(lived * early)
     return stretch._replace(
         settlement=on_leaving * stretch.settlement + jnp.where(lived > 0, lived * first * (1 + on_leaving) / 2, 0),
-        income=stretch.income + h * (first + discount * last) / 2,
+        income=(stretch.income * (1 + discount) + h * (first + discount * last)) / 2,
         discount=stretch.discount * discount,
     )

@@ -1,4 +1,4 @@
-"""Coordinates that move only by jumps of a few sizes, such as a regime or an inventory."""
+"""Coordinates that move only by jumps or choices of a few sizes, such as a regime or an inventory."""
 
 from functools import partial
 from typing import Any
@@ -47,7 +47,7 @@ def _values(ends: np.ndarray, visited: np.ndarray, start: float) -> np.ndarray |
 def with_discrete(simulation: Simulation, grid: Grid) -> Simulation:
     """The same simulation, which keeps such coordinates on their values."""
     stepper, equation = simulation.stepper, simulation.stepper.equation
-    if not equation.sources:
+    if not (equation.sources or equation.has_choices):
         return simulation
     still = compiled(each_row(partial(_is_still, equation)), Use.ONCE)
 

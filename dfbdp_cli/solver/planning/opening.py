@@ -28,7 +28,7 @@ def opening_knots(simulation: Simulation, constraint: Constraint, lifetime: floa
 
     The paths' `lifetime` is None if substeps see to their exits.
     """
-    if not (constraint.always_decides or (constraint.watches and lifetime)):
+    if not (constraint.always_decides or (constraint.equation.domain and lifetime)):
         return []
     if lifetime and is_short_lived(constraint.equation, lifetime):
         return [time for time in (lifetime * WHILE_ALIVE).tolist() if time < constraint.equation.horizon / 2]
@@ -36,7 +36,7 @@ def opening_knots(simulation: Simulation, constraint: Constraint, lifetime: floa
     x = simulation.batch.rows(np.tile(equation.x0, (simulation.batch.width, 1)))
     x, floor = (
         simulation.land(starting_events(equation, 0.0), x),
-        compiled(each_row(constraint.floor, (None, 0))),
+        compiled(each_row(constraint.obstacles.levels, (None, 0))),
     )
     floors, alive = [np.asarray(floor(0.0, x), float)], [np.ones(len(x))]
     for i, (t, end) in enumerate(zip([0.0, *times.tolist()], times.tolist(), strict=False)):
@@ -45,7 +45,7 @@ def opening_knots(simulation: Simulation, constraint: Constraint, lifetime: floa
         alive.append(alive[-1] * np.asarray(weights))
     with np.errstate(invalid="ignore"):
         gains = np.nan_to_num(np.array(floors[1:]) - floors[0], posinf=0, neginf=0)
-    first = min(_half_time(times, gains), _half_time(times, 1 - np.array(alive[1:])))
+    first = min(_half_time(times, each) for each in (*np.moveaxis(gains, 2, 0), 1 - np.array(alive[1:])))
     if first >= USUAL_STEP * equation.horizon or not alive[1].any():
         return []
     return [time for time in (first * GROWTH ** np.arange(OCTAVES)).tolist() if time < LAST_KNOT * equation.horizon]

@@ -29,13 +29,13 @@ class Design(NamedTuple):
 
 def _has_second_order(equation: Equation, wishes: Wishes) -> bool:
     """Whether all else has, so that the forward step's would count."""
-    return wishes.scheme_order == 2 and not equation.has_feedback and equation.obstacle is None
+    return wishes.scheme_order == 2 and not (equation.has_feedback or equation.obstacle or equation.ceiling)
 
 
 def design(stepper: Stepper, found: Probe, pace: Pace, scale: HostPoint, wishes: Wishes, frozen: bool) -> Design:
     equation = stepper.equation
     is_exact = (found.exact_forward or found.only_jumps) and not equation.has_feedback
-    if is_exact and not equation.domain:
+    if is_exact and not equation.has_walls:
         return Design(None, 2)
     # Trial paths take a split step only if Euler's failed them.
     is_stiff = bool(stepper.splitting) or max(pace.drift_rate, pace.starting_rate) * equation.horizon > STIFF_FROM
@@ -48,6 +48,8 @@ def design(stepper: Stepper, found: Probe, pace: Pace, scale: HostPoint, wishes:
     follows_noise = noise_varies and equation.d <= MOST_VARYING_NOISE and not stepper.edges
     runs_driver = equation.plain and wishes.scheme_order == 2
     splitting = Splitting(Motion(bool(drift_varies), is_stiff, bool(follows_noise), scale), 1, EVEN, runs_driver)
+    if equation.reflection:  # it takes the wall as flat, and the coefficients as constant
+        return Design(splitting, 1)
     if equation.domain:  # the bridge takes the noise as constant, and the scheme a driver
         return Design(splitting, 2 if runs_driver and not noise_varies else 1)
     return Design(splitting, 2 if follows_noise or not noise_varies or stepper.edges else 1)

@@ -116,7 +116,8 @@ def lifetime(simulation: Simulation, grid: Grid) -> float:
     times = times[(times == 0) | (times > 2 * equation.instant)]
     x, weights, alive = simulation.batch.rows(np.tile(equation.x0, (simulation.batch.width, 1))), 1.0, [1.0]
     for i, when in enumerate(event_times(equation, times)[:-1]):
-        x, surviving, _ = simulation.untilted(key_for(i), when.t, times[i + 1] - when.t, simulation.land(when, x))
+        (x,) = simulation.landed((i,), when, [x])
+        x, surviving, _ = simulation.untilted(key_for(i), when.t, times[i + 1] - when.t, x)
         weights = weights * np.nan_to_num(np.asarray(surviving, float))
         alive.append(float(np.mean(weights)))
     life = float(np.trapezoid(alive, times) / (1 - alive[-1])) if alive[1] and alive[-1] < 1 else np.inf

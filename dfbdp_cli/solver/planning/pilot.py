@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...equation.coefficients import CONDITIONS
 from ...equation.problem import Equation
 from ...equation.shapes import HostPoint
 from ..approximation.candidates import FEW_COORDINATES, candidate_views, carried_views, sources_of
@@ -26,7 +27,7 @@ from .order import Wishes, design
 from .pace import Pace, drift_rates, edge_rate, is_short_lived, lifetime, rushing_knots
 from .probe import Probe
 from .readings import Readings, Scales
-from .soundness import fault, require_defined, require_integrable, sound_trial, tried
+from .soundness import fault, require_defined, require_integrable, require_start_within_walls, sound_trial, tried
 from .time_scan import scan_in_time
 from .trial import Trial
 
@@ -77,7 +78,8 @@ class Pilot:
     def is_steady(self) -> bool:
         """Whether the paths end long before the horizon, and substeps see to all that happens until then."""
         equation = self.stepper.equation
-        return self.stepper.runs_driver and not equation.obstacle and is_short_lived(equation, self.pace.lifetime)
+        is_held = equation.obstacle or equation.ceiling
+        return self.stepper.runs_driver and not is_held and is_short_lived(equation, self.pace.lifetime)
 
 
 def _shrinkage(trial: Trial, found: Probe, ends: np.ndarray) -> float:
@@ -108,8 +110,8 @@ def _scatter(stepper: Stepper, trial: Trial, found: Probe, scale: HostPoint) -> 
 
 
 def _scales_of_u(found: Probe, horizon: float) -> tuple[float, float]:
-    payoff = np.max(list(found.payoffs.values()), axis=0)
-    changes = [np.sqrt(np.mean((shape - payoff) ** 2)) for name, shape in found.shapes.items() if name != "domain"]
+    payoff = found.guess
+    changes = [np.sqrt(np.mean((shape - payoff) ** 2)) for name, shape in found.shapes.items() if name not in CONDITIONS]
     spread = max([payoff.std(), *changes])
     source = min(horizon * np.median(np.abs(found.driver)), MOST_SOURCE * spread or np.inf)
     return float(payoff.mean()), float(max(spread, source, LEAST_Y_SCALE * abs(payoff.mean())) or 1)
@@ -135,7 +137,7 @@ def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, Ho
 
 def _flow_legs(stepper: Stepper, found: Probe, frame: Frame, pace: Pace) -> int:
     equation = stepper.equation
-    if equation.d <= FEW_COORDINATES or equation.domain or equation.has_feedback or not found.varying[0]:
+    if equation.d <= FEW_COORDINATES or equation.has_walls or equation.has_feedback or not found.varying[0]:
         return 0
     beside_line = found.change[:, 0] - frame.drift_slope * (found.coordinates - frame.centre)
     missed = equation.horizon * beside_line.std(axis=0) > STRONG_PULL * found.coordinates.std(axis=0)
@@ -170,13 +172,14 @@ def _pace(stepper: Stepper, trial: Trial, found: Probe, usual_step: float, life:
         rate = float(np.quantile(rates * _step_shares(trial.times, usual_step)[rows], TYPICAL_RATE))
     equation, edges = stepper.equation, stepper.edges
     trips = edge_rate(edges, trial.states, found.forward[:, 1], equation.horizon) if edges else 0.0
-    return Pace(rate, starting_rate, life, float(np.mean(found.intensity)) if equation.domain else 0.0, trips)
+    return Pace(rate, starting_rate, life, float(np.mean(found.intensity)) if equation.has_walls else 0.0, trips)
 
 
 def look(simulation: Simulation, constraint: Constraint, stated_steps: int | None, wishes: Wishes) -> Pilot:
     """The pilot ignores the seed, so that repeats and reruns share their compiled code."""
     horizon, anchors = simulation.stepper.equation.horizon, event_anchors(simulation.stepper.equation)
     require_integrable(constraint)
+    require_start_within_walls(constraint.equation)
     whole = simulation.stepper.equation
     if whole.sources.are_heavy:
         simulation = Simulation(
@@ -204,7 +207,7 @@ def look(simulation: Simulation, constraint: Constraint, stated_steps: int | Non
     if added := scan.anchors + [(time, Anchor.KNOT) for time in knots + closing]:
         anchors = anchors + added
         trial, found = tried(simulation, constraint, anchors, steps)
-    require_defined(trial, found)
+    require_defined(whole, trial, found)
     driver_fault, found = fault("driver", found.driver, trial, found.inside), found.finite()
     frame, scale = _frame(stepper, trial.times, found)
     shares = _step_shares(trial.times, horizon / steps)

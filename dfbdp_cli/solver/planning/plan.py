@@ -217,6 +217,7 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     else:
         first, later = (dial.at(effort) for dial in ITERATIONS[optimizer])
     is_tilted = pilot.tilt > TILTED_FROM
+    is_guided = is_tilted or equation.has_feedback or equation.has_choices
     follows_boundary = (constraint.always_decides or is_tilted) and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
     network_cost = (TUNED_COST if features.weights else 1) + LEG_COST * sum(view.legs for view in features.views)
@@ -243,7 +244,7 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
         check_paths=check_paths,
         wave_paths=min(_by_dimension(WAVE_PATHS, d).at(effort), (check_paths or np.inf) / 2),
         order=0.5 if pilot.frozen else order,
-        proposal_grid=proposal_grid_for(grid, pilot) if (is_tilted or equation.has_feedback) and not pathwise else None,
+        proposal_grid=proposal_grid_for(grid, pilot) if is_guided and not pathwise else None,
         rough_obstacle=pilot.rough_obstacle,
         follows_boundary=follows_boundary,
         free_grid=times is None,

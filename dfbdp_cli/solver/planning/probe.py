@@ -25,8 +25,10 @@ class Probe(NamedTuple):
     payoffs: dict[str, Any]
     shapes: dict[str, Any]  # with the terminal value as y
     inside: Any
-    walls: Any  # [3, k]: the domain's conditions, and their slopes in a random direction and along a diffusive move
-    roughness: Any  # what the obstacle gains from its jumps and concave kinks nearby
+    walls: Any  # [3, k]: the domain's conditions and then the reflecting ones, and their slopes in a random direction and along a diffusive move
+    roughness: Any  # what the obstacles gain from their edges nearby
+    guess: Any  # the terminal value, held by the obstacles
+    room: Any  # the least distance between a control's bounds
     driver: Any
     rate: Any  # −f_y
     jump_rate: Any  # f_B · ∫ ∂integrand/∂U λ(de), from one mark
@@ -74,9 +76,10 @@ class Probe(NamedTuple):
 
 
 def _walls(equation: Equation, t: Scalar, x: Point, direction: Point) -> Matrix:
-    if not equation.domain:
+    if not equation.has_walls:
         return jnp.zeros((3, 0))
-    levels, slope = jax.linearize(partial(equation.domain, t), x)
+    functions = [each for each in (equation.domain, equation.reflection and equation.reflection.conditions) if each]
+    levels, slope = jax.linearize(lambda x: jnp.concatenate([each(t, x) for each in functions]), x)
     return jnp.stack([levels, slope(direction), slope(equation.sigma.apply(t, x, direction))])
 
 
@@ -98,9 +101,11 @@ def _probe_at(stepper: Stepper, constraint: Constraint, t: Scalar, x: Point, w: 
     payoffs = {name: payoff(t, x) for name, payoff in constraint.payoffs.items()}
     shapes = {name: shape(t, x, y) for name, shape in constraint.shapes.items()}
     inside = equation.inside(t, x), _walls(equation, t, x, w)
-    roughness = constraint.within_reach(t, x, NEARBY * equation.horizon**0.5) - constraint.floor(t, x)
+    roughness = constraint.obstacles.roughness(t, x, NEARBY * equation.horizon**0.5)
+    low, high = equation.controls.bounds(t, x) if equation.controls else (0.0, 0.0)
+    held = roughness, constraint.obstacles.holding(t, t, x, y), jnp.min(jnp.subtract(high, low))
     rates = -f_y, f_b * response, tilt, z, intensity
-    return Probe(payoffs, shapes, *inside, roughness, f, *rates, stepper.coordinates(x), here, at_start)
+    return Probe(payoffs, shapes, *inside, *held, f, *rates, stepper.coordinates(x), here, at_start)
 
 
 def probe(stepper: Stepper, constraint: Constraint, times: HostRows, states: HostStates) -> Probe:

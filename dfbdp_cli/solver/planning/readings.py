@@ -9,13 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...equation.coefficients import CONDITIONS
 from ...equation.shapes import Matrix, Point, Scalar, Vector
 from ...tracing.kernels import compiled, each_row
 from ...tracing.static_part import take_apart
 from ..approximation.directions import CENTRAL_MARKS
 from ..approximation.selection import ROUNDING
 from ..forward.stepper import Stepper
-from ..numerics import TINY
+from ..numerics import TINY, finite_or_zero
 from ..step.constraint import Constraint
 
 STATES, STATE_RANKS = 8, (0.01, 0.99)  # spread over the payoff's range, since a coefficient may vanish on a part of it
@@ -58,8 +59,18 @@ def _readers(
         y, z = scales.y_offset + scales.y * u[0], scales.y * w / (horizon * equation.d) ** 0.5
         return horizon * equation.driver(t, x, y, z, scales.y * w[-1] / horizon) / scales.y
 
+    def flux(t: Scalar, x: Point, w: Point, u: Vector) -> Scalar:
+        assert equation.reflection
+        return jnp.mean(equation.reflection.flux(t, x)) * jnp.mean(stepper.unit(x) * scales.x) / scales.y
+
+    def bounds(t: Scalar, x: Point, w: Point, u: Vector) -> Scalar:
+        assert (controls := equation.controls)
+        ends = jnp.concatenate(controls.bounds(t, x))
+        size = jnp.abs(finite_or_zero(jnp.concatenate([controls.low, controls.high, *controls.bounds(horizon / 2, x)])))
+        return jnp.mean(np.linspace(1, 2, len(ends)) * jnp.arctan(ends / jnp.where(size.any(), size.max(), 1)))
+
     def level(name: str, function: Callable[..., Array]) -> Callable[..., Array]:
-        if name != "domain":
+        if name not in CONDITIONS:
             return lambda t, x, w, u: function(t, x) / scales.y
 
         def distance(t: Scalar, x: Point, w: Point, u: Vector) -> Scalar:
@@ -74,6 +85,8 @@ def _readers(
     rates = [(drift, [equation.drift]), (diffusion, [equation.sigma.coefficient]), (driver, [equation.driver])]
     rates += [(jump, [own for source in sources for own in (source.jump, source.intensity) if own])]
     rates += [(integrand, [source.integrand for source in sources if equation.reads_b])]
+    rates += [(flux, [equation.reflection.flux] if equation.reflection else [])]
+    rates += [(bounds, list(equation.controls.varying.values()) if equation.controls else [])]
     return (
         [reader for reader, functions in rates if any(function.reads[0] for function in functions)],
         [level(name, function) for name, function in constraint.watched().items() if function.reads[0]],

@@ -8,7 +8,10 @@ import numpy as np
 
 from ...equation.errors import InputError
 from ...equation.jumps.source import Source
+from ...equation.problem import Equation
 from ...equation.shapes import Mark, Scalar
+from ...tracing.kernels import compiled
+from ...tracing.xla_options import Use
 from ..forward.motion import Motion
 from ..forward.simulation import Simulation
 from ..forward.substeps import EVEN, Splitting
@@ -22,6 +25,8 @@ from .trial import Trial, describe, trial_paths
 
 TRIAL_STEPS = 24  # as many as the cheapest default grid
 STIFF_TRIAL_STEPS = 400  # where those are unstable, that is where the drift's rate passes half their number
+ON_A_WALL = 1e-6  # of x0: what rounding leaves of a start that is meant to lie on it
+ABSENT = {"obstacle": -np.inf, "ceiling": np.inf}  # where they do not apply
 
 
 class Sound(NamedTuple):
@@ -84,6 +89,7 @@ def require_integrable(constraint: Constraint) -> None:
 
         def size(e: Mark, source: Source = source) -> Scalar:
             landed = equation.x0 + source.jump(equation.horizon / 2, equation.x0, e)
+            landed = equation.confined(equation.horizon / 2, landed).state
             return 1 + jnp.abs(constraint.bounded(equation.horizon, landed, equation.terminal(landed)))
 
         if end := source.measure.divergence(size, None):
@@ -93,14 +99,31 @@ def require_integrable(constraint: Constraint) -> None:
             )
 
 
-def require_defined(trial: Trial, found: Probe) -> None:
+def require_start_within_walls(equation: Equation) -> None:
+    if not (walls := equation.reflection):
+        return
+    distances = np.asarray(compiled(walls.planes, Use.ONCE)(0.0, equation.x0).distances)
+    levels = np.asarray(compiled(walls.conditions, Use.ONCE)(0.0, equation.x0))
+    if (outside := ~(levels >= 0) & ~(np.abs(distances) <= ON_A_WALL * np.abs(equation.x0).max())).any():
+        raise InputError(
+            f"problem.x0: lies outside problem.reflect, whose condition {outside.argmax()} is "
+            f"{levels[outside.argmax()]:.4g} there. Each must be at least 0."
+        )
+
+
+def require_defined(equation: Equation, trial: Trial, found: Probe) -> None:
     levels, slopes, _ = found.walls.swapaxes(0, 1)
     for name, values in {**found.payoffs, **found.shapes}.items():
         counts = {"domain": np.ones(len(values)), "boundary": 1 - found.inside}.get(name, found.inside)
+        counts = counts * (values != ABSENT.get(name, np.nan))
         if message := fault(name, values, trial, counts):
             raise InputError(message)
-    if (np.isin(levels, (0, 1)) & (slopes == 0)).all(axis=0).any():
+    if (crossed := ~(found.room >= 0) & (found.inside > 0)).any():
+        where = describe(trial.times[crossed][0], trial.states[crossed][0])
+        raise InputError(f"problem.controls: a high is below its low, or not a number, at {where}, which the paths reach.")
+    if (blunt := (np.isin(levels, (0, 1)) & (slopes == 0)).all(axis=0)).any():
+        key = "domain" if equation.domain and blunt.argmax() < equation.domain.shape[0] else "reflect"
         raise InputError(
-            "problem.domain: a condition is only ever 0 or 1, which tells nothing of the distance to the boundary. "
+            f"problem.{key}: a condition is only ever 0 or 1, which tells nothing of the distance to the boundary. "
             "Write what is positive inside, as x - 80 and not x > 80."
         )

@@ -14,7 +14,8 @@ from ...equation.jumps.source import MAX_JUMPS_PER_PATH, too_many_jumps
 from ...equation.problem import Equation
 from ...equation.shapes import HostPoint, Point, Scalar
 from ...tracing.kernels import compiled, each_row
-from ..forward.dates import EventTime, event_times
+from ...tracing.xla_options import Use
+from ..forward.dates import EventTime, event_times, has_choice, landings
 from ..forward.simulation import Simulation
 from ..grid import Grid
 from ..runtime.batch import Chunks
@@ -74,14 +75,26 @@ def _first_broken(simulation: Simulation, after: np.ndarray) -> int | None:
     return int(broken.argmax()) if broken.any() else None
 
 
-def _landed(simulation: Simulation, when: EventTime, x: Chunks) -> Chunks:
-    landed, stepper = [simulation.land(when, chunk) for chunk in x], simulation.stepper
+def require_a_choice(equation: Equation, when: EventTime, x: np.ndarray) -> None:
+    if not has_choice(equation, when):
+        return
+    allowed = np.asarray(compiled(each_row(partial(landings, equation), (None, 0)), Use.ONCE)(when, x).allowed)
+    for state in (state for state in x[~allowed.any(axis=1)] if equation.inside(when.t, state)):
+        keys = [f"problem.{e.key}.choices" for k, e in enumerate(equation.events) if e.sign and when.due[k]]
+        raise InputError(f"{' or '.join(keys)}: none is allowed at {describe(when.t, state)}, which the paths reach.")
+
+
+def _landed(simulation: Simulation, step: int, when: EventTime, x: Chunks) -> Chunks:
+    landed, stepper = simulation.landed((step,), when, x), simulation.stepper
     if landed[0] is x[0] or (path := _first_broken(simulation, np.concatenate(landed))) is None:
         return landed
     before, after = np.concatenate(x)[path], np.concatenate(landed)[path]
+    require_a_choice(stepper.equation, when, before[None])
     if np.isfinite(after).all() and not stepper.equation.inside(when.t, after):
         return landed
-    keys = [f"problem.{e.key}.state" for k, e in enumerate(stepper.equation.events) if e.state and when.due[k]]
+    due = (event for k, event in enumerate(stepper.equation.events) if when.due[k])
+    keys = [f"problem.{choice.key}.state" for event in due for choice in event.choices if choice.state]
+    keys = keys or ["problem.reflect"]
     fault = "zero or below, but grid.stepper=log needs it positive" if np.isfinite(after).all() else "no finite value"
     raise InputError(
         f"{' or '.join(keys)}: takes the state from {describe(when.t, before)} to {fault}. Guard it, as in "
@@ -93,10 +106,9 @@ def _intensities(equation: Equation, t: Scalar, x: Point) -> Array:
     """[sources, 2]: each one's lowest and total, under the nominal controls and at their finite bounds."""
     feedbacks: list[Feedback] = [{}]
     if controls := equation.controls:
-        usual = jnp.concatenate([jnp.ravel(equation.nominal[name]) for name in controls.shapes])
-        feedbacks += [
-            controls.by_name(jnp.where(jnp.isfinite(end), end, usual)) for end in (controls.low, controls.high)
-        ]
+        bounds = controls.bounds(t, x)
+        usual = controls.joined(equation.nominal).clip(*bounds)
+        feedbacks = [controls.by_name(jnp.where(jnp.isfinite(end), end, usual)) for end in (usual, *bounds)]
     varying = [source.intensity for source in equation.sources if source.intensity]
     rates = [jnp.stack([own.given(equation.nominal | feedback)(t, x) for feedback in feedbacks]) for own in varying]
     return jnp.where(equation.inside(t, x), jnp.array([(own.min(), own[0].sum()) for own in rates]), 0)
@@ -126,7 +138,7 @@ def trial_paths(simulation: Simulation, grid: Grid) -> Trial:
     sample = np.empty((SAMPLE, equation.d))
     intensities = compiled(each_row(partial(_intensities, equation), (None, 0)))
     for step in range(steps):
-        before, (t, h) = np.concatenate(x := _landed(simulation, events[step], x)), grid.span(step)
+        before, (t, h) = np.concatenate(x := _landed(simulation, step, events[step], x)), grid.span(step)
         sample[visit == step] = before[owner[visit == step]]
         if equation.sources.vary:
             _require_intensities(equation, t + h / 2, before, np.asarray(intensities(t + h / 2, before)))
@@ -134,6 +146,6 @@ def trial_paths(simulation: Simulation, grid: Grid) -> Trial:
         after = np.concatenate(x)
         if (path := _first_broken(simulation, np.where((after == before).all(axis=1)[:, None], 1, after))) is not None:
             raise _blame(simulation, t + h / 2, before[path])
-    ends = np.concatenate(_landed(simulation, events[-1], x))
+    ends = np.concatenate(_landed(simulation, steps, events[-1], x))
     sample[visit == steps] = ends[owner[visit == steps]]
     return Trial(grid.times[visit], sample, ends)

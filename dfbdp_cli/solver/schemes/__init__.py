@@ -19,11 +19,13 @@ def scheme_for(settings: Settings, equation: Equation) -> type[Scheme]:
     sources, refused = equation.sources, dict[str, bool]()
     if not scheme.takes_dates_and_domains:
         refused |= {
-            "problem.events": any(e.value or e.state for e in equation.events),
+            "problem.events": any(event.acts for event in equation.events),
             "problem.domain": bool(equation.domain),
+            "problem.reflect": bool(equation.reflection),
         }
     if scheme is not Dfbdp:
         refused |= {"problem.controls": bool(equation.controls), "coefficients that depend on y or z": equation.coupled}
+        refused |= {"an event's choices": equation.has_choices, "problem.horizon=inf": equation.stationary}
     if scheme is Pathwise:
         refused |= {
             "several sources": len(sources) > 1,

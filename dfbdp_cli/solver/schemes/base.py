@@ -74,8 +74,7 @@ class Scheme:
         self.regression = Regression(self.model, plan, self.batch)
         self._with_misfit = self.batch.compile(partial(_with_misfit, self.regression.limits_driver), use=Use.ONCE)
         if controls := self.model.equation.controls:
-            widths = np.nan_to_num(controls.high - controls.low, posinf=0)
-            self._trust_region = self.batch.compile(partial(trust_region_of, widths), False, Use.ONCE)
+            self._trust_region = self.batch.compile(partial(trust_region_of, controls.widths), False, Use.ONCE)
         self._place = Placer(self.model.network, self.batch)
 
     def with_model(self, model: Model) -> "Scheme":

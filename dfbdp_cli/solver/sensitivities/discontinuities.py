@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from ...equation.coefficients import Coefficient
+from ...equation.events import CHOICE_KEYS
 from ...equation.problem import Equation
 from ...equation.shapes import Key, Rows, Scalar
 from ...tracing.program import Operation, Program
@@ -39,9 +40,9 @@ def coefficients(equation: Equation) -> Iterator[tuple[str, Program]]:
     functions |= {
         key.removeprefix("problem."): own for source in equation.sources for key, own in source.functions.items()
     }
-    functions |= {
-        f"{event.key}.{part}": getattr(event, part) for event in equation.events for part in ("value", "state")
-    }
+    functions |= {f"{each.key}.{part}": getattr(each, part) for _, each in equation.choices for part in CHOICE_KEYS}
+    functions |= dict(zip(("reflect", "flux"), equation.reflection or (), strict=False))
+    functions |= {".".join(key): own for key, own in (equation.controls.varying if equation.controls else {}).items()}
     return ((name, function.traced.program) for name, function in functions.items() if function)
 
 
@@ -78,7 +79,13 @@ def moves_a_break(first: Equation, second: Equation) -> bool:
 
 
 def needs_differences(equation: Equation) -> bool:
-    """Whether a function may jump in a way that `crossings` cannot follow: on a date, in a loop, by mod or argmax."""
+    """Whether a function may jump in a way that `crossings` cannot follow: on a date, in a loop, by mod or argmax.
+
+    Nor do derivatives along paths follow a choice, a bound that holds a control, or a long push to the nearest point.
+    """
+    is_thrown = equation.sources or any(event.moves for event in equation.events)
+    if equation.has_choices or (equation.controls and equation.controls.varying) or (equation.reflection and is_thrown):
+        return True
     for name, program in coefficients(equation):
         moving = program.following(range(name != "terminal", program.arity))
         for each in program.operations:

@@ -48,7 +48,7 @@ def smooth_coordinates(stepper: Stepper, times: HostRows, states: HostStates) ->
     Unless it is a flag, one that events move has a derivative, however few its values.
     """
     smooth = stepper.is_smooth
-    if not any(event.state for event in stepper.equation.events):
+    if not any(event.moves for event in stepper.equation.events):
         return smooth
     shuffled = np.random.default_rng(0).permuted(states, axis=0)  # the events have already acted on the states
     for name, program in coefficients(stepper.equation):

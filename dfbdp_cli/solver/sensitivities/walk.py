@@ -71,7 +71,7 @@ class Walker:
         return jax.tree.map(self._batch.rows, Paths(np.broadcast_to(x, shape), np.full(shape[0], weight), tilt))
 
     def _stages_of(self, level: Level, shift: float) -> list[Stage]:
-        (start, intervals, layers, _), grid = route_of(self._scheme, level), level.grid
+        (start, intervals, layers, *_), grid = route_of(self._scheme, level), level.grid
         arrivals = [(start, 0.0), *((interval.end, interval.explicit) for interval in intervals)]
         opening = grid.times[grid.kinds > 0][1]
         return [

@@ -16,6 +16,7 @@ from ..approximation.model import Layer, TrustRegion
 from ..control.hamiltonian import Hamiltonian
 from ..control.policy import best_controls, within
 from ..forward import noise
+from ..forward.holding import held
 from ..forward.stepper import Stepper
 from ..numerics import finite_or_zero, length
 from .values import Values
@@ -91,7 +92,10 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
         z_error = error / equation.horizon**0.5 * direction / length(direction)
         erring = jax.vmap(lambda side: true(chosen, side * error, side * z_error))(jnp.array([1.0, -1.0]))
         loss += finite_or_zero(jnp.abs(erring.mean() - value))
-    return Decision(true.feedback(chosen), f_y, f_z, loss, wanted, unbounded)
+    feedback = true.feedback(chosen)
+    if layer.trust_region:
+        feedback = held(stepper, t, layer.trust_region.span[0], x, feedback) or feedback
+    return Decision(feedback, f_y, f_z, loss, wanted, unbounded)
 
 
 def decided(values: Values, scale: Point, key: Key, layer: Layer, t: Scalar, error: Scalar, x: States) -> Decision:

@@ -7,7 +7,7 @@ import numpy as np
 from ..forward.dates import EventTime, event_times, starting_events
 from ..forward.stepper import Stepper
 from ..grid import Grid
-from .constraint import OVERSHOOT
+from .obstacles import OVERSHOOT
 
 
 class Interval(NamedTuple):

@@ -1,6 +1,7 @@
 """A trained step at a batch of states: its value, its driver, and how the driver responds to errors."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -41,8 +42,9 @@ class Local(NamedTuple):
 
 def integrand_at(values: Values, layer: Layer, source: Source, t: Scalar, x: Point) -> Callable[[Array, Array], Array]:
     """The integrand at the state x, as a function of the mark and of an error added to U."""
-    here, now = values.u(layer.u, t, x), values.model.equation.after(t)
-    return lambda e, error: source.integrand(now, x, e, values.u(layer.u, t, x + source.jump(now, x, e)) - here + error)
+    equation, u = values.model.equation, partial(values.u, layer.u, t)
+    here, now, landed = u(x), equation.after(t), equation.within_walls(u, equation.after(t))
+    return lambda e, error: source.integrand(now, x, e, landed(x + source.jump(now, x, e)) - here + error)
 
 
 class Nonlocal(NamedTuple):

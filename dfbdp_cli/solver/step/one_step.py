@@ -14,14 +14,16 @@ from jax import Array
 
 from ...equation.jumps.source import Source
 from ...equation.shapes import Halves, Key, Mark, Point, Scalar, States
+from ...tracing.kernels import each_row
 from ...tracing.xla_options import Use
 from ..approximation.model import Layer, Model
+from ..forward.dates import EventTime, has_choice
 from ..forward.simulation import Simulation
 from ..forward.stepper import Advanced
 from .decision import Decision, decided
 from .expectation import Expected, Sampling, expectation, expectation_by_rate
 from .local import Local, integrand_at, local
-from .values import Values
+from .values import Choosing, Values
 
 LEAST_PIVOT = 0.5  # Newton's step in y is at most doubled, where a driver grows faster than the grid can follow
 
@@ -66,6 +68,7 @@ class OneStep:
         sampling = sampling._replace(by_column=not self.batch.accelerated)
         self.expect = self.batch.compile(partial(expect, values, sampling), use=use)
         self.local = self.batch.compile(partial(local, values, marks))
+        self._choosing = self.batch.compile(each_row(values.choosing, (None, None, 0)))
         self._weighted = self.batch.compile(partial(advance_adjoint, values))
 
     def with_model(self, model: Model) -> "OneStep":
@@ -73,6 +76,15 @@ class OneStep:
 
     def feedback(self, key: Key, layer: Layer, t: float, error: float, x: States) -> Decision | None:
         return self._decide(key, layer, t, error, x) if self.model.equation.has_feedback else None
+
+    def choosing(self, layer: Layer, when: EventTime, x: States) -> Choosing | None:
+        """None unless there is a choice to make."""
+        return self._choosing(layer.u, when, x) if has_choice(self.model.equation, when) else None
+
+    def land(self, layer: Layer, when: EventTime, x: States) -> States:
+        """By the best choices."""
+        choosing = self.choosing(layer, when, x)
+        return self.simulation.land(when, x, choosing and choosing.preferences)
 
     def visit(self, key: Key, layer: Layer, t: float, error: float, x: States) -> Local:
         """With feedback from the same networks."""

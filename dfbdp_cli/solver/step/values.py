@@ -1,7 +1,7 @@
 """u and Z at one time, from its networks and the constraint."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +11,16 @@ from ...equation.coefficients import Feedback
 from ...equation.shapes import Point, Scalar
 from ..approximation.model import Layer, Model
 from ..approximation.network import Weights
-from ..forward.dates import EventTime, landing
+from ..forward.dates import EventTime, for_each_branch, landings
 from .constraint import Constraint
+
+
+class Choosing(NamedTuple):
+    """For each branch of the events."""
+
+    preferences: Any  # 1 for the best, and otherwise 0
+    continuations: Any
+    agrees: Any  # whether it lands where the best does
 
 
 class Values(NamedTuple):
@@ -29,9 +37,22 @@ class Values(NamedTuple):
         if not self.constraint.acts:
             return model.continuation(model.with_driver(weights, share), t, x)
         each = jax.vmap if x.ndim > 1 else lambda function: function
-        continuation, driver = model.both(weights, t, each(partial(landing, equation, when))(x))
-        driver = jnp.where(each(partial(equation.inside, t))(x), driver, 0)
-        return each(partial(self.constraint, when))(x, continuation) + share * driver
+        continuations, drivers = self._where_landed(weights, when, x)
+        driver = jnp.where(each(partial(equation.inside, t))(x), drivers[..., 0], 0)
+        return each(partial(self.constraint, when))(x, continuations) + share * driver
+
+    def _where_landed(self, weights: Weights, when: EventTime, x: Array) -> tuple[Array, ...]:
+        """The continuation and the fitted driver, with a last axis for the events' branches."""
+        of_one, both = partial(landings, self.model.equation, when), partial(self.model.both, weights, when.t)
+        if x.ndim == 1:
+            return for_each_branch(both, of_one(x).states)
+        states = jax.vmap(of_one)(x).states
+        return tuple(part.reshape(states.shape[:2]) for part in both(states.reshape(-1, x.shape[1])))
+
+    def choosing(self, weights: Weights, when: EventTime, x: Point) -> Choosing:
+        continuations = self._where_landed(weights, when, x)[0]
+        branch, states = self.constraint.best(when, x, continuations).branch, landings(self.model.equation, when, x).states
+        return Choosing(jax.nn.one_hot(branch, len(states)), continuations, jnp.all(states == states[branch][None], axis=1))
 
     def z(self, layer: Layer, t: Scalar, x: Point, feedback: Feedback | None = None) -> Point:
         model, own = self.model, layer.z

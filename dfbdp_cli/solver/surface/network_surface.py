@@ -18,8 +18,10 @@ from ...equation.shapes import Point, Scalar
 from ...tracing.precision import in_precision
 from ..approximation.model import TrustRegion
 from ..control.policy import feedback_for
-from ..forward.dates import EventTime, landing, only_if, stacked_events
+from ..forward.dates import EventTime, branches, choices_along, for_each_branch, landings, only_if, stacked_events
+from ..forward.holding import held
 from ..grid import Anchor, Grid
+from ..step.constraint import Best
 from ..step.values import Values
 from .pointwise import Near
 from .short_step import NODES, ShortStep
@@ -60,7 +62,7 @@ class NetworkSurface:
     def numbers_per_point(self, near_date: Near) -> int:
         networks = self.table.picks.shape[1] * (self.equation.d + self.values.model.network.parameters)
         short_steps = 0 if near_date is False else 2 * NODES * (self.equation.d + self.values.model.network.outputs)
-        return STENCIL * networks + short_steps
+        return branches(self.equation) * (STENCIL * networks + branches(self.equation) * short_steps)
 
     def near_date(self, t: np.ndarray) -> np.ndarray:
         i = np.searchsorted(self.times, t + self._tolerance / 2, side="right") - 1
@@ -79,12 +81,12 @@ class NetworkSurface:
             return EventTime(t)
         return EventTime(t, jnp.asarray(self._events.due)[i] & on_grid, in_precision(self._events.dates)[i])
 
-    def _going_on(self, i: Array, on_grid: Array, t: Scalar, x: Point, held: bool, near_date: Near) -> Scalar:
+    def _going_on(self, i: Array, on_grid: Array, t: Scalar, x: Point, is_held: bool, near_date: Near) -> Scalar:
         table = jax.tree.map(_on_device, self.table)
         date, nodes = in_precision(self._next_date)[i], jnp.asarray(self._stencils)[i]
 
         def at(node: Array, x: Point) -> Scalar:
-            return at_grid_time(self.values, table, node, x, held)
+            return at_grid_time(self.values, table, node, x, is_held)
 
         def interpolated(t: Scalar, x: Point) -> Scalar:
             used = nodes >= 0
@@ -99,14 +101,14 @@ class NetworkSurface:
         def stepped(t: Scalar, x: Point) -> Scalar:
             def arriving(x: Point) -> Scalar:
                 when = self._event_time(i + 1, date, True)
-                there = landing(self.equation, when, x)
-                return self.values.constraint(when, x, at_grid_time(self.values, table, i + 1, there))
+                return self._best(when, x, partial(at_grid_time, self.values, table, i + 1)).value
 
             fixed = jax.lax.stop_gradient(x)
             slope = self.values.model.gradient(partial(at, i), fixed)
             feedback = feedback_for(
                 self.equation, partial(at, i), table.times[i], fixed, self.trust_region(table.times[i])
             )
+            feedback = held(self.values.model.stepper, table.times[i], date - table.times[i], fixed, feedback) or {}
             starts = jnp.stack([t, table.times[i]])
             lengths = jnp.maximum(date - starts, self._tolerance)  # under vmap this branch runs at other times too
             short, whole = jax.vmap(lambda t, h: self._short_step(arriving, t, h, x, slope, feedback))(starts, lengths)
@@ -125,15 +127,26 @@ class NetworkSurface:
         near, far = ((only_if(side, t), only_if(side, x)) for side in (is_near, ~is_near))
         return jnp.where(is_near, stepped(*near), interpolated(*far))
 
-    def value(self, t: Scalar, x: Point, near_date: Near) -> Scalar:
+    def _best(self, when: EventTime, x: Point, going_on: Callable[[Point], Scalar]) -> Best:
+        return self.values.constraint.best(when, x, for_each_branch(going_on, landings(self.equation, when, x).states))
+
+    def _best_at(self, t: Scalar, x: Point, near_date: Near) -> tuple[EventTime, Best]:
         i, on_grid, t = self._locate(t)
         when = self._event_time(i, t, on_grid)
-        going_on = self._going_on(i, on_grid, t, landing(self.equation, when, x), True, near_date)
-        return self.values.constraint(when, x, going_on)
+        return when, self._best(when, x, lambda x: self._going_on(i, on_grid, t, x, True, near_date))
+
+    def value(self, t: Scalar, x: Point, near_date: Near) -> Scalar:
+        return self._best_at(t, x, near_date)[1].value
+
+    def choices(self, t: Scalar, x: Point) -> Array:
+        """Of every event. A date is on the grid, and so is never near one."""
+        when, best = self._best_at(t, x, False)
+        return choices_along(self.equation, when, best.branch)
 
     def continuation(self, t: Scalar, x: Point, near_date: Near) -> Scalar:
         i, on_grid, t = self._locate(t)
-        return self.values.constraint.bounded(t, x, self._going_on(i, on_grid, t, x, False, near_date))
+        x, paid = self.equation.confined(t, x)
+        return paid + self.values.constraint.bounded(t, x, self._going_on(i, on_grid, t, x, False, near_date))
 
     def trust_region(self, t: Scalar) -> TrustRegion | None:
         step = jnp.minimum(self._locate(t)[0], len(self.times) - 2)
@@ -144,7 +157,8 @@ class NetworkSurface:
 
     def covers(self, t: Scalar, x: Point) -> Array:
         i, on_grid, t = self._locate(t)
-        there = landing(self.equation, self._event_time(i, t, on_grid), x)
+        states = landings(self.equation, self._event_time(i, t, on_grid), x).states
+        there = states[self._best_at(t, x, False)[1].branch if len(states) > 1 else 0]
         step = jnp.minimum(i, len(self.table.low) - 1)
         low, high = in_precision(self.table.low)[step], in_precision(self.table.high)[step]
         tuning = in_precision(self.table.networks.tuning)[jnp.asarray(self.table.picks)[step, 0]]

@@ -100,6 +100,10 @@ def controls(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     return jnp.concatenate([found[name].ravel() for name in surface.equation.controls.shapes]) * _in_range(surface, t)
 
 
+def choices(surface: Any, t: Array, x: Array, near_date: Near) -> Array:
+    return surface.choices(t, x)
+
+
 def z(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     return surface.equation.given(feedback(surface, t, x, near_date)).sigma.transposed(
         t, x, gradient(surface, t, x, near_date)
@@ -108,7 +112,7 @@ def z(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
 
 def nonlocal_term(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     sources = surface.equation.given(feedback(surface, t, x, near_date)).sources
-    return sources.nonlocal_term(lambda x: value(surface, t, x, near_date), t, x)
+    return sources.nonlocal_term(surface.equation.within_walls(lambda x: value(surface, t, x, near_date), t), t, x)
 
 
 def covers(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from ...equation.shapes import Point
 from ...tracing.kernels import compiled, each_row
 from ...tracing.xla_options import Use
-from ..forward.dates import EventTime, event_times, landing
+from ..forward.dates import EventTime, event_times, for_each_branch, landings
 from ..step.values import Values
 from .table import Table, at_grid_time, one_time
 
@@ -19,15 +19,17 @@ POINTS = 96  # of a launch
 
 class Snapshot(NamedTuple):
     u: Any  # just after the events
+    before: Any
     exercised: Any
 
 
 def _snapshot(values: Values, table: Table, when: EventTime, x: Point) -> Snapshot:
-    there = landing(values.model.equation, when, x)
-    going_on = at_grid_time(values, table, 0, there, held=False)
-    has_choices = values.constraint.always_decides or any(event.value for event in values.model.equation.events)
-    exercised = has_choices and values.constraint.exercises(when, x, going_on, values.model.scale)
-    return Snapshot(values.constraint.standing(when.t, there, going_on), jnp.asarray(exercised))
+    constraint, states = values.constraint, landings(values.model.equation, when, x).states
+    going_on = for_each_branch(partial(at_grid_time, values, table, 0, held=False), states)
+    decides = constraint.always_decides or any(event.decides for event in values.model.equation.events)
+    exercised = decides and constraint.exercises(when, x, going_on, values.model.scale)
+    before, branch = constraint.best(when, x, going_on)
+    return Snapshot(constraint.standing(when.t, states[branch], going_on[branch]), before, jnp.asarray(exercised))
 
 
 class Snapshots:

@@ -81,19 +81,21 @@ def one_time(table: Table, i: int) -> Table:
 
 def _pasted(
     values: Values, networks: Weights, lengths: Array, mix: Array, t: Scalar, x: Point, going_on: Array, plain: Scalar
-) -> Scalar:
-    """The mixture, with each grid's layer at the exercise boundary taken out first."""
-    floor, sigma, still = values.constraint.floor(t, x), values.model.equation.sigma, jax.lax.stop_gradient(x)
+) -> tuple[Scalar, Array]:
+    """The mixture, with each grid's layer at the exercise boundary taken out first, and whether it goes on."""
+    sign, level = values.constraint.obstacles.nearer(t, x, going_on[0])
+    floor, sigma, still = level(x), values.model.equation.sigma, jax.lax.stop_gradient(x)
 
     def speed(weights: Weights) -> Scalar:
-        slope = jax.grad(lambda x: values.model.continuation(weights, t, x) - values.constraint.floor(t, x))(still)
+        slope = jax.grad(lambda x: sign * values.model.continuation(weights, t, x) - level(x))(still)
         return jnp.linalg.norm(sigma.transposed(t, still, finite_or_zero(slope)))
 
     changes = jax.lax.stop_gradient(jax.vmap(speed)(networks) * jnp.sqrt(lengths))
     worth_exercise = jnp.isfinite(floor) & (floor != 0) & (changes[0] > 0)
-    floor = jnp.where(worth_exercise, floor, 0)
-    gaps, exercised = jax.vmap(pasted)(going_on - floor, changes)
-    return jnp.where(worth_exercise, floor + jnp.where(exercised[0], 0, jnp.maximum(mix @ gaps, 0)), plain)
+    base = jnp.where(worth_exercise, floor, 0)
+    gaps, exercised = jax.vmap(pasted)(sign * going_on - base, changes)
+    mixed = jnp.where(worth_exercise, base + jnp.where(exercised[0], 0, jnp.maximum(mix @ gaps, 0)), sign * plain)
+    return sign * mixed, mixed > floor
 
 
 def at_grid_time(values: Values, table: Table, i: Array | int, x: Point, held: bool = True) -> Scalar:
@@ -103,6 +105,6 @@ def at_grid_time(values: Values, table: Table, i: Array | int, x: Point, held: b
     each = jax.vmap(values.constraint.standing, (None, None, 0))(t, x, going_on)
     mixed = each[0] + table.mix[i] @ (each - each[0])
     if table.lengths is not None:
-        mixed = _pasted(values, networks, table.lengths[table.picks[i]], table.mix[i], t, x, going_on, mixed)
-        going_on = going_on.at[0].set(jnp.where(mixed > values.constraint.floor(t, x), each[0], going_on[0]))
+        mixed, goes_on = _pasted(values, networks, table.lengths[table.picks[i]], table.mix[i], t, x, going_on, mixed)
+        going_on = going_on.at[0].set(jnp.where(goes_on, each[0], going_on[0]))
     return values.constraint.standing(t, x, mixed) if held else mixed + going_on[0] - each[0]

@@ -103,11 +103,13 @@ def train_level(
     # Where the first steps are far shorter than the horizon, half of the paths stay at their scale.
     opens_fast = grid.times[grid.kinds > 0][1] < FAST_OPENING * grid.times[-1]
     start = simulation.start((*labels, START), scatter, scheme.scatters / (1 + opens_fast))
-    advance = journal.timed("simulation")(partial((proposal or simulation).advance, start))
     intervals, restarts = scheme.intervals(grid), scheme.plan.restarts(grid)
     journal.progress.foresee(steps * scheme.batch.paths)
     first = simulation.aged(start, (*labels, AGES), intervals[0].h) if scheme.plan.is_steady else start
-    for i, x in backwards(simulation, (*labels, PATHS), grid, first, advance):
+    paths = backwards(scheme.model.equation, proposal or simulation, (*labels, PATHS), grid, start, first)
+    for _ in range(steps):
+        with journal.timed("simulation"):
+            i, x = next(paths)
         states = proposal.widened((*labels, POOL, i), x) if proposal else x
         step = Step((*labels, STEPS, i), intervals[i], states, i in restarts, scheme.plan.iterations_at(i, restarts))
         step = step._replace(template=template.layers[i].u) if template else step

@@ -11,8 +11,8 @@ from ...equation.errors import SolveError
 from ...equation.problem import Equation
 from ...equation.shapes import Point, Scalar
 from ...tracing.kernels import compiled
-from ..forward.dates import landing
-from ..planning.trial import describe
+from ..forward.dates import landings
+from ..planning.trial import describe, require_a_choice
 from ..schemes.base import Scheme, State, Step
 
 EXPLOSION = 1e3  # times u's scale: no sound solve gets this far from the payoffs
@@ -35,9 +35,10 @@ def _undefined(scheme: Scheme, step: Step, x: np.ndarray) -> str | None:
     """The first of the problem's functions that is not finite at these states, or at those one step on."""
     equation, constraint, (t, h, _, end, _) = scheme.model.equation, scheme.one_step.values.constraint, step.interval
     onward = np.concatenate(scheme.one_step.simulation.advance(step.x, step.labels, t, h, step.x))
+    require_a_choice(equation, end, onward)
 
     def at(x: Array, onward: Array) -> tuple[list[Array], list[Array]]:
-        there = landing(equation, end, onward)
+        there = landings(equation, end, onward).states[0]
         moving = [equation.drift(t + h / 2, x), equation.sigma.variances(t + h / 2, x)]
         moving += [source.mean(t + h / 2, x) if source.compensated else x for source in equation.sources]
         payoffs = [constraint.bounded(end.t, there, payoff(end.t, there)) for payoff in constraint.payoffs.values()]

@@ -10,10 +10,10 @@ from jax import Array
 from ...equation.coefficients import Feedback
 from ...equation.controls import Controls
 from ...equation.shapes import Key, Matrix, Scalar, States
-from ...tracing.precision import in_precision
 from ...tracing.xla_options import Use
 from ..approximation.model import Layer
 from ..forward import noise
+from ..forward.dates import EventTime
 from ..forward.noise import key_for
 from ..forward.stepper import Advanced
 from ..grid import Grid
@@ -22,6 +22,7 @@ from ..schemes.base import Scheme
 
 RESAMPLING_WEIGHTS = (1e-3, 10)  # a guess's weights must neither end a path for good nor clone one into all
 EXPLORATION = 0.5  # of the way to a random control within the bounds, or of a control's size if it has none
+STRAYING = 2**21  # labels a stream that no step uses
 MOST_TILT = 3  # deviations of one step; a guess that asks for more is reading its own extrapolation
 
 
@@ -32,13 +33,19 @@ def _resampled(moved: Advanced, offset: Scalar) -> Advanced:
     return jax.tree.map(lambda part: part[jnp.minimum(picks, len(mass) - 1)], moved)
 
 
-def _explored(controls: Controls | None, key: Key, feedback: Feedback) -> Feedback:
+def _explored(controls: Controls | None, key: Key, t: Scalar, x: States, feedback: Feedback) -> Feedback:
     assert controls
-    low, high = in_precision(controls.low)[None], in_precision(controls.high)[None]
+    low, high = jax.vmap(partial(controls.bounds, t))(x)
     best = jnp.column_stack([feedback[name] for name in controls.shapes])
     luck, size = noise.uniform(key, best.shape), jnp.abs(best) + jnp.abs(best).mean(axis=0, keepdims=True)
     change = jnp.where(jnp.isfinite(high - low), low + luck * (high - low) - best, (2 * luck - 1) * size)
     return feedback | controls.by_name((best + EXPLORATION * change).clip(low, high))
+
+
+def _strayed(key: Key, lasting_key: Key, best: Matrix, leanings: Matrix) -> Matrix:
+    """Preferences among the events' branches. Each path has its own chance of following its leanings."""
+    luck, chance = (noise.uniform(each, (len(best), 1)) for each in (key, lasting_key))
+    return jnp.where(luck < chance, leanings, best)
 
 
 def _mixed(key: Key, pool: Matrix, x: States) -> States:
@@ -53,7 +60,7 @@ def _tamed(tilt: States, h: Scalar) -> States:
 class Proposal:
     """Every second chunk follows the process that carries errors back to y0: the guess's policy, and its driver's tilt.
 
-    The others follow the state itself, under controls that stray from that policy, so that its rivals are seen too.
+    The others follow the state itself, under controls and choices that stray from that policy, so that its rivals are seen too.
     """
 
     def __init__(self, scheme: Scheme, grid: Grid, layers: list[Layer]) -> None:
@@ -61,6 +68,7 @@ class Proposal:
         self._layers = batch.everywhere(layers)
         self._resampled, self._tamed = batch.compile(_resampled, use=Use.ONCE), batch.compile(_tamed, use=Use.ONCE)
         self._mixed, self._pool = batch.compile(_mixed, use=Use.ONCE), None
+        self._strayed = batch.compile(_strayed, use=Use.ONCE)
         self._explored = batch.compile(partial(_explored, scheme.model.equation.controls), use=Use.ONCE)
 
     def keep(self, states: np.ndarray | None) -> None:
@@ -89,7 +97,7 @@ class Proposal:
     def _forward(self, key: Key, lasting_key: Key, layer: Layer, t: float, x: States, h: float) -> Advanced:
         explores = bool(self.scheme.model.equation.controls)
         decision = self.scheme.one_step.feedback(key[::-1], layer, t, 0.0, x)
-        feedback = decision and (self._explored(lasting_key, decision.feedback) if explores else decision.feedback)
+        feedback = decision and (self._explored(lasting_key, t + h / 2, x, decision.feedback) if explores else decision.feedback)
         return self.scheme.one_step.simulation.untilted(key, t, h, x, feedback)
 
     def _adjoint(self, key: Key, own_key: Key, layer: Layer, t: float, x: States, h: float) -> Advanced:
@@ -99,6 +107,20 @@ class Proposal:
         if not self.scheme.model.equation.reads_b or self.scheme.follows_paths:
             return moved
         return self._resampled(moved, float(key[0] / 2**32))
+
+    def landed(self, labels: tuple[int, ...], when: EventTime, chunks: Chunks) -> Chunks:
+        one_step, simulation = self.scheme.one_step, self.scheme.one_step.simulation
+        layer = self._layers[np.abs(self._grid.times[:-1] - when.t).argmin()]
+
+        def of_chunk(chunk: int, x: States) -> States:
+            if not (choosing := one_step.choosing(layer, when, x)):
+                return simulation.land(when, x)
+            if chunk % 2:
+                return simulation.land(when, x, choosing.preferences)
+            keys = key_for(*labels, chunk, STRAYING), key_for(*labels[:-1], chunk, STRAYING)
+            return simulation.land(when, x, self._strayed(*keys, choosing.preferences, simulation.leanings(labels, chunk)))
+
+        return [of_chunk(*each) for each in enumerate(chunks)]
 
     def advance(self, starts: Chunks, labels: tuple[int, ...], t: float, h: float, chunks: Chunks) -> Chunks:
         """The last label is the step's. A path strays the same way at every step, or it would not get far."""

@@ -1,0 +1,31 @@
+"""A reflecting wall's push within a step, which moving the end back inside would give only to order √h."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+
+from ...equation.shapes import Point, Scalar, Vector
+from ..numerics import TINY
+from .dynamics import Dynamics
+from .grain import grain_covariance, grainy
+from .terms import Stretch
+
+
+def reflected(luck: Vector, dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, stretch: Stretch) -> Stretch:
+    """Each wall pushes by as much as a Brownian bridge dips below it (Lépingle), which is exact for a flat one.
+
+    `luck` holds a uniform number for each wall.
+    """
+    equation, middle, later = dynamics.equation, t + h / 2, dynamics.equation.before(t + h)
+    assert (walls := equation.reflection)
+    before, (after, normals) = walls.planes(equation.after(t), x).distances, walls.planes(later, stretch.end)
+    variances = jnp.sum(jax.vmap(partial(equation.sigma.transposed, middle, x))(normals) ** 2, axis=1)
+    if grainy(dynamics):
+        variances += jnp.sum(normals * jax.vmap(partial(grain_covariance, dynamics, middle, x))(normals), axis=1)
+    reach = -2 * h * variances * jnp.log(luck)
+    dips = reach > 4 * before * after  # the same as the root's being larger, which rounding would blur far inside
+    pushes = jnp.where(dips, (jnp.sqrt((after - before) ** 2 + reach + TINY) - before - after) / 2, 0).clip(0)
+    touched = stretch.end - jnp.where(pushes > 0, after, 0) @ normals
+    end, further = walls.nearest(later, stretch.end + pushes @ normals)
+    return stretch._replace(end=end, income=stretch.income + walls.pay(middle, touched, pushes) + further)
