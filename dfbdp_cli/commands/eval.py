@@ -1,6 +1,8 @@
 """dfbdp eval"""
 
 import argparse
+import csv
+import io
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -13,6 +15,7 @@ import numpy as np
 
 from ..equation.errors import InputError
 from ..inputs.points import Points, read_points
+from ..reporting.formats import csv_cell
 from .process import use_compilation_cache
 
 CHUNK_NUMBERS = 2**18
@@ -23,7 +26,7 @@ def _checked_points(path: Path, d: int, horizon: float) -> Iterator[Iterator[Poi
     """Read the whole file into a scratch file first, so that a bad cell leaves no partial output."""
     with tempfile.TemporaryFile() as scratch:
         chunks = 0
-        for points in read_points(path, d, rows=max(64, min(8192, CHUNK_NUMBERS // d))):
+        for points in read_points(path, d, max(64, min(8192, CHUNK_NUMBERS // d)), horizon == np.inf):
             # A horizon such as 1/3 can only be typed rounded.
             outside = (points.t < 0) | (points.t > horizon * (1 + 1e-6))
             if outside.any():
@@ -42,10 +45,24 @@ def _policy(solution: Any, t: np.ndarray, x: np.ndarray) -> np.ndarray:
     return np.column_stack(list(solution.controls(t, x).values()))
 
 
+def _choices(solution: Any, t: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return np.column_stack(list(solution.choices(t, x).values()))
+
+
+def _require_free(source: str, columns: list[str], taken: list[str]) -> None:
+    for name in sorted(set(columns) & set(taken)):
+        raise InputError(f"{source}: its column {name} is also a control's. Rename the control, and run again.")
+
+
+def _text_cell(text: str) -> str:
+    written = io.StringIO()
+    csv.writer(written).writerow([csv_cell(text)])
+    return written.getvalue().removesuffix("\r\n")
+
+
 def _bound_columns(solution: Any, bounded: list[str], taken: list[str]) -> list[str]:
     columns = [f"{name}_error_estimate" for name in bounded]
-    for name in sorted(set(columns) & set(taken)):
-        raise InputError(f"--bound: its column {name} is also a control's. Rename the control, and run again.")
+    _require_free("--bound", columns, taken)
     solution.error_estimate(0.0, np.zeros((0, len(bounded) - 1)))  # an old run is refused before any output
     return columns
 
@@ -92,10 +109,14 @@ def main(arguments: list[str]) -> int:
     names = [name for group, _ in outputs for name in group]
     if options.bound:
         names += _bound_columns(solution, ["u", *numbered("du_dx")], names)
-    line = ",".join(["%r"] * (1 + d) + ["%.9g" if solution.metrics["dtype"] == "float32" else "%r"] * len(names)) + "\n"
+    choices = {f"choice_{event}": own for event, own in solution.metrics.get("choices", {}).items()}
+    _require_free("problem.events", list(choices), names)
+    words = [[*map(_text_cell, own), ""] for own in choices.values()]  # the index −1 takes the last
+    number = "%.9g" if solution.metrics["dtype"] == "float32" else "%r"
+    line = ",".join(["%r"] * (1 + d) + [number] * len(names) + ["%s"] * len(choices)) + "\n"
     size = total = uncovered = first_uncovered = 0
-    with _checked_points(options.points, d, solution.times[-1]) as chunks:
-        print(",".join(["t", *numbered("x"), *names]))
+    with _checked_points(options.points, d, solution.horizon) as chunks:
+        print(",".join(["t", *numbered("x"), *names, *map(_text_cell, choices)]))
         for points in chunks:
             if not size:
                 size = padded_size(len(points.t))
@@ -106,8 +127,13 @@ def main(arguments: list[str]) -> int:
                         solution.error_estimate(points.t[:1], points.x[:1])
             found = [in_pieces(method, size, points.t, points.x) for _, method in outputs]
             bounds = solution.error_estimate(points.t, points.x).values() if options.bound else ()
-            table = np.column_stack([points.t, points.x, *found, *bounds])
-            sys.stdout.write("".join(line % tuple(row) for row in table.tolist()))
+            table = np.column_stack([points.t, points.x, *found, *bounds]).tolist()
+            if choices:
+                for row, best in zip(
+                    table, in_pieces(partial(_choices, solution), size, points.t, points.x), strict=True
+                ):
+                    row += [own[index] for own, index in zip(words, best, strict=True)]
+            sys.stdout.write("".join(line % tuple(row) for row in table))
             outside = points.lines[~in_pieces(solution.covers, size, points.t, points.x)[:, 0]]
             first_uncovered = first_uncovered or (outside[0] if len(outside) else 0)
             total, uncovered = total + len(table), uncovered + len(outside)

@@ -19,6 +19,7 @@ from .values import choice, integer, known_keys, shown
 
 CONTROL_KEYS = ("size", "low", "high")
 MOST_CONTROLS = 200  # numbers in all; each choice takes their square
+INWARD = 0.1
 ANY_WIDTH = 1e30  # finite, since a solve takes infinity for a breakdown
 COLUMNS = re.compile(r"t|x\d*|u|du_dx\d*|d2u_dx\d*|z\d*|B|continuation")  # of `eval`
 
@@ -71,6 +72,12 @@ class Controls(NamedTuple):
         ]
 
     @property
+    def inner(self) -> np.ndarray:
+        """The middle, but off a single bound and off 0, where a driver may vanish."""
+        side = np.where(np.isfinite(self.high), -1, 1) * ~np.isfinite(self.high - self.low)
+        return self.middle + INWARD * side
+
+    @property
     def middle(self) -> np.ndarray:
         with np.errstate(invalid="ignore"):
             return np.where(
@@ -110,7 +117,8 @@ def checked_controls(
         return None
     if goal is None:
         raise InputError("problem.goal: missing. With controls, it must be max or min.")
-    shapes, lows, highs, varying = dict[str, tuple[int, ...]](), [], [], {}
+    shapes, lows, highs = dict[str, tuple[int, ...]](), [], []
+    varying: dict[tuple[str, str], Coefficient] = {}
     for name, control in given.items():
         key, control = f"problem.controls.{name}", {} if control is None else control
         if not str(name).isidentifier() or keyword.iskeyword(name):

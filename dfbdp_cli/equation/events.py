@@ -73,7 +73,9 @@ def _dates(given: Any, key: str, horizon: float) -> np.ndarray:
 
 
 def _choice(given: Mapping[str, Any], key: str, checked: Checked) -> Choice:
-    functions = (None if given.get(part) is None else checked(part, given[part], f"{key}.{part}") for part in CHOICE_KEYS)
+    functions = (
+        None if given.get(part) is None else checked(part, given[part], f"{key}.{part}") for part in CHOICE_KEYS
+    )
     return Choice(key, *functions)
 
 
@@ -85,7 +87,9 @@ def require_choices(given: Any, key: str) -> None:
     for name, each in given.items():
         if not isinstance(each, Mapping | None):
             hint = f" It needs a name above its keys: {key}.NAME.{name}." if name in CHOICE_KEYS else ""
-            raise InputError(f"{key}.{name}: expected a mapping with value, state and allowed, got {shown(each)}.{hint}")
+            raise InputError(
+                f"{key}.{name}: expected a mapping with value, state and allowed, got {shown(each)}.{hint}"
+            )
         known_keys(each or {}, CHOICE_KEYS, f"{key}.{name}")
 
 

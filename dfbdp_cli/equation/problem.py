@@ -34,7 +34,7 @@ from .jumps.sources import Sources
 from .params import checked_params, evaluated, fed_back_names, takes_only, with_params
 from .reflection import Pushed, Reflection
 from .shapes import Function, Point, Scalar
-from .stationary import FIRST_SPAN, checked_horizon, refuse_events, timeless
+from .stationary import FIRST_SPAN, LIVES, checked_horizon, refuse_events, timeless
 from .values import integer, numbers, shown, vector
 
 MAX_DIMENSION = 10_000
@@ -106,14 +106,17 @@ class Equation:
         horizon = evaluated(problem.horizon, params, "problem.horizon")
         params["T"] = checked_horizon(horizon)
         self.stationary = params["T"] == np.inf
-        # That of a stationary problem is the span of its paths, which the solver chooses.
+        self.fades = False  # whether a stationary problem's paths forget where they end
+        # That of a stationary problem is the span of its trial paths, which the solver chooses.
         self.horizon = FIRST_SPAN if self.stationary else params["T"]
         # Far enough from a date to be clearly on one side of it.
         self.instant = 2 * SAME_TIME * self.horizon
         self.x0 = vector(evaluated(problem.x0, params, "problem.x0"), "problem.x0", d)
         self.spread = vector(evaluated(problem.spread, params, "problem.spread"), "problem.spread", d, low=0)
         self.controls: Controls | None = None
-        self.controls = checked_controls(problem.controls, problem.goal, [*params, *ARGUMENT_NAMES], self._bound, self.x0)
+        self.controls = checked_controls(
+            problem.controls, problem.goal, [*params, *ARGUMENT_NAMES], self._bound, self.x0
+        )
         if problem.terminal is None and not self.stationary:
             raise InputError("problem.terminal: missing. Only a problem with horizon: inf needs none.")
         self.terminal = self.checked("terminal", 0.0 if problem.terminal is None else problem.terminal)
@@ -198,6 +201,31 @@ class Equation:
         """A stationary one, for paths of that length."""
         sources = self.sources.resolved(horizon, self.has_walls)
         return self.but(horizon=horizon, instant=2 * SAME_TIME * horizon, sources=sources)
+
+    def guessed(self, fades: bool) -> "Equation":
+        """A stationary one, with the terminal value from which its solve starts.
+
+        If some paths last for ever, any such value would stay in u, and so it is 0. Otherwise a constant gains what the
+        driver pays in a lifetime, which gives the networks its shape.
+        """
+        stated, life = self.terminal, self.duration
+        driver = self.given(self.controls.by_name(self.controls.inner) if self.controls else None).driver
+
+        def with_income(x: Point) -> Scalar:
+            return stated(x) + life * driver(0.0, x, stated(x), jnp.zeros_like(x), 0.0)
+
+        if fades and (stated.reads[0] or not driver.reads[1]):
+            return self.but(fades=True)
+        return self.but(fades=fades, terminal=self.checked("terminal", with_income if fades else 0.0))
+
+    @property
+    def duration(self) -> float:
+        """For how long a rate adds up."""
+        return self.horizon / LIVES if self.stationary else self.horizon
+
+    def clock(self, t: Any) -> Any:
+        """The time as u feels it."""
+        return 0 * t if self.stationary else t
 
     def given(self, feedback: Feedback | None) -> "Equation":
         """With these values of the solution and the controls in its coefficients."""
@@ -301,7 +329,9 @@ class Equation:
             for part in (part for part in EVENT_ARGUMENTS if part in section):
                 parts[part] = with_params(section[part], len(arguments_of(part)), offered, f"{key}.{part}", self._live)
             if isinstance(choices := section.get("choices"), Mapping):
-                parts["choices"] = {name: with_dates(own, offered, f"{key}.choices.{name}") for name, own in choices.items()}
+                parts["choices"] = {
+                    name: with_dates(own, offered, f"{key}.choices.{name}") for name, own in choices.items()
+                }
             return parts
 
         if not isinstance(events, Mapping):

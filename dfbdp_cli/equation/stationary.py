@@ -8,6 +8,7 @@ from .errors import InputError
 from .values import positive
 
 FIRST_SPAN = 1.0  # of a stationary problem's paths, until trial paths have shown how long they last
+LIVES = 5  # in that span: the times in which the paths' weight falls by e
 
 
 def checked_horizon(given: Any) -> float:

@@ -60,7 +60,9 @@ class Binder(Scope):
         for name, value in given.items():
             if name == "law" and is_reference(value):
                 law[name] = self.files.function(value, f"{key}.law")
-            elif name not in (*OF_ANY_LAW, *OF_A_SOURCE) and not (name == "intensity" and self._varies(value, f"{key}.{name}")):
+            elif name not in (*OF_ANY_LAW, *OF_A_SOURCE) and not (
+                name == "intensity" and self._varies(value, f"{key}.{name}")
+            ):
                 law[name] = self.constant(value, f"{key}.{name}")
         return law
 
@@ -153,7 +155,11 @@ class Binder(Scope):
             own = named | ({"integral": integrator.evaluate(given)} if integrator else {})
             chosen = {name: given[name] for name in fed_back}
             return called_with(
-                function, own, self._live if arguments or fed_back else (), *(given[name] for name in arguments), **chosen
+                function,
+                own,
+                self._live if arguments or fed_back else (),
+                *(given[name] for name in arguments),
+                **chosen,
             )
 
         return Bound(evaluate, fed_back | (integrator.fed_back if integrator else frozenset()))

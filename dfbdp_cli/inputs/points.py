@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
-from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,34 +32,39 @@ class _Header(NamedTuple):
     cells: list[str]
 
 
-def read_points(path: Path, d: int, rows: int = 8192) -> Iterator[Points]:
-    """The columns t and x1..xd, in batches of at most `rows` points. A bad row raises when it is reached."""
+def read_points(path: Path, d: int, rows: int = 8192, timeless: bool = False) -> Iterator[Points]:
+    """The columns t and x1..xd, in batches of at most `rows` points. A bad row raises when it is reached.
+
+    If `timeless`, t is 0 unless it is given.
+    """
     names = ["t", *(f"x{i + 1}" for i in range(d))]
     rows = max(1, min(rows, MAX_BATCH_CELLS // len(names)))
     with open_text(path) as file:
         source = lines_of(path, file)
         head = list(islice(source, MAX_HEADER_ROW))
-        header = _find_header(path, head, names)
-        pick = itemgetter(*_positions(path, header, names))
+        header = _find_header(path, head, names, d)
+        if timeless and not any(_column_name(cell, d) == "t" for cell in header.cells):
+            names = names[1:]
+        positions = _positions(path, header, names, d)
         numbers = NumberReader(path, names, USUAL_MARK.get(header.separator, ""))
         cells: list[str] = []
         lines: list[int] = []
         for line, row in _rows(path, header, chain(head[header.line :], source)):
             if len(lines) == rows:
-                yield _points(numbers, cells, lines)
+                yield _points(numbers, cells, lines, d)
                 cells, lines = [], []
-            cells += pick(row)
+            cells += [row[position] for position in positions]
             lines.append(line)
     if not lines:
         raise InputError(f"{path}: there are no points below the header in row {header.line}.")
-    last = _points(numbers, cells, lines)
+    last = _points(numbers, cells, lines, d)
     numbers.require_clear_mark()
     yield last
 
 
-def _points(numbers: NumberReader, cells: list[str], lines: list[int]) -> Points:
+def _points(numbers: NumberReader, cells: list[str], lines: list[int], d: int) -> Points:
     table = numbers.convert(cells, lines)
-    return Points(table[:, 0], table[:, 1:], np.array(lines))
+    return Points(table[:, 0] if table.shape[1] > d else np.zeros(len(table)), table[:, -d:], np.array(lines))
 
 
 def _column_name(cell: str, d: int) -> str | None:
@@ -72,7 +76,7 @@ def _column_name(cell: str, d: int) -> str | None:
     return "x1" if match[0] == "x" and d == 1 else match[0]
 
 
-def _find_header(path: Path, head: list[str], names: list[str]) -> _Header:
+def _find_header(path: Path, head: list[str], names: list[str], d: int) -> _Header:
     """The first row, under any separator, that holds the most of the wanted names."""
     declared = declared_separator(head[0]) if head else None
     uncommented = [line.removeprefix("# ") for line in head]  # as numpy.savetxt writes a header
@@ -81,7 +85,7 @@ def _find_header(path: Path, head: list[str], names: list[str]) -> _Header:
         reader = csv.reader(uncommented, delimiter=separator, skipinitialspace=True)
         with suppress(csv.Error):  # the wrong separator can make a cell of any length
             for cells in reader:
-                found = {_column_name(cell, len(names) - 1) for cell in cells if cell.strip()}
+                found = {_column_name(cell, d) for cell in cells if cell.strip()}
                 if separator == " " and None in found:
                     continue  # a sentence that mentions t and x
                 score = (len(found.intersection(names)), -reader.line_num)
@@ -95,14 +99,14 @@ def _find_header(path: Path, head: list[str], names: list[str]) -> _Header:
 
 def _expected(names: list[str]) -> str:
     shown = names if len(names) <= 4 else [*names[:2], "...", names[-1]]
-    return f"For d = {len(names) - 1}, a header row must name the columns {', '.join(shown)}."
+    return f"For d = {names[-1][1:]}, a header row must name the columns {', '.join(shown)}."
 
 
-def _positions(path: Path, header: _Header, names: list[str]) -> list[int]:
+def _positions(path: Path, header: _Header, names: list[str], d: int) -> list[int]:
     where = f"{path}: row {header.line}"
     positions: dict[str, int] = {}
     for position, cell in enumerate(header.cells):
-        name = _column_name(cell, len(names) - 1)
+        name = _column_name(cell, d)
         if name is None:
             continue
         if name not in names:

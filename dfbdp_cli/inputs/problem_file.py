@@ -167,7 +167,9 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise _error(self.path, event, "a key must be a name, not a list or a mapping.")
             key = self.text(event)
-            if key in _HYDRA_KEYS and keys not in NAMED_SECTIONS and keys[3:] != ("choices",):  # there it is only a name
+            if (
+                key in _HYDRA_KEYS and keys not in NAMED_SECTIONS and keys[3:] != ("choices",)
+            ):  # there it is only a name
                 raise _error(self.path, event, f"the key '{key}' is not allowed here: {_HYDRA_KEYS[key]}.")
             if key in seen:
                 first = seen[key].start_mark.line + 1

@@ -91,10 +91,10 @@ def write_csv(table: ReportTable, path: Path) -> None:
     keys = [column.key for column in table.columns]
     with path.open("w", newline="", encoding="utf-8") as file:
         lines: list[list] = [keys, *([row.get(key) for key in keys] for row in table.rows)]
-        csv.writer(file).writerows(map(_csv_cell, line) for line in lines)
+        csv.writer(file).writerows(map(csv_cell, line) for line in lines)
 
 
-def _csv_cell(value: Value) -> str:
+def csv_cell(value: Value) -> str:
     """An apostrophe in front keeps a spreadsheet from running text as a formula."""
     text = plain(value)
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text) else text

@@ -24,6 +24,7 @@ def remedy(metrics: Mapping[str, Any]) -> str:
         "time_step": f"mostly the time step: try grid.steps={2 * metrics['steps']}",
         "small_jumps": "mostly from merging the law's small jumps, which no setting changes",
         "quadrature": "mostly from the rules for integrals over marks, which a smoother jump or integrand would help",
+        "horizon": "mostly from where the paths are cut off, as what they are paid fades slowly",
         "rounding": "mostly rounding: try dtype=float64",
     }[metrics["error_dominant"]]
 

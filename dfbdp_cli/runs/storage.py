@@ -143,6 +143,9 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot, reci
             "discrete": discrete._asdict() if discrete else {},
             "splitting": _stored_splitting(model.stepper.splitting),
             "span": min((source.span for source in model.equation.sources), default=model.equation.horizon),
+            "stationary": {"span": model.equation.horizon, "fades": model.equation.fades}
+            if model.equation.stationary
+            else {},
             "busiest": model.stepper.busiest,
             "nominal": {name: value for name, value in model.equation.nominal.items() if name != "y"},
         },
@@ -155,6 +158,8 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot, reci
 
 def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     own = arrays["stepper"]
+    if equation.stationary:
+        equation = equation.spanning(float(own["stationary"]["span"])).guessed(bool(own["stationary"]["fades"]))
     equation = equation.given(own["nominal"])
     if equation.has_walls and "span" in own:
         equation = equation.but(sources=equation.sources.resolved(float(own["span"]), True))

@@ -71,7 +71,9 @@ class Survey:
         solver, grid, layers = self.result.solver, self.result.plan.grid, self.result.repeats[0].level.layers
         simulation, seed, events = solver.simulation, solver.settings.seed, event_times(solver.equation, grid.times)
         one_step = self.result.scheme.one_step
-        x = one_step.land(layers[0], events[0], simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=0.0)[0])
+        x = one_step.land(
+            layers[0], events[0], simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=0.0)[0]
+        )
         states, jumps = [x], []
         for i in range(grid.steps):
             t, h = grid.span(i)

@@ -87,6 +87,11 @@ class Grid:
         kinds[::2] = self.kinds
         return Grid(np.interp(np.arange(len(kinds)) / 2, np.arange(self.steps + 1), self.times), kinds)
 
+    def lengthened(self, factor: float) -> "Grid":
+        """Of even steps, with about that many times their number."""
+        steps = max(round(factor * self.steps), 1)
+        return Grid.spanning(float(self.times[-1]) * steps / self.steps, [], steps)
+
     def coarsened(self) -> "Grid":
         """With the anchors, and every second time after each."""
         index = np.arange(self.steps + 1)

@@ -45,7 +45,7 @@ def in_pieces(method: Callable[..., Any], size: int, t: np.ndarray, x: np.ndarra
 
 
 class Solution:
-    """u(t, x) for 0 ≤ t ≤ horizon.
+    """u(t, x) for 0 ≤ t ≤ horizon. That of a stationary problem is the same at all t ≥ 0.
 
     In every method, x has shape [..., d] and t broadcasts against x's leading axes. The methods compose with
     jax.jit, jax.vmap and jax.grad; there, a time outside [0, horizon] gives NaN and not an error.
@@ -69,6 +69,11 @@ class Solution:
     @property
     def times(self) -> np.ndarray:
         return self._surface.times.copy()
+
+    @property
+    def horizon(self) -> float:
+        """Infinite for a stationary problem."""
+        return math.inf if self._equation.stationary else float(self._surface.times[-1])
 
     def __repr__(self) -> str:
         return f"Solution(y0={self.y0:.7g} ± {self.y0_error_estimate:.2g}, d={self._equation.d})"
@@ -170,6 +175,10 @@ class Solution:
             x = x[..., None]
         if x.shape[-1:] != (d,):
             raise InputError(f"x: the last axis must have length d = {d}, got shape {x.shape}.")
+        if self._equation.stationary:
+            if not traced[0] and not np.all(t >= 0):
+                raise InputError(f"t: must be at least 0, got {t.min():g}.")
+            t = (jnp if traced[0] else np).where(t >= 0, 0.0, t)
         if not traced[0] and not np.all((t >= 0) & (t <= horizon * (1 + SAME_TIME))):
             raise InputError(f"t: must lie between 0 and the horizon {horizon:g}, got {t.min():g} to {t.max():g}.")
         try:

@@ -25,7 +25,8 @@ from .planning.pace import is_short_lived
 from .planning.pilot import choose_features, look
 from .planning.plan import Plan, make_plan, network_for, path_count
 from .planning.probe import probe
-from .planning.time_steps import stated_times
+from .planning.span import with_span
+from .planning.time_steps import refuse_uneven_steps, stated_times
 from .runtime.batch import Batch, numerics
 from .runtime.journal import Journal
 from .schemes import scheme_for
@@ -44,8 +45,10 @@ from .surface.table import Table, tabulate
 from .training.breakdown import Breakdown
 from .training.proposal import Proposal
 from .training.settling import for_profiles, settled
+from .training.stationary import steadied
 
 SETTLING = 2**20  # labels the random streams that no repeat has
+NO_SOLUTION = "No finite solution was found for problem.horizon=inf. "
 FALLBACK = "the first plan broke down, so this result comes from a safer one, with an implicit, clipped driver."
 
 
@@ -60,12 +63,16 @@ class Solver:
 
     def __init__(self, equation: Equation, settings: Settings, variants: Variants | None = None) -> None:
         """Sensitivities need the equation's `variants`."""
-        self.equation, self.settings, self.variants, net = equation, settings, variants, settings.net
-        kind, constraint = scheme_for(settings, equation), Constraint(equation)
-        stated = stated_times(settings.grid, equation.horizon)
+        self.stated, self.settings, self.variants, net = equation, settings, variants, settings.net
+        kind, logarithmic = scheme_for(settings, equation), settings.grid.logarithmic(equation.d)
         batch = Batch(path_count(equation, settings), equation.d, settings)
         import_when_compiling("flax.nnx")
-        plain = Simulation(Stepper(equation, settings.grid.logarithmic(equation.d)), batch)
+        if equation.stationary:
+            refuse_uneven_steps(settings.grid)
+            equation = with_span(equation, logarithmic, batch, settings.grid.order != 1)
+        self.equation, constraint = equation, Constraint(equation)
+        stated = stated_times(settings.grid, equation.horizon)
+        plain = Simulation(Stepper(equation, logarithmic), batch)
         self.pilot = pilot = look(
             plain, constraint, None if stated is None else len(stated) - 1, _wishes(equation, settings, kind)
         )
@@ -82,6 +89,7 @@ class Solver:
         stepper = stepper.with_splitting(plan.splitting)
         features, self.request = features._replace(stepper=stepper), self.request and self.request.stepped_by(stepper)
         life = pilot.pace.lifetime if is_short_lived(equation, pilot.pace.lifetime) else None
+        life = equation.duration if equation.stationary else life
         self.simulation = Simulation(stepper, batch.with_paths(plan.paths), life)
         # The cube root of the rounding error balances it against the truncation error.
         differences = (
@@ -119,7 +127,9 @@ class Solver:
         each = first_work(scheme) + (foreseen_work(scheme) if self.request else 0)
         journal.progress.foresee(settings.repeats * each)
         proposal: Proposal | None
-        if plan.guided:
+        if self.equation.stationary:
+            scheme, proposal = steadied(scheme, self.pilot, (*labels, SETTLING), journal)
+        elif plan.guided:
             scheme, proposal = settled(scheme, self.pilot.scatter, (*labels, SETTLING), journal)
         else:
             proposal = for_profiles(scheme, self.pilot)
@@ -132,18 +142,18 @@ class Solver:
 
     def run(self, attempt: int, journal: Journal, budget: float) -> "Result":
         """By the plan or, if that breaks down, by a safer one."""
-        failures = []
+        failures, verdict = [], NO_SOLUTION * self.equation.stationary
         for fallback, plan in enumerate([self.plan, self.plan.safer()]):
             try:
                 result = self._by(plan, (self.settings.seed, attempt, fallback), journal, budget)
             except Breakdown as error:
                 journal.log(f"broke down: {error}")
                 if not error.curable:
-                    raise SolveError(str(error)) from None
+                    raise SolveError(f"{verdict}{error}") from None
                 failures.append(error)
             else:
                 return replace(result, notes=[FALLBACK] if fallback else [])
-        raise SolveError(f"{failures[0]} A safer plan broke down too.")
+        raise SolveError(f"{verdict}{failures[0]} A safer plan broke down too.")
 
 
 @dataclass
@@ -203,6 +213,7 @@ class Result:
             "overhead",
             "exact_rate",
             "follows_boundary",
+            "decay",
         )
         chosen = {name: value for name, value in vars(plan).items() if name not in hidden}
         chosen |= {"samples": plan.samples, "order": self.repeats[0].limit.order, "settled": self.settled}
@@ -211,13 +222,16 @@ class Result:
             "substeps": plan.splitting.substeps if plan.splitting else 1,
         }
         chosen |= {"guided": plan.guided, "effort": settings.train.effort, "loss": settings.train.loss}
+        parts = self.parts._asdict()
+        if not self.solver.equation.stationary:
+            del parts["horizon"]
         return {
             "y0": self.y0,
             "y0_std": float(np.std(values, ddof=1)) if len(values) > 1 else None,
             "y0_repeats": values,
             "y0_uncorrected": float(np.mean([repeat.y0_uncorrected for repeat in self.repeats])),
             "y0_error_estimate": self.bound,
-            "error_parts": self.parts._asdict(),
+            "error_parts": parts,
             "error_dominant": self.dominant,
             "grad_rel_rmse_estimate": float(np.mean(gradients)) if gradients else None,
             "tolerance_met": settings.tolerance and self.meets(settings.tolerance),
@@ -235,7 +249,7 @@ class Result:
         }
 
     def table(self, repeats: list[Repeat]) -> Table:
-        return tabulate([each.terms for each in repeats], self.solver.model.scale, all(each.pastes for each in repeats))
+        return tabulate([each.terms for each in repeats], self.solver.model, all(each.pastes for each in repeats))
 
     def surface(self) -> NetworkSurface:
         return NetworkSurface(self.solver.values, self.table(self.repeats))
@@ -272,12 +286,14 @@ def solve_to_tolerance(solver: Solver, journal: Journal, then: Callable[[Table],
         best = latest = solver.run(0, journal, left)
     attempts = 1
     while tolerance and not best.meets(tolerance):
-        settings = spending_more(latest.solver.settings, latest.plan, latest.parts, tolerance * abs(latest.y0))
+        settings = spending_more(
+            latest.solver.settings, latest.plan, latest.parts, tolerance * abs(latest.y0), solver.equation.stationary
+        )
         left = (left - latest.repeats[0].hierarchy.work) / STEP_COST_GROWTH
         if settings is None or left < 2 * latest.plan.training_work(latest.plan.grid):
             break
         with numerics(settings):
-            larger = Solver(solver.equation, settings, solver.variants)
+            larger = Solver(solver.stated, settings, solver.variants)
             larger.rehearse()
             latest = larger.run(attempts, journal, left)
         attempts += 1

@@ -39,7 +39,7 @@ def _shares(views: Sequence[View], tuning: Vector) -> list[list[Array]]:
 def raw_features(
     stepper: Stepper, sources: Sources, frame: Frame, views: Sequence[View], tuning: Vector, t: Scalar, x: Point
 ) -> RawFeatures:
-    centred = stepper.coordinates(x) - in_precision(frame.centre)
+    centred, t = stepper.coordinates(x) - in_precision(frame.centre), stepper.equation.clock(t)
     viewed = [
         seen(stepper, frame, sources[view.source], view, own, t, x)
         for view, own in zip(views, _shares(views, tuning), strict=True)
@@ -112,7 +112,7 @@ class Features(NamedTuple):
         parts = [raw.linear, *(v[None] for v in in_order(self.views, raw.viewed)), raw.coordinates]
         values = barrier(jnp.concatenate(barrier(parts)))
         # Features travel with the paths, as u mostly does, so one step's network is a good start for the next.
-        powers = jnp.stack([(t / equation.horizon) ** power for power in range(len(self.trend))])
+        powers = jnp.stack([(equation.clock(t) / equation.horizon) ** power for power in range(len(self.trend))])
         values = (values - (powers @ in_precision(self.trend)).reshape(column)) * (
             1 / in_precision(self.scale)
         ).reshape(column)

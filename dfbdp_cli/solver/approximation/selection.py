@@ -61,7 +61,8 @@ def select_features(
     ]
     columns = in_order(views, [[columns[k] for k in own] for columns, own in zip(viewed, picks, strict=True)])
     table = np.column_stack([linear, *columns, coordinates])[:count].astype(float)
-    trend, scale = frame.profiles.spanning(frame.span, *trend_and_scale(times, table, stepper.equation.horizon))
+    trend, scale = trend_and_scale(stepper.equation.clock(times), table, stepper.equation.horizon)
+    trend, scale = frame.profiles.spanning(frame.span, trend, scale)
     directions = len(frame.directions)
     scale = np.concatenate([np.maximum(scale[:directions], LEAST_LINEAR_SCALE), scale[directions:]])
     views = within_budget(sources, [view for view in views if view.places])

@@ -62,7 +62,7 @@ class Anywhere:
             self._correction = Correction(OneStep(surface.values, simulation, sampling, recipe.marks, recipe.scale))
             networks = jax.tree.map(lambda part: part.astype(dtype), surface.table.networks)
             self._networks = self._batch.everywhere(
-                [jax.tree.map(lambda part, i=i: part[i], networks) for i in range(len(self._grid.times))]
+                [jax.tree.map(lambda part, i=i: part[i], networks) for i in surface.table.picks[:, 0]]
             )
         self._smooth = self._stepper.is_smooth
 
@@ -134,7 +134,7 @@ class Anywhere:
         grids, rng = self._grids_from(t), np.random.default_rng(0)
         until_date = grids[0].times[grids[0].next_dates[0]] - t
         unit = self._stepper.host_unit(x)
-        offsets = OFFSET * recipe.scale * np.abs(unit) * np.sqrt(until_date / equation.horizon)
+        offsets = OFFSET * recipe.scale * np.abs(unit) * np.sqrt(until_date / self._grid.times[-1])
         signs = rng.choice([-1.0, 1.0], (rows, len(x))) * self._smooth
         chunks = recipe.work / POINTS / (2 * rows * sum(grid.steps for grid in grids))
         chunks = int(np.clip(round(chunks), 1 if equation.linear else 2, MOST_CHUNKS))

@@ -22,7 +22,7 @@ def route_of(scheme: Scheme, level: Level) -> Route:
     # Λ holds for Z = σᵀ∇U. With a scheme's own Z network, that network's error would go unseen.
     layers = scheme.batch.everywhere([layer._replace(z=None) for layer in level.layers])
     opening, draws = scheme.weighting.opening(scheme.model.stepper, 0.0), draws_for(level.losses)
-    return Route(opening, scheme.intervals(level.grid), layers, draws)
+    return Route(opening, scheme.intervals(level.grid), layers, draws, level.preferences)
 
 
 class Check(Waves):

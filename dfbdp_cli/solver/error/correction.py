@@ -122,7 +122,9 @@ def _response(
     def constrained(changed: Scalar) -> Scalar:
         if choosing is None:
             return constraint(when, x, changed)
-        return constraint(when, x, choosing.continuations + jnp.where(choosing.agrees, 1, -1) * (changed - continuation))
+        return constraint(
+            when, x, choosing.continuations + jnp.where(choosing.agrees, 1, -1) * (changed - continuation)
+        )
 
     value, slope = jax.value_and_grad(constrained)(continuation)
     changed = continuation + changes
@@ -184,7 +186,9 @@ def _step_back(constraint: Constraint, later: Later, visit: Finding, h: Scalar, 
     )
     value, slope, regret = here.continuation, jnp.ones(len(own)), jnp.zeros((len(own), 3))
     if constraint.acts:
-        value, slope, regret = jax.vmap(partial(_response, constraint, arrival.when))(arrived, choosing, value, summed.gains)
+        value, slope, regret = jax.vmap(partial(_response, constraint, arrival.when))(
+            arrived, choosing, value, summed.gains
+        )
     slope *= 1 + arrival.explicit * here.f_y
     # The expectation took f from the network's second output.
     misfit = arrival.explicit * (here.driver - here.fitted_driver)[:, None]
@@ -240,7 +244,9 @@ class Correction:
         self._nothing = Later(zeros[0], zeros[1], zeros[2], batch.rows(np.full(batch.width, np.nan)), zeros[1])
         self._smooth = batch.everywhere(np.zeros((), batch.settings.dtype)), zeros[3]
 
-    def _visit(self, arrived: States, choosing: Choosing | None, here: Local, expected: Expected, onward: Rows) -> Finding:
+    def _visit(
+        self, arrived: States, choosing: Choosing | None, here: Local, expected: Expected, onward: Rows
+    ) -> Finding:
         kept = here._replace(features=None, f_z=None, z=None, feedback=None), expected._replace(z=None)  # type: ignore[arg-type]
         return Finding(arrived if self._one_step.values.constraint.acts else None, choosing, *kept, onward)
 
@@ -259,7 +265,9 @@ class Correction:
         alive = np.ones(len(x), bool)
         for i, interval in enumerate(intervals):
             t, h, arrived, choosing = interval.t, interval.h, x, one_step.choosing(layers[i], when, x)
-            x = one_step.simulation.land(when, x, choosing and choosing.preferences if i or preferences is None else preferences)
+            x = one_step.simulation.land(
+                when, x, choosing and choosing.preferences if i or preferences is None else preferences
+            )
             here = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, error, x)
             arguments: tuple[Any, ...] = layers[i + 1].u, interval, x, not error, here.feedback
             if orders is not None:

@@ -1,6 +1,6 @@
 """Levels that halve each other, their checks, and the purchase of more of either."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import count
 from typing import Any
@@ -12,12 +12,14 @@ from ..planning.pilot import Pilot
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import MAX_STEPS
-from ..training.backward import Level, train_level
+from ..training.backward import Level, steady_level, train_level
 from ..training.proposal import Proposal
 from . import direct, survivors
 from .budget import Offer, buy, worth_of
 from .check import Check
+from .cut_off import cut_off_error
 from .limit import SAMPLING_95, Limit, limit_of
+from .opening import Opening
 from .waves import Waves
 
 NESTED_STEPS = 1 + 1 / 2 + 1 / 4  # of the three grids, for each step of the finest
@@ -47,21 +49,23 @@ class Hierarchy:
         labels: tuple[int, ...],
         journal: Journal,
         retrains: bool,
-        at_start: Callable[[float], tuple[float, float]],
     ) -> None:
-        """`at_start` turns the continuation into u(0⁺) and y0. Unless `retrains`, coarse grids borrow networks."""
+        """Unless `retrains`, coarse grids borrow networks."""
         self._scheme, self._pilot, self._labels, self._journal = scheme, pilot, labels, journal
-        self._at_start, self._numbers, self._proposal = at_start, count(), proposal
+        self._numbers, self._proposal = count(), proposal
         # Only a curved driver or a constraint responds to the error that a first wave sizes.
         self._first_waves = 1 if scheme.model.equation.plain and not scheme.one_step.values.constraint.acts else 2
+        self.checks: list[Waves] = []  # the finest first
         level = self._trained(grid)  # that the solution keeps
+        self.at_start = Opening(scheme.one_step, level.layers[0])
+        level.preferences = self.at_start.preferences
         self.through_networks = Check(scheme, level, self.new_labels(), journal)
         self.through_networks.reach(self._first_waves * self.through_networks.wave_paths)
         self.is_plain = survivors.applies(scheme)  # whether y0 comes from paths without networks
         self.main = self._check(scheme, level) if self.is_plain else self._cheapest(self.through_networks)
         self.main.reach(1)
         self.retrains = retrains and not self.is_plain
-        self.checks = [self.main]  # the finest first
+        self.checks.append(self.main)
         self._offer(self.main.estimate.start + self.main.estimate.shift)
         self.exact = scheme.plan.exact_rate is not None  # one level is then enough
         while not (self.exact or self.checks[0].level.grid.coarsens_twice):
@@ -73,10 +77,10 @@ class Hierarchy:
             check.reach(max(scheme.plan.check_paths or 0, waves * check.wave_paths))
 
     def standing(self, continuation: float) -> float:
-        return self._at_start(continuation)[0]
+        return self.at_start(continuation)[0]
 
     def _offer(self, continuation: float) -> None:
-        self._journal.offer(self._at_start(continuation)[1])
+        self._journal.offer(self.at_start(continuation)[1])
 
     def value(self, check: Waves) -> float:
         return self.standing(check.estimate.start + check.estimate.shift)
@@ -86,9 +90,13 @@ class Hierarchy:
         return (*self._labels, next(self._numbers))
 
     def _trained(self, grid: Grid, template: Level | None = None) -> Level:
-        labels = self.new_labels()
+        scheme, proposal = self._scheme, self._proposal
+        train = partial(train_level, scheme, self._pilot.scatter, grid, self.new_labels(), self._journal, proposal)
         with self._journal.timed("training"):
-            return train_level(self._scheme, self._pilot.scatter, grid, labels, self._journal, self._proposal, template)
+            if not (proposal and scheme.model.equation.stationary):
+                return train(template)
+            nearest = template or (self.checks[0].level if self.checks else None)
+            return steady_level(scheme, train(end=nearest.layers[0] if nearest else proposal.first))
 
     @cached_property
     def integral(self) -> direct.Direct | None:
@@ -124,11 +132,20 @@ class Hierarchy:
         if self.is_plain:
             return self._check(self._scheme, Level(grid, [], [], np.zeros(0)))
         borrowed = finer and finer.thinned()
-        return self._check(self._scheme, borrowed if borrowed and not self.retrains else self._trained(grid, borrowed))
+        level = borrowed if borrowed and not self.retrains else self._trained(grid, borrowed)
+        level.preferences = self.at_start.preferences
+        return self._check(self._scheme, level)
 
     def finest_under(self, scheme: Scheme) -> Waves:
         """A check like that of the finest grid, of a slightly different equation."""
         return self._check(scheme, self.checks[0].level)
+
+    @cached_property
+    def cut_off(self) -> float:
+        """The error from ending a stationary problem's paths, which the cheapest grid shows as well as any."""
+        if not self._scheme.model.equation.stationary:
+            return 0.0
+        return cut_off_error(self.checks[2], self._scheme.plan.decay, partial(self._check, self._scheme))
 
     @property
     def size(self) -> float:

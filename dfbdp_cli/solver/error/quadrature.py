@@ -77,4 +77,4 @@ def quadrature_error(values: Values, pilot: Pilot, level: Level) -> float:
                 level.layers[middle], level.grid.times[middle], states
             )
             total += np.abs(np.nan_to_num(np.asarray(errors, float)).mean(axis=0)).max()
-    return float(MARGIN * equation.horizon * total)
+    return float(MARGIN * equation.duration * total)

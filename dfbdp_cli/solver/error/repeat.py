@@ -1,36 +1,27 @@
 """One independent run: from its checked levels to y0, u and the bound."""
 
 import json
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from ...equation.shapes import Scalar
-from ...tracing.kernels import compiled
-from ...tracing.precision import in_precision
-from ...tracing.xla_options import Use
-from ..forward.dates import EventTime, landing, starting_events
 from ..grid import Grid
 from ..planning.pilot import Pilot
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..settings import Settings
-from ..step.constraint import Constraint
-from ..surface.snapshot import Snapshots
+from ..surface.snapshot import Snapshot, Snapshots
 from ..surface.table import Table, Term, tabulate
 from ..training.backward import Level, Record, rehearsed_level
 from ..training.breakdown import UNKNOWN_CAUSE, Breakdown
 from ..training.proposal import Proposal
 from .check import route_of
-from .correction import Correction
+from .correction import Correction, error_along_paths
 from .gradient import gradient_error
 from .hierarchy import Hierarchy
-from .limit import Limit
+from .limit import NORMAL_95, Limit
+from .opening import Opening
 from .quadrature import quadrature_error
 from .small_jumps import small_jumps_error
 
@@ -48,6 +39,7 @@ class ErrorParts(NamedTuple):
     rounding: float
     small_jumps: float
     quadrature: float
+    horizon: float = 0.0  # of a stationary problem
 
 
 @dataclass
@@ -73,9 +65,9 @@ def _pastes(scheme: Scheme, terms: list[Term]) -> bool:
     )
 
 
-def _pasted_at_start(scheme: Scheme, terms: list[Term]) -> float:
-    snapshots = Snapshots(scheme.one_step.values, tabulate([terms], scheme.model.scale, True))
-    return float(snapshots.before_events(0, scheme.model.equation.x0[None]).u[0])
+def _at_start(scheme: Scheme, terms: list[Term]) -> Snapshot:
+    snapshots = Snapshots(scheme.one_step.values, tabulate([terms], scheme.model, _pastes(scheme, terms)))
+    return snapshots.before_events(0, scheme.model.equation.x0[None])
 
 
 def _retrains(scheme: Scheme) -> bool:
@@ -83,28 +75,11 @@ def _retrains(scheme: Scheme) -> bool:
 
     That is no good for a constraint between dates, for a control that looks ahead, or for extrapolating u away from x0.
     """
-    is_tied = scheme.one_step.values.constraint.watches or scheme.plan.looks_ahead
-    return scheme.plan.order < 2 and (is_tied or scheme.batch.settings.grid.extrapolate)
-
-
-def _constrained_at_start(constraint: Constraint, when: EventTime, value: Scalar) -> Array:
-    x0 = in_precision(constraint.equation.x0)
-    return jnp.stack(
-        [value, constraint.standing(0.0, landing(constraint.equation, when, x0), value), constraint(when, x0, value)]
+    controls = scheme.model.equation.controls
+    is_tied = (
+        scheme.one_step.values.constraint.watches or scheme.plan.looks_ahead or bool(controls and controls.varying)
     )
-
-
-def _constraint_at_start(constraint: Constraint) -> Callable[[float], tuple[float, float]]:
-    """From the continuation at (0, x0) to u(0⁺) and to u(0⁻). A value that is left alone keeps its digits."""
-    if not constraint.acts:
-        return lambda value: (value, value)
-    apply = compiled(partial(_constrained_at_start, constraint, starting_events(constraint.equation, 0.0)), Use.ONCE)
-
-    def both(value: float) -> tuple[float, float]:
-        rounded, after, before = np.asarray(apply(float(value)), float).tolist()
-        return value if after == rounded else after, value if before == rounded else before
-
-    return both
+    return scheme.plan.order < 2 and (is_tied or scheme.batch.settings.grid.extrapolate)
 
 
 def _terms(hierarchy: Hierarchy, correct: bool, extrapolating: bool) -> tuple[list[Term], float]:
@@ -153,13 +128,13 @@ def rehearse_run(scheme: Scheme, pilot: Pilot) -> Table:
     level, values = rehearsed_level(scheme, pilot.scatter), scheme.one_step.values
     route = route_of(scheme, level)
     Correction(scheme.one_step).along_chunk(route._replace(intervals=route.intervals[:1], draws=[2]), (), 0.0)
-    _constraint_at_start(values.constraint)(0.0)
+    Opening(scheme.one_step, level.layers[0])(0.0)
     quadrature_error(values, pilot, level)
     is_mixed = _retrains(scheme) and scheme.batch.settings.grid.extrapolate
     terms = [Term(1.0, each, 0.0) for each in ([level, level.thinned(), level.thinned()] if is_mixed else [level])]
     if pastes := _pastes(scheme, terms):
-        _pasted_at_start(scheme, terms)
-    return tabulate([terms], scheme.model.scale, pastes)
+        _at_start(scheme, terms)
+    return tabulate([terms], scheme.model, pastes)
 
 
 def run_once(
@@ -174,16 +149,13 @@ def run_once(
 ) -> Repeat:
     """A repeat is given the grid that the first run settled on. `budget` is the work left for a tolerance."""
     plan, constraint = scheme.plan, scheme.one_step.values.constraint
-    correct, extrapolating, at_start = (
-        settings.train.correct,
-        settings.grid.extrapolate,
-        _constraint_at_start(constraint),
-    )
-    hierarchy = Hierarchy(scheme, pilot, proposal, grid or plan.grid, labels, journal, _retrains(scheme), at_start)
+    correct, extrapolating = settings.train.correct, settings.grid.extrapolate
+    hierarchy = Hierarchy(scheme, pilot, proposal, grid or plan.grid, labels, journal, _retrains(scheme))
+    at_start = hierarchy.at_start
     hierarchy.improve(free_grid=plan.free_grid and grid is None and correct and extrapolating)
     rules = quadrature_error(scheme.one_step.values, pilot, hierarchy.main.level)
     merging = small_jumps_error(scheme, hierarchy.checks[0], hierarchy.finest_under)
-    unseen = pilot.unresolved + merging + rules
+    unseen = pilot.unresolved + merging + rules + hierarchy.cut_off
     if settings.tolerance:
         allowed = TOLERANCE_SHARE * settings.tolerance * abs(at_start(hierarchy.limit.value)[1])
         hierarchy.meet(allowed - unseen, grid is None, budget)
@@ -192,13 +164,19 @@ def run_once(
     terms, found = _terms(hierarchy, correct, extrapolating)
     parts = _parts(hierarchy, found, correct, extrapolating)
     if pastes := _pastes(scheme, terms):
-        change = _pasted_at_start(scheme, terms) - hierarchy.standing(found)
+        change = float(_at_start(scheme, terms).u[0]) - hierarchy.standing(found)
         found, parts = hierarchy.standing(found) + change, parts._replace(time_step=parts.time_step + abs(change) / 2)
-    parts = parts._replace(time_step=parts.time_step + pilot.unresolved, small_jumps=merging, quadrature=rules)
+    parts = parts._replace(
+        time_step=parts.time_step + pilot.unresolved, small_jumps=merging, quadrature=rules, horizon=hierarchy.cut_off
+    )
     # Events at 0 pass the error on as far as they pass on a change of that size.
     y0, bound = at_start(found)[1], float(sum(parts))
     passed = max(abs(at_start(found + change)[1] - y0) for change in (bound, -bound)) / bound
     parts = ErrorParts(*(float(passed * part) for part in parts))._replace(rounding=parts.rounding)
+    if at_start.preferences is not None:  # a rival branch may win in the end, and has had no check of its own
+        own = hierarchy.through_networks
+        regret = at_start.regret(found, NORMAL_95 * error_along_paths(own.moments))
+        y0, parts = float(_at_start(scheme, terms).before[0]), parts._replace(training=parts.training + regret)
     uncorrected = at_start(hierarchy.main.estimate.start)[1]
     limit = hierarchy.limit
     # A shift of u as a whole leaves the grid's error in its gradient.

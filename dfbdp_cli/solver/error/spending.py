@@ -13,7 +13,9 @@ STEP_COST_GROWTH = 3  # from twice the samples, through wider networks
 LEAST_FIRST_ITERATIONS = 10  # for a plan that started with next to none
 
 
-def spending_more(settings: Settings, plan: Plan, parts: ErrorParts, allowed: float) -> Settings | None:
+def spending_more(
+    settings: Settings, plan: Plan, parts: ErrorParts, allowed: float, stationary: bool
+) -> Settings | None:
     """On the grid that the plan came to. None if neither part is in the way."""
     share, before = allowed / MAIN_PARTS, settings
     if parts.rounding > share:
@@ -29,4 +31,6 @@ def spending_more(settings: Settings, plan: Plan, parts: ErrorParts, allowed: fl
         settings = replace(settings, net=replace(settings.net, width=round(WIDTH_GROWTH * plan.width)), train=train)
     if settings == before:
         return None
+    if stationary:
+        return replace(settings, grid=replace(settings.grid, steps=plan.grid.steps))
     return replace(settings, grid=replace(settings.grid, steps=None, times=tuple(plan.grid.times.tolist())))

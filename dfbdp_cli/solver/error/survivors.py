@@ -45,11 +45,13 @@ def _rows(d: int) -> int:
     return int(np.clip(BLOCK_NUMBERS // d, *BLOCK_ROWS))
 
 
-def _payments(model: Model, weights: Weights, key: Key, stages: Array, substeps: Array, centre: Scalar) -> Vector:
-    """The mean and the mean square of what a path of one pool is paid, less the `centre`."""
+def _payments(
+    model: Model, weights: Weights, end: Weights, key: Key, span: Scalar, stages: Array, substeps: Array, centre: Scalar
+) -> Vector:
+    """The mean and the mean square of what a path of one pool is paid, less the `centre`. It ends on `end`."""
     assert model.stepper.splitting
     stepper = model.stepper.with_splitting(model.stepper.splitting._replace(substeps=substeps, grading=EVEN))
-    equation, rows, h = model.equation, _rows(model.equation.d), model.equation.horizon / stages
+    equation, rows, h = model.equation, _rows(model.equation.d), span / stages
 
     def slope_at(x: Point) -> Point:
         return finite_or_zero(model.gradient(partial(model.continuation, weights, 0.0), x))
@@ -63,8 +65,8 @@ def _payments(model: Model, weights: Weights, key: Key, stages: Array, substeps:
             x, weight, paid = (part[places] for part in pool)
             increments = stepper.increments(own, h, x, None)[:, None]
             calm, free = stepper.walk(own, stage * h, h, x, increments, None, Options(), slope_at=slope_at)
-            end: Outcome = jax.tree.map(lambda part: part[:, 0], free or calm)
-            moved = end.state, weighted(weight, end.weight), paid + weighted(weight, end.paid - end.hedge)
+            last: Outcome = jax.tree.map(lambda part: part[:, 0], free or calm)
+            moved = last.state, weighted(weight, last.weight), paid + weighted(weight, last.paid - last.hedge)
             return Pool(*(part.at[places].set(new) for part, new in zip(pool, moved, strict=True)))
 
         return stage + 1, jax.lax.fori_loop(0, -(-jnp.sum(pool.weight != 0) // rows), of_block, pool)
@@ -75,7 +77,11 @@ def _payments(model: Model, weights: Weights, key: Key, stages: Array, substeps:
     start = Pool(jnp.tile(equation.x0, (BLOCKS * rows, 1)), jnp.ones(BLOCKS * rows), jnp.zeros(BLOCKS * rows))
     _, pool = jax.lax.while_loop(goes_on, over_stage, (jnp.int32(0), start))
     bounded = partial(Constraint(equation).bounded, equation.before(equation.horizon))
-    paid = pool.paid + weighted(pool.weight, jax.vmap(lambda x: bounded(x, equation.terminal(x)))(pool.x)) - centre
+    paid = (
+        pool.paid
+        + weighted(pool.weight, jax.vmap(lambda x: bounded(x, model.continuation(end, 0.0, x)))(pool.x))
+        - centre
+    )
     return jnp.stack([paid.mean(), paid @ paid / len(paid)])
 
 
@@ -90,16 +96,17 @@ class Survivors(Waves):
     def __init__(
         self, check: Check, scheme: Scheme, pilot: Pilot, level: Level, labels: tuple[int, ...], journal: Journal
     ) -> None:
-        """`check` is that of the solution's own networks, and `level` gives only its number of steps."""
+        """`check` is that of the solution's own networks, and `level` gives only its grid."""
         super().__init__(scheme, level, labels, journal, np.zeros(2))
-        model, self._start, self._weights = scheme.model, check.estimate.start, check.level.layers[0].u
-        self._stages, substeps = in_stages(pilot.pace, model.equation.horizon, scheme.batch.settings.train.effort)
-        self._substeps = substeps * level.grid.steps // check.level.grid.steps
+        model, self._start, self._span = scheme.model, check.estimate.start, float(level.grid.times[-1])
+        self._weights = check.level.layers[0].u, check.level.layers[-1].u
+        self._stages, substeps = in_stages(pilot.pace, self._span, scheme.batch.settings.train.effort)
+        self._substeps = round(substeps * check.level.grid.longest_step / level.grid.longest_step)
         self._kernel, self._pooled = (
             compiled(partial(_payments, model), Use.HEAVILY),
             CHUNKS * BLOCKS * _rows(model.equation.d),
         )
-        lived = 1 + self._stages * pilot.pace.lifetime / model.equation.horizon
+        lived = 1 + self._stages * pilot.pace.lifetime / self._span
         twins = 1 + (bool(model.equation.sources) and scheme.plan.sampling.forced)
         through_networks = check.level.grid.steps * scheme.plan.samples * twins * scheme.plan.sample_cost
         self._wave_paths = int(np.ceil(self._pooled * lived * substeps * (1 + LEG_COST) / through_networks))
@@ -115,6 +122,8 @@ class Survivors(Waves):
 
     def _wave(self, labels: tuple[int, ...]) -> np.ndarray:
         def of_chunk(chunk: int, _: int) -> Array:
-            return self._kernel(self._weights, key_for(*labels, chunk), self._stages, self._substeps, self._start)
+            return self._kernel(
+                *self._weights, key_for(*labels, chunk), self._span, self._stages, self._substeps, self._start
+            )
 
         return np.mean(jax.device_get(self._scheme.batch.each(of_chunk, range(CHUNKS))), axis=0, dtype=float)

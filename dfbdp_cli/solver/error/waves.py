@@ -74,6 +74,13 @@ class Waves(ABC):
         self._journal.advance(f"checking, {steps} steps", self.wave_paths * steps)
         return found
 
+    def distance_from(self, twin: "Waves") -> float:
+        """What noise does not explain of the difference, once the twin has as many paths."""
+        twin.reach(self.paths)
+        ours, theirs = self.estimate, twin.estimate
+        difference = theirs.start + theirs.shift - ours.start - ours.shift
+        return max(difference**2 - ours.standard_error**2 - theirs.standard_error**2, 0) ** 0.5
+
     def reach(self, paths: float) -> None:
         self._journal.progress.foresee((paths - self.paths) * self.level.grid.steps)
         while self.paths < paths:

@@ -1,5 +1,6 @@
 """Whole paths for training, simulated once and handed out from the horizon backwards."""
 
+import copy
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple, Protocol, runtime_checkable
@@ -33,7 +34,10 @@ INNER_SHARE = 0.25
 STAYING_SHARE = 0.4  # of the starts keep a discrete coordinate at x0
 JUST_AFTER_START = 1e-3  # of the horizon; a coefficient may be singular at t = 0 itself
 LIFE_SHARE = 0.25  # of a lifetime, in one step: the states then fill the way from the start to the wall
-LEANING = 2**20  # labels a stream that no step uses
+# Lifetimes. A stationary problem's paths start anew after so many on average, which takes them somewhat beyond the
+# states that matter. After the second number they have forgotten that they all started together.
+RENEWAL, AGEING = 1.5, 3
+LEANING, REBIRTH = 2**21, 2**21 + 1  # label streams that no step uses
 
 
 @runtime_checkable
@@ -88,8 +92,9 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
     return x
 
 
-def _reborn(moved: Advanced, start: States) -> Advanced:
-    return moved._replace(states=jnp.where(moved.weights[:, None] == 0, start, moved.states))
+def _reborn(key: Key, chance: Scalar, moved: Advanced, start: States) -> Advanced:
+    ends = (moved.weights == 0) | (noise.uniform(noise.fold(key, REBIRTH), moved.weights.shape) < chance)
+    return moved._replace(states=jnp.where(ends[:, None], start, moved.states))
 
 
 def leanings(key: Key, lasting_key: Key, shape: tuple[int, int]) -> Matrix:
@@ -100,7 +105,7 @@ def leanings(key: Key, lasting_key: Key, shape: tuple[int, int]) -> Matrix:
 
 class Simulation:
     def __init__(self, stepper: Stepper, batch: Batch, lifetime: float | None = None) -> None:
-        """The paths' `lifetime` is given if next to none of them reaches the horizon."""
+        """The paths' `lifetime` is given if next to none of them reaches the horizon, or if there is none."""
         self.stepper, self.batch, self.lifetime = stepper, batch, lifetime
         self._reborn = batch.compile(_reborn, use=Use.ONCE)
         equation = stepper.equation
@@ -124,25 +129,38 @@ class Simulation:
     def untilted(self, key: Key, t: float, h: float, x: States, feedback: Feedback | None = None) -> Advanced:
         return self.tilted(key, t, h, x, self._no_tilt, self._no_order, feedback)
 
-    def staying(self, move: Callable[[float], Advanced], h: float, start: States) -> Advanced:
+    def lasting(self, lifetime: float) -> "Simulation":
+        twin = copy.copy(self)
+        twin.lifetime = lifetime
+        return twin
+
+    def staying(self, key: Key, move: Callable[[float], Advanced], h: float, start: States) -> Advanced:
         """A `move` of length h. Short-lived paths take a part of their life instead, then return to their `start`."""
         if not self.lifetime:
             return move(h)
-        return self._reborn(move(min(h, LIFE_SHARE * self.lifetime)), start)
+        h = min(h, LIFE_SHARE * self.lifetime)
+        return self._reborn(key, self.stepper.equation.stationary * h / (RENEWAL * self.lifetime), move(h), start)
 
     def advance(self, starts: Chunks, labels: tuple[int, ...], t: float, h: float, chunks: Chunks) -> Chunks:
         def of_chunk(chunk: int, x: States, start: States) -> States:
-            return self.staying(partial(self.untilted, key_for(*labels, chunk), t, x=x), h, start).states
+            key = key_for(*labels, chunk)
+            return self.staying(key, partial(self.untilted, key, t, x=x), h, start).states
 
         return self.batch.each(of_chunk, chunks, starts)
 
-    def aged(self, starts: Chunks, labels: tuple[int, ...], h: float) -> Chunks:
+    def aged(self, guide: Guide, starts: Chunks, labels: tuple[int, ...], h: float) -> Chunks:
         """Chunks of short-lived paths at all stages of their life, so that each fit sees the whole way to the wall."""
+        if self.stepper.equation.stationary and self.lifetime:
+            chunks = starts
+            for move in range(round(AGEING / min(h / self.lifetime, LIFE_SHARE))):
+                chunks = guide.advance(starts, (*labels, move), 0.0, h, chunks)
+            return chunks
 
         def of_chunk(chunk: int, start: States) -> States:
             x = start
             for move in range(int(chunk / len(starts) / LIFE_SHARE)):
-                x = self.staying(partial(self.untilted, key_for(*labels, chunk, move), 0.0, x=x), h, start).states
+                key = key_for(*labels, chunk, move)
+                x = self.staying(key, partial(self.untilted, key, 0.0, x=x), h, start).states
             return x
 
         return self.batch.each(of_chunk, starts)

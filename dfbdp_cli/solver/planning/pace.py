@@ -121,7 +121,7 @@ def lifetime(simulation: Simulation, grid: Grid) -> float:
         weights = weights * np.nan_to_num(np.asarray(surviving, float))
         alive.append(float(np.mean(weights)))
     life = float(np.trapezoid(alive, times) / (1 - alive[-1])) if alive[1] and alive[-1] < 1 else np.inf
-    if is_short_lived(equation, life):
+    if is_short_lived(equation, life) and not equation.stationary:
         gain, spread, rate = np.asarray(compiled(partial(_stakes, equation), Use.ONCE)(np.asarray(x)))
         if max(alive[-1], 1 / len(x)) * gain > spread + life * rate:
             return SHORT_LIFE * equation.horizon

@@ -109,11 +109,13 @@ def _scatter(stepper: Stepper, trial: Trial, found: Probe, scale: HostPoint) -> 
     return Scatter(deviations, scale, low, high + still * scale, shrinkage)
 
 
-def _scales_of_u(found: Probe, horizon: float) -> tuple[float, float]:
+def _scales_of_u(found: Probe, duration: float) -> tuple[float, float]:
     payoff = found.guess
-    changes = [np.sqrt(np.mean((shape - payoff) ** 2)) for name, shape in found.shapes.items() if name not in CONDITIONS]
+    changes = [
+        np.sqrt(np.mean((shape - payoff) ** 2)) for name, shape in found.shapes.items() if name not in CONDITIONS
+    ]
     spread = max([payoff.std(), *changes])
-    source = min(horizon * np.median(np.abs(found.driver)), MOST_SOURCE * spread or np.inf)
+    source = min(duration * np.median(np.abs(found.driver)), MOST_SOURCE * spread or np.inf)
     return float(payoff.mean()), float(max(spread, source, LEAST_Y_SCALE * abs(payoff.mean())) or 1)
 
 
@@ -125,7 +127,7 @@ def _step_shares(times: np.ndarray, usual: float) -> np.ndarray:
 
 def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, HostPoint]:
     coordinates, horizon = found.coordinates, stepper.equation.horizon
-    centre, scale = coordinates.mean(axis=0), trend_and_scale(times, coordinates, horizon)[1]
+    centre, scale = coordinates.mean(axis=0), trend_and_scale(stepper.equation.clock(times), coordinates, horizon)[1]
     scale = np.where(scale > 0, scale, STILL_SCALE * np.where(stepper.logarithmic | (centre == 0), 1, np.abs(centre)))
     variance = coordinates.var(axis=0) + ROUNDING * scale**2
     slope = np.mean(found.change[:, 0] * (coordinates - centre), axis=0) / variance
@@ -137,7 +139,13 @@ def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, Ho
 
 def _flow_legs(stepper: Stepper, found: Probe, frame: Frame, pace: Pace) -> int:
     equation = stepper.equation
-    if equation.d <= FEW_COORDINATES or equation.has_walls or equation.has_feedback or not found.varying[0]:
+    if (
+        equation.d <= FEW_COORDINATES
+        or equation.has_walls
+        or equation.has_feedback
+        or equation.stationary
+        or not found.varying[0]
+    ):
         return 0
     beside_line = found.change[:, 0] - frame.drift_slope * (found.coordinates - frame.centre)
     missed = equation.horizon * beside_line.std(axis=0) > STRONG_PULL * found.coordinates.std(axis=0)
@@ -162,7 +170,9 @@ def _may_overshoot(equation: Equation) -> bool:
 def _timeless(equation: Equation, constraint: Constraint) -> bool:
     """Whether the driver is a constant discount and source, and nothing else happens between dates."""
     varying = any(function.reads[0] for function in equation.forward_functions.values())
-    return equation.plain and not (constraint.watches or varying or any(equation.driver.reads[:2]))
+    return equation.plain and not (
+        equation.stationary or constraint.watches or varying or any(equation.driver.reads[:2])
+    )
 
 
 def _pace(stepper: Stepper, trial: Trial, found: Probe, usual_step: float, life: float) -> Pace:
@@ -195,16 +205,21 @@ def look(simulation: Simulation, constraint: Constraint, stated_steps: int | Non
             whole, own = (each.but(sources=each.sources.resolved(life, True)) for each in (whole, stepper.equation))
             stepper = stepper.but(equation=own, busiest=0.0)
         simulation = Simulation(stepper, simulation.batch, life)
+    if whole.stationary:
+        simulation = simulation.lasting(whole.duration)
+    if simulation.lifetime:
         trial, found = tried(simulation, constraint, anchors, steps)
     stepper, finite = simulation.stepper, found.finite()
-    scales = Scales(_frame(stepper, trial.times, finite)[1], *_scales_of_u(finite, horizon))
+    scales = Scales(_frame(stepper, trial.times, finite)[1], *_scales_of_u(finite, whole.duration))
     ranked = trial.states[np.argsort(finite.payoffs["terminal"], kind="stable")]
     scan = scan_in_time(Readings(stepper, constraint, ranked, scales), horizon, anchors)
     pace = _pace(stepper, trial, finite, horizon / steps, life)
     splitting, order = design(stepper, finite, pace, scales.x, wishes, frozen)
-    knots = opening_knots(simulation, constraint, None if splitting and splitting.runs_driver else life)
-    knots += rushing_knots(pace, horizon, whole.instant)
-    if added := scan.anchors + [(time, Anchor.KNOT) for time in knots + closing]:
+    knots: list[float] = []
+    if not whole.stationary:
+        knots += opening_knots(simulation, constraint, None if splitting and splitting.runs_driver else life)
+        knots += rushing_knots(pace, horizon, whole.instant) + closing
+    if added := scan.anchors + [(time, Anchor.KNOT) for time in knots]:
         anchors = anchors + added
         trial, found = tried(simulation, constraint, anchors, steps)
     require_defined(whole, trial, found)
@@ -237,7 +252,7 @@ def look(simulation: Simulation, constraint: Constraint, stated_steps: int | Non
         trial.states,
         _scatter(stepper, trial, found, scale),
         frame,
-        *_scales_of_u(found, horizon),
+        *_scales_of_u(found, whole.duration),
         exact_forward=found.exact_forward and not equation.has_feedback,
         intensity=intensity,
         order=order,

@@ -102,6 +102,7 @@ class Plan:
     exact_rate: float | None  # if steps of any length are exact: the rate of discount
     sample_cost: float  # with its substeps, in those of the usual features
     looks_ahead: bool  # whether a control is chosen by the u at the end of its step
+    decay: float = 0.0  # of what a stationary problem's paths are paid, from one doubling of their length to the next
     cautious: bool = False  # whether the driver is implicit, and clipped in the fits
 
     @property
@@ -217,7 +218,7 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     else:
         first, later = (dial.at(effort) for dial in ITERATIONS[optimizer])
     is_tilted = pilot.tilt > TILTED_FROM
-    is_guided = is_tilted or equation.has_feedback or equation.has_choices
+    is_guided = is_tilted or equation.has_feedback or equation.has_choices or equation.stationary
     follows_boundary = (constraint.always_decides or is_tilted) and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
     network_cost = (TUNED_COST if features.weights else 1) + LEG_COST * sum(view.legs for view in features.views)

@@ -25,7 +25,8 @@ class Probe(NamedTuple):
     payoffs: dict[str, Any]
     shapes: dict[str, Any]  # with the terminal value as y
     inside: Any
-    walls: Any  # [3, k]: the domain's conditions and then the reflecting ones, and their slopes in a random direction and along a diffusive move
+    # [3, k]: the domain's and the reflecting conditions, and their slopes in a random and in a diffusive direction.
+    walls: Any
     roughness: Any  # what the obstacles gain from their edges nearby
     guess: Any  # the terminal value, held by the obstacles
     room: Any  # the least distance between a control's bounds

@@ -120,7 +120,9 @@ def require_defined(equation: Equation, trial: Trial, found: Probe) -> None:
             raise InputError(message)
     if (crossed := ~(found.room >= 0) & (found.inside > 0)).any():
         where = describe(trial.times[crossed][0], trial.states[crossed][0])
-        raise InputError(f"problem.controls: a high is below its low, or not a number, at {where}, which the paths reach.")
+        raise InputError(
+            f"problem.controls: a high is below its low, or not a number, at {where}, which the paths reach."
+        )
     if (blunt := (np.isin(levels, (0, 1)) & (slopes == 0)).all(axis=0)).any():
         key = "domain" if equation.domain and blunt.argmax() < equation.domain.shape[0] else "reflect"
         raise InputError(

@@ -17,6 +17,12 @@ STEADY_STEPS = 8  # where paths end long before the horizon, u hardly changes in
 STEPS_PER_STIFFNESS = {1: 12, 2: 8}  # the same, for each e-folding of the fastest rate
 MOST_ACCURATE_STEPS = 200  # beyond this the run is no longer quick, and only stability adds steps
 MOST_STABLE_STEPS = 250
+MOST_LASTING_STEPS = 256  # of a stationary problem whose paths turn out long; beyond this, its steps grow instead
+
+
+def refuse_uneven_steps(grid: GridSettings) -> None:
+    for key in (key for key, given in (("times", grid.times), ("grading", grid.grading != 1)) if given):
+        raise InputError(f"grid.{key}: a stationary problem's steps are even, and the solver sets their span. Drop it.")
 
 
 def stated_times(grid: GridSettings, horizon: float) -> np.ndarray | None:
@@ -31,9 +37,9 @@ def stated_times(grid: GridSettings, horizon: float) -> np.ndarray | None:
     return np.array([*grid.times[:-1], horizon])
 
 
-def stable_steps(pilot: Pilot) -> int:
-    """The fewest steps on which the backward induction is stable, within reason."""
-    return round(min(pilot.stiffness, MOST_STABLE_STEPS))
+def stable_steps(pilot: Pilot, span: float | None = None) -> int:
+    """The fewest steps on which the backward induction is stable, within reason. The span is the horizon by default."""
+    return round(min(pilot.stiffness * (span / pilot.stepper.equation.horizon if span else 1), MOST_STABLE_STEPS))
 
 
 def default_grid(constraint: Constraint, grading: float, pilot: Pilot, order: int, effort: float, exact: bool) -> Grid:
@@ -53,5 +59,13 @@ def default_grid(constraint: Constraint, grading: float, pilot: Pilot, order: in
 
 def proposal_grid_for(grid: Grid, pilot: Pilot) -> Grid:
     """For the rough first solve. A stated grid may leave no room to coarsen."""
-    steps = max(NESTING, len(grid.times) // NESTING, stable_steps(pilot))
+    steps = max(NESTING, len(grid.times) // NESTING, stable_steps(pilot, float(grid.times[-1])))
     return Grid.spanning(float(grid.times[-1]), pilot.anchors, steps)
+
+
+def respanned(grid: Grid, span: float, pilot: Pilot, is_free: bool) -> Grid:
+    """A stationary problem's grid, over another span. It stays as it is if no affordable one would be stable."""
+    if span == grid.times[-1] or (span > grid.times[-1] and stable_steps(pilot, span) == MOST_STABLE_STEPS):
+        return grid
+    steps = max(grid.steps, min(span / grid.longest_step, MOST_LASTING_STEPS), NESTING * stable_steps(pilot, span))
+    return Grid.spanning(span, [], NESTING * int(np.ceil(steps / NESTING)) if is_free else grid.steps)

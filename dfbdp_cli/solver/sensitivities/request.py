@@ -53,7 +53,7 @@ class Request(NamedTuple):
     @property
     def entries(self) -> list[tuple[str, int]]:
         """Names, and places in their flattened values. A discrete coordinate has none, nor has half of the Hessian."""
-        wanted = {"x0": self.smooth}
+        wanted = {"x0": self.smooth, "t": np.array(not self.world.stepper.equation.stationary)}
         if "hessian" in self.names:
             wanted["hessian"] = np.triu(np.outer(self.smooth, self.smooth))
         return [
@@ -107,6 +107,8 @@ def _sizes(value: np.ndarray) -> np.ndarray:
 
 def _world(equation: Equation, stepper: Stepper) -> World:
     """Of an equation that differs from the stepper's own in its numbers."""
+    if equation.stationary:
+        equation = equation.spanning(stepper.equation.horizon).guessed(stepper.equation.fades)
     if not _same_dates(equation, stepper.equation):
         raise InputError("it moves the horizon or a date. For the time left, ask for t.")
     equation = equation.given({name: value for name, value in stepper.equation.nominal.items() if name != "y"})

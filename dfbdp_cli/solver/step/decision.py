@@ -1,6 +1,6 @@
 """The feedback for a step from each state, how it responds to an error in u, and what such an error loses."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -65,10 +65,9 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
             assert layer.ahead
             return values.arriving(*layer.ahead, other) + ripple(other)
 
-        ahead = layer.ahead and (later, layer.ahead.when.t - t)
-        return Hamiltonian(
-            equation, u, t, x, jnp.sign(numbers[2:] - 0.5), layer.trust_region and layer.trust_region.span[0], ahead
-        )
+        span: Any = layer.trust_region and layer.trust_region.span[0]
+        ahead = layer.ahead and (later, span if equation.stationary else layer.ahead.when.t - t)
+        return Hamiltonian(equation, u, t, x, jnp.sign(numbers[2:] - 0.5), span, ahead)
 
     def choose(turn: Array, earlier: tuple[Array, ...]) -> tuple[Array, ...]:
         """First under a ripple whose martingale has the error's size, and then without."""
@@ -89,7 +88,7 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
     if equation.coupled:
         value, slopes = jax.value_and_grad(true, (1, 2))(chosen, 0.0, f_z)
         f_y, f_z = map(finite_or_zero, slopes)
-        z_error = error / equation.horizon**0.5 * direction / length(direction)
+        z_error = error / equation.duration**0.5 * direction / length(direction)
         erring = jax.vmap(lambda side: true(chosen, side * error, side * z_error))(jnp.array([1.0, -1.0]))
         loss += finite_or_zero(jnp.abs(erring.mean() - value))
     feedback = true.feedback(chosen)

@@ -86,7 +86,7 @@ def local(
 ) -> Local:
     """`error` is the typical error of u along paths; `marks` is the sample for B where no small rule exists."""
     model, (rows, d) = values.model, x.shape
-    z_error, sources = error / model.equation.horizon**0.5, model.equation.sources
+    z_error, sources = error / model.equation.duration**0.5, model.equation.sources
     sampled = model.equation.reads_b and not all(source.measure.has_small_rule for source in sources)
 
     def at(x: Point, direction: Point, uniforms: Array, feedback: Feedback | None) -> Local:

@@ -74,6 +74,9 @@ class OneStep:
     def with_model(self, model: Model) -> "OneStep":
         return OneStep(self.values._replace(model=model), self.simulation, *self._sizes, self.scale)
 
+    def lasting(self, lifetime: float) -> "OneStep":
+        return OneStep(self.values, self.simulation.lasting(lifetime), *self._sizes, self.scale)
+
     def feedback(self, key: Key, layer: Layer, t: float, error: float, x: States) -> Decision | None:
         return self._decide(key, layer, t, error, x) if self.model.equation.has_feedback else None
 

@@ -51,8 +51,13 @@ class Values(NamedTuple):
 
     def choosing(self, weights: Weights, when: EventTime, x: Point) -> Choosing:
         continuations = self._where_landed(weights, when, x)[0]
-        branch, states = self.constraint.best(when, x, continuations).branch, landings(self.model.equation, when, x).states
-        return Choosing(jax.nn.one_hot(branch, len(states)), continuations, jnp.all(states == states[branch][None], axis=1))
+        branch, states = (
+            self.constraint.best(when, x, continuations).branch,
+            landings(self.model.equation, when, x).states,
+        )
+        return Choosing(
+            jax.nn.one_hot(branch, len(states)), continuations, jnp.all(states == states[branch][None], axis=1)
+        )
 
     def z(self, layer: Layer, t: Scalar, x: Point, feedback: Feedback | None = None) -> Point:
         model, own = self.model, layer.z

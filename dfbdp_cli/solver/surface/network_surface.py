@@ -55,7 +55,7 @@ class NetworkSurface:
         self.values, self.table, self.equation, self.times = values, table, values.model.equation, table.times
         grid, self._tolerance = Grid(table.times, table.kinds), SAME_TIME * self.equation.horizon
         self._events, self._stencils = stacked_events(self.equation, self.times), _stencils(grid)
-        self._next_date = np.append(self.times[grid.next_dates], 2 * self.equation.horizon)
+        self._next_date = np.append(self.times[grid.next_dates], 2 * self.times[-1])
         self._before_date = np.append(table.kinds[1:] == Anchor.DATE, False)
         self._short_step = ShortStep(values.model.stepper, grid.longest_step)
 

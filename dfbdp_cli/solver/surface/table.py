@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from ...equation.shapes import Point, Scalar
+from ..approximation.model import Model
 from ..approximation.network import Weights
 from ..numerics import finite_or_zero
 from ..step.values import Values
@@ -37,24 +38,33 @@ class Term(NamedTuple):
     shift: float
 
 
-def tabulate(runs: list[list[Term]], scale: float, pastes: bool) -> Table:
+def _at_times(model: Model, level: Level, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of a level's layers to keep, and the position of each time among those."""
+    if model.equation.stationary:
+        return np.array([0, level.grid.steps]), (times == times[-1]).astype(float)
+    kept = np.arange(level.grid.steps + 1)
+    return kept, np.interp(times, level.grid.times, kept)
+
+
+def tabulate(runs: list[list[Term]], model: Model, pastes: bool) -> Table:
     """The mean of the runs' terms."""
     times = runs[0][0].level.grid.times
     networks: list[Weights] = []
     picks: list[np.ndarray] = []
     mix: list[np.ndarray] = []
-    terms = [term for run in runs for term in run]
-    for weight, level, shift in terms:
-        position = np.interp(times, level.grid.times, np.arange(level.grid.steps + 1))
+    lengths: list[float] = []
+    for weight, level, shift in (term for run in runs for term in run):
+        kept, position = _at_times(model, level, times)
         below, fraction = np.floor(position).astype(int), position % 1
         for offset, share in ((0, 1 - fraction), (1, fraction)):
             if share.any():
-                picks.append(len(networks) + np.minimum(below + offset, level.grid.steps))
+                picks.append(len(networks) + np.minimum(below + offset, len(kept) - 1))
                 mix.append(weight * share / len(runs))
-        for t, layer in zip(level.grid.times, level.layers, strict=True):
-            value = layer.u.value.copy()
-            value[-1] += shift * (1 - t / times[-1]) / scale
-            networks.append(layer.u._replace(value=value))
+        for i in kept:
+            value = level.layers[i].u.value.copy()
+            value[-1] += shift * (1 - model.equation.clock(level.grid.times[i]) / times[-1]) / model.scale
+            networks.append(level.layers[i].u._replace(value=value))
+            lengths.append(level.lengths[i])
     layers = runs[0][0].level.layers[:-1]
     records = runs[0][0].level.records
     low, high = np.stack([record.low for record in records]), np.stack([record.high for record in records])
@@ -67,7 +77,7 @@ def tabulate(runs: list[list[Term]], scale: float, pastes: bool) -> Table:
         np.stack(mix, axis=1),
         low,
         high,
-        np.concatenate([term.level.lengths for term in terms]) if pastes else None,
+        np.array(lengths) if pastes else None,
         np.array([layer.trust_region for layer in layers]) if layers[0].trust_region else None,
     )
 

@@ -1,6 +1,6 @@
 """The backward induction, shared by all schemes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -40,6 +40,7 @@ class Level:
     layers: list[Layer]
     records: list[Record]
     lengths: np.ndarray  # of the step on which each layer was trained
+    preferences: Any = None  # of the check's paths, among the branches of a choice at t = 0
 
     @property
     def losses(self) -> np.ndarray:
@@ -49,11 +50,18 @@ class Level:
         """The same networks on the next coarser grid."""
         return self.on(self.grid.coarsened())
 
+    def lasting(self, grid: Grid) -> "Level":
+        """Of a stationary problem: its first networks at all times of a grid with steps of that length."""
+        if not self.layers:
+            return replace(self, grid=grid)
+        layers, lengths = [self.layers[0]] * grid.steps + self.layers[-1:], np.full(grid.steps + 1, self.lengths[0])
+        return Level(grid, layers, self.records[:1] * grid.steps, lengths)
+
     def on(self, grid: Grid) -> "Level":
         """For a grid of some of its times."""
         kept = grid.places_in(self.grid)
         records = [self.records[i - 1] for i in kept[1:]]  # of the steps that end where the new ones do
-        return Level(grid, [self.layers[i] for i in kept], records, self.lengths[kept])
+        return Level(grid, [self.layers[i] for i in kept], records, self.lengths[kept], self.preferences)
 
 
 def _train_step(scheme: Scheme, state: State, step: Step) -> tuple[State, Record]:
@@ -95,23 +103,31 @@ def train_level(
     journal: Journal,
     proposal: Proposal | None = None,
     template: Level | None = None,
+    end: Layer | None = None,
 ) -> Level:
-    """A template holds networks of a finer solve at these times, from which the fits start."""
+    """A template holds networks of a finer solve at these times, from which the fits start.
+
+    The networks of an `end` take the place of the terminal value.
+    """
     simulation, steps = scheme.one_step.simulation, grid.steps
     state = _initial(scheme, labels)
+    state = state._replace(layer=end or state.layer)
     layers, records = [state.layer], []
     # Where the first steps are far shorter than the horizon, half of the paths stay at their scale.
     opens_fast = grid.times[grid.kinds > 0][1] < FAST_OPENING * grid.times[-1]
     start = simulation.start((*labels, START), scatter, scheme.scatters / (1 + opens_fast))
     intervals, restarts = scheme.intervals(grid), scheme.plan.restarts(grid)
     journal.progress.foresee(steps * scheme.batch.paths)
-    first = simulation.aged(start, (*labels, AGES), intervals[0].h) if scheme.plan.is_steady else start
-    paths = backwards(scheme.model.equation, proposal or simulation, (*labels, PATHS), grid, start, first)
+    guide, is_aged = proposal or simulation, scheme.plan.is_steady or scheme.model.equation.stationary
+    with journal.timed("simulation"):
+        first = simulation.aged(guide, start, (*labels, AGES), intervals[0].h) if is_aged else start
+    paths = backwards(scheme.model.equation, guide, (*labels, PATHS), grid, start, first)
     for _ in range(steps):
         with journal.timed("simulation"):
             i, x = next(paths)
         states = proposal.widened((*labels, POOL, i), x) if proposal else x
-        step = Step((*labels, STEPS, i), intervals[i], states, i in restarts, scheme.plan.iterations_at(i, restarts))
+        afresh = i in restarts and not (end and i == steps - 1)
+        step = Step((*labels, STEPS, i), intervals[i], states, afresh, scheme.plan.iterations_at(i, restarts))
         step = step._replace(template=template.layers[i].u) if template else step
         result = journal.once(step.labels, partial(_train_step, scheme, state, step), like=(state, Record()))
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(result)):
@@ -122,3 +138,9 @@ def train_level(
         journal.advance(f"training, {steps} steps", scheme.batch.paths)
     journal.log(f"trained {steps} steps")
     return Level(grid, layers[::-1], records[::-1], np.append(np.diff(grid.times), 0))
+
+
+def steady_level(scheme: Scheme, swept: Level) -> Level:
+    """The networks with which a stationary problem's induction ended, at all times. Its paths end on them, or on 0."""
+    last = swept.layers[0] if scheme.model.equation.fades else terminal_level(scheme, swept.grid).layers[-1]
+    return replace(swept, layers=[swept.layers[0], last]).lasting(swept.grid)

@@ -22,7 +22,7 @@ from ..schemes.base import Scheme
 
 RESAMPLING_WEIGHTS = (1e-3, 10)  # a guess's weights must neither end a path for good nor clone one into all
 EXPLORATION = 0.5  # of the way to a random control within the bounds, or of a control's size if it has none
-STRAYING = 2**21  # labels a stream that no step uses
+STRAYING = 2**22  # labels a stream that no step uses
 MOST_TILT = 3  # deviations of one step; a guess that asks for more is reading its own extrapolation
 
 
@@ -60,12 +60,12 @@ def _tamed(tilt: States, h: Scalar) -> States:
 class Proposal:
     """Every second chunk follows the process that carries errors back to y0: the guess's policy, and its driver's tilt.
 
-    The others follow the state itself, under controls and choices that stray from that policy, so that its rivals are seen too.
+    The others follow the state itself, under controls and choices that stray from it, so that its rivals are seen too.
     """
 
     def __init__(self, scheme: Scheme, grid: Grid, layers: list[Layer]) -> None:
         self.scheme, self._grid, batch = scheme, grid, scheme.batch
-        self._layers = batch.everywhere(layers)
+        self.first, self._layers = layers[0], batch.everywhere(layers)
         self._resampled, self._tamed = batch.compile(_resampled, use=Use.ONCE), batch.compile(_tamed, use=Use.ONCE)
         self._mixed, self._pool = batch.compile(_mixed, use=Use.ONCE), None
         self._strayed = batch.compile(_strayed, use=Use.ONCE)
@@ -90,6 +90,9 @@ class Proposal:
     def layer(self, t: float, h: float) -> Layer:
         """The guess for a step. A control that looks ahead must look at least as far as it is held."""
         times = self._grid.times
+        if self.scheme.model.equation.stationary:
+            region = self.first.trust_region
+            return self._layers[0]._replace(trust_region=region and region._replace(span=region.span.clip(h)))
         if self.scheme.plan.looks_ahead:
             return self._layers[np.searchsorted(times, t + h - self.scheme.model.equation.instant) - 1]
         return self._layers[np.abs(times[:-1] - t).argmin()]
@@ -97,7 +100,9 @@ class Proposal:
     def _forward(self, key: Key, lasting_key: Key, layer: Layer, t: float, x: States, h: float) -> Advanced:
         explores = bool(self.scheme.model.equation.controls)
         decision = self.scheme.one_step.feedback(key[::-1], layer, t, 0.0, x)
-        feedback = decision and (self._explored(lasting_key, t + h / 2, x, decision.feedback) if explores else decision.feedback)
+        feedback = decision and (
+            self._explored(lasting_key, t + h / 2, x, decision.feedback) if explores else decision.feedback
+        )
         return self.scheme.one_step.simulation.untilted(key, t, h, x, feedback)
 
     def _adjoint(self, key: Key, own_key: Key, layer: Layer, t: float, x: States, h: float) -> Advanced:
@@ -110,6 +115,8 @@ class Proposal:
 
     def landed(self, labels: tuple[int, ...], when: EventTime, chunks: Chunks) -> Chunks:
         one_step, simulation = self.scheme.one_step, self.scheme.one_step.simulation
+        if not self.scheme.model.equation.has_choices:
+            return simulation.landed(labels, when, chunks)
         layer = self._layers[np.abs(self._grid.times[:-1] - when.t).argmin()]
 
         def of_chunk(chunk: int, x: States) -> States:
@@ -118,7 +125,9 @@ class Proposal:
             if chunk % 2:
                 return simulation.land(when, x, choosing.preferences)
             keys = key_for(*labels, chunk, STRAYING), key_for(*labels[:-1], chunk, STRAYING)
-            return simulation.land(when, x, self._strayed(*keys, choosing.preferences, simulation.leanings(labels, chunk)))
+            return simulation.land(
+                when, x, self._strayed(*keys, choosing.preferences, simulation.leanings(labels, chunk))
+            )
 
         return [of_chunk(*each) for each in enumerate(chunks)]
 
@@ -131,6 +140,6 @@ class Proposal:
                 move = partial(self._adjoint, key_for(*labels, chunk), key_for(*labels, chunk, 0), layer, t, x)
             else:
                 move = partial(self._forward, key_for(*labels, chunk), key_for(*labels[:-1], chunk), layer, t, x)
-            return simulation.staying(move, h, start).states
+            return simulation.staying(key_for(*labels, chunk), move, h, start).states
 
         return self.scheme.batch.each(of_chunk, chunks, starts)

@@ -39,7 +39,7 @@ class Whereabouts(NamedTuple):
     tilts: np.ndarray  # the length of f_z
 
 
-def _whereabouts(proposal: Proposal, scatter: Scatter, labels: tuple[int, ...]) -> Whereabouts:
+def whereabouts(proposal: Proposal, scatter: Scatter, labels: tuple[int, ...]) -> Whereabouts:
     one_step, grid, rows = proposal.scheme.one_step, proposal.scheme.plan.grid, []
     start = one_step.simulation.start((*labels, START), scatter, proposal.scheme.scatters)[:LEAST_CHUNKS]
     for i, chunks in backwards(one_step.model.equation, proposal, (*labels, PATHS), grid, start, start):
@@ -52,7 +52,7 @@ def _whereabouts(proposal: Proposal, scatter: Scatter, labels: tuple[int, ...]) 
     return Whereabouts(*(np.concatenate(parts).astype(float) for parts in zip(*rows, strict=True)))
 
 
-def _steep_states(found: Whereabouts, scheme: Scheme) -> np.ndarray | None:
+def steep_states(found: Whereabouts, scheme: Scheme) -> np.ndarray | None:
     """Drawn from all times, by how hard the driver tilts the paths there."""
     if not found.tilts.any() or scheme.follows_paths:
         return None
@@ -61,17 +61,18 @@ def _steep_states(found: Whereabouts, scheme: Scheme) -> np.ndarray | None:
     return scheme.model.features.strewn(steep, np.random.default_rng(0))
 
 
-def _recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | None:
+def recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | None:
     """With features that are standard over these states, unless they nearly are. No kernel compiles anew for it."""
     model = scheme.model
     if model.equation.sources.are_heavy or not len(found.times):  # no mean or deviation describes such states
         return None
-    trend, scale = trend_and_scale(found.times, found.features, model.equation.horizon)
+    times = model.equation.clock(found.times)
+    trend, scale = trend_and_scale(times, found.features, model.equation.horizon)
     # A profile's range never shrinks, or its end might come to lie on a slope that the driver feeds on.
     profiles, ends = model.features.frame.profiles, np.full((2, len(scale)), [[-END], [END]])
     trend, scale = profiles.spanning(np.vstack([found.features, ends]), trend, scale)
     scale = np.where(scale > 0, scale, 1)
-    shifts = np.vander(found.times / model.equation.horizon, len(trend), increasing=True) @ trend
+    shifts = np.vander(times / model.equation.horizon, len(trend), increasing=True) @ trend
     moves = np.maximum(np.sqrt(np.mean(shifts**2, axis=0)), np.abs(np.log(scale)))
     offset = found.values.mean() if knows_u else model.offset
     y_scale = (max(found.values.std(), LEAST_Y_SCALE * abs(offset)) if knows_u else 0) or model.scale
@@ -83,7 +84,7 @@ def _recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | No
     return scheme.with_model(replace(model, features=features, offset=float(offset), scale=float(y_scale)))
 
 
-def _rough_grids(plan: Plan) -> list[Grid]:
+def rough_grids(plan: Plan) -> list[Grid]:
     """Long steps may be unstable where shorter ones are not. The plan's own rest on the terminal's slope alone."""
     assert plan.proposal_grid
     grids = [plan.proposal_grid]
@@ -93,13 +94,13 @@ def _rough_grids(plan: Plan) -> list[Grid]:
     return grids + [grid for grid in finer if grid.steps > grids[-1].steps]
 
 
-def _rough_level(
+def rough_level(
     scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: Journal, proposal: Proposal, grid: Grid
 ) -> Level:
     return train_level(scheme, scatter, grid, (*labels, grid.steps), journal, proposal)
 
 
-def _first_stable(train: Callable[[Grid], Level], grids: list[Grid], y_scale: float, journal: Journal) -> Level:
+def first_stable(train: Callable[[Grid], Level], grids: list[Grid], y_scale: float, journal: Journal) -> Level:
     """A solve may also run off without overflowing, which shows as a misfit beyond u's whole scale."""
     for grid in grids[:-1]:
         try:
@@ -113,7 +114,7 @@ def _first_stable(train: Callable[[Grid], Level], grids: list[Grid], y_scale: fl
     return train(grids[-1])
 
 
-def _by_terminal(scheme: Scheme) -> Proposal:
+def by_terminal(scheme: Scheme) -> Proposal:
     whole = Grid.spanning(scheme.model.equation.horizon, [], 1)
     return Proposal(scheme, whole, terminal_level(scheme, whole).layers)
 
@@ -122,25 +123,25 @@ def for_profiles(scheme: Scheme, pilot: Pilot) -> Proposal | None:
     """Where the paths need no proposal. A profile would ripple in the gaps that they leave."""
     if not scheme.model.features.frame.profiles.size or scheme.follows_paths or not scheme.scatters:
         return None
-    proposal = _by_terminal(scheme)
+    proposal = by_terminal(scheme)
     proposal.keep(scheme.model.features.strewn(pilot.states, np.random.default_rng(0)))
     return proposal
 
 
 def settled(scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: Journal) -> tuple[Scheme, Proposal]:
     """The first guess is the terminal value. The scheme gets a finer grid if its own has proved unstable."""
-    grids, proposal = _rough_grids(scheme.plan), _by_terminal(scheme)
+    grids, proposal = rough_grids(scheme.plan), by_terminal(scheme)
     for turn in range(MOST_ROUNDS + 1):
         with journal.timed("simulation"):
-            found = _whereabouts(proposal, scatter, (*labels, turn))
-        moved = _recentred(scheme, found, knows_u=turn > 0)
+            found = whereabouts(proposal, scatter, (*labels, turn))
+        moved = recentred(scheme, found, knows_u=turn > 0)
         scheme = moved or scheme
-        proposal.keep(_steep_states(found, scheme))
+        proposal.keep(steep_states(found, scheme))
         if turn == MOST_ROUNDS or (turn and not moved):
             break
         with journal.timed("training"):
-            train = partial(_rough_level, scheme, scatter, (*labels, turn), journal, proposal)
-            level = _first_stable(train, grids, scheme.model.scale, journal)
+            train = partial(rough_level, scheme, scatter, (*labels, turn), journal, proposal)
+            level = first_stable(train, grids, scheme.model.scale, journal)
             proposal, grids = Proposal(scheme, level.grid, level.layers), grids[grids.index(level.grid) :]
     if grids[0].steps > scheme.plan.grid.steps:
         scheme = type(scheme)(scheme.one_step, replace(scheme.plan, grid=grids[0]))

@@ -1,0 +1,15 @@
+"""The error from ending a stationary problem's paths. Paths of half the length show what their second half adds."""
+
+from collections.abc import Callable
+
+from ..training.backward import Level
+from .waves import Waves
+
+MARGIN = 2  # the decay is measured on few paths
+
+
+def cut_off_error(check: Waves, decay: float, check_on: Callable[[Level], Waves]) -> float:
+    """Each further doubling of the length adds `decay` times as much. That is exact for a power of the time."""
+    level = check.level
+    half = level.lasting(level.grid.lengthened(1 / 2))
+    return MARGIN * check.distance_from(check_on(half)) * decay / (1 - decay)

@@ -1,0 +1,84 @@
+"""The time scale of a stationary problem, from how its trial paths die out or are discounted."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ...equation.problem import Equation
+from ...equation.shapes import Point, Scalar
+from ...equation.stationary import LIVES
+from ...tracing.kernels import compiled, each_row
+from ...tracing.xla_options import Use
+from ..forward.noise import key_for
+from ..forward.simulation import Simulation
+from ..forward.stepper import Stepper
+from ..numerics import finite_or_zero
+from ..runtime.batch import Batch
+from ..step.constraint import Constraint
+from .soundness import sound_trial
+
+MOST_TRIES, LEAP = 12, 8  # a span that shows no decay yet grows by that factor
+NEAR = 1.6  # a ratio of spans; the rough solves refine it
+NO_CHANGE = 1e-6  # of a weight: what rounding may make of none
+FADED = 0.7  # of the weight, over the second half of the paths; if more is left, some of them last for ever
+EXPLOSION = 5  # the growth of the paths' spread as the time doubles, which no power of it below the square gives
+MOST_WEIGHT = 1e3
+
+
+def age(amounts: np.ndarray, h: float) -> float:
+    """The time in which an amount for each step decays by e. A burst at the start, as beside a wall, hardly counts."""
+    times = h * (np.arange(len(amounts)) + 0.5)
+    return float(amounts @ times**2 / (2 * amounts @ times))
+
+
+def _growth(equation: Equation, x: Point) -> Scalar:
+    return finite_or_zero(jax.grad(equation.driver, 2)(0.0, x, equation.terminal(x), jnp.zeros_like(x), 0.0))
+
+
+def _weights_and_spreads(simulation: Simulation, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """At each time, of paths from x0."""
+    stepper, equation = simulation.stepper, simulation.stepper.equation
+    x, h = simulation.batch.rows(np.tile(equation.x0, (simulation.batch.width, 1))), equation.horizon / steps
+    growth, weight = compiled(each_row(partial(_growth, equation)), Use.ONCE), np.ones(len(x))
+    weights, spreads = [1.0], [0.0]
+    for i in range(steps):
+        weight *= np.exp(h * np.asarray(growth(x), float))
+        x, surviving, _ = simulation.untilted(key_for(i), 0.0, h, x)
+        weight = np.nan_to_num(weight * np.asarray(surviving, float))
+        weights.append(min(weight.mean(), MOST_WEIGHT))
+        spreads.append(float(np.linalg.norm(stepper.host_coordinates(np.asarray(x)).std(axis=0))))
+    return np.array(weights), np.array(spreads)
+
+
+def _wanted(weights: np.ndarray, spreads: np.ndarray, span: float) -> tuple[float, bool]:
+    """A better span, and whether nothing would be learnt from trying it."""
+    h, changes = span / (len(weights) - 1), np.abs(np.diff(weights))
+    if weights.max() == MOST_WEIGHT:
+        return h * float(weights.argmax()) / 2, True
+    wanted = LIVES * age(changes, h) if changes.sum() > NO_CHANGE else span
+    # No scale would describe paths that explode, and the best controls may well hold them.
+    later = spreads[2::2]
+    earlier = spreads[1 : len(later) + 1]
+    if (explodes := ~(later <= EXPLOSION * earlier) & (earlier > 0)).any():
+        return min(wanted, 2 * h * float(explodes.argmax() + 1)), True
+    if wanted > 0.9 * LIVES / 3 * span:  # what a steady loss of weight gives
+        return LEAP * span, False
+    return wanted, wanted > span / NEAR
+
+
+def with_span(equation: Equation, logarithmic: np.ndarray, batch: Batch, may_split: bool) -> Equation:
+    span, fades = equation.horizon, False
+    for _ in range(MOST_TRIES):
+        tried = equation.spanning(span)
+        tried = tried.but(sources=tried.sources.tamed()) if tried.sources.are_heavy else tried
+        sound = sound_trial(Simulation(Stepper(tried, logarithmic), batch), Constraint(tried), [], None, may_split)
+        weights, spreads = _weights_and_spreads(sound.simulation, sound.steps)
+        half, last = weights[len(weights) // 2], weights[-1]
+        # A discount fades in the end, however short the span has to be. So may weights that a first guess lets grow.
+        is_discounted = equation.reads_y and abs(1 - last) > NO_CHANGE
+        (span, is_final), fades = _wanted(weights, spreads, span), bool(is_discounted or last <= FADED * half)
+        if is_final:
+            break
+    return equation.spanning(span).guessed(fades)

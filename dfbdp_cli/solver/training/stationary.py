@@ -1,0 +1,128 @@
+"""A stationary problem's rough solves. They find a start for its networks, and how long the check's paths must be."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ..approximation.model import Layer
+from ..forward.noise import key_for
+from ..forward.simulation import Scatter
+from ..grid import Grid
+from ..planning.pilot import Pilot
+from ..planning.span import NO_CHANGE, age
+from ..planning.time_steps import proposal_grid_for, respanned
+from ..runtime.batch import LEAST_CHUNKS
+from ..runtime.journal import Journal
+from ..schemes.base import Scheme
+from .backward import CHECK, START, Level
+from .breakdown import Breakdown
+from .proposal import Proposal
+from .settling import by_terminal, first_stable, recentred, rough_grids, rough_level, steep_states, whereabouts
+
+MOST_ROUNDS = 7
+# Ages in a span. Paths that end on a network lose only a share of its error, and the others a share of u.
+AGES = {True: 4, False: 8}
+LONGER, SHORTER, MOST_CHANGE = 1.25, 2, 4  # ratios of spans: one that is too long costs less than one too short
+UNSETTLED = 0.05  # of u: its change over the last quarter of a rough solve. Growth as √t gives 0.13
+NEGLIGIBLE_TAIL = 1e-3  # of all that is paid or lost: a few paths' worth, whose decay cannot be measured
+USUAL_DECAY, NO_DECAY = 0.15, 0.9  # from one doubling of the time to the next; the first is what AGES leave
+
+
+class Fading(NamedTuple):
+    """Along the paths that carry errors back to the start, over two spans."""
+
+    age: float
+    decay: float  # what happens in the second span, over that in the second half of the first
+    change: float  # of u in the last half span of a rough solve, relative to its size
+
+
+def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, ...]) -> Fading:
+    one_step, layer, steps, h = scheme.one_step, swept.layers[0], swept.grid.steps, swept.grid.longest_step
+    starts = one_step.simulation.start((*labels, START), scatter, 1.0)[:LEAST_CHUNKS]
+
+    def amounts_of(chunk: int, x: jax.Array) -> np.ndarray:
+        """[2, steps]: the weight that is lost, and what the driver pays."""
+        weight, rows = np.ones(len(x)), []
+        for i in range(steps):
+            here = one_step.visit(key_for(*labels, chunk, i, 0), layer, 0.0, 0.0, x)
+            x, onward, _ = one_step.advance_adjoint(key_for(*labels, chunk, i), layer, 0.0, h, x, here)
+            here, before = jax.device_get(here), weight.mean()
+            paid = np.nan_to_num(weight * here.free * (np.abs(here.driver) + np.abs(here.f_y * here.continuation)))
+            growth = 1 if scheme.model.stepper.runs_driver else np.exp(h * here.f_y.astype(float))
+            weight = np.nan_to_num(weight * here.free * growth * np.abs(onward))
+            rows.append((abs(before - weight.mean()), paid.mean()))
+        return np.array(rows).T
+
+    def u_at_starts(layer: Layer) -> np.ndarray:
+        return np.asarray(one_step.visit(key_for(*labels), layer, 0.0, 0.0, starts[0]).continuation, float)
+
+    lost, paid = np.mean(scheme.batch.each(amounts_of, starts), axis=0)
+    amounts = [each for each in (lost * (lost.sum() > steps * NO_CHANGE), paid) if each.any()]
+    tails = [
+        np.interp([1 / 4, 1 / 2], np.arange(1, steps + 1) / steps, 1 - each.cumsum() / each.sum()) for each in amounts
+    ]
+    decays = [late / max(both - late, NEGLIGIBLE_TAIL) for both, late in tails]
+    latest, earlier = u_at_starts(layer), u_at_starts(swept.layers[steps // 4])
+    change = np.median(np.abs(latest - earlier)) / (np.median(np.abs(latest)) + UNSETTLED * scheme.model.scale)
+    return Fading(max((age(each, h) for each in amounts), default=0.0), max([USUAL_DECAY, *decays]), float(change))
+
+
+def _better_span(span: float, fading: Fading, fades: bool) -> float:
+    wanted = AGES[fades] * fading.age or span
+    if fading.change > UNSETTLED:
+        wanted = max(wanted, MOST_CHANGE * span)
+    return (
+        span
+        if span / SHORTER < wanted < LONGER * span
+        else float(np.clip(wanted / span, 1 / MOST_CHANGE, MOST_CHANGE) * span)
+    )
+
+
+def _on(scheme: Scheme, pilot: Pilot, grid: Grid, decay: float) -> Scheme:
+    plan = replace(scheme.plan, grid=grid, proposal_grid=proposal_grid_for(grid, pilot), decay=decay)
+    return type(scheme)(scheme.one_step.lasting(grid.times[-1] / AGES[scheme.model.equation.fades]), plan)
+
+
+def _require_fading(fading: Fading, span: float) -> None:
+    if fading.change > UNSETTLED:
+        raise Breakdown(
+            f"u still changes by {fading.change:.0%} as the horizon grows from {1.5 * span:.3g} to {2 * span:.3g}."
+        )
+    if fading.decay > NO_DECAY:
+        raise Breakdown(f"What the paths are paid has not begun to fade by t = {2 * span:.3g}.")
+
+
+def steadied(scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Journal) -> tuple[Scheme, Proposal]:
+    """Each round solves over two spans, from the first guess. The proposal's networks are those of the last."""
+    proposal, halvings, is_steady = by_terminal(scheme), 0, False
+    for turn in range(MOST_ROUNDS):
+        with journal.timed("simulation"):
+            found = whereabouts(proposal, pilot.scatter, (*labels, turn))
+        moved = recentred(scheme, found, knows_u=turn > 0)
+        proposal.keep(steep := steep_states(found, moved or scheme))
+        if is_steady and not moved:
+            break
+        scheme, span = moved or scheme, float(scheme.plan.grid.times[-1])
+        grids = [grid.lengthened(2) for grid in rough_grids(scheme.plan)]
+        with journal.timed("training"):
+            train = partial(rough_level, scheme, pilot.scatter, (*labels, turn), journal, proposal)
+            swept = first_stable(train, grids[min(halvings, len(grids) - 1) :], scheme.model.scale, journal)
+        with journal.timed("simulation"):
+            fading, halvings = _fading(scheme, swept, pilot.scatter, (*labels, turn, CHECK)), grids.index(swept.grid)
+        journal.log(f"over a span of {span:.4g}: {fading}")
+        grid = scheme.plan.grid
+        if swept.grid.steps > 2 * grid.steps:  # the plan's own grid was unstable
+            grid = grid.refined()
+        if turn < MOST_ROUNDS - 1:
+            grid = respanned(
+                grid, _better_span(span, fading, scheme.model.equation.fades), pilot, scheme.plan.free_grid
+            )
+        if is_steady := bool(grid.times[-1] == span):
+            _require_fading(fading, span)
+        scheme = _on(scheme, pilot, grid, fading.decay)
+        proposal = Proposal(scheme, swept.grid, swept.layers[:1])
+        proposal.keep(steep)
+    return scheme, proposal
