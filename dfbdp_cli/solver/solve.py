@@ -262,7 +262,7 @@ class Result:
             plan.marks,
             first.limit.order,
             plan.looks_ahead,
-            self.solver.pilot.scatter.scale,
+            self.scheme.one_step.scale,
             first.level.losses,
             first.hierarchy.work,
             first.unseen + first.parts.rounding,

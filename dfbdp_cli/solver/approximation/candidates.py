@@ -17,6 +17,7 @@ from ...tracing.xla_options import Use
 from ..forward.stepper import Stepper
 from ..numerics import TINY
 from .features import Sources
+from .fronts import fronts
 from .outline import EXTREMA, outline
 from .softening import gap
 from .summaries import RESULT, Summariser
@@ -53,12 +54,17 @@ def sources_of(equation: Equation, payoffs: dict[str, Function], shapes: dict[st
     insides |= {name: Summariser(shape, equation.d, 0.0) for name, shape in shapes.items()}
     insides |= {key: Summariser(partial(_summed, rule), equation.d, 0.0) for key, rule in _rules(equation).items()}
     insides |= {"driver": Summariser(equation.driver, equation.d, 0.0, np.zeros(equation.d), 0.0)}
-    return {name: Payoff(summariser, dates.get(name)) for name, summariser in insides.items()}
+    sources = {name: Payoff(summariser, dates.get(name)) for name, summariser in insides.items()}
+    return sources | {
+        name: Payoff(Summariser(front, equation.d), None, True) for name, front in fronts(equation).items()
+    }
 
 
 def telling_places(source: Payoff, d: int) -> tuple[list[int], list[int]]:
     """The kinks' arguments, and the summaries."""
     found = outline(source.insides.anatomy)
+    if source.is_front:
+        return [], [RESULT]
     if not source.insides.is_whole and d <= FEW_COORDINATES:
         return [], []
     return found.thresholds[:MOST_OF_A_KIND], found.summaries[:MOST_OF_A_KIND]
@@ -66,7 +72,7 @@ def telling_places(source: Payoff, d: int) -> tuple[list[int], list[int]]:
 
 def _payoffs(source: Payoff, inputs: tuple[int, ...]) -> tuple[int, ...]:
     """Values for the output layer alone: a payoff and, if it is a sum of a few terms, each of those."""
-    if not source.insides.is_whole:
+    if source.is_front or not source.insides.is_whole:
         return ()
     anatomy = source.insides.anatomy
     terms = [place for place in outline(anatomy).terms if anatomy.size(place) == 1 and place not in inputs]
@@ -115,6 +121,7 @@ def candidate_views(
     inputs = {name: (*dict.fromkeys(sum(telling_places(source, d), [])),) for name, source in sources.items()}
     places = {name: inputs[name] + _payoffs(source, inputs[name]) for name, source in sources.items()}
     wanted = {name: (o.kinks, (o.arguments + o.terms) * tuned) for name, o in outlines.items() if places[name]}
+    wanted |= {name: ([], []) for name, source in sources.items() if source.is_front}
     measured: dict[str, Any] = dict.fromkeys(wanted, [({}, {})] * 2)
     if size := sum(sources[name].insides.anatomy.size(p) for name, parts in wanted.items() for p in sum(parts, [])):
         every = slice(None, None, 2 ** int(np.log2(1 + min(len(times) * size // SAMPLE_NUMBERS, len(times) // 64))))

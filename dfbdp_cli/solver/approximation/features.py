@@ -76,6 +76,12 @@ class Features(NamedTuple):
         return len(self.frame.directions) + sum(view.inputs for view in self.views)
 
     @property
+    def fronts(self) -> np.ndarray:
+        """The places of those among the features."""
+        kinds = in_order(self.views, [[self.sources[view.source].is_front] * len(view.places) for view in self.views])
+        return len(self.frame.directions) + np.flatnonzero(kinds)
+
+    @property
     def skipped(self) -> int:
         """How many enter the output layer as they are. Like coordinates do so only through their profile."""
         return self.size - self.frame.profiles.coordinates * self.frame.profiles.shared

@@ -54,7 +54,11 @@ def select_features(
     both_times = np.concatenate([times, np.full(count, MID_COURSE * stepper.equation.horizon)])
     sample = compiled(each_row(partial(raw_features, stepper, sources, frame, untuned, np.zeros(0))), Use.ONCE)
     linear, viewed, coordinates = jax.device_get(sample(both_times, np.concatenate([states, states])))
-    picks = _novel(candidates, [[column[count:] for column in columns] for columns in viewed], linear[count:])
+    # A front may have left the states by then.
+    judged = [slice(count) if sources[view.source].is_front else slice(count, None) for view in candidates]
+    picks = _novel(
+        candidates, [[column[rows] for column in own] for rows, own in zip(judged, viewed, strict=True)], linear[count:]
+    )
     views = [
         view._replace(places=tuple(view.places[k] for k in own), inputs=sum(k < view.inputs for k in own))
         for view, own in zip(candidates, picks, strict=True)

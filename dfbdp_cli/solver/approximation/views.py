@@ -33,6 +33,7 @@ LASTING_AGE = 0.2  # of the horizon: a function that acts at all times never loo
 class Payoff(NamedTuple):
     insides: Summariser
     dates: Any = None  # on which it acts; None for all times
+    is_front: bool = False  # whether its value is an input as it is
 
 
 class Frame(NamedTuple):

@@ -19,10 +19,13 @@ MOST_UNBOUNDED = 0.1  # of the states; at fewer, a control that runs away is tak
 
 
 def best_controls(
-    equation: Equation, hamiltonian: Hamiltonian, trust_region: TrustRegion | None
+    equation: Equation,
+    hamiltonian: Hamiltonian,
+    trust_region: TrustRegion | None,
+    bounds: tuple[Vector, Vector] | None = None,
 ) -> tuple[Vector, Optimum]:
     assert (controls := equation.controls)
-    low, high = hamiltonian.bounds
+    low, high = bounds or hamiltonian.bounds
     usual = (trust_region.usual if trust_region else controls.joined(equation.nominal)).clip(low, high)
     found = maximum(lambda values: controls.sign * hamiltonian(values), low, high, usual, controls.enclosed)
     return jnp.where(found.unbounded, usual, within(found.point, trust_region).clip(low, high)), found

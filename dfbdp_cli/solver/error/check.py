@@ -62,9 +62,7 @@ class Check(Waves):
     def fork(self) -> None:
         """Double the forked waves."""
         for _ in range(len(self._forked) or 1):
-            self._forked.append(
-                self._checked((*self._labels, FORKS, len(self._forked)), partial(self._wave, forked=True))
-            )
+            self._forked.append(self._checked((FORKS, len(self._forked)), partial(self._wave, forked=True)))
 
     @property
     def moments(self) -> Moments:

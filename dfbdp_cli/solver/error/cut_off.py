@@ -10,6 +10,6 @@ MARGIN = 2  # the decay is measured on few paths
 
 def cut_off_error(check: Waves, decay: float, check_on: Callable[[Level], Waves]) -> float:
     """Each further doubling of the length adds `decay` times as much. That is exact for a power of the time."""
-    level = check.level
-    half = level.lasting(level.grid.lengthened(1 / 2))
-    return MARGIN * check.distance_from(check_on(half)) * decay / (1 - decay)
+    half = check_on(check.level.lasting(check.level.grid.lengthened(1 / 2)))
+    half.repeat(check)
+    return MARGIN * abs(check.estimate.shift - half.estimate.shift) * decay / (1 - decay)

@@ -142,10 +142,10 @@ class Hierarchy:
 
     @cached_property
     def cut_off(self) -> float:
-        """The error from ending a stationary problem's paths, which the cheapest grid shows as well as any."""
+        """The error from ending a stationary problem's paths. The middle grid shows it at half the cost."""
         if not self._scheme.model.equation.stationary:
             return 0.0
-        return cut_off_error(self.checks[2], self._scheme.plan.decay, partial(self._check, self._scheme))
+        return cut_off_error(self.checks[1], self._scheme.plan.decay, partial(self._check, self._scheme))
 
     @property
     def size(self) -> float:

@@ -75,10 +75,7 @@ def _retrains(scheme: Scheme) -> bool:
 
     That is no good for a constraint between dates, for a control that looks ahead, or for extrapolating u away from x0.
     """
-    controls = scheme.model.equation.controls
-    is_tied = (
-        scheme.one_step.values.constraint.watches or scheme.plan.looks_ahead or bool(controls and controls.varying)
-    )
+    is_tied = scheme.one_step.values.constraint.watches or scheme.plan.looks_ahead
     return scheme.plan.order < 2 and (is_tied or scheme.batch.settings.grid.extrapolate)
 
 

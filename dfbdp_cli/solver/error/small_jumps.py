@@ -36,5 +36,8 @@ def small_jumps_error(scheme: Scheme, check: Waves, twin_of: Callable[[Scheme], 
         span, margin = (source.span * COARSER, 1) if source.large else (source.span / FINER, FINER_MARGIN)
         other = [each.resolved(span, equation.has_walls) if each is source else each for each in equation.sources]
         twin = twin_of(_for_equation(scheme, equation.but(sources=Sources(other))))
-        total += margin * check.distance_from(twin)
+        twin.reach(check.paths)
+        ours, theirs = check.estimate, twin.estimate
+        difference = theirs.start + theirs.shift - ours.start - ours.shift
+        total += margin * max(difference**2 - ours.standard_error**2 - theirs.standard_error**2, 0) ** 0.5
     return total

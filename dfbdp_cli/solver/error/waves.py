@@ -26,6 +26,7 @@ class Waves(ABC):
         """A wave's result is a tree shaped as `like`."""
         self.level, self._scheme, self._labels, self._journal, self._like = level, scheme, labels, journal, like
         self._waves: list[Any] = []
+        self._streams = labels
 
     @property
     @abstractmethod
@@ -61,12 +62,14 @@ class Waves(ABC):
         """Measure the second order more closely."""
 
     def add_wave(self) -> None:
-        self._waves.append(self._checked((*self._labels, CHECK, len(self._waves)), self._wave))
+        self._waves.append(self._checked((CHECK, len(self._waves)), self._wave))
 
     def _checked(self, labels: tuple[int, ...], wave: Callable[[tuple[int, ...]], Any]) -> Any:
         steps = self.level.grid.steps
         with self._journal.timed("estimate"):
-            found = self._journal.once(labels, partial(wave, labels), like=self._like)
+            found = self._journal.once(
+                (*self._labels, *labels), partial(wave, (*self._streams, *labels)), like=self._like
+            )
         if not np.isfinite(found).all():
             raise Breakdown(
                 f"The residuals are not finite on fresh paths, though they were in training. {UNKNOWN_CAUSE}", True
@@ -74,12 +77,10 @@ class Waves(ABC):
         self._journal.advance(f"checking, {steps} steps", self.wave_paths * steps)
         return found
 
-    def distance_from(self, twin: "Waves") -> float:
-        """What noise does not explain of the difference, once the twin has as many paths."""
-        twin.reach(self.paths)
-        ours, theirs = self.estimate, twin.estimate
-        difference = theirs.start + theirs.shift - ours.start - ours.shift
-        return max(difference**2 - ours.standard_error**2 - theirs.standard_error**2, 0) ** 0.5
+    def repeat(self, other: "Waves") -> None:
+        """Take as many waves as the other has, on its random numbers."""
+        self._streams = other._streams
+        self.reach(len(other._waves) * self.wave_paths)
 
     def reach(self, paths: float) -> None:
         self._journal.progress.foresee((paths - self.paths) * self.level.grid.steps)

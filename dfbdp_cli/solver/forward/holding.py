@@ -31,3 +31,18 @@ def held(dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, feedback: Feedback 
         return jnp.where(allowed(tried) == tried, tried, found)
 
     return given | controls.by_name(jax.lax.fori_loop(0, BISECTIONS, halve, afterwards))
+
+
+def holdable(dynamics: Dynamics, t: Scalar, h: Scalar, x: Point) -> tuple[Vector, Vector]:
+    """The bounds of the controls' means over a step."""
+    equation, controls = dynamics.equation, dynamics.equation.controls
+    assert controls
+
+    def mean_of(bound: Vector) -> Vector:
+        tried = jnp.where(jnp.isfinite(bound), bound, controls.joined(equation.nominal))
+        return jnp.where(
+            jnp.isfinite(bound), controls.joined(held(dynamics, t, h, x, controls.by_name(tried)) or {}), bound
+        )
+
+    low, high = jax.vmap(mean_of)(jnp.stack(controls.bounds(equation.after(t), x)))
+    return jnp.minimum(low, high), jnp.maximum(low, high)

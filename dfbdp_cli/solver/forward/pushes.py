@@ -6,10 +6,12 @@ import jax
 import jax.numpy as jnp
 
 from ...equation.shapes import Point, Scalar, Vector
-from ..numerics import TINY
+from ..numerics import LEAST_DIVISOR, TINY
 from .dynamics import Dynamics
 from .grain import grain_covariance, grainy
 from .terms import Stretch
+
+LEAST_COSINE = 0.5  # a step that turns the normal further is too long for any correction
 
 
 def reflected(luck: Vector, dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, stretch: Stretch) -> Stretch:
@@ -19,7 +21,7 @@ def reflected(luck: Vector, dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, 
     """
     equation, middle, later = dynamics.equation, t + h / 2, dynamics.equation.before(t + h)
     assert (walls := equation.reflection)
-    before, (after, normals) = walls.planes(equation.after(t), x).distances, walls.planes(later, stretch.end)
+    (before, first_normals), (after, normals) = walls.planes(equation.after(t), x), walls.planes(later, stretch.end)
     variances = jnp.sum(jax.vmap(partial(equation.sigma.transposed, middle, x))(normals) ** 2, axis=1)
     if grainy(dynamics):
         variances += jnp.sum(normals * jax.vmap(partial(grain_covariance, dynamics, middle, x))(normals), axis=1)
@@ -27,5 +29,9 @@ def reflected(luck: Vector, dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, 
     dips = reach > 4 * before * after  # the same as the root's being larger, which rounding would blur far inside
     pushes = jnp.where(dips, (jnp.sqrt((after - before) ** 2 + reach + TINY) - before - after) / 2, 0).clip(0)
     touched = stretch.end - jnp.where(pushes > 0, after, 0) @ normals
-    end, further = walls.nearest(later, stretch.end + pushes @ normals)
+    # A curved wall's normal turns during the step. It is taken at about the mean time of the push.
+    late = jnp.where(pushes > 0, (before + pushes / 2) / (before + after + 2 * pushes + LEAST_DIVISOR), 1).clip(0, 1)
+    directions = first_normals + late[:, None] * (normals - first_normals)
+    pushes /= jnp.sum(directions * normals, axis=1).clip(LEAST_COSINE)
+    end, further = walls.nearest(later, stretch.end + pushes @ directions)
     return stretch._replace(end=end, income=stretch.income + walls.pay(middle, touched, pushes) + further)

@@ -97,6 +97,14 @@ def _reborn(key: Key, chance: Scalar, moved: Advanced, start: States) -> Advance
     return moved._replace(states=jnp.where(ends[:, None], start, moved.states))
 
 
+def _any_controls(equation: Equation, key: Key, t: Scalar, x: States) -> Feedback:
+    """Anywhere between their bounds. The nominal ones might hold all paths at a limit of the state."""
+    assert (controls := equation.controls)
+    low, high = jax.vmap(partial(controls.bounds, t))(x)
+    anywhere = low + noise.uniform(key, low.shape) * (high - low)
+    return controls.by_name(jnp.where(jnp.isfinite(anywhere), anywhere, controls.joined(equation.nominal)[None]))
+
+
 def leanings(key: Key, lasting_key: Key, shape: tuple[int, int]) -> Matrix:
     """Each path's preferences among the branches, on one date. Some lean one way on all dates, and so get far."""
     luck, lasting = (-jnp.log(noise.uniform(each, shape)) for each in (key, lasting_key))
@@ -120,6 +128,7 @@ class Simulation:
             batch.rows(np.zeros(batch.width)),
         )
         self.tilted = batch.compile(stepper.advance)
+        self._any = batch.compile(partial(_any_controls, equation), use=Use.ONCE)
         self._land = batch.compile(each_row(partial(landing, equation), (None, 0, 0)))
         self._leanings = batch.compile(partial(leanings, shape=(batch.width, branches(equation))), use=Use.ONCE)
         self._start = batch.compile(
@@ -143,8 +152,13 @@ class Simulation:
 
     def advance(self, starts: Chunks, labels: tuple[int, ...], t: float, h: float, chunks: Chunks) -> Chunks:
         def of_chunk(chunk: int, x: States, start: States) -> States:
-            key = key_for(*labels, chunk)
-            return self.staying(key, partial(self.untilted, key, t, x=x), h, start).states
+            key, controls = key_for(*labels, chunk), self.stepper.equation.controls
+            feedback = (
+                self._any(key_for(*labels[:-1], chunk, LEANING), t + h / 2, x)
+                if controls and controls.varying
+                else None
+            )
+            return self.staying(key, partial(self.untilted, key, t, x=x, feedback=feedback), h, start).states
 
         return self.batch.each(of_chunk, chunks, starts)
 

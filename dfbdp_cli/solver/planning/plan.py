@@ -42,6 +42,9 @@ SAMPLES = {24: Dial(32, 0.25, 4), np.inf: Dial(16, 0.25, 4)}  # by the largest d
 NOISY_SAMPLES = Dial(32, 0.25, 4)
 # Tuned features and profiles leave little for the hidden layers. The former move further from step to step.
 TUNED_WIDTH, TUNING_ITERATIONS = Dial(12, 0.15), 2
+LIMITED_ITERATIONS = (
+    4  # more, where bounds limit a state: no noise smooths the misfit there, and the controls feed on it
+)
 MARKS = Dial(32, 0.3, 8)  # for B, where it is sampled: the jackknife then leaves a bias far below the noise
 # A few hundred weights at most. One layer resolves a line; more inputs need depth, and past FEW_INPUTS more units.
 SHALLOW_WIDTH, NARROW_WIDTH, WIDTH, FEW_INPUTS = Dial(24, 0.15), Dial(16, 0.15), Dial(20, 0.15), 4
@@ -221,6 +224,7 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     is_guided = is_tilted or equation.has_feedback or equation.has_choices or equation.stationary
     follows_boundary = (constraint.always_decides or is_tilted) and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
+    later += LIMITED_ITERATIONS * bool(equation.controls and equation.controls.varying and optimizer == "lm")
     network_cost = (TUNED_COST if features.weights else 1) + LEG_COST * sum(view.legs for view in features.views)
     is_noisy = features.weights or equation.sources.are_heavy
     legs = count_legs(splitting, bool(equation.sources))

@@ -77,8 +77,8 @@ class Scheme:
             self._trust_region = self.batch.compile(partial(trust_region_of, controls.widths), False, Use.ONCE)
         self._place = Placer(self.model.network, self.batch)
 
-    def with_model(self, model: Model) -> "Scheme":
-        return type(self)(self.one_step.with_model(model), self.plan)
+    def with_model(self, model: Model, scale: np.ndarray) -> "Scheme":
+        return type(self)(self.one_step.with_model(model, scale), self.plan)
 
     @property
     def weighting(self) -> Weighting:

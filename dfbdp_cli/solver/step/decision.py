@@ -16,7 +16,7 @@ from ..approximation.model import Layer, TrustRegion
 from ..control.hamiltonian import Hamiltonian
 from ..control.policy import best_controls, within
 from ..forward import noise
-from ..forward.holding import held
+from ..forward.holding import held, holdable
 from ..forward.stepper import Stepper
 from ..numerics import finite_or_zero, length
 from .values import Values
@@ -52,6 +52,9 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
     direction, phase = normal_quantile(numbers[0]), 2 * jnp.pi * numbers[1, 0]
     wave = RIPPLE * direction / length(direction) / scale
 
+    span: Any = layer.trust_region and layer.trust_region.span[0]
+    bounds = holdable(stepper, t, span, x) if equation.controls and equation.controls.varying else None
+
     def hamiltonian(height: Scalar | None) -> Hamiltonian:
         def ripple(other: Point) -> Scalar:
             if height is None:
@@ -65,7 +68,6 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
             assert layer.ahead
             return values.arriving(*layer.ahead, other) + ripple(other)
 
-        span: Any = layer.trust_region and layer.trust_region.span[0]
         ahead = layer.ahead and (later, span if equation.stationary else layer.ahead.when.t - t)
         return Hamiltonian(equation, u, t, x, jnp.sign(numbers[2:] - 0.5), span, ahead)
 
@@ -73,7 +75,7 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
         """First under a ripple whose martingale has the error's size, and then without."""
         assert equation.controls
         own = hamiltonian((1 - turn) * error * 2**0.5 / RIPPLE)
-        chosen, found = best_controls(equation, own, layer.trust_region)
+        chosen, found = best_controls(equation, own, layer.trust_region, bounds)
         chosen = _calmed(stepper, layer.trust_region, t, x, chosen)
         other = jnp.where(found.unbounded & (error > 0), within(found.point, layer.trust_region), earlier[0])
         gained, erring = equation.controls.sign * jax.vmap(own)(jnp.stack([chosen, other]))
@@ -93,7 +95,7 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
         loss += finite_or_zero(jnp.abs(erring.mean() - value))
     feedback = true.feedback(chosen)
     if layer.trust_region:
-        feedback = held(stepper, t, layer.trust_region.span[0], x, feedback) or feedback
+        feedback = held(stepper, t, span, x, feedback) or feedback
     return Decision(feedback, f_y, f_z, loss, wanted, unbounded)
 
 

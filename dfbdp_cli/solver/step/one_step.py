@@ -71,8 +71,8 @@ class OneStep:
         self._choosing = self.batch.compile(each_row(values.choosing, (None, None, 0)))
         self._weighted = self.batch.compile(partial(advance_adjoint, values))
 
-    def with_model(self, model: Model) -> "OneStep":
-        return OneStep(self.values._replace(model=model), self.simulation, *self._sizes, self.scale)
+    def with_model(self, model: Model, scale: Any) -> "OneStep":
+        return OneStep(self.values._replace(model=model), self.simulation, *self._sizes, scale)
 
     def lasting(self, lifetime: float) -> "OneStep":
         return OneStep(self.values, self.simulation.lasting(lifetime), *self._sizes, self.scale)

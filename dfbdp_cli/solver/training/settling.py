@@ -54,6 +54,9 @@ def whereabouts(proposal: Proposal, scatter: Scatter, labels: tuple[int, ...]) -
 
 def steep_states(found: Whereabouts, scheme: Scheme) -> np.ndarray | None:
     """Drawn from all times, by how hard the driver tilts the paths there."""
+    if (controls := scheme.model.equation.controls) and controls.varying:
+        rng = np.random.default_rng(0)
+        return rng.permuted(found.states, axis=0)
     if not found.tilts.any() or scheme.follows_paths:
         return None
     mass = np.cumsum(np.minimum(found.tilts, np.quantile(found.tilts[found.tilts > 0], USUAL_TILTS)))
@@ -72,6 +75,8 @@ def recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | Non
     profiles, ends = model.features.frame.profiles, np.full((2, len(scale)), [[-END], [END]])
     trend, scale = profiles.spanning(np.vstack([found.features, ends]), trend, scale)
     scale = np.where(scale > 0, scale, 1)
+    # The best paths keep away from a front, but the states that are kept for training do not.
+    trend[:, model.features.fronts], scale[model.features.fronts] = 0, 1
     shifts = np.vander(times / model.equation.horizon, len(trend), increasing=True) @ trend
     moves = np.maximum(np.sqrt(np.mean(shifts**2, axis=0)), np.abs(np.log(scale)))
     offset = found.values.mean() if knows_u else model.offset
@@ -81,7 +86,11 @@ def recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | Non
         return None
     old = model.features
     features = old._replace(trend=old.trend + trend * old.scale, scale=old.scale * scale)
-    return scheme.with_model(replace(model, features=features, offset=float(offset), scale=float(y_scale)))
+    spread = scheme.one_step.scale
+    if model.equation.stationary or (model.equation.controls and model.equation.controls.varying):
+        own = trend_and_scale(times, model.stepper.host_coordinates(found.states), model.equation.horizon)[1]
+        spread = np.where(own > 0, own, spread)
+    return scheme.with_model(replace(model, features=features, offset=float(offset), scale=float(y_scale)), spread)
 
 
 def rough_grids(plan: Plan) -> list[Grid]:

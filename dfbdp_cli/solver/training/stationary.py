@@ -64,7 +64,7 @@ def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, .
     tails = [
         np.interp([1 / 4, 1 / 2], np.arange(1, steps + 1) / steps, 1 - each.cumsum() / each.sum()) for each in amounts
     ]
-    decays = [late / max(both - late, NEGLIGIBLE_TAIL) for both, late in tails]
+    decays = [float(late / max(both - late, NEGLIGIBLE_TAIL)) for both, late in tails]
     latest, earlier = u_at_starts(layer), u_at_starts(swept.layers[steps // 4])
     change = np.median(np.abs(latest - earlier)) / (np.median(np.abs(latest)) + UNSETTLED * scheme.model.scale)
     return Fading(max((age(each, h) for each in amounts), default=0.0), max([USUAL_DECAY, *decays]), float(change))
