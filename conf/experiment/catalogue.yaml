@@ -19,4 +19,5 @@ hydra:
         bermudan_max_call,sized/bermudan_max_call_2,sized/bermudan_max_call_10,sized/bermudan_max_call_50,
         sized/bermudan_max_call_uneven,barrier_call,sized/barrier_call_double,kou_barrier_call,daily_barrier_call,
         autocallable,local_volatility,mixture,worst_of,unbounded,
-        deep_well,birth_death,ball_poisson,liquidation
+        deep_well,birth_death,ball_poisson,liquidation,
+        ball_regulator,queues,basket_swing

@@ -11,7 +11,9 @@ from jax import Array
 
 from ...equation.shapes import Point, Scalar, Vector
 from ...tracing.barrier import barrier
+from ...tracing.kernels import compiled, each_row
 from ...tracing.precision import in_precision
+from ...tracing.xla_options import Use
 from ..forward.stepper import Stepper
 from .profiles import END
 from .views import Frame, Payoff, View, seen
@@ -108,7 +110,10 @@ class Features(NamedTuple):
         drawn = self.trend[0, -d:] + self.scale[-d:] * rng.uniform(-END, END, states.shape)
         moves = (drawn - (coordinates - frame.centre) @ axes.T) * (rng.random(states.shape) < STREWN_SHARE)
         change = np.linalg.solve(axes, moves.T).T * stepper.is_smooth
-        return stepper.host_states(coordinates + change)
+        states = stepper.host_states(coordinates + change)
+        if not stepper.equation.reflection:
+            return states
+        return np.asarray(compiled(each_row(stepper.mirrored), Use.ONCE)(states))
 
     def __call__(self, tuning: Vector, t: Scalar, x: Array) -> Array:
         """Of one state, or as a column for each of many."""

@@ -1,4 +1,4 @@
-"""The axes along which a drift is nonlinear, if it is so along each alone. u then gets a profile on each."""
+"""The axes along which a drift is nonlinear, if it is so along each alone, or which end at walls. u then gets a profile on each."""
 
 from functools import partial
 
@@ -17,6 +17,7 @@ from .views import Frame
 SAMPLE = 8  # states, of which a few may lie where the drift is straight
 BEYOND = np.linspace(0, 4, 129)  # of the visited range: how far past its ends a further well is looked for
 MOST_CROSSTALK = 0.1  # between the axes, over what each does to itself; with more, curves miss much of u
+PAST_A_WALL = 0.1  # of the visited range; at its very end a profile is flat
 DEGREES = (8, 20)  # fewer add little to a square, and the most resolve a step that takes a tenth of the range
 USUAL_WEIGHTS, MOST_WEIGHTS = 256, 512  # of all the profiles; a fit's cost grows with the square of their number
 
@@ -71,11 +72,27 @@ def _span(dynamics: Dynamics, frame: Frame, states: HostStates, axes: np.ndarray
     return np.array([list(map(past_barriers, places[:, side].T, pulls[:, side].T, walls)) for side in (0, 1)])
 
 
+def _profiles(d: int, alike: bool) -> Profiles:
+    return Profiles(d, int(np.clip(USUAL_WEIGHTS // (1 if alike else d), *DEGREES)), alike)
+
+
+def with_wall_profiles(frame: Frame, dynamics: Dynamics, states: HostStates, alike: bool) -> Frame:
+    """A reflecting wall across an axis bends u along that axis."""
+    walls, profiles = dynamics.equation.reflection, _profiles(states.shape[1], alike)
+    if not walls or profiles.size > MOST_WEIGHTS:
+        return frame
+    normals = np.asarray(compiled(walls.planes, Use.ONCE)(0.0, states[-1]).normals)
+    if (np.count_nonzero(normals, axis=1) > 1).any():
+        return frame
+    visited = dynamics.host_coordinates(states) - frame.centre
+    ends = np.stack([visited.min(axis=0), visited.max(axis=0)])
+    return frame._replace(profiles=profiles, span=ends + PAST_A_WALL * np.array([[-1], [1]]) * np.ptp(ends, axis=0))
+
+
 def with_profiles(frame: Frame, dynamics: Dynamics, states: HostStates, scale: HostPoint, alike: bool) -> Frame:
     """The drift's linear part, such as a chain's pull, cancels from the changes in its Jacobian."""
     d = len(scale)
-    degree = int(np.clip(USUAL_WEIGHTS // (1 if alike else d), *DEGREES))
-    if (profiles := Profiles(d, degree, alike)).size > MOST_WEIGHTS:
+    if (profiles := _profiles(d, alike)).size > MOST_WEIGHTS:
         return frame
     kernel = compiled(each_row(partial(_jacobian, dynamics)), Use.ONCE)
     jacobians = np.asarray(kernel(states[-SAMPLE:]), float)

@@ -89,5 +89,11 @@ class Dynamics:
             drift -= jnp.where(self.logarithmic, equation.sigma.variances(t, x) / unit / unit / 2, 0)
         return drift
 
+    def mirrored(self, x: Point) -> Point:
+        """Within the reflecting walls at the start. Merely pushed back, many states would lie on the walls themselves."""
+        now = self.equation.instant
+        nearest = self.equation.confined(now, x).state
+        return self.equation.confined(now, jnp.where(self.logarithmic, nearest, 2 * nearest - x)).state
+
     def inside(self, t: Scalar, states: Array) -> Array:
         return jnp.vectorize(lambda x: self.equation.inside(t, x), signature="(d)->()")(states)

@@ -84,9 +84,8 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
             x, numbers
         )
         x += jnp.where((luck < JUMPED_SHARE) & (reach > 0), jumps, 0)
-    if equation.reflection:  # mirrored, or many would lie on the walls themselves
-        nearest = jax.vmap(lambda x: equation.confined(equation.instant, x).state)
-        x = nearest(jnp.where(stepper.logarithmic[None], nearest(x), 2 * nearest(x) - x))
+    if equation.reflection:
+        x = jax.vmap(stepper.mirrored)(x)
     for other in (moved(-change), plain) if equation.domain else ():
         x = jnp.where(stepper.inside(equation.instant, x)[:, None], x, other)
     return x

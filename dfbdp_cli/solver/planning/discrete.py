@@ -59,7 +59,8 @@ def with_discrete(simulation: Simulation, grid: Grid) -> Simulation:
 
     def holding(mask: np.ndarray, discrete: Discrete | None) -> Simulation:
         narrowed = equation.but(spread=np.where(mask, 0, equation.spread))
-        return Simulation(stepper.but(equation=narrowed, discrete=discrete), simulation.batch)
+        own = stepper.but(equation=narrowed, discrete=discrete, logarithmic=stepper.logarithmic & ~mask)
+        return Simulation(own, simulation.batch)
 
     trial = trial_paths(holding(mask, None), grid)
     candidates = np.flatnonzero(mask & stay(trial.times, trial.states))

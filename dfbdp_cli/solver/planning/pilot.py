@@ -11,7 +11,7 @@ from ...equation.shapes import HostPoint
 from ..approximation.candidates import FEW_COORDINATES, candidate_views, carried_views, sources_of
 from ..approximation.directions import active_directions
 from ..approximation.features import Features
-from ..approximation.nonlinear_axes import with_profiles
+from ..approximation.nonlinear_axes import with_profiles, with_wall_profiles
 from ..approximation.selection import LEAST_SCALE, ROUNDING, select_features, trend_and_scale
 from ..approximation.structure import SUM_ROUNDING, examine, product_bands
 from ..approximation.views import Frame
@@ -300,6 +300,8 @@ def choose_features(stepper: Stepper, constraint: Constraint, pilot: Pilot, summ
         frame = frame._replace(directions=directions / scale)
     if summarise and is_profiled and pilot.is_curved:
         frame = with_profiles(frame, stepper, pilot.states, pilot.scatter.scale, alike)
+    if summarise and is_profiled and not frame.profiles.size:
+        frame = with_wall_profiles(frame, stepper, pilot.states, alike)
     if alike:  # the sample's noise would tell the coordinates apart
         even: dict[str, Any] = {name: np.full(d, np.mean(getattr(frame, name))) for name in Frame._fields[:4]}
         frame = frame._replace(**even)

@@ -185,7 +185,8 @@ def _network_size(d: int, settings: Settings, features: Features) -> tuple[int, 
     depth = net.depth or (1 if d == 1 else 2)
     wide = TUNED_WIDTH if features.frame.profiles.size else WIDTH
     width = SHALLOW_WIDTH if depth == 1 else NARROW_WIDTH if features.inputs <= FEW_INPUTS else wide
-    width = TUNED_WIDTH if features.weights else width
+    controls = features.stepper.equation.controls
+    width = TUNED_WIDTH if features.weights else wide if depth > 1 and controls and controls.varying else width
     return net.width or width.at(settings.train.effort), depth
 
 

@@ -31,6 +31,10 @@ ROUND += 3 * DYNAMICS
 CONTRACTS = ("triggers", "windows", "triggers", "lookups")
 ROUND += 3 * CONTRACTS
 
+# No horizon, reflecting walls, bounds that move, ceilings and choices: indices 246 to 275.
+CONSTRAINTS = ("elliptic", "queues", "stores", "games", "switches", "perpetual")
+ROUND += 5 * CONSTRAINTS
+
 
 def family_of(index):
     return ROUND[index % len(ROUND)]
