@@ -32,7 +32,7 @@ from .jumps.couplings import Independent
 from .jumps.source import Source
 from .jumps.sources import Sources
 from .params import checked_params, evaluated, fed_back_names, takes_only, with_params
-from .reflection import Pushed, Reflection
+from .reflection import Pushed, Reflection, axes_of
 from .shapes import Function, Point, Scalar
 from .stationary import FIRST_SPAN, LIVES, checked_horizon, refuse_events, timeless
 from .values import integer, numbers, shown, vector
@@ -254,7 +254,8 @@ class Equation:
         if isinstance(flux, list | tuple) and any(map(callable, flux)):
             parts = [self._checked("flux", entry, f"problem.flux[{i}]", 1) for i, entry in enumerate(flux)]
             flux = partial(_concatenated, parts)
-        return Reflection(conditions, self._checked("flux", flux, "problem.flux", *conditions.shape))
+        flux = self._checked("flux", flux, "problem.flux", *conditions.shape)
+        return Reflection(conditions, flux, axes_of(conditions, self.x0, self.horizon))
 
     def _sections(self, problem: Problem) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         """For each source its key, its law's settings and its functions."""

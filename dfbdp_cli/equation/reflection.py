@@ -1,18 +1,24 @@
 """Walls that keep the state inside, by a push along their normals."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from ..tracing.kernels import compiled, each_row
+from ..tracing.precision import in_precision, outside_any_trace
+from ..tracing.xla_options import Use
 from .coefficients import Coefficient
+from .diffusion import Diffusion
 from .shapes import Matrix, Point, Scalar, Vector
 
 MOST_ITERATIONS = 64  # a ball or a box takes one, and a corner of 30° about this many
 ROUNDINGS = 4  # of x, by which a push overshoots, so that a root of the condition is defined where it ends
 SETTLED = 1e-5  # of the whole push: the last iteration's move
+PROBES = 32  # states at which to see what a condition depends on
 FAR = 1e9  # a distance whose square still fits in float32
 
 
@@ -21,6 +27,43 @@ class Planes(NamedTuple):
 
     distances: Vector  # negative outside
     normals: Matrix  # of length 1, inward
+
+    def moved(self, pushes: Vector) -> Point:
+        return pushes @ self.normals
+
+    def company(self, touched: Vector) -> Vector:
+        """For each wall, how many of the touched ones lean the same way."""
+        return jnp.abs(self.normals @ self.normals.T) @ touched
+
+    def cosines(self, other: "Planes") -> Vector:
+        return jnp.sum(self.normals * other.normals, axis=1)
+
+    def variances(self, sigma: Diffusion, t: Scalar, x: Point) -> Vector:
+        return jnp.sum(jax.vmap(partial(sigma.transposed, t, x))(self.normals) ** 2, axis=1)
+
+
+class Faces(NamedTuple):
+    """The same for walls that each lie across one axis, at a cost that does not grow with the cube of their number."""
+
+    distances: Vector
+    signs: Vector
+    axes: Matrix  # constant rows of the identity
+
+    @property
+    def normals(self) -> Matrix:
+        return self.signs[:, None] * self.axes
+
+    def moved(self, pushes: Vector) -> Point:
+        return (pushes * self.signs) @ self.axes
+
+    def company(self, touched: Vector) -> Vector:
+        return self.axes @ (touched @ self.axes)
+
+    def cosines(self, other: "Faces") -> Vector:
+        return self.signs * other.signs
+
+    def variances(self, sigma: Diffusion, t: Scalar, x: Point) -> Vector:
+        return self.axes @ sigma.variances(t, x)
 
 
 class Pushed(NamedTuple):
@@ -35,33 +78,53 @@ class _Search(NamedTuple):
     iterations: Array
 
 
+def _slopes(conditions: Coefficient, t: Scalar, x: Point) -> Matrix:
+    return jax.jacrev(partial(conditions, t))(x)
+
+
+def axes_of(conditions: Coefficient, x0: np.ndarray, horizon: float) -> np.ndarray | None:
+    """The one coordinate on which each condition depends, near x0 and far from it, if each has one."""
+    rng, size = np.random.default_rng(0), np.where(x0 == 0, 1, np.abs(x0))
+    states = x0 + size * rng.normal(size=(PROBES, len(x0))) * np.logspace(-3, 3, PROBES)[:, None]
+    with outside_any_trace():
+        slopes = compiled(each_row(partial(_slopes, conditions)), Use.ONCE)(horizon * rng.random(PROBES), states)
+    felt = np.nan_to_num(np.asarray(slopes)).any(axis=0)
+    return felt.argmax(axis=1) if (felt.sum(axis=1) == 1).all() else None
+
+
 class Reflection(NamedTuple):
     conditions: Coefficient
     flux: Coefficient
+    axes: np.ndarray | None
 
-    def planes(self, t: Scalar, x: Point) -> Planes:
-        slopes = jnp.nan_to_num(jax.jacrev(partial(self.conditions, t))(x), posinf=0, neginf=0)
+    def planes(self, t: Scalar, x: Point) -> Any:
+        if self.axes is not None:
+            levels, slopes = jax.jvp(partial(self.conditions, t), (x,), (jnp.ones_like(x),))
+            slopes = jnp.nan_to_num(slopes, posinf=0, neginf=0)
+            distances = jnp.where(slopes != 0, levels / jnp.where(slopes != 0, jnp.abs(slopes), 1), FAR)
+            return Faces(distances.clip(-FAR, FAR), jnp.sign(slopes), in_precision(np.eye(len(x))[self.axes]))
+        slopes = jnp.nan_to_num(_slopes(self.conditions, t, x), posinf=0, neginf=0)
         squares = jnp.sum(slopes**2, axis=1)
         inverse = jnp.where(squares > 0, jax.lax.rsqrt(jnp.where(squares > 0, squares, 1)), 0)
         distances = jnp.where(squares > 0, self.conditions(t, x) * inverse, FAR)
         return Planes(distances.clip(-FAR, FAR), slopes * inverse[:, None])
 
-    def _pushed(self, planes: Planes, so_far: Vector) -> Vector:
+    def _pushed(self, planes: Planes | Faces, so_far: Vector) -> Vector:
         """Each wall's further push. Walls that lean on each other share it, or they would overshoot."""
         touched = (planes.distances < 0) | (so_far > 0)
-        company = jnp.abs(planes.normals @ planes.normals.T) @ touched.astype(so_far.dtype)
+        company = planes.company(touched.astype(so_far.dtype))
         return jnp.maximum(-planes.distances / jnp.maximum(company, 1), -so_far)
 
     def _nearer(self, t: Scalar, x: Point, search: _Search) -> _Search:
         """Newton's step along the walls, towards where their normals point back at x, and then one onto them."""
         point, pushes, _, iterations = search
-        pull, bend = jax.linearize(lambda point: pushes @ self.planes(t, point).normals, point)
+        pull, bend = jax.linearize(lambda point: self.planes(t, point).moved(pushes), point)
         along = x + pull - point
         square = along @ along
         along *= jnp.where(square > 0, square / jnp.maximum(square - along @ bend(along), square / 2), 0)
         planes = self.planes(t, point + along)
         further = self._pushed(planes, pushes)
-        move = along + further @ planes.normals
+        move = along + planes.moved(further)
         return _Search(point + move, pushes + further, jnp.abs(move).max(), iterations + 1)
 
     def nearest(self, t: Scalar, x: Point) -> Pushed:
@@ -70,7 +133,7 @@ class Reflection(NamedTuple):
         start = jnp.where(outside, x, jax.lax.stop_gradient(x))  # far inside, a normal may have no derivative
         planes = self.planes(t, start)
         pushes = self._pushed(planes, jnp.zeros_like(planes.distances))
-        point = start + pushes @ planes.normals
+        point = start + planes.moved(pushes)
         fixed_t, fixed_x, first = jax.lax.stop_gradient((t, x, (point, pushes)))
         rounding = ROUNDINGS * jnp.finfo(x.dtype).eps
 

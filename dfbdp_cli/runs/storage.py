@@ -123,6 +123,7 @@ def _read_recipe(stored: Arrays | None) -> Recipe | None:
     if not stored:
         return None
     own = jax.tree.map(lambda array: array if array.ndim else array.item(), stored)
+    own["weighting"].pop("rough_obstacle", None)  # an early form of format 3
     return Recipe(**own | {"weighting": Weighting(**own["weighting"]), "sampling": Sampling(**own["sampling"])})
 
 
@@ -133,7 +134,9 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot, reci
     layers = {"biases": _numbered(networks.biases), "kernels": _numbered(networks.kernels)}
     shape = {"sizes": np.array(network.sizes), "skipped": network.skipped, "activation": network.activation}
     optional = {name: value for name in ("differences", "enclosure") if (value := getattr(model, name)) is not None}
-    table = surface.table._asdict() | {"networks": networks._asdict() | layers}
+    table = surface.table._asdict() | {
+        "networks": {key: part for key, part in networks._asdict().items() if part is not None} | layers
+    }
     arrays = {
         "table": {STORED_AS.get(key, key): value for key, value in table.items() if value is not None},
         "model": shape | optional | {"offset": model.offset, "scale": model.scale},

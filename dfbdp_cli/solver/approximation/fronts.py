@@ -4,59 +4,38 @@ Without noise nothing rounds the kink in u between the states from which they ge
 store that can still be emptied. It moves by several of a unit's widths in each step, which no fit could follow.
 """
 
-from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
 
 from ...equation.problem import Equation
-from ...equation.shapes import Function, Point, Scalar
-from ...tracing.program import Operation
+from ...equation.shapes import Function, Point, Scalar, Vector
 from ..numerics import LEAST_DIVISOR
 from .outline import COMPARISONS
-from .softening import gap
-from .summaries import Summariser
+from .softening import Gaps
 
 MOST_SWITCHES = 4  # with more, one front would stand for too many
 
 
-def _switches(bounds: list[Summariser], t: Scalar, x: Point) -> list[Array]:
-    """What changes its sign where one of these bounds switches."""
-    gaps = []
-    for anatomy in (bound.anatomy for bound in bounds):
-
-        def step(operation: Operation, operands: list[Any], places: dict[int, int] = anatomy.places) -> Sequence[Any]:
-            if operation.name in COMPARISONS and operation.results[0] in places:
-                gaps.append(gap(operation, operands).ravel())
-            return operation.apply(*operands)
-
-        anatomy.program.values([anatomy.program.result], t, x, step=step)
-    return gaps
+def _switches(bounds: list[Gaps], t: Scalar, x: Point) -> Vector:
+    return jnp.concatenate([bound(t, x) for bound in bounds])
 
 
-def _count(bound: Summariser) -> int:
-    anatomy = bound.anatomy
-    results = (each.results[0] for each in anatomy.program.operations if each.name in COMPARISONS)
-    return sum(anatomy.size(anatomy.places[result]) for result in results if result in anatomy.places)
-
-
-def _stop(equation: Equation, bounds: list[Summariser], side: int, t: Scalar, x: Point) -> Point:
+def _stop(equation: Equation, bounds: list[Gaps], side: int, t: Scalar, x: Point) -> Point:
     assert (controls := equation.controls)
     extreme = controls.bounds(t, x)[side]
     extreme = jnp.where(jnp.isfinite(extreme), extreme, controls.middle)
     move = (equation.horizon - t) * equation.given(controls.by_name(extreme)).drift(t, x)
-    here, there = (jnp.concatenate(_switches(bounds, t, state)) for state in (x, x + move))
+    here, there = (_switches(bounds, t, state) for state in (x, x + move))
     crosses = (here * there < 0) & (jnp.abs(here - there) > LEAST_DIVISOR)
     return x + move * jnp.min(jnp.where(crosses, here / jnp.where(crosses, here - there, 1), 1))
 
 
-def _room(equation: Equation, bounds: list[Summariser], side: int, t: Scalar, x: Point) -> Scalar:
-    return jnp.concatenate(_switches(bounds, t, _stop(equation, bounds, side, t, x))).sum()
+def _room(equation: Equation, bounds: list[Gaps], side: int, t: Scalar, x: Point) -> Scalar:
+    return _switches(bounds, t, _stop(equation, bounds, side, t, x)).sum()
 
 
-def _paid(equation: Equation, bounds: list[Summariser], side: int, t: Scalar, x: Point) -> Scalar:
+def _paid(equation: Equation, bounds: list[Gaps], side: int, t: Scalar, x: Point) -> Scalar:
     return equation.terminal(_stop(equation, bounds, side, t, x))
 
 
@@ -66,8 +45,10 @@ def fronts(equation: Equation) -> dict[str, Function]:
     if equation.stationary or not (equation.controls and equation.drift.fed_back):
         return found
     for side, name in enumerate(("low", "high")):
-        bounds = [Summariser(bound, equation.d) for (_, own), bound in equation.controls.varying.items() if own == name]
-        if 0 < sum(map(_count, bounds)) <= MOST_SWITCHES:
+        bounds = [
+            Gaps(bound, equation.d, COMPARISONS) for (_, own), bound in equation.controls.varying.items() if own == name
+        ]
+        if 0 < sum(bound.count for bound in bounds) <= MOST_SWITCHES:
             found[f"room at {name}"] = partial(_room, equation, bounds, side)
             found[f"terminal at {name}"] = partial(_paid, equation, bounds, side)
     return found

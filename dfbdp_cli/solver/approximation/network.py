@@ -29,13 +29,19 @@ class Weights(NamedTuple):
     driver: Any  # the output that gives f
     tuning: Any  # of the features
     terminal: Any  # 1 where the network stands for the terminal condition itself, else 0
+    # Under an obstacle with edges: the square root of the network's step, and the shift of u that it holds.
+    pinning: Any = None
 
     def trainable(self) -> "Weights":
         """Without the entries that no optimiser moves."""
-        return self._replace(driver=None, terminal=None)
+        return self._replace(driver=None, terminal=None, pinning=None)
 
     def moved_to(self, trained: "Weights") -> "Weights":
-        return trained._replace(driver=self.driver, terminal=self.terminal)
+        return trained._replace(driver=self.driver, terminal=self.terminal, pinning=self.pinning)
+
+    def pinned_over(self, h: float) -> "Weights":
+        """On the host, for a step of that length."""
+        return self if self.pinning is None else self._replace(pinning=np.array([h**0.5, 0], self.value.dtype))
 
     def as_network(self) -> "Weights":
         return self._replace(terminal=jnp.zeros(()))

@@ -1,4 +1,4 @@
-"""The axes along which a drift is nonlinear, if it is so along each alone, or which end at walls. u then gets a profile on each."""
+"""The axes along which a drift is nonlinear, each alone, or which end at walls. u gets a profile on each."""
 
 from functools import partial
 
@@ -79,10 +79,7 @@ def _profiles(d: int, alike: bool) -> Profiles:
 def with_wall_profiles(frame: Frame, dynamics: Dynamics, states: HostStates, alike: bool) -> Frame:
     """A reflecting wall across an axis bends u along that axis."""
     walls, profiles = dynamics.equation.reflection, _profiles(states.shape[1], alike)
-    if not walls or profiles.size > MOST_WEIGHTS:
-        return frame
-    normals = np.asarray(compiled(walls.planes, Use.ONCE)(0.0, states[-1]).normals)
-    if (np.count_nonzero(normals, axis=1) > 1).any():
+    if not walls or walls.axes is None or profiles.size > MOST_WEIGHTS:
         return frame
     visited = dynamics.host_coordinates(states) - frame.centre
     ends = np.stack([visited.min(axis=0), visited.max(axis=0)])

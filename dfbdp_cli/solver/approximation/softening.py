@@ -1,16 +1,19 @@
 """A function's operations with their kinks and jumps rounded off, as diffusion rounds them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...equation.shapes import Point, Scalar, Vector
 from ...tracing.barrier import barrier
 from ...tracing.program import REARRANGEMENTS, Operation
 from ..numerics import finite_or_zero
 from .outline import COMPARISONS, kind_of
+from .summaries import Summariser
 
 
 def gap(operation: Operation, operands: Sequence[Any]) -> Array:
@@ -19,6 +22,37 @@ def gap(operation: Operation, operands: Sequence[Any]) -> Array:
     if name in COMPARISONS or name in ("max", "min"):
         return jnp.subtract(*jnp.broadcast_arrays(*operands)).astype(float)
     return jnp.asarray(operands[name == "clamp"], float)
+
+
+class Gaps:
+    """Of a function of (t, x): all that changes its sign at one of its operations of these kinds."""
+
+    def __init__(self, function: Callable[..., Any], d: int, kinds: Collection[str]) -> None:
+        self._insides, self._kinds = Summariser(function, d), sorted(kinds)
+
+    def _counts(self, operation: Operation) -> bool:
+        anatomy = self._insides.anatomy
+        is_needed = operation.results[0] in anatomy.program.needed([anatomy.program.result])
+        return kind_of(operation) in self._kinds and operation.results[0] in anatomy.places and is_needed
+
+    @property
+    def count(self) -> int:
+        program = self._insides.anatomy.program
+        found = [each for each in program.operations if each.results and self._counts(each)]
+        return sum(math.prod(program.shapes[each.results[0]]) * (1 + (each.name == "clamp")) for each in found)
+
+    def __call__(self, t: Scalar, x: Point) -> Vector:
+        program, found = self._insides.anatomy.program, [jnp.zeros(0)]
+
+        def step(operation: Operation, operands: list[Any]) -> Sequence[Any]:
+            if operation.name == "clamp" and self._counts(operation):
+                found.extend(jnp.ravel(operands[1] - end) for end in operands[::2])
+            elif self._counts(operation):
+                found.append(gap(operation, operands).ravel())
+            return operation.apply(*operands)
+
+        program.values([program.result], t, x, step=step)
+        return jnp.concatenate(found)
 
 
 def _larger(a: Any, b: Any, width: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from ...equation.events import SAME_TIME
 from ...equation.shapes import HostPoint
 from ..approximation.model import Ahead, Layer, TrustRegion
+from ..forward.dates import starting_events
 from ..forward.noise import group_size
 from ..forward.simulation import Simulation
 from ..grid import NESTING, Anchor, Grid
@@ -90,9 +91,9 @@ class Anywhere:
                 else TrustRegion(*trust_regions[here])._replace(span=0 * trust_regions[here, 2] + interval.h)
             )
             ahead = Ahead(self._networks[following], interval.end) if recipe.looks_ahead else None
-            layers.append(Layer(self._networks[here], None, trust_region, ahead))
+            layers.append(Layer(self._networks[here].pinned_over(interval.h), None, trust_region, ahead))
         losses = recipe.losses[np.maximum(places[1:] - 1, places[:-1])]
-        opening = recipe.weighting.opening(self._stepper, float(grid.times[0]))
+        opening = starting_events(self._model.equation, float(grid.times[0]))
         return Route(opening, intervals, [*layers, Layer(self._networks[-1])], draws_for(losses))
 
     def _samples(

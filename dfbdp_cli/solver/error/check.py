@@ -5,6 +5,7 @@ from functools import partial
 import jax
 import numpy as np
 
+from ..forward.dates import starting_events
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..training.backward import FORKS, Level
@@ -21,7 +22,7 @@ def _pooled(parts: list[Moments]) -> Moments:
 def route_of(scheme: Scheme, level: Level) -> Route:
     # Λ holds for Z = σᵀ∇U. With a scheme's own Z network, that network's error would go unseen.
     layers = scheme.batch.everywhere([layer._replace(z=None) for layer in level.layers])
-    opening, draws = scheme.weighting.opening(scheme.model.stepper, 0.0), draws_for(level.losses)
+    opening, draws = starting_events(scheme.model.equation, 0.0), draws_for(level.losses)
     return Route(opening, scheme.intervals(level.grid), layers, draws, level.preferences)
 
 

@@ -25,6 +25,7 @@ from ..step.expectation import Expected
 from ..step.intervals import Interval
 from ..step.local import Local
 from ..step.one_step import OneStep, pivot, residuals
+from ..step.pinning import Pinned
 from ..step.values import Choosing
 
 LOCAL, EXPECTATION, ADVANCE = range(3)  # labels of a step's random streams
@@ -181,10 +182,10 @@ def _step_back(constraint: Constraint, later: Later, visit: Finding, h: Scalar, 
         sums,
         _times(newton, CURVATURE_MARGIN * h * second_order + _times(jnp.abs(onward), later.second_order)),
         _times(newton, jnp.column_stack([own.mean(axis=1), own]) + _times(onward, later.gains)),
-        here.continuation,
+        here.continuation + here.pinned.change if here.pinned else here.continuation,
         _times(jnp.abs(onward), surprise + later.movement),
     )
-    value, slope, regret = here.continuation, jnp.ones(len(own)), jnp.zeros((len(own), 3))
+    value, slope, regret = summed.value, jnp.ones(len(own)), jnp.zeros((len(own), 3))
     if constraint.acts:
         value, slope, regret = jax.vmap(partial(_response, constraint, arrival.when))(
             arrived, choosing, value, summed.gains
@@ -230,12 +231,21 @@ def _averaged(mean: Expected, further: Expected, share: Scalar) -> Expected:
     return jax.tree.map(lambda old, new: old + share * (new - old), mean, further)
 
 
+def _with_edge(
+    expected: Expected, onward: Rows, pinned: Pinned, on_edge: Expected, there: Local, x: States, end: States
+) -> tuple[Expected, Rows]:
+    """Where an edge holds u, the residual on it counts against that at x, and no later error gets across."""
+    halves = expected.halves - _times(pinned.share, residuals(on_edge, there))
+    return expected._replace(halves=halves), onward * jax.vmap(Pinned.uncrossed)(pinned, x, end)
+
+
 class Correction:
     def __init__(self, one_step: OneStep) -> None:
         self._one_step, batch, equation = one_step, one_step.batch, one_step.model.equation
         self._step_back = batch.compile(partial(_step_back, one_step.values.constraint), None, Use.ONCE)
         self._roughness = batch.compile(partial(_roughness, one_step.model), None)
         self._averaged = batch.compile(_averaged, use=Use.ONCE)
+        self._with_edge = batch.compile(_with_edge, use=Use.ONCE)
         self._joined = batch.compile(_joined, use=Use.ONCE)
         self._no_twins = batch.rows(np.full(batch.width, -1.0))
         self._in_turn = batch.rows(np.arange(batch.width))
@@ -249,6 +259,14 @@ class Correction:
     ) -> Finding:
         kept = here._replace(features=None, f_z=None, z=None, feedback=None), expected._replace(z=None)  # type: ignore[arg-type]
         return Finding(arrived if self._one_step.values.constraint.acts else None, choosing, *kept, onward)
+
+    def _expected(self, labels: tuple[int, ...], arguments: tuple[Any, ...], draws: int) -> Expected:
+        expected = self._one_step.expect(key_for(*labels), *arguments)
+        for draw in range(1, draws):
+            expected = self._averaged(
+                expected, self._one_step.expect(key_for(*labels, draw), *arguments), 1 / (draw + 1)
+            )
+        return expected
 
     def _walk(
         self,
@@ -273,13 +291,16 @@ class Correction:
             if orders is not None:
                 here = here._replace(order=orders.setdefault(i, here.order if i else self._in_turn))
                 arguments += (here.order,)
-            expected = one_step.expect(key_for(*labels, i, EXPECTATION), *arguments)
-            for draw in range(1, draws[i]):
-                further = one_step.expect(key_for(*labels, i, EXPECTATION, draw), *arguments)
-                expected = self._averaged(expected, further, 1 / (draw + 1))
+            expected = self._expected((*labels, i, EXPECTATION), arguments, draws[i])
             if equation.reads_z and not (error or equation.linear or equation.has_feedback):
                 rough = self._roughness(*rough, layers[i], interval, x, expected.z, here.z)
-            x, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
+            end, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
+            if pinned := here.pinned:
+                there = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, error, pinned.state)
+                arguments = *arguments[:2], pinned.state, arguments[3], there.feedback, *arguments[5:]
+                on_edge = self._expected((*labels, i, EXPECTATION), arguments, draws[i])
+                expected, onward = self._with_edge(expected, onward, pinned, on_edge, there, x, end)
+            x = end
             if forks is not None:
                 x, onward = self._joined(forks > i, x, onward)
             visits.append(self._visit(arrived, choosing, here, expected, onward))

@@ -84,7 +84,7 @@ class Regression:
 
     def fit(self, weights: Weights, damping: Any, iterations: int, t: float, chunks: list[Chunk]) -> Fit:
         unread = dict.fromkeys(
-            ("feedback", "order", "z", "b", "f_z", "f_b", "jump_response", "second_order", "curvature")
+            ("feedback", "order", "z", "b", "f_z", "f_b", "jump_response", "second_order", "curvature", "pinned")
         )
         chunks = [(x, expected._replace(z=None), here._replace(**unread)) for x, expected, here in chunks]  # type: ignore[arg-type]
         return self._kernel(weights, damping, iterations, t, self._joined(chunks))

@@ -20,7 +20,6 @@ class EventTime(NamedTuple):
     t: Any
     due: Any = None  # for each event; None where none is
     dates: Any = None  # each event's own date nearest to t, which is what its functions get
-    reach: Any = None  # if the obstacle is rough: how many deviations of W a path is taken to have strayed unseen
 
 
 def event_anchors(equation: Equation) -> Anchors:

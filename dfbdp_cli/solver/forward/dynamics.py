@@ -90,7 +90,7 @@ class Dynamics:
         return drift
 
     def mirrored(self, x: Point) -> Point:
-        """Within the reflecting walls at the start. Merely pushed back, many states would lie on the walls themselves."""
+        """Within the reflecting walls at t = 0. Merely pushed back, many states would lie on the walls themselves."""
         now = self.equation.instant
         nearest = self.equation.confined(now, x).state
         return self.equation.confined(now, jnp.where(self.logarithmic, nearest, 2 * nearest - x)).state

@@ -21,17 +21,17 @@ def reflected(luck: Vector, dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, 
     """
     equation, middle, later = dynamics.equation, t + h / 2, dynamics.equation.before(t + h)
     assert (walls := equation.reflection)
-    (before, first_normals), (after, normals) = walls.planes(equation.after(t), x), walls.planes(later, stretch.end)
-    variances = jnp.sum(jax.vmap(partial(equation.sigma.transposed, middle, x))(normals) ** 2, axis=1)
+    first, last = walls.planes(equation.after(t), x), walls.planes(later, stretch.end)
+    before, after, variances = first.distances, last.distances, last.variances(equation.sigma, middle, x)
     if grainy(dynamics):
-        variances += jnp.sum(normals * jax.vmap(partial(grain_covariance, dynamics, middle, x))(normals), axis=1)
+        covariances = jax.vmap(partial(grain_covariance, dynamics, middle, x))(last.normals)
+        variances += jnp.sum(last.normals * covariances, axis=1)
     reach = -2 * h * variances * jnp.log(luck)
     dips = reach > 4 * before * after  # the same as the root's being larger, which rounding would blur far inside
     pushes = jnp.where(dips, (jnp.sqrt((after - before) ** 2 + reach + TINY) - before - after) / 2, 0).clip(0)
-    touched = stretch.end - jnp.where(pushes > 0, after, 0) @ normals
+    touched = stretch.end - last.moved(jnp.where(pushes > 0, after, 0))
     # A curved wall's normal turns during the step. It is taken at about the mean time of the push.
     late = jnp.where(pushes > 0, (before + pushes / 2) / (before + after + 2 * pushes + LEAST_DIVISOR), 1).clip(0, 1)
-    directions = first_normals + late[:, None] * (normals - first_normals)
-    pushes /= jnp.sum(directions * normals, axis=1).clip(LEAST_COSINE)
-    end, further = walls.nearest(later, stretch.end + pushes @ directions)
+    pushes /= (late + (1 - late) * first.cosines(last)).clip(LEAST_COSINE)
+    end, further = walls.nearest(later, stretch.end + first.moved((1 - late) * pushes) + last.moved(late * pushes))
     return stretch._replace(end=end, income=stretch.income + walls.pay(middle, touched, pushes) + further)

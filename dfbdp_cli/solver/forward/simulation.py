@@ -36,7 +36,7 @@ JUST_AFTER_START = 1e-3  # of the horizon; a coefficient may be singular at t = 
 LIFE_SHARE = 0.25  # of a lifetime, in one step: the states then fill the way from the start to the wall
 # Lifetimes. A stationary problem's paths start anew after so many on average, which takes them somewhat beyond the
 # states that matter. After the second number they have forgotten that they all started together.
-RENEWAL, AGEING = 1.5, 3
+RENEWAL, AGEING = 1.5, 8
 LEANING, REBIRTH = 2**21, 2**21 + 1  # label streams that no step uses
 
 
@@ -91,8 +91,8 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
     return x
 
 
-def _reborn(key: Key, chance: Scalar, moved: Advanced, start: States) -> Advanced:
-    ends = (moved.weights == 0) | (noise.uniform(noise.fold(key, REBIRTH), moved.weights.shape) < chance)
+def _reborn(key: Key, chance: Scalar, lingers: Array, moved: Advanced, start: States) -> Advanced:
+    ends = ((moved.weights == 0) & ~lingers) | (noise.uniform(noise.fold(key, REBIRTH), moved.weights.shape) < chance)
     return moved._replace(states=jnp.where(ends[:, None], start, moved.states))
 
 
@@ -142,12 +142,16 @@ class Simulation:
         twin.lifetime = lifetime
         return twin
 
-    def staying(self, key: Key, move: Callable[[float], Advanced], h: float, start: States) -> Advanced:
+    def staying(self, key: Key, chunk: int, move: Callable[[float], Advanced], h: float, start: States) -> Advanced:
         """A `move` of length h. Short-lived paths take a part of their life instead, then return to their `start`."""
         if not self.lifetime:
             return move(h)
         h = min(h, LIFE_SHARE * self.lifetime)
-        return self._reborn(key, self.stepper.equation.stationary * h / (RENEWAL * self.lifetime), move(h), start)
+        lasts = self.stepper.equation.stationary
+        # Few living paths are near a wall, where u is wanted too. So some do not leave, but linger there.
+        return self._reborn(
+            key, lasts * h / (RENEWAL * self.lifetime), np.array(lasts and not chunk % 2), move(h), start
+        )
 
     def advance(self, starts: Chunks, labels: tuple[int, ...], t: float, h: float, chunks: Chunks) -> Chunks:
         def of_chunk(chunk: int, x: States, start: States) -> States:
@@ -157,7 +161,7 @@ class Simulation:
                 if controls and controls.varying
                 else None
             )
-            return self.staying(key, partial(self.untilted, key, t, x=x, feedback=feedback), h, start).states
+            return self.staying(key, chunk, partial(self.untilted, key, t, x=x, feedback=feedback), h, start).states
 
         return self.batch.each(of_chunk, chunks, starts)
 
@@ -173,7 +177,7 @@ class Simulation:
             x = start
             for move in range(int(chunk / len(starts) / LIFE_SHARE)):
                 key = key_for(*labels, chunk, move)
-                x = self.staying(key, partial(self.untilted, key, 0.0, x=x), h, start).states
+                x = self.staying(key, chunk, partial(self.untilted, key, 0.0, x=x), h, start).states
             return x
 
         return self.batch.each(of_chunk, starts)

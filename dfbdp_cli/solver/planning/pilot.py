@@ -162,10 +162,10 @@ def _is_curved(found: Probe, horizon: float) -> bool:
 
 
 def _may_overshoot(equation: Equation) -> bool:
-    """Whether a control moves the drift, and may move it far: it has no bounds, steps are long, or a limit is near."""
+    """Whether a control moves the drift, and may move it far: it has no bounds, or they move."""
     if not ((controls := equation.controls) and equation.drift.fed_back):
         return False
-    return equation.stationary or bool(controls.varying) or not np.isfinite(controls.high - controls.low).all()
+    return bool(controls.varying) or not np.isfinite(controls.high - controls.low).all()
 
 
 def _timeless(equation: Equation, constraint: Constraint) -> bool:

@@ -17,7 +17,7 @@ from ..forward.stepper import Stepper
 from ..numerics import TINY
 from ..step.constraint import Constraint
 
-NEARBY = 0.15  # of a whole path's deviation: some states of the sample are this near any edge that matters
+NEARBY = 0.07  # of a whole path's deviation: some states of the sample are this near any edge that matters
 RAREST_MARK = 1e-4  # about the rarest that a sample of this size should hold
 
 

@@ -83,7 +83,7 @@ class Scheme:
     @property
     def weighting(self) -> Weighting:
         explicit = 0.0 if self.plan.cautious or self.model.equation.has_feedback else 1 - self.implicit
-        return Weighting(explicit, self.plan.rough_obstacle, self.plan.exact_rate)
+        return Weighting(explicit, self.plan.exact_rate)
 
     def intervals(self, grid: Grid) -> list[Interval]:
         return self.weighting.intervals(self.model.stepper, grid)

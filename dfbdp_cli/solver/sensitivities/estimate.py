@@ -68,7 +68,7 @@ class _Estimate:
         self._labels = repeat.hierarchy.new_labels()
         self._sources: dict[str, list[Series]] = {}
         self.failures: dict[str, str] = {}
-        if not needs_differences(scheme.model.equation):
+        if not (needs_differences(scheme.model.equation) or scheme.plan.rough_obstacle):
             self._along_paths()
         if rest := [name for name in request.names if name not in self._sources]:
             self._by_differences(rest)

@@ -121,8 +121,6 @@ class Constraint:
         equation, t, before = self.equation, when.t, self.equation.before(when.t)
         x, paid = equation.confined(equation.after(t), x)
         y, branch = self._before_event(when, 0, x, list(jnp.broadcast_to(continuations, branches(equation))))
-        if when.reach is not None:
-            y = self.obstacles.within_reach(before, x, y, when.reach)
         return Best(paid + self.bounded(before, x, self.bounded(t, x, self.obstacles.holding(t, before, x, y))), branch)
 
     def __call__(self, when: EventTime, x: Point, continuations: Vector | Scalar) -> Scalar:

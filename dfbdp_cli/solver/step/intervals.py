@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..forward.dates import EventTime, event_times, starting_events
+from ..forward.dates import EventTime, event_times
 from ..forward.stepper import Stepper
 from ..grid import Grid
-from .obstacles import OVERSHOOT
 
 
 class Interval(NamedTuple):
@@ -22,16 +21,11 @@ class Interval(NamedTuple):
 
 class Weighting(NamedTuple):
     explicit: float  # the share of f at the end of a usual step
-    rough_obstacle: bool
     exact_rate: float | None = None  # if steps of any length are exact: the rate of discount
 
     def intervals(self, stepper: Stepper, grid: Grid) -> list[Interval]:
         """A step that ends on a break is implicit, since there f has two values and u may have no gradient."""
         spans, ends = map(grid.span, range(grid.steps)), event_times(stepper.equation, grid.times)[1:]
-        if self.rough_obstacle:
-            lengths = np.diff(grid.times)
-            reaches = OVERSHOOT * np.sqrt((lengths + np.append(lengths[1:], lengths[-1])) / 2)
-            ends = [end._replace(reach=reach) for end, reach in zip(ends, reaches.tolist(), strict=True)]
         if stepper.runs_driver:
             return [Interval(t, h, 0.0, end, 0.0) for (t, h), end in zip(spans, ends, strict=True)]
         if (rate := self.exact_rate) is not None:  # with this weight, a step discounts exactly
@@ -44,8 +38,3 @@ class Weighting(NamedTuple):
             Interval(t, h, share * h, end, (1 - share) * h)
             for (t, h), share, end in zip(spans, shares, ends, strict=True)
         ]
-
-    def opening(self, stepper: Stepper, t: float) -> EventTime:
-        """Where paths start, before any events of that time."""
-        when = starting_events(stepper.equation, t)
-        return when._replace(reach=0.0 if self.rough_obstacle else None)

@@ -16,6 +16,7 @@ from ..approximation.model import Layer
 from ..forward import noise
 from ..numerics import TINY, finite_or_zero
 from .decision import Decision
+from .pinning import Pinned
 from .values import Values
 
 RAREST_RATE = 1e-3  # of a unit rate: where an intensity vanishes, the error of one jump must not grow without end
@@ -37,6 +38,7 @@ class Local(NamedTuple):
     jump_response: Rows  # f_B · ∫ ∂integrand/∂U λ(de)
     second_order: Rows  # the driver's second-order response to errors of the given size in z and U
     curvature: Rows  # the same in y, over the square of that size
+    pinned: Pinned | None
     feedback: Feedback | None = None
 
 
@@ -92,7 +94,9 @@ def local(
     def at(x: Point, direction: Point, uniforms: Array, feedback: Feedback | None) -> Local:
         equation = model.equation.given(feedback)
         continuation, fitted, features = model.everything(layer.u, t, x)
-        y = values.constraint.standing(t, x, continuation)
+        pinned = values.pinned(layer.u, t, x)
+        going_on = continuation + pinned.change if pinned else continuation
+        y = values.constraint.standing(t, x, going_on)
         z = values.z(layer, t, x, feedback) if equation.reads_z else jnp.zeros(d)
         parts = [
             _nonlocal(integrand_at(values, layer, source, t, x), source, equation.after(t), x, z_error, uniforms)
@@ -124,7 +128,7 @@ def local(
             second_order += mean_change(jax.vmap(lambda b: driver(y, z, b))(erring + jnp.sqrt(variance) * signs))
         if sampled:  # the jackknife removes the bias that noise in B gives a nonlinear driver
             f = 2 * f - jax.vmap(lambda s: driver(y, z, b + s * gap))(signs).mean()
-        free, inside = (y == continuation).astype(float), jnp.ones(())
+        free, inside = (y == going_on) * (1 - pinned.share if pinned else 1.0), jnp.ones(())
         order = model.order(x[None], continuation[None])[0]
         found = Local(
             features,
@@ -142,6 +146,7 @@ def local(
             f_b * response,
             second_order,
             curvature,
+            pinned,
         )
         # Outside the domain the problem's functions need not be defined.
         is_inside = equation.inside(equation.after(t), x)

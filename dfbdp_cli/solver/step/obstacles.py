@@ -3,34 +3,31 @@
 from collections.abc import Callable
 from functools import partial
 
-import jax
 import jax.numpy as jnp
-from jax import Array
 
 from ...equation.coefficients import Coefficient
 from ...equation.problem import Equation
-from ...equation.shapes import Point, Scalar, Vector
-from ..approximation.summaries import Summariser
-from ..numerics import TINY, finite_or_zero
+from ...equation.shapes import Function, Point, Scalar, Vector
+from ..approximation.outline import EXTREMA, KINKED
+from ..approximation.softening import Gaps
+from ..numerics import finite_or_zero
+from .pinning import Edge, nearest_edge
 
-# A path that is seen only at steps of h has, on average, been this many √h further (Broadie, Glasserman and Kou).
-OVERSHOOT = 0.5826
-MOST_KINKS = 4  # each costs two more evaluations of the obstacle
+MOST_EDGES = 8  # with more, as in a sum over the coordinates, each is too slight to hold u alone
 
 
-def _uphill(equation: Equation, function: Callable[[Point], Scalar], t: Scalar, x: Point, reach: Scalar) -> Point:
-    """The move by `reach` deviations of W that raises the function most."""
-    exposure = equation.sigma.transposed(t, x, jax.grad(function)(x))
-    move = equation.sigma.apply(t, x, reach * exposure / (jnp.linalg.norm(exposure) + TINY))
-    return jax.lax.stop_gradient(finite_or_zero(move))
+def _upheld(ceiling: Function, obstacle: Function, t: Scalar, x: Point) -> Scalar:
+    return jnp.maximum(ceiling(t, x), obstacle(t, x))
 
 
 class Obstacle:
     """sign · u ≥ level, so that a ceiling is the obstacle of −u."""
 
     def __init__(self, equation: Equation, function: Coefficient, sign: int) -> None:
-        self.function, self.sign = function, sign
-        self._equation, self._insides = equation, Summariser(function, equation.d)
+        self.function, self.sign, self._equation = function, sign, equation
+        # Where the obstacle crosses the ceiling is an edge of that too.
+        self._effective = partial(_upheld, function, equation.obstacle) if sign < 0 and equation.obstacle else function
+        self._gaps = Gaps(self._effective, equation.d, KINKED - EXTREMA | {"clamp"})
 
     def level(self, t: Scalar, x: Point) -> Scalar:
         return self.sign * self.function(t, x)
@@ -38,16 +35,21 @@ class Obstacle:
     def holding(self, y: Scalar, level: Scalar) -> Scalar:
         return self.sign * jnp.maximum(self.sign * y, level)
 
-    def within_reach(self, t: Scalar, x: Point, reach: Scalar) -> Scalar:
-        """The level with its jumps and concave kinks moved towards x, by as far as a path strays between two steps."""
-        best, insides = self.level(t, x), self._insides
-        for place in list(dict.fromkeys(insides.anatomy.kinks))[:MOST_KINKS]:
-            move = _uphill(self._equation, lambda x, place=place: insides([place], t, x)[0][0], t, x, reach)  # type: ignore[misc]
-            for step in (move, -move):
-                beyond, rise = jax.jvp(partial(self.level, t), (x + step,), (step,))
-                # The far side's own branch, continued back to x. For a smooth or convex level this adds nothing.
-                best = jnp.fmax(best, beyond - jnp.maximum(rise, 0))
-        return best
+    @property
+    def has_edges(self) -> bool:
+        return 0 < self._gaps.count <= MOST_EDGES
+
+    def _effective_level(self, t: Scalar, x: Point) -> Scalar:
+        return self.sign * self._effective(t, x)
+
+    def edge(self, t: Scalar, x: Point, root: Scalar) -> Edge:
+        return nearest_edge(self._equation, partial(self._effective_level, t), partial(self._gaps, t), t, x, root)
+
+    def roughness(self, t: Scalar, x: Point, root: Scalar) -> Scalar:
+        """How far the level on a near edge lies above its mean at x and at the mirror image of x."""
+        state, _, share, level, _ = self.edge(t, x, root)
+        beside = (self._effective_level(t, x) + self._effective_level(t, 2 * state - x)) / 2
+        return finite_or_zero(jnp.where(share > 0, jnp.nan_to_num(level - beside, posinf=0), 0))
 
 
 class Obstacles:
@@ -59,6 +61,10 @@ class Obstacles:
     def __bool__(self) -> bool:
         return bool(self.by_key)
 
+    @property
+    def edged(self) -> list[Obstacle]:
+        return [each for each in self.by_key.values() if each.has_edges]
+
     def levels(self, t: Scalar, x: Point) -> Vector:
         return jnp.array([each.level(t, x) for each in self.by_key.values()])
 
@@ -68,29 +74,8 @@ class Obstacles:
             y = each.holding(y, jnp.maximum(each.level(t, x), each.level(beside, x)))
         return y
 
-    def _crossed_within(self, t: Scalar, x: Point, reach: Scalar) -> Array:
-        def excess(x: Point) -> Scalar:
-            return self.levels(t, x).sum()
-
-        return excess(x + _uphill(self._equation, excess, t, x, reach)) >= 0
-
-    def within_reach(self, t: Scalar, x: Point, y: Scalar, reach: Scalar) -> Scalar:
-        """y held as if the edges were nearer: jumps, kinks that point at u, and where the two cross.
-
-        Where u meets an obstacle at such an edge, this raises the order of the grid's error from ½ to 1.
-        """
-        for each in self.by_key.values():
-            y = each.holding(y, each.within_reach(t, x, reach))
-        if len(self.by_key) == 2:
-            y = jnp.where(self._crossed_within(t, x, reach), self.by_key["obstacle"].level(t, x), y)
-        return y
-
-    def roughness(self, t: Scalar, x: Point, reach: Scalar) -> Scalar:
-        """The most that `within_reach` changes."""
-        changes = [each.within_reach(t, x, reach) - each.level(t, x) for each in self.by_key.values()]
-        if len(changes) == 2:
-            changes.append(jnp.where(self._crossed_within(t, x, reach), -self.levels(t, x).sum(), 0))
-        return jnp.max(finite_or_zero(jnp.array(changes)), initial=0)
+    def roughness(self, t: Scalar, x: Point, root: Scalar) -> Scalar:
+        return jnp.max(jnp.array([0.0, *(each.roughness(t, x, root) for each in self.edged)]))
 
     def nearer(self, t: Scalar, x: Point, y: Scalar) -> tuple[Scalar, Callable[[Point], Scalar]]:
         """The sign and the level of the one that is nearer to holding y."""

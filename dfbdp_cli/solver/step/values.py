@@ -12,7 +12,9 @@ from ...equation.shapes import Point, Scalar
 from ..approximation.model import Layer, Model
 from ..approximation.network import Weights
 from ..forward.dates import EventTime, for_each_branch, landings
+from ..numerics import finite_or_zero
 from .constraint import Constraint
+from .pinning import Pinned
 
 
 class Choosing(NamedTuple):
@@ -27,9 +29,26 @@ class Values(NamedTuple):
     model: Model
     constraint: Constraint
 
+    def pinned(self, weights: Weights, t: Scalar, x: Point) -> Pinned | None:
+        if weights.pinning is None:
+            return None
+        (root, shift), now = weights.pinning, self.model.equation.after(t)
+        found = Pinned(jnp.zeros(()), jnp.zeros(()), x, jnp.zeros_like(x))
+        for each in self.constraint.obstacles.edged:
+            state, normal, share, level, _ = each.edge(now, x, root)
+            lacking = level - each.sign * (self.model.continuation(weights, t, state) - shift)
+            holds = (share > 0) & (lacking > 0) & jnp.isfinite(lacking) & self.model.equation.inside(now, state)
+            own = Pinned(each.sign * share * finite_or_zero(lacking), share, state, normal)
+            found = jax.tree.map(partial(jnp.where, holds & (share > found.share)), own, found)
+        return found
+
+    def going_on(self, weights: Weights, t: Scalar, x: Point) -> Scalar:
+        continuation, pinned = self.model.continuation(weights, t, x), self.pinned(weights, t, x)
+        return continuation + pinned.change if pinned else continuation
+
     def u(self, weights: Weights, t: Scalar, x: Point) -> Scalar:
         """u(t⁺, x)."""
-        return self.constraint.standing(t, x, self.model.continuation(weights, t, x))
+        return self.constraint.standing(t, x, self.going_on(weights, t, x))
 
     def arriving(self, weights: Weights, when: EventTime, x: Array, share: Scalar = 0.0) -> Array:
         """u(t⁻, x) + share · f, at one state or at many. On a date f has two values, and the share must be 0."""
@@ -44,10 +63,12 @@ class Values(NamedTuple):
     def _where_landed(self, weights: Weights, when: EventTime, x: Array) -> tuple[Array, ...]:
         """The continuation and the fitted driver, with a last axis for the events' branches."""
         of_one, both = partial(landings, self.model.equation, when), partial(self.model.both, weights, when.t)
-        if x.ndim == 1:
-            return for_each_branch(both, of_one(x).states)
-        states = jax.vmap(of_one)(x).states
-        return tuple(part.reshape(states.shape[:2]) for part in both(states.reshape(-1, x.shape[1])))
+        states = of_one(x).states if x.ndim == 1 else jax.vmap(of_one)(x).states
+        rows = states.reshape(-1, x.shape[-1])
+        continuations, drivers = for_each_branch(both, rows) if x.ndim == 1 else both(rows)
+        if weights.pinning is not None and (pinned := jax.vmap(partial(self.pinned, weights, when.t))(rows)):
+            continuations += pinned.change
+        return continuations.reshape(states.shape[:-1]), drivers.reshape(states.shape[:-1])
 
     def choosing(self, weights: Weights, when: EventTime, x: Point) -> Choosing:
         continuations = self._where_landed(weights, when, x)[0]

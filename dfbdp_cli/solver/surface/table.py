@@ -38,6 +38,14 @@ class Term(NamedTuple):
     shift: float
 
 
+def _shifted(weights: Weights, shift: float, scale: float) -> Weights:
+    value, pinning = weights.value.copy(), weights.pinning
+    value[-1] += shift / scale
+    return weights._replace(
+        value=value, pinning=None if pinning is None else np.array([pinning[0], shift], value.dtype)
+    )
+
+
 def _at_times(model: Model, level: Level, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which of a level's layers to keep, and the position of each time among those."""
     if model.equation.stationary:
@@ -61,9 +69,8 @@ def tabulate(runs: list[list[Term]], model: Model, pastes: bool) -> Table:
                 picks.append(len(networks) + np.minimum(below + offset, len(kept) - 1))
                 mix.append(weight * share / len(runs))
         for i in kept:
-            value = level.layers[i].u.value.copy()
-            value[-1] += shift * (1 - model.equation.clock(level.grid.times[i]) / times[-1]) / model.scale
-            networks.append(level.layers[i].u._replace(value=value))
+            lift = shift * (1 - model.equation.clock(level.grid.times[i]) / times[-1])
+            networks.append(_shifted(level.layers[i].u, lift, model.scale))
             lengths.append(level.lengths[i])
     layers = runs[0][0].level.layers[:-1]
     records = runs[0][0].level.records
@@ -111,7 +118,7 @@ def _pasted(
 def at_grid_time(values: Values, table: Table, i: Array | int, x: Point, held: bool = True) -> Scalar:
     """u(t_i⁺, x), or if not `held`, the same with no obstacle applied at t_i."""
     t, networks = table.times[i], jax.tree.map(lambda stacked: stacked[table.picks[i]], table.networks)
-    going_on = jax.vmap(lambda weights: values.model.continuation(weights, t, x))(networks)
+    going_on = jax.vmap(lambda weights: values.going_on(weights, t, x))(networks)
     each = jax.vmap(values.constraint.standing, (None, None, 0))(t, x, going_on)
     mixed = each[0] + table.mix[i] @ (each - each[0])
     if table.lengths is not None:

@@ -67,11 +67,14 @@ class Level:
 def _train_step(scheme: Scheme, state: State, step: Step) -> tuple[State, Record]:
     """The step's one transfer to the host: its checkpoint."""
     fitted = jax.device_get(scheme.step(scheme.batch.everywhere(state), step))
-    return fitted.state, Record(fitted.loss, np.sum(fitted.iterations), *fitted.visited)
+    layer = fitted.state.layer._replace(u=fitted.state.layer.u.pinned_over(step.interval.h))
+    return fitted.state._replace(layer=layer), Record(fitted.loss, np.sum(fitted.iterations), *fitted.visited)
 
 
 def _initial(scheme: Scheme, labels: tuple[int, ...]) -> State:
     state = scheme.initial(np.random.default_rng(key_for(*labels, WEIGHTS)))
+    if scheme.plan.rough_obstacle:
+        state = state._replace(layer=state.layer._replace(u=state.layer.u._replace(pinning=np.zeros(2))))
     return jax.tree.map(lambda array: array if array.dtype == bool else array.astype(working_dtype()), state)
 
 
@@ -120,7 +123,8 @@ def train_level(
     journal.progress.foresee(steps * scheme.batch.paths)
     guide, is_aged = proposal or simulation, scheme.plan.is_steady or scheme.model.equation.stationary
     with journal.timed("simulation"):
-        first = simulation.aged(guide, start, (*labels, AGES), intervals[0].h) if is_aged else start
+        stable = max(intervals[0].h, (scheme.plan.proposal_grid or grid).span(0)[1])
+        first = simulation.aged(guide, start, (*labels, AGES), stable) if is_aged else start
     paths = backwards(scheme.model.equation, guide, (*labels, PATHS), grid, start, first)
     for _ in range(steps):
         with journal.timed("simulation"):

@@ -140,6 +140,6 @@ class Proposal:
                 move = partial(self._adjoint, key_for(*labels, chunk), key_for(*labels, chunk, 0), layer, t, x)
             else:
                 move = partial(self._forward, key_for(*labels, chunk), key_for(*labels[:-1], chunk), layer, t, x)
-            return simulation.staying(key_for(*labels, chunk), move, h, start).states
+            return simulation.staying(key_for(*labels, chunk), chunk, move, h, start).states
 
         return self.scheme.batch.each(of_chunk, chunks, starts)

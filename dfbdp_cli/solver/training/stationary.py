@@ -42,15 +42,24 @@ class Fading(NamedTuple):
 def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, ...]) -> Fading:
     one_step, layer, steps, h = scheme.one_step, swept.layers[0], swept.grid.steps, swept.grid.longest_step
     starts = one_step.simulation.start((*labels, START), scatter, 1.0)[:LEAST_CHUNKS]
+    low, high = (end[: scheme.model.equation.d] for end in (swept.records[0].low, swept.records[0].high))
 
     def amounts_of(chunk: int, x: jax.Array) -> np.ndarray:
         """[2, steps]: the weight that is lost, and what the driver pays."""
-        weight, rows = np.ones(len(x)), []
+        weight, rows, most = np.ones(len(x)), [], 0.0
         for i in range(steps):
-            here = one_step.visit(key_for(*labels, chunk, i, 0), layer, 0.0, 0.0, x)
+            at, here = np.asarray(x), one_step.visit(key_for(*labels, chunk, i, 0), layer, 0.0, 0.0, x)
             x, onward, _ = one_step.advance_adjoint(key_for(*labels, chunk, i), layer, 0.0, h, x, here)
             here, before = jax.device_get(here), weight.mean()
-            paid = np.nan_to_num(weight * here.free * (np.abs(here.driver) + np.abs(here.f_y * here.continuation)))
+            # Beyond the training states, a network's guess must not pass for a payment.
+            rates, is_trained = (
+                np.abs(here.driver - here.f_y * here.continuation),
+                ((low <= at) & (at <= high)).all(axis=1),
+            )
+            most = max(most, np.max(rates, where=is_trained, initial=0))
+            paid = np.nan_to_num(
+                weight * here.free * np.minimum(rates, most) * (rates > NO_CHANGE * np.abs(here.driver))
+            )
             growth = 1 if scheme.model.stepper.runs_driver else np.exp(h * here.f_y.astype(float))
             weight = np.nan_to_num(weight * here.free * growth * np.abs(onward))
             rows.append((abs(before - weight.mean()), paid.mean()))

@@ -50,8 +50,8 @@ def saving(dice, clock):
     spending = (discount - power * (r + excess**2 / (2 * vol**2 * (1 - power)))) / (1 - power)
     controls = {"share": {"low": 0, "high": 3}, "spend": {"low": tidy(0.005 / clock), "high": tidy(1 / clock)}}
     keys = {"goal": "max", "controls": controls, "drift": "(r + excess * share - spend) * x"}
-    keys |= {"diffusion": "vol * share * x", "driver": "(spend * x)**power / power - discount * y"}
-    params = {"power": power, "r": r, "excess": excess, "discount": discount, "vol": vol}
+    keys |= {"diffusion": "vol * share * x", "driver": "(spend * x)**gamma / gamma - discount * y"}
+    params = {"gamma": power, "r": r, "excess": excess, "discount": discount, "vol": vol}
     file = problem_file(1, "log", horizon="inf", x0=wealth, params=params, **keys)
     return Draw(f"saving, power {power}", file, lambda: closed_form(spending ** (power - 1) * wealth**power / power))
 

@@ -1,0 +1,76 @@
+"""Where u meets an obstacle only at a jump or a kink of it, which paths cross between two steps.
+
+u has a kink there too. It is then the plain continuation plus that kink's size times the step's mean local time on the
+edge, and its value on the edge fixes that size. This raises the order of the grid's error from ½ to 1.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtr
+
+from ...equation.problem import Equation
+from ...equation.shapes import Function, Point, Scalar, Vector
+from ..numerics import LEAST_DIVISOR, finite_or_zero
+
+OUT_OF_REACH = 4.5  # deviations of a step
+BESIDE = 0.05  # the same, from where each side's level is continued to the edge
+
+
+class Edge(NamedTuple):
+    """As it looks from one state."""
+
+    state: Point  # on it
+    normal: Point  # the slope of the distance from it, in deviations of the step
+    share: Scalar  # the step's mean local time there, over that from the edge itself
+    level: Scalar  # the higher of its two sides
+    points: Array  # whether it is a jump or a concave kink; u never meets any other
+
+
+def _edge(
+    equation: Equation, level: Function, gaps: Function, t: Scalar, x: Point, root: Scalar, chosen: Vector
+) -> Edge:
+    still = jax.lax.stop_gradient(x)
+    gap, slope = jax.value_and_grad(lambda x: finite_or_zero(gaps(x)) @ chosen)(still)
+    exposure = root * equation.sigma.transposed(t, still, finite_or_zero(slope))
+    deviation = jnp.linalg.norm(exposure)
+    is_near = (jnp.abs(gap) < OUT_OF_REACH * deviation) & (deviation > LEAST_DIVISOR)
+    unit = jnp.where(is_near, 1 / (deviation + LEAST_DIVISOR), 0)
+    across = root * equation.sigma.apply(t, still, unit * exposure)
+
+    def distance(x: Point) -> Scalar:
+        return unit * finite_or_zero(gaps(x)) @ chosen
+
+    ahead = distance(x)
+    ahead += distance(x - ahead * across)  # Newton's second step, for a curved edge
+    state, ahead = x - ahead * across, jnp.abs(ahead)
+    beside, rises = jax.vmap(lambda step: jax.jvp(level, (state + step,), (step,)))(
+        BESIDE * jnp.stack([across, -across])
+    )
+    share, highest = jnp.exp(-(ahead**2) / 2) - np.sqrt(2 * np.pi) * ahead * ndtr(-ahead), jnp.nanmax(beside - rises)
+    return Edge(state, unit * finite_or_zero(slope), is_near * share, highest, highest > beside.mean())
+
+
+def nearest_edge(equation: Equation, level: Function, gaps: Function, t: Scalar, x: Point, root: Scalar) -> Edge:
+    """Of those that u may meet. The `gaps` change their signs on the edges. `root` is the square root of the step."""
+    edges = jax.vmap(partial(_edge, equation, level, gaps, t, x, root))(jnp.eye(len(gaps(x))))
+    edges = edges._replace(share=jnp.where(edges.points, edges.share, 0))
+    return jax.tree.map(lambda part: part[edges.share.argmax()], edges)
+
+
+class Pinned(NamedTuple):
+    """What the nearest edge that holds u does to a network's continuation."""
+
+    change: Any
+    share: Any  # 0 if there is none
+    state: Any
+    normal: Any
+
+    def uncrossed(self, x: Point, end: Point) -> Scalar:
+        """The chance that a Brownian bridge from x has not been stopped there."""
+        product = (self.normal @ (x - self.state)) * (self.normal @ (end - self.state))
+        return jnp.where(self.share > 0, -jnp.expm1(-2 * jnp.maximum(product, 0)), 1)
