@@ -134,6 +134,7 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot, reci
     layers = {"biases": _numbered(networks.biases), "kernels": _numbered(networks.kernels)}
     shape = {"sizes": np.array(network.sizes), "skipped": network.skipped, "activation": network.activation}
     optional = {name: value for name in ("differences", "enclosure") if (value := getattr(model, name)) is not None}
+    squashed = {} if features.squashed is None else {"squashed": features.squashed}
     table = surface.table._asdict() | {
         "networks": {key: part for key, part in networks._asdict().items() if part is not None} | layers
     }
@@ -152,7 +153,8 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot, reci
             "busiest": model.stepper.busiest,
             "nominal": {name: value for name, value in model.equation.nominal.items() if name != "y"},
         },
-        "features": {"frame": _stored_frame(features.frame), "trend": features.trend, "scale": features.scale},
+        "features": {"frame": _stored_frame(features.frame), "trend": features.trend, "scale": features.scale}
+        | squashed,
         "views": stored_views(features, pilot),
         "recipe": _stored_recipe(recipe),
     }
@@ -179,7 +181,7 @@ def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     views = tuple(_read_view(view, sources) for view in _in_order(arrays.get("views", {})))
     frame = _read_frame(stored["frame"])
     inputs, *hidden = shape["sizes"].tolist()
-    features = Features(stepper, sources, frame, views, stored["trend"], stored["scale"])
+    features = Features(stepper, sources, frame, views, stored["trend"], stored["scale"], stored.get("squashed"))
     sizes = inputs, int(shape["skipped"]), hidden[0], len(hidden)
     network = Network(*sizes, str(shape["activation"]), features.pairs, features.weights, frame.profiles)
     optional = shape.get("differences"), shape.get("enclosure")

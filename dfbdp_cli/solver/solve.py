@@ -214,6 +214,7 @@ class Result:
             "exact_rate",
             "follows_boundary",
             "decay",
+            "stake",
         )
         chosen = {name: value for name, value in vars(plan).items() if name not in hidden}
         chosen |= {"samples": plan.samples, "order": self.repeats[0].limit.order, "settled": self.settled}

@@ -67,6 +67,9 @@ class Features(NamedTuple):
     views: tuple[View, ...]
     trend: Any  # [TREND_TERMS, k]: each feature's mean along paths, as a polynomial in t / T
     scale: Any
+    # The inputs of a stationary problem that pass through arcsinh. A price that grows as fast as the discount solves
+    # the equation without any payoff, and no path would show that a network held some of it.
+    squashed: Any = None
 
     @property
     def size(self) -> int:
@@ -127,6 +130,8 @@ class Features(NamedTuple):
         values = (values - (powers @ in_precision(self.trend)).reshape(column)) * (
             1 / in_precision(self.scale)
         ).reshape(column)
+        if self.squashed is not None:
+            values = jnp.where(self.squashed.reshape(column), jnp.arcsinh(values), values)
         if not equation.sources.are_heavy:
             return values
         # No fit could reach the far states of a stable law. There u follows the payoffs, and all else levels off.

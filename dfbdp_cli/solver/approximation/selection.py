@@ -5,6 +5,7 @@ from functools import partial
 import jax
 import numpy as np
 
+from ...equation.problem import Equation
 from ...equation.shapes import HostRows, HostStates
 from ...tracing.kernels import compiled, each_row
 from ...tracing.xla_options import Use
@@ -17,6 +18,7 @@ MOST_INPUTS = 20  # a fit's cost grows with the square of this
 MID_COURSE = 0.4  # of the horizon: novelty is judged at one time, so that a factor in t alone does not count
 LEAST_NOVELTY = 1e-3  # the share of a candidate that the earlier ones must leave unexplained, well above rounding
 LEAST_FURTHER_NOVELTY = 0.02  # a further view costs a further evaluation of the function, so it must add more
+CENTRAL, HEAVY = (0.15, 0.5, 0.85), 1.5  # a normal law's deviation is half of that range, and a square's 0.7
 ROUNDING = 1e-6  # of a value's size, in float32
 LEAST_SCALE = 0.03  # of a feature's whole variation, or the misfit of its trend would swamp it
 LEAST_LINEAR_SCALE = 0.3  # training starts are scattered about this far, also where the paths do not spread
@@ -28,6 +30,26 @@ def trend_and_scale(times: HostRows, table: np.ndarray, horizon: float) -> tuple
     trend = np.linalg.lstsq(powers, table, rcond=ROUNDING)[0]
     scale = np.maximum((table - powers @ trend).std(axis=0), LEAST_SCALE * table.std(axis=0))
     return trend, np.where(scale > ROUNDING * np.abs(table).mean(axis=0), scale, 0)
+
+
+def typical(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Whether a few far values make each column's deviation, and if so a centre and a scale that ignore them."""
+    low, median, high = np.quantile(table, CENTRAL, axis=0)
+    return (table.std(axis=0) > HEAVY * (high - low)) & (high > low), median, high - low
+
+
+def lasting_trend_and_scale(equation: Equation, times: HostRows, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A stationary problem's states are of all ages, so that any growth gives them heavy tails."""
+    trend, scale = trend_and_scale(equation.clock(times), table, equation.horizon)
+    if equation.stationary:
+        is_heavy, centre, spread = typical(table)
+        trend[0], scale = np.where(is_heavy, centre, trend[0]), np.where(is_heavy, spread, scale)
+    return trend, scale
+
+
+def _squashed(column: np.ndarray) -> np.ndarray:
+    is_heavy, centre, spread = typical(column)
+    return np.where(is_heavy, np.arcsinh((column - centre) / np.where(is_heavy, spread, 1)), column)
 
 
 def _novel(views: list[View], viewed: list[list[np.ndarray]], linear: np.ndarray) -> list[list[int]]:
@@ -56,19 +78,29 @@ def select_features(
     linear, viewed, coordinates = jax.device_get(sample(both_times, np.concatenate([states, states])))
     # A front may have left the states by then.
     judged = [slice(count) if sources[view.source].is_front else slice(count, None) for view in candidates]
-    picks = _novel(
-        candidates, [[column[rows] for column in own] for rows, own in zip(judged, viewed, strict=True)], linear[count:]
-    )
+    seen = [[column[rows] for column in own] for rows, own in zip(judged, viewed, strict=True)]
+    if stepper.equation.stationary:
+        seen = [
+            [*map(_squashed, own[: view.inputs]), *own[view.inputs :]]
+            for view, own in zip(candidates, seen, strict=True)
+        ]
+    picks = _novel(candidates, seen, _squashed(linear[count:]) if stepper.equation.stationary else linear[count:])
     views = [
         view._replace(places=tuple(view.places[k] for k in own), inputs=sum(k < view.inputs for k in own))
         for view, own in zip(candidates, picks, strict=True)
     ]
     columns = in_order(views, [[columns[k] for k in own] for columns, own in zip(viewed, picks, strict=True)])
     table = np.column_stack([linear, *columns, coordinates])[:count].astype(float)
-    trend, scale = trend_and_scale(stepper.equation.clock(times), table, stepper.equation.horizon)
+    trend, scale = lasting_trend_and_scale(stepper.equation, times, table)
     trend, scale = frame.profiles.spanning(frame.span, trend, scale)
     directions = len(frame.directions)
     scale = np.concatenate([np.maximum(scale[:directions], LEAST_LINEAR_SCALE), scale[directions:]])
     views = within_budget(sources, [view for view in views if view.places])
     used = {view.source: sources[view.source] for view in views}
-    return Features(stepper, used, frame, tuple(views), trend, np.where(scale > 0, scale, 1))
+    features = Features(stepper, used, frame, tuple(views), trend, np.where(scale > 0, scale, 1))
+    if (
+        stepper.equation.stationary
+        and (is_heavy := typical(table)[0] & (np.arange(len(scale)) < features.inputs)).any()
+    ):
+        return features._replace(squashed=is_heavy)
+    return features

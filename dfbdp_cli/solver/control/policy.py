@@ -31,13 +31,20 @@ def best_controls(
     return jnp.where(found.unbounded, usual, within(found.point, trust_region).clip(low, high)), found
 
 
+def as_usual(equation: Equation, trust_region: TrustRegion | None) -> Equation:
+    """A stationary problem's nominal controls come from a mere guess at u, so its usual ones take their place."""
+    if equation.stationary and equation.controls and trust_region:
+        return equation.given(equation.controls.by_name(trust_region.usual))
+    return equation
+
+
 def feedback_for(
     equation: Equation, u: Callable[[Array], Array], t: Scalar, x: Point, trust_region: TrustRegion | None = None
 ) -> Feedback:
     """At one point, under any function u of x."""
     if not equation.has_feedback:
         return {}
-    hamiltonian = Hamiltonian(equation, u, t, x, span=trust_region and trust_region.span[0])
+    hamiltonian = Hamiltonian(as_usual(equation, trust_region), u, t, x, span=trust_region and trust_region.span[0])
     return hamiltonian.feedback(best_controls(equation, hamiltonian, trust_region)[0] if equation.controls else None)
 
 

@@ -13,6 +13,7 @@ from .correction import Correction, Moments, Route, draws_for, error_along_paths
 from .waves import Estimate, Waves
 
 FORK_MARGIN = 2  # standard errors
+PINNED_DOUBT = 0.15  # of the correction: a bridge carries errors past an obstacle's edge only roughly
 
 
 def _pooled(parts: list[Moments]) -> Moments:
@@ -42,6 +43,7 @@ class Check(Waves):
         # The first wave only sizes the errors, to which later ones measure the driver's response.
         found, later = _pooled(self._waves), _pooled(self._waves[1:] or self._waves)
         second_order = min(max(later.second_order, 0), sum(self._forked_second_order))
+        second_order += PINNED_DOUBT * abs(found.mean) * self._scheme.plan.rough_obstacle
         return Estimate(found.start, found.mean, (found.variance / self.paths) ** 0.5, second_order)
 
     @property

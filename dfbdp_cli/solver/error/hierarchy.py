@@ -145,7 +145,8 @@ class Hierarchy:
         """The error from ending a stationary problem's paths. The middle grid shows it at half the cost."""
         if not self._scheme.model.equation.stationary:
             return 0.0
-        return cut_off_error(self.checks[1], self._scheme.plan.decay, partial(self._check, self._scheme))
+        plan = self._scheme.plan
+        return plan.stake + cut_off_error(self.checks[1], plan.decay, partial(self._check, self._scheme))
 
     @property
     def size(self) -> float:

@@ -73,7 +73,7 @@ class Regression:
     def __init__(self, model: Model, plan: Plan, batch: Batch) -> None:
         self.model, self.optimizer, self.learning_rate = model, plan.optimizer, plan.learning_rate
         self.limits_driver = plan.cautious or (plan.guided and model.equation.reads_z)
-        self.is_steady = plan.is_steady
+        self.is_steady = plan.is_steady or model.equation.stationary
         # Only where the solve feeds on u's slope. Over hundreds of kinked dates, the two groups' weights drift apart.
         self.held_back = sum(model.network.sizes[1:]) if plan.guided or plan.is_steady else 0
         is_tame = model.equation.linear and not model.equation.has_feedback
@@ -129,6 +129,8 @@ class Regression:
         target = here.continuation + gap / pivot(expected.implicit, here.f_y * here.free)
         spread = TAIL_DEVIATIONS * here.continuation.std() + model.scale
         distance = (here.continuation - here.continuation.mean()) / spread
+        if model.equation.stationary:  # a few old paths would make the mean and the deviation
+            distance = (here.continuation - model.offset) / ((TAIL_DEVIATIONS + 1) * model.scale)
         emphasis = here.inside * jax.lax.rsqrt(1 + distance**2)
         driver = here.driver + (here.f_y * here.free * (target - here.continuation) if model.equation.plain else 0)
         targets = emphasis[None] * jnp.stack([target - model.offset, driver * model.equation.horizon]) / model.scale

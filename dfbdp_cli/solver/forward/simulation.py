@@ -13,7 +13,7 @@ from jax import Array
 from ...equation.coefficients import Feedback
 from ...equation.errors import InputError
 from ...equation.problem import Equation
-from ...equation.shapes import Key, Matrix, Scalar, States
+from ...equation.shapes import Key, Matrix, Scalar, States, Vector
 from ...tracing.kernels import each_row
 from ...tracing.xla_options import Use
 from ..grid import Grid
@@ -34,10 +34,10 @@ INNER_SHARE = 0.25
 STAYING_SHARE = 0.4  # of the starts keep a discrete coordinate at x0
 JUST_AFTER_START = 1e-3  # of the horizon; a coefficient may be singular at t = 0 itself
 LIFE_SHARE = 0.25  # of a lifetime, in one step: the states then fill the way from the start to the wall
-# Lifetimes. A stationary problem's paths start anew after so many on average, which takes them somewhat beyond the
-# states that matter. After the second number they have forgotten that they all started together.
-RENEWAL, AGEING = 1.5, 8
-LEANING, REBIRTH = 2**21, 2**21 + 1  # label streams that no step uses
+# Lifetimes, after which a stationary problem's paths start anew. They reach about as far as the check's do. With no
+# limit, a few would grow out of all proportion.
+YOUNGEST, OLDEST = 0.5, 6
+LEANING = 2**21  # labels a stream that no step uses
 
 
 @runtime_checkable
@@ -91,8 +91,15 @@ def _scattered(stepper: Stepper, key: Key, scatter: Scatter, reach: Scalar) -> S
     return x
 
 
-def _reborn(key: Key, chance: Scalar, lingers: Array, moved: Advanced, start: States) -> Advanced:
-    ends = ((moved.weights == 0) & ~lingers) | (noise.uniform(noise.fold(key, REBIRTH), moved.weights.shape) < chance)
+def _reborn(moved: Advanced, start: States) -> Advanced:
+    return moved._replace(states=jnp.where(moved.weights[:, None] == 0, start, moved.states))
+
+
+def _renewed(key: Key, lives: Vector, lingers: Array, moved: Advanced, start: States) -> Advanced:
+    """Each path starts anew at intervals of its own. `lives` is the time at the step's two ends, in lifetimes."""
+    period, phase = noise.uniform(key, (2, len(start), 1))
+    rounds = jnp.floor(lives[None] / (YOUNGEST + (OLDEST - YOUNGEST) * period) + phase)
+    ends = ((moved.weights == 0) & ~lingers) | (rounds[:, 1] > rounds[:, 0])
     return moved._replace(states=jnp.where(ends[:, None], start, moved.states))
 
 
@@ -114,7 +121,7 @@ class Simulation:
     def __init__(self, stepper: Stepper, batch: Batch, lifetime: float | None = None) -> None:
         """The paths' `lifetime` is given if next to none of them reaches the horizon, or if there is none."""
         self.stepper, self.batch, self.lifetime = stepper, batch, lifetime
-        self._reborn = batch.compile(_reborn, use=Use.ONCE)
+        self._reborn, self._renewed = (batch.compile(each, use=Use.ONCE) for each in (_reborn, _renewed))
         equation = stepper.equation
         for key, lowest in (("x0", equation.x0), ("spread", equation.x0 - equation.spread)):
             if (lowest[stepper.logarithmic] <= 0).any():
@@ -142,16 +149,16 @@ class Simulation:
         twin.lifetime = lifetime
         return twin
 
-    def staying(self, key: Key, chunk: int, move: Callable[[float], Advanced], h: float, start: States) -> Advanced:
+    def staying(self, chunk: int, move: Callable[[float], Advanced], t: float, h: float, start: States) -> Advanced:
         """A `move` of length h. Short-lived paths take a part of their life instead, then return to their `start`."""
         if not self.lifetime:
             return move(h)
-        h = min(h, LIFE_SHARE * self.lifetime)
-        lasts = self.stepper.equation.stationary
+        own = min(h, LIFE_SHARE * self.lifetime)
+        if not self.stepper.equation.stationary:
+            return self._reborn(move(own), start)
         # Few living paths are near a wall, where u is wanted too. So some do not leave, but linger there.
-        return self._reborn(
-            key, lasts * h / (RENEWAL * self.lifetime), np.array(lasts and not chunk % 2), move(h), start
-        )
+        lives, lingers = np.array([t, t + h]) * own / h / self.lifetime, np.array(not chunk % 2)
+        return self._renewed(key_for(chunk), lives, lingers, move(own), start)
 
     def advance(self, starts: Chunks, labels: tuple[int, ...], t: float, h: float, chunks: Chunks) -> Chunks:
         def of_chunk(chunk: int, x: States, start: States) -> States:
@@ -161,23 +168,24 @@ class Simulation:
                 if controls and controls.varying
                 else None
             )
-            return self.staying(key, chunk, partial(self.untilted, key, t, x=x, feedback=feedback), h, start).states
+            return self.staying(chunk, partial(self.untilted, key, t, x=x, feedback=feedback), t, h, start).states
 
         return self.batch.each(of_chunk, chunks, starts)
 
     def aged(self, guide: Guide, starts: Chunks, labels: tuple[int, ...], h: float) -> Chunks:
         """Chunks of short-lived paths at all stages of their life, so that each fit sees the whole way to the wall."""
         if self.stepper.equation.stationary and self.lifetime:
-            chunks = starts
-            for move in range(round(AGEING / min(h / self.lifetime, LIFE_SHARE))):
-                chunks = guide.advance(starts, (*labels, move), 0.0, h, chunks)
+            chunks, moves = starts, round(OLDEST / min(h / self.lifetime, LIFE_SHARE))
+            for move in range(moves):
+                chunks = guide.advance(starts, (*labels, move), (move - moves) * h, h, chunks)
             return chunks
 
         def of_chunk(chunk: int, start: States) -> States:
             x = start
             for move in range(int(chunk / len(starts) / LIFE_SHARE)):
-                key = key_for(*labels, chunk, move)
-                x = self.staying(key, chunk, partial(self.untilted, key, 0.0, x=x), h, start).states
+                x = self.staying(
+                    chunk, partial(self.untilted, key_for(*labels, chunk, move), 0.0, x=x), 0.0, h, start
+                ).states
             return x
 
         return self.batch.each(of_chunk, starts)

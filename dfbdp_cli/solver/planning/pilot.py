@@ -12,7 +12,7 @@ from ..approximation.candidates import FEW_COORDINATES, candidate_views, carried
 from ..approximation.directions import active_directions
 from ..approximation.features import Features
 from ..approximation.nonlinear_axes import with_profiles, with_wall_profiles
-from ..approximation.selection import LEAST_SCALE, ROUNDING, select_features, trend_and_scale
+from ..approximation.selection import LEAST_SCALE, ROUNDING, lasting_trend_and_scale, select_features, typical
 from ..approximation.structure import SUM_ROUNDING, examine, product_bands
 from ..approximation.views import Frame
 from ..forward.dates import event_anchors
@@ -109,13 +109,15 @@ def _scatter(stepper: Stepper, trial: Trial, found: Probe, scale: HostPoint) -> 
     return Scatter(deviations, scale, low, high + still * scale, shrinkage)
 
 
-def _scales_of_u(found: Probe, duration: float) -> tuple[float, float]:
-    payoff = found.guess
+def _scales_of_u(found: Probe, equation: Equation) -> tuple[float, float]:
+    payoff, (is_heavy, centre, central) = found.guess, typical(found.guess)
+    if equation.stationary and is_heavy:
+        return float(centre), float(central)
     changes = [
         np.sqrt(np.mean((shape - payoff) ** 2)) for name, shape in found.shapes.items() if name not in CONDITIONS
     ]
     spread = max([payoff.std(), *changes])
-    source = min(duration * np.median(np.abs(found.driver)), MOST_SOURCE * spread or np.inf)
+    source = min(equation.duration * np.median(np.abs(found.driver)), MOST_SOURCE * spread or np.inf)
     return float(payoff.mean()), float(max(spread, source, LEAST_Y_SCALE * abs(payoff.mean())) or 1)
 
 
@@ -127,7 +129,7 @@ def _step_shares(times: np.ndarray, usual: float) -> np.ndarray:
 
 def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, HostPoint]:
     coordinates, horizon = found.coordinates, stepper.equation.horizon
-    centre, scale = coordinates.mean(axis=0), trend_and_scale(stepper.equation.clock(times), coordinates, horizon)[1]
+    centre, scale = coordinates.mean(axis=0), lasting_trend_and_scale(stepper.equation, times, coordinates)[1]
     scale = np.where(scale > 0, scale, STILL_SCALE * np.where(stepper.logarithmic | (centre == 0), 1, np.abs(centre)))
     variance = coordinates.var(axis=0) + ROUNDING * scale**2
     slope = np.mean(found.change[:, 0] * (coordinates - centre), axis=0) / variance
@@ -211,7 +213,7 @@ def look(simulation: Simulation, constraint: Constraint, stated_steps: int | Non
     if simulation.lifetime:
         trial, found = tried(simulation, constraint, anchors, steps)
     stepper, finite = simulation.stepper, found.finite()
-    scales = Scales(_frame(stepper, trial.times, finite)[1], *_scales_of_u(finite, whole.duration))
+    scales = Scales(_frame(stepper, trial.times, finite)[1], *_scales_of_u(finite, whole))
     ranked = trial.states[np.argsort(finite.payoffs["terminal"], kind="stable")]
     scan = scan_in_time(Readings(stepper, constraint, ranked, scales), horizon, anchors)
     pace = _pace(stepper, trial, finite, horizon / steps, life)
@@ -253,7 +255,7 @@ def look(simulation: Simulation, constraint: Constraint, stated_steps: int | Non
         trial.states,
         _scatter(stepper, trial, found, scale),
         frame,
-        *_scales_of_u(found, whole.duration),
+        *_scales_of_u(found, whole),
         exact_forward=found.exact_forward and not equation.has_feedback,
         intensity=intensity,
         order=order,

@@ -106,6 +106,7 @@ class Plan:
     sample_cost: float  # with its substeps, in those of the usual features
     looks_ahead: bool  # whether a control is chosen by the u at the end of its step
     decay: float = 0.0  # of what a stationary problem's paths are paid, from one doubling of their length to the next
+    stake: float = 0.0  # what they hold of u for ever, and so cannot check
     cautious: bool = False  # whether the driver is implicit, and clipped in the fits
 
     @property

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ...equation.errors import InputError
 from ...equation.problem import Equation
 from ...equation.shapes import Point, Scalar
 from ...equation.stationary import LIVES
@@ -20,6 +21,7 @@ from ..step.constraint import Constraint
 from .soundness import sound_trial
 
 MOST_TRIES, LEAP = 12, 8  # a span that shows no decay yet grows by that factor
+SHORTEST = 1e-3  # of the first span: paths that break down even so are not merely too long
 NEAR = 1.6  # a ratio of spans; the rough solves refine it
 NO_CHANGE = 1e-6  # of a weight: what rounding may make of none
 FADED = 0.7  # of the weight, over the second half of the paths; if more is left, some of them last for ever
@@ -52,33 +54,52 @@ def _weights_and_spreads(simulation: Simulation, steps: int) -> tuple[np.ndarray
     return np.array(weights), np.array(spreads)
 
 
+def _explosion(spreads: np.ndarray) -> int | None:
+    """The first step by which the spread has grown faster than any small power of the time."""
+    later = spreads[2::2]
+    earlier = spreads[1 : len(later) + 1]
+    explodes = ~(later <= EXPLOSION * earlier) & (earlier > 0)
+    return 2 * int(explodes.argmax() + 1) if explodes.any() else None
+
+
 def _wanted(weights: np.ndarray, spreads: np.ndarray, span: float) -> tuple[float, bool]:
     """A better span, and whether nothing would be learnt from trying it."""
     h, changes = span / (len(weights) - 1), np.abs(np.diff(weights))
     if weights.max() == MOST_WEIGHT:
         return h * float(weights.argmax()) / 2, True
     wanted = LIVES * age(changes, h) if changes.sum() > NO_CHANGE else span
-    # No scale would describe paths that explode, and the best controls may well hold them.
-    later = spreads[2::2]
-    earlier = spreads[1 : len(later) + 1]
-    if (explodes := ~(later <= EXPLOSION * earlier) & (earlier > 0)).any():
-        return min(wanted, 2 * h * float(explodes.argmax() + 1)), True
+    if step := _explosion(spreads):  # no scale would describe such paths, and the best controls may well hold them
+        return min(wanted, h * step), True
     if wanted > 0.9 * LIVES / 3 * span:  # what a steady loss of weight gives
         return LEAP * span, False
     return wanted, wanted > span / NEAR
 
 
+def _tried(equation: Equation, logarithmic: np.ndarray, batch: Batch, may_split: bool) -> tuple[np.ndarray, np.ndarray]:
+    equation = equation.but(sources=equation.sources.tamed()) if equation.sources.are_heavy else equation
+    sound = sound_trial(Simulation(Stepper(equation, logarithmic), batch), Constraint(equation), [], None, may_split)
+    return _weights_and_spreads(sound.simulation, sound.steps)
+
+
 def with_span(equation: Equation, logarithmic: np.ndarray, batch: Batch, may_split: bool) -> Equation:
-    span, fades = equation.horizon, False
+    tried = span = equation.horizon
+    fades = False
     for _ in range(MOST_TRIES):
-        tried = equation.spanning(span)
-        tried = tried.but(sources=tried.sources.tamed()) if tried.sources.are_heavy else tried
-        sound = sound_trial(Simulation(Stepper(tried, logarithmic), batch), Constraint(tried), [], None, may_split)
-        weights, spreads = _weights_and_spreads(sound.simulation, sound.steps)
+        try:
+            weights, spreads = _tried(equation.spanning(tried), logarithmic, batch, may_split)
+        except InputError:  # the pilot reports it, unless it came of too long a try
+            if tried > SHORTEST * equation.horizon and tried <= span:
+                tried = span = tried / LEAP
+                continue
+            break
         half, last = weights[len(weights) // 2], weights[-1]
+        if equation.domain and np.ptp(weights) <= NO_CHANGE and not _explosion(spreads):  # the wall may be far away
+            tried *= LEAP
+            continue
         # A discount fades in the end, however short the span has to be. So may weights that a first guess lets grow.
-        is_discounted = equation.reads_y and abs(1 - last) > NO_CHANGE
-        (span, is_final), fades = _wanted(weights, spreads, span), bool(is_discounted or last <= FADED * half)
+        fades = bool((equation.reads_y and abs(1 - last) > NO_CHANGE) or last <= FADED * half)
+        span, (tried, is_final) = tried, _wanted(weights, spreads, tried)
         if is_final:
+            span = tried
             break
     return equation.spanning(span).guessed(fades)

@@ -48,6 +48,8 @@ def default_grid(constraint: Constraint, grading: float, pilot: Pilot, order: in
         return Grid.spanning(constraint.equation.horizon, pilot.anchors, round(steps), grading)
     equation, stiffness = constraint.equation, pilot.stiffness * STEPS_PER_STIFFNESS[order]
     least = STEPS_WITH_CHOICE if constraint.always_decides else STEPS_BY_ORDER[order]
+    if constraint.always_decides and equation.stationary:
+        least *= NESTING  # its horizon is five lifetimes, of which a contract's is seldom one
     if pilot.is_steady:
         least = STEADY_STEPS
     if pilot.stepper.splitting:
@@ -63,9 +65,9 @@ def proposal_grid_for(grid: Grid, pilot: Pilot) -> Grid:
     return Grid.spanning(float(grid.times[-1]), pilot.anchors, steps)
 
 
-def respanned(grid: Grid, span: float, pilot: Pilot, is_free: bool) -> Grid:
-    """A stationary problem's grid, over another span. It stays as it is if no affordable one would be stable."""
-    if span == grid.times[-1] or (span > grid.times[-1] and stable_steps(pilot, span) == MOST_STABLE_STEPS):
-        return grid
+def respanned(grid: Grid, span: float, pilot: Pilot, is_free: bool) -> Grid | None:
+    """A stationary problem's grid over another span, unless no affordable one would be stable."""
+    if span > grid.times[-1] and stable_steps(pilot, span) == MOST_STABLE_STEPS:
+        return None
     steps = max(grid.steps, min(span / grid.longest_step, MOST_LASTING_STEPS), NESTING * stable_steps(pilot, span))
     return Grid.spanning(span, [], NESTING * int(np.ceil(steps / NESTING)) if is_free else grid.steps)

@@ -14,7 +14,7 @@ from ...tracing.barrier import barrier
 from ...tracing.waves import cosine
 from ..approximation.model import Layer, TrustRegion
 from ..control.hamiltonian import Hamiltonian
-from ..control.policy import best_controls, within
+from ..control.policy import as_usual, best_controls, within
 from ..forward import noise
 from ..forward.holding import held, holdable
 from ..forward.stepper import Stepper
@@ -69,7 +69,7 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
             return values.arriving(*layer.ahead, other) + ripple(other)
 
         ahead = layer.ahead and (later, span if equation.stationary else layer.ahead.when.t - t)
-        return Hamiltonian(equation, u, t, x, jnp.sign(numbers[2:] - 0.5), span, ahead)
+        return Hamiltonian(as_usual(equation, layer.trust_region), u, t, x, jnp.sign(numbers[2:] - 0.5), span, ahead)
 
     def choose(turn: Array, earlier: tuple[Array, ...]) -> tuple[Array, ...]:
         """First under a ripple whose martingale has the error's size, and then without."""

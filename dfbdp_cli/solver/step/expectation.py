@@ -66,7 +66,8 @@ def expectation(
     model, stepper, equation, (rows, d) = at.model, at.model.stepper, at.model.equation, x.shape
     (t, h, explicit, end, usual), samples = interval, sampling.samples
     # A probe does not stray as other paths do, and so tells little of their exits over many substeps.
-    is_curved = not (equation.domain and stepper.splitting and not stepper.splitting.is_single)
+    has_substeps = stepper.splitting and not stepper.splitting.is_single
+    is_curved = not (equation.domain and has_substeps)
     count, probes = samples // 2, len(PROBES) if is_curved else 1
 
     def worth(x: Array) -> Array:
@@ -105,8 +106,9 @@ def expectation(
         return finite_or_zero(model.gradient(worth, x))
 
     # Paths that live and end within a step see a steady u, so the next step's slope serves all along them.
+    is_steady = sampling.is_steady or (equation.stationary and has_substeps and not equation.has_feedback)
     walk = stepper.walk(
-        key, t, h, x, barrier(increments), feedback, options, slope, probes, slope_at if sampling.is_steady else None
+        key, t, h, x, barrier(increments), feedback, options, slope, probes, slope_at if is_steady else None
     )
     parts = [part for part in walk if part]
     if derivable:

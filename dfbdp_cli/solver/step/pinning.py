@@ -15,9 +15,10 @@ from jax.scipy.special import ndtr
 
 from ...equation.problem import Equation
 from ...equation.shapes import Function, Point, Scalar, Vector
-from ..numerics import LEAST_DIVISOR, finite_or_zero
+from ..numerics import LEAST_DIVISOR, finite_or_zero, length
 
 OUT_OF_REACH = 4.5  # deviations of a step
+MOST_TURN = 0.5  # of the noise or the drift within a deviation; no term of first order describes more
 BESIDE = 0.05  # the same, from where each side's level is continued to the edge
 
 
@@ -29,6 +30,11 @@ class Edge(NamedTuple):
     share: Scalar  # the step's mean local time there, over that from the edge itself
     level: Scalar  # the higher of its two sides
     points: Array  # whether it is a jump or a concave kink; u never meets any other
+
+
+def _local_time(distance: Scalar) -> Scalar:
+    """Brownian motion's mean one over unit time, relative to that from a distance of 0."""
+    return jnp.exp(-(distance**2) / 2) - np.sqrt(2 * np.pi) * jnp.abs(distance) * ndtr(-jnp.abs(distance))
 
 
 def _edge(
@@ -47,19 +53,46 @@ def _edge(
 
     ahead = distance(x)
     ahead += distance(x - ahead * across)  # Newton's second step, for a curved edge
-    state, ahead = x - ahead * across, jnp.abs(ahead)
+    state = x - ahead * across
     beside, rises = jax.vmap(lambda step: jax.jvp(level, (state + step,), (step,)))(
         BESIDE * jnp.stack([across, -across])
     )
-    share, highest = jnp.exp(-(ahead**2) / 2) - np.sqrt(2 * np.pi) * ahead * ndtr(-ahead), jnp.nanmax(beside - rises)
+    share, highest = _local_time(ahead), jnp.nanmax(beside - rises)
     return Edge(state, unit * finite_or_zero(slope), is_near * share, highest, highest > beside.mean())
+
+
+def _share(equation: Equation, gaps: Function, t: Scalar, x: Point, root: Scalar, chosen: Vector, edge: Edge) -> Scalar:
+    """To first order in `root`: in the coordinate whose noise is constant, and with that one's drift (Girsanov)."""
+    state, sigma = jax.lax.stop_gradient(edge.state), equation.sigma
+
+    def slope(x: Point) -> Point:
+        return finite_or_zero(jax.grad(lambda x: finite_or_zero(gaps(x)) @ chosen)(x))
+
+    def speed(x: Point) -> Scalar:
+        return length(sigma.transposed(t, x, slope(x)))
+
+    def bend(w: Point) -> Scalar:
+        column = sigma.apply(t, state, w)
+        return column @ jax.jvp(slope, (state,), (column,))[1]
+
+    usual = speed(state) + LEAST_DIVISOR
+    growth = jax.jvp(speed, (state,), (sigma.apply(t, state, sigma.transposed(t, state, slope(state))) / usual,))[1]
+    drift = slope(state) @ (equation.drift(t, state) - equation.sources.compensator(t, state))
+    drift += (jax.vmap(bend)(jnp.eye(len(x))).sum() - growth) / 2
+    growth, drift = (finite_or_zero(root * each / usual).clip(-MOST_TURN, MOST_TURN) for each in (growth, drift))
+    ahead = finite_or_zero(gaps(x)) @ chosen / (root * usual + LEAST_DIVISOR)
+    ahead = jnp.where(edge.share > 0, ahead, 0).clip(-OUT_OF_REACH, OUT_OF_REACH)
+    ahead *= jnp.exp(-growth * ahead / 2)
+    return jnp.where(edge.share > 0, _local_time(ahead) * jnp.exp(-drift * ahead), 0)
 
 
 def nearest_edge(equation: Equation, level: Function, gaps: Function, t: Scalar, x: Point, root: Scalar) -> Edge:
     """Of those that u may meet. The `gaps` change their signs on the edges. `root` is the square root of the step."""
     edges = jax.vmap(partial(_edge, equation, level, gaps, t, x, root))(jnp.eye(len(gaps(x))))
     edges = edges._replace(share=jnp.where(edges.points, edges.share, 0))
-    return jax.tree.map(lambda part: part[edges.share.argmax()], edges)
+    nearest = edges.share.argmax()
+    edge = jax.tree.map(lambda part: part[nearest], edges)
+    return edge._replace(share=_share(equation, gaps, t, x, root, jax.nn.one_hot(nearest, len(edges.share)), edge))
 
 
 class Pinned(NamedTuple):

@@ -33,12 +33,16 @@ def _resampled(moved: Advanced, offset: Scalar) -> Advanced:
     return jax.tree.map(lambda part: part[jnp.minimum(picks, len(mass) - 1)], moved)
 
 
-def _explored(controls: Controls | None, key: Key, t: Scalar, x: States, feedback: Feedback) -> Feedback:
+def _explored(
+    controls: Controls | None, is_lasting: bool, key: Key, t: Scalar, x: States, feedback: Feedback
+) -> Feedback:
     assert controls
     low, high = jax.vmap(partial(controls.bounds, t))(x)
     best = jnp.column_stack([feedback[name] for name in controls.shapes])
     luck, size = noise.uniform(key, best.shape), jnp.abs(best) + jnp.abs(best).mean(axis=0, keepdims=True)
     change = jnp.where(jnp.isfinite(high - low), low + luck * (high - low) - best, (2 * luck - 1) * size)
+    if is_lasting:  # over a long life, a control far from the best would take a path out of all proportion
+        change = jnp.where(size > 0, change.clip(-size, size), change)
     return feedback | controls.by_name((best + EXPLORATION * change).clip(low, high))
 
 
@@ -69,7 +73,9 @@ class Proposal:
         self._resampled, self._tamed = batch.compile(_resampled, use=Use.ONCE), batch.compile(_tamed, use=Use.ONCE)
         self._mixed, self._pool = batch.compile(_mixed, use=Use.ONCE), None
         self._strayed = batch.compile(_strayed, use=Use.ONCE)
-        self._explored = batch.compile(partial(_explored, scheme.model.equation.controls), use=Use.ONCE)
+        self._explored = batch.compile(
+            partial(_explored, scheme.model.equation.controls, scheme.model.equation.stationary), use=Use.ONCE
+        )
 
     def keep(self, states: np.ndarray | None) -> None:
         """States to train on at all times."""
@@ -140,6 +146,6 @@ class Proposal:
                 move = partial(self._adjoint, key_for(*labels, chunk), key_for(*labels, chunk, 0), layer, t, x)
             else:
                 move = partial(self._forward, key_for(*labels, chunk), key_for(*labels[:-1], chunk), layer, t, x)
-            return simulation.staying(key_for(*labels, chunk), chunk, move, h, start).states
+            return simulation.staying(chunk, move, t, h, start).states
 
         return self.scheme.batch.each(of_chunk, chunks, starts)

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from ..approximation.profiles import END
-from ..approximation.selection import trend_and_scale
+from ..approximation.selection import lasting_trend_and_scale, typical
 from ..forward.noise import key_for
 from ..forward.simulation import Scatter, backwards
 from ..grid import Grid
@@ -70,27 +70,34 @@ def recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | Non
     if model.equation.sources.are_heavy or not len(found.times):  # no mean or deviation describes such states
         return None
     times = model.equation.clock(found.times)
-    trend, scale = trend_and_scale(times, found.features, model.equation.horizon)
+    squashed = model.features.squashed
+    features = (
+        found.features if squashed is None else np.where(squashed, np.sinh(found.features * squashed), found.features)
+    )
+    trend, scale = lasting_trend_and_scale(model.equation, times, features)
     # A profile's range never shrinks, or its end might come to lie on a slope that the driver feeds on.
     profiles, ends = model.features.frame.profiles, np.full((2, len(scale)), [[-END], [END]])
-    trend, scale = profiles.spanning(np.vstack([found.features, ends]), trend, scale)
+    trend, scale = profiles.spanning(np.vstack([features, ends]), trend, scale)
     scale = np.where(scale > 0, scale, 1)
     # The best paths keep away from a front, but the states that are kept for training do not.
     trend[:, model.features.fronts], scale[model.features.fronts] = 0, 1
     shifts = np.vander(times / model.equation.horizon, len(trend), increasing=True) @ trend
     moves = np.maximum(np.sqrt(np.mean(shifts**2, axis=0)), np.abs(np.log(scale)))
-    offset = found.values.mean() if knows_u else model.offset
-    y_scale = (max(found.values.std(), LEAST_Y_SCALE * abs(offset)) if knows_u else 0) or model.scale
+    is_heavy, mean, deviation = typical(found.values)
+    if not (is_heavy and model.equation.stationary):
+        mean, deviation = found.values.mean(), found.values.std()
+    offset = mean if knows_u else model.offset
+    y_scale = (max(float(deviation), LEAST_Y_SCALE * abs(offset)) if knows_u else 0) or model.scale
     moves = np.append(moves[: model.features.inputs], moves[len(moves) - profiles.coordinates :])
     if moves.max() < NEAR and 1 / NEAR_Y_SCALE < y_scale / model.scale < NEAR_Y_SCALE:
         return None
     old = model.features
-    features = old._replace(trend=old.trend + trend * old.scale, scale=old.scale * scale)
+    new = old._replace(trend=old.trend + trend * old.scale, scale=old.scale * scale)
     spread = scheme.one_step.scale
     if model.equation.stationary or (model.equation.controls and model.equation.controls.varying):
-        own = trend_and_scale(times, model.stepper.host_coordinates(found.states), model.equation.horizon)[1]
+        own = lasting_trend_and_scale(model.equation, times, model.stepper.host_coordinates(found.states))[1]
         spread = np.where(own > 0, own, spread)
-    return scheme.with_model(replace(model, features=features, offset=float(offset), scale=float(y_scale)), spread)
+    return scheme.with_model(replace(model, features=new, offset=float(offset), scale=float(y_scale)), spread)
 
 
 def rough_grids(plan: Plan) -> list[Grid]:

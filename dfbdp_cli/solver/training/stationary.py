@@ -11,6 +11,7 @@ from ..approximation.model import Layer
 from ..forward.noise import key_for
 from ..forward.simulation import Scatter
 from ..grid import Grid
+from ..numerics import TINY
 from ..planning.pilot import Pilot
 from ..planning.span import NO_CHANGE, age
 from ..planning.time_steps import proposal_grid_for, respanned
@@ -27,6 +28,7 @@ MOST_ROUNDS = 7
 AGES = {True: 4, False: 8}
 LONGER, SHORTER, MOST_CHANGE = 1.25, 2, 4  # ratios of spans: one that is too long costs less than one too short
 UNSETTLED = 0.05  # of u: its change over the last quarter of a rough solve. Growth as √t gives 0.13
+RUNAWAY = 0.5  # the same, which only an exponential growth gives
 NEGLIGIBLE_TAIL = 1e-3  # of all that is paid or lost: a few paths' worth, whose decay cannot be measured
 USUAL_DECAY, NO_DECAY = 0.15, 0.9  # from one doubling of the time to the next; the first is what AGES leave
 
@@ -37,6 +39,13 @@ class Fading(NamedTuple):
     age: float
     decay: float  # what happens in the second span, over that in the second half of the first
     change: float  # of u in the last half span of a rough solve, relative to its size
+    stake: float  # the part of u that the paths still hold at their end, as far as that has stopped fading
+
+
+def _decay(amounts: np.ndarray) -> float:
+    left = 1 - amounts.cumsum() / amounts.sum() if amounts.any() else amounts
+    both, late = np.interp([1 / 4, 1 / 2], np.arange(1, len(left) + 1) / len(left), left)
+    return float(late / max(both - late, NEGLIGIBLE_TAIL))
 
 
 def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, ...]) -> Fading:
@@ -45,7 +54,7 @@ def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, .
     low, high = (end[: scheme.model.equation.d] for end in (swept.records[0].low, swept.records[0].high))
 
     def amounts_of(chunk: int, x: jax.Array) -> np.ndarray:
-        """[2, steps]: the weight that is lost, and what the driver pays."""
+        """[3, steps]: the weight that is lost, what the driver pays, and the size of the u that is held."""
         weight, rows, most = np.ones(len(x)), [], 0.0
         for i in range(steps):
             at, here = np.asarray(x), one_step.visit(key_for(*labels, chunk, i, 0), layer, 0.0, 0.0, x)
@@ -60,23 +69,24 @@ def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, .
             paid = np.nan_to_num(
                 weight * here.free * np.minimum(rates, most) * (rates > NO_CHANGE * np.abs(here.driver))
             )
+            held = np.nan_to_num(weight * here.free * np.abs(here.continuation))
             growth = 1 if scheme.model.stepper.runs_driver else np.exp(h * here.f_y.astype(float))
             weight = np.nan_to_num(weight * here.free * growth * np.abs(onward))
-            rows.append((abs(before - weight.mean()), paid.mean()))
+            rows.append((abs(before - weight.mean()), paid.mean(), held.mean()))
         return np.array(rows).T
 
     def u_at_starts(layer: Layer) -> np.ndarray:
         return np.asarray(one_step.visit(key_for(*labels), layer, 0.0, 0.0, starts[0]).continuation, float)
 
-    lost, paid = np.mean(scheme.batch.each(amounts_of, starts), axis=0)
-    amounts = [each for each in (lost * (lost.sum() > steps * NO_CHANGE), paid) if each.any()]
-    tails = [
-        np.interp([1 / 4, 1 / 2], np.arange(1, steps + 1) / steps, 1 - each.cumsum() / each.sum()) for each in amounts
-    ]
-    decays = [float(late / max(both - late, NEGLIGIBLE_TAIL)) for both, late in tails]
+    lost, paid, held = np.mean(scheme.batch.each(amounts_of, starts), axis=0)
+    lost *= lost.sum() > steps * NO_CHANGE
+    # No more weight can be lost than there is, however slowly that goes.
+    decay = max(USUAL_DECAY, _decay(paid), min(_decay(lost), NO_DECAY))
     latest, earlier = u_at_starts(layer), u_at_starts(swept.layers[steps // 4])
     change = np.median(np.abs(latest - earlier)) / (np.median(np.abs(latest)) + UNSETTLED * scheme.model.scale)
-    return Fading(max((age(each, h) for each in amounts), default=0.0), max([USUAL_DECAY, *decays]), float(change))
+    stake = held[-1] * min(held[-1] / (held[steps // 2] + TINY), 1) * scheme.model.equation.fades
+    ages = [age(each, h) for each in (lost, paid) if each.any()]
+    return Fading(max(ages, default=0.0), decay, float(change), float(stake))
 
 
 def _better_span(span: float, fading: Fading, fades: bool) -> float:
@@ -90,8 +100,10 @@ def _better_span(span: float, fading: Fading, fades: bool) -> float:
     )
 
 
-def _on(scheme: Scheme, pilot: Pilot, grid: Grid, decay: float) -> Scheme:
-    plan = replace(scheme.plan, grid=grid, proposal_grid=proposal_grid_for(grid, pilot), decay=decay)
+def _on(scheme: Scheme, pilot: Pilot, grid: Grid, fading: Fading) -> Scheme:
+    plan = replace(
+        scheme.plan, grid=grid, proposal_grid=proposal_grid_for(grid, pilot), decay=fading.decay, stake=fading.stake
+    )
     return type(scheme)(scheme.one_step.lasting(grid.times[-1] / AGES[scheme.model.equation.fades]), plan)
 
 
@@ -106,7 +118,8 @@ def _require_fading(fading: Fading, span: float) -> None:
 
 def steadied(scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Journal) -> tuple[Scheme, Proposal]:
     """Each round solves over two spans, from the first guess. The proposal's networks are those of the last."""
-    proposal, halvings, is_steady = by_terminal(scheme), 0, False
+    proposal, halvings, is_steady, usual = by_terminal(scheme), 0, False, scheme.plan.grid
+    earlier_change = 0.0
     for turn in range(MOST_ROUNDS):
         with journal.timed("simulation"):
             found = whereabouts(proposal, pilot.scatter, (*labels, turn))
@@ -122,16 +135,19 @@ def steadied(scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Jou
         with journal.timed("simulation"):
             fading, halvings = _fading(scheme, swept, pilot.scatter, (*labels, turn, CHECK)), grids.index(swept.grid)
         journal.log(f"over a span of {span:.4g}: {fading}")
-        grid = scheme.plan.grid
+        grid, is_unsettled = scheme.plan.grid, fading.change > UNSETTLED
         if swept.grid.steps > 2 * grid.steps:  # the plan's own grid was unstable
-            grid = grid.refined()
-        if turn < MOST_ROUNDS - 1:
-            grid = respanned(
-                grid, _better_span(span, fading, scheme.model.equation.fades), pilot, scheme.plan.free_grid
-            )
-        if is_steady := bool(grid.times[-1] == span):
+            grid, usual = grid.refined(), usual.refined()
+        if turn > 1 and min(fading.change, earlier_change) > RUNAWAY:
             _require_fading(fading, span)
-        scheme = _on(scheme, pilot, grid, fading.decay)
+        earlier_change = fading.change
+        # A first solve may be off because its features are.
+        if not (is_unsettled and turn == 0):
+            better = _better_span(span, fading, scheme.model.equation.fades) if turn < MOST_ROUNDS - 1 else span
+            grid = grid if better == span else respanned(usual, better, pilot, scheme.plan.free_grid) or grid
+            if is_steady := bool(grid.times[-1] == span):
+                _require_fading(fading, span)
+        scheme = _on(scheme, pilot, grid, fading)
         proposal = Proposal(scheme, swept.grid, swept.layers[:1])
         proposal.keep(steep)
     return scheme, proposal
