@@ -87,11 +87,12 @@ def _exercise(survey: Survey, plotted: Plotted) -> tuple[Any, ...]:
 
 
 def plot_data(survey: Survey, exact: Function | None) -> dict[str, Any]:
-    result, (states, jumps) = survey.result, survey.paths
+    result, (states, jumps, _) = survey.result, survey.paths
     plotted, times = Plotted(result.solver.values, result.table(result.repeats[:1]), exact), result.plan.grid.times
     # Some paths that jump, even where jumps are rare.
     shown = np.unique([*np.flatnonzero(jumps.any(axis=0))[:JUMPING_PATHS], *range(PLOTTED_PATHS - JUMPING_PATHS)])
-    sliced = sorted({int(np.abs(times[:-1] - share * times[-1]).argmin()) for share in SLICE_TIMES})
+    shares = SLICE_TIMES[1:2] if result.solver.equation.stationary else SLICE_TIMES
+    sliced = sorted({int(np.abs(times[:-1] - share * times[-1]).argmin()) for share in shares})
     return {
         "d": result.solver.equation.d,
         "times": times,

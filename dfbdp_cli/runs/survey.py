@@ -59,6 +59,7 @@ def comparison(solver: Solver, exact: Function) -> Callable[[Table, Any], list[l
 class SurveyPaths(NamedTuple):
     states: np.ndarray  # [times, paths, d]
     jumps: np.ndarray  # [steps, paths]
+    counts: np.ndarray  # [times, paths]; like the check's, a stationary problem's paths count only until they leave
 
 
 class Survey:
@@ -74,15 +75,16 @@ class Survey:
         x = one_step.land(
             layers[0], events[0], simulation.start((seed, SURVEY), solver.pilot.scatter, scattered=0.0)[0]
         )
-        states, jumps = [x], []
+        states, jumps, counts = [x], [], [np.ones(len(x), bool)]
         for i in range(grid.steps):
             t, h = grid.span(i)
             decision = one_step.feedback(key_for(seed, SURVEY), layers[i], t, 0.0, x)
-            x, _, jumped = simulation.untilted(key_for(seed, SURVEY, i), t, h, x, decision and decision.feedback)
+            x, weights, jumped = simulation.untilted(key_for(seed, SURVEY, i), t, h, x, decision and decision.feedback)
             x = one_step.land(layers[i + 1], events[i + 1], x)
             states.append(x)
             jumps.append(jumped)
-        return SurveyPaths(np.stack(states), np.stack(jumps))
+            counts.append(counts[-1] & ((np.asarray(weights) != 0) | (not solver.equation.stationary)))
+        return SurveyPaths(np.stack(states), np.stack(jumps), np.stack(counts))
 
     def errors(self, exact: Function) -> dict[str, float | None]:
         """As means over the repeats, at the times between the start and the horizon."""
@@ -96,6 +98,7 @@ class Survey:
         runs = [along(self.result.table([outcome])) for outcome in self.result.repeats]
         for k, name in enumerate(ERRORS[: len(runs[0][0][0]) if inner else 0]):
             pairs = np.array([[[side[k] for side in step] for step in run] for run in runs], float)
+            pairs = pairs.reshape(*pairs.shape[:4], -1) * self.paths.counts[1:-1, None, : pairs.shape[3], None]
             misses, size = pairs[:, :, 0] - pairs[:, :, 1], np.linalg.norm(pairs[0, :, 1])
             errors[name] = float(np.mean([np.linalg.norm(miss) for miss in misses]) / size) if size else None
         return errors

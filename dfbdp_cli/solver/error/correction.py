@@ -227,10 +227,6 @@ def _roughness(
     return total + jnp.sum(h * first * second - miss * earlier) / len(x), miss
 
 
-def _averaged(mean: Expected, further: Expected, share: Scalar) -> Expected:
-    return jax.tree.map(lambda old, new: old + share * (new - old), mean, further)
-
-
 def _with_edge(
     expected: Expected, onward: Rows, pinned: Pinned, on_edge: Expected, there: Local, x: States, end: States
 ) -> tuple[Expected, Rows]:
@@ -244,7 +240,6 @@ class Correction:
         self._one_step, batch, equation = one_step, one_step.batch, one_step.model.equation
         self._step_back = batch.compile(partial(_step_back, one_step.values.constraint), None, Use.ONCE)
         self._roughness = batch.compile(partial(_roughness, one_step.model), None)
-        self._averaged = batch.compile(_averaged, use=Use.ONCE)
         self._with_edge = batch.compile(_with_edge, use=Use.ONCE)
         self._joined = batch.compile(_joined, use=Use.ONCE)
         self._no_twins = batch.rows(np.full(batch.width, -1.0))
@@ -259,14 +254,6 @@ class Correction:
     ) -> Finding:
         kept = here._replace(features=None, f_z=None, z=None, feedback=None), expected._replace(z=None)  # type: ignore[arg-type]
         return Finding(arrived if self._one_step.values.constraint.acts else None, choosing, *kept, onward)
-
-    def _expected(self, labels: tuple[int, ...], arguments: tuple[Any, ...], draws: int) -> Expected:
-        expected = self._one_step.expect(key_for(*labels), *arguments)
-        for draw in range(1, draws):
-            expected = self._averaged(
-                expected, self._one_step.expect(key_for(*labels, draw), *arguments), 1 / (draw + 1)
-            )
-        return expected
 
     def _walk(
         self,
@@ -291,14 +278,14 @@ class Correction:
             if orders is not None:
                 here = here._replace(order=orders.setdefault(i, here.order if i else self._in_turn))
                 arguments += (here.order,)
-            expected = self._expected((*labels, i, EXPECTATION), arguments, draws[i])
+            expected = one_step.averaged((*labels, i, EXPECTATION), arguments, draws[i])
             if equation.reads_z and not (error or equation.linear or equation.has_feedback):
                 rough = self._roughness(*rough, layers[i], interval, x, expected.z, here.z)
             end, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
             if pinned := here.pinned:
                 there = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, error, pinned.state)
                 arguments = *arguments[:2], pinned.state, arguments[3], there.feedback, *arguments[5:]
-                on_edge = self._expected((*labels, i, EXPECTATION), arguments, draws[i])
+                on_edge = one_step.averaged((*labels, i, EXPECTATION), arguments, draws[i])
                 expected, onward = self._with_edge(expected, onward, pinned, on_edge, there, x, end)
             x = end
             if forks is not None:

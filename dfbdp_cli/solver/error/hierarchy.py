@@ -96,7 +96,9 @@ class Hierarchy:
             if not (proposal and scheme.model.equation.stationary):
                 return train(template)
             nearest = template or (self.checks[0].level if self.checks else None)
-            return steady_level(scheme, train(end=nearest.layers[0] if nearest else proposal.first))
+            # Where paths last for ever, so would the errors of an earlier solve.
+            end = (nearest.layers[0] if nearest else proposal.first) if scheme.model.equation.fades else None
+            return steady_level(scheme, train(end=end, is_kept=not template))
 
     @cached_property
     def integral(self) -> direct.Direct | None:

@@ -21,6 +21,7 @@ from .trial import trial_paths
 
 SAMPLE = 64  # states; only a median is wanted
 SPANS = 4.0 ** -np.arange(6)  # of a step, down to where times count as one
+LASTING_SHARE = 0.1  # of the way to the middle of the bounds, for a control that is held for many lifetimes
 OVERSHOOT = 0.2  # the relative change in a control from holding it, above which its instant's best would oscillate
 
 
@@ -57,7 +58,8 @@ def with_nominal_controls(simulation: Simulation, grid: Grid) -> Nominal:
     found = greedy(h, np.append(equation.horizon, spans), trial.times[every], trial.states[every])
     lasting, *held = np.nan_to_num(np.asarray(found, float)).swapaxes(0, 1)
     closing = [equation.horizon - span for span, own in zip(spans, held, strict=True) if _differ(own, held[-1])]
-    usual = np.median(lasting if closing else held[-1], axis=0)
-    usual = np.where(np.isfinite(controls.high) & np.isfinite(controls.low), (usual + controls.middle) / 2, usual)
+    usual = np.median(lasting if closing and not equation.stationary else held[-1], axis=0)
+    between = usual + (controls.middle - usual) * (LASTING_SHARE if equation.stationary else 0.5)
+    usual = np.where(np.isfinite(controls.high) & np.isfinite(controls.low), between, usual)
     stepper = simulation.stepper.but(equation=equation.given(controls.by_name(usual)))
     return Nominal(Simulation(stepper, simulation.batch), closing)

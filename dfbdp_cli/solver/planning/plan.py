@@ -235,7 +235,8 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     check_paths = train.check_paths or (round(paths * Published.check_share) if pathwise else None)
     forced = equation.sources.vary or pilot.intensity * grid.longest_step < SURE_JUMP
     is_crowded = equation.sources.vary and (pilot.stepper.busiest - pilot.intensity) * grid.longest_step / legs > CROWD
-    step_cost = samples * (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * LEG_COST)
+    leg_cost = LEG_COST + (equation.stationary and not pilot.is_steady)  # each then takes the slope of u
+    step_cost = samples * (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * leg_cost)
     return Plan(
         grid=grid,
         splitting=splitting,

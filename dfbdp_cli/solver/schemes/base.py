@@ -16,6 +16,7 @@ from ..fitting.optimisers import START_DAMPING
 from ..fitting.placement import Placer
 from ..fitting.regression import Regression, limited
 from ..forward.noise import key_for
+from ..forward.simulation import Scatter
 from ..grid import Grid
 from ..planning.plan import Plan
 from ..runtime.batch import Chunks
@@ -52,6 +53,7 @@ class Step(NamedTuple):
     afresh: bool  # whether u is unlike the next step's network, as it is before the horizon
     iterations: int
     template: Weights | None = None  # a better start than the next step's network
+    draws: int = 1  # of each expectation
 
 
 def _with_misfit(limits_driver: bool, mean: Expected, explicit: Scalar, there: Local) -> Expected:
@@ -98,6 +100,12 @@ class Scheme:
             Layer(u, None, trust_region, self._ahead(u, self.intervals(self.plan.grid)[-1])), np.array(START_DAMPING)
         )
 
+    def starts(self, labels: tuple[int, ...], scatter: Scatter, share: float) -> Chunks:
+        """No wider than the solution's own paths, where rough solves have found those."""
+        ratio = np.where(self.model.stepper.is_smooth, np.minimum(self.one_step.scale / scatter.scale, 1), 1)
+        narrowed = scatter._replace(deviations=ratio * scatter.deviations, scale=ratio * scatter.scale)
+        return self.one_step.simulation.start(labels, narrowed, share)
+
     def _ahead(self, following: Weights, interval: Interval) -> Ahead | None:
         if not self.plan.looks_ahead:
             return None
@@ -108,18 +116,12 @@ class Scheme:
         return Ahead(following, jax.tree.map(in_precision, interval.end))
 
     def expected(self, state: State, step: Step, decision: Sequence[Decision | None] = ()) -> list[Expected]:
-        expect, (t, h, explicit, *_) = self.one_step.expect, step.interval
+        t, h, explicit, *_ = step.interval
 
         def of_chunk(chunk: int, x: States) -> Expected:
-            key = key_for(*step.labels, EXPECTATION, chunk)
-            mean = expect(
-                key,
-                state.layer.u,
-                step.interval,
-                x,
-                False,
-                own.feedback if decision and (own := decision[chunk]) else None,
-            )
+            key, own = key_for(*step.labels, EXPECTATION, chunk), decision[chunk] if decision else None
+            arguments = state.layer.u, step.interval, x, False, own and own.feedback
+            mean = self.one_step.averaged((*step.labels, EXPECTATION, chunk), arguments, step.draws)
             # Features that are tuned to u suit f poorly. What its output misses hardly changes within a step.
             if explicit and self.model.network.tuning:
                 return self._with_misfit(mean, explicit, self.one_step.visit(key, state.layer, t + h, 0.0, x))

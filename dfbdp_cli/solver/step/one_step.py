@@ -18,6 +18,7 @@ from ...tracing.kernels import each_row
 from ...tracing.xla_options import Use
 from ..approximation.model import Layer, Model
 from ..forward.dates import EventTime, has_choice
+from ..forward.noise import key_for
 from ..forward.simulation import Simulation
 from ..forward.stepper import Advanced
 from .decision import Decision, decided
@@ -52,6 +53,10 @@ def advance_adjoint(
     return moved._replace(weights=moved.weights * jnp.exp(-h * here.jump_response))
 
 
+def _averaged(mean: Expected, further: Expected, share: Scalar) -> Expected:
+    return jax.tree.map(lambda old, new: old + share * (new - old), mean, further)
+
+
 class OneStep:
     """Each compiled piece takes one chunk."""
 
@@ -67,6 +72,7 @@ class OneStep:
         expect = expectation_by_rate if sampling.is_crowded and in_turns else expectation
         sampling = sampling._replace(by_column=not self.batch.accelerated)
         self.expect = self.batch.compile(partial(expect, values, sampling), use=use)
+        self._averaged = self.batch.compile(_averaged, use=Use.ONCE)
         self.local = self.batch.compile(partial(local, values, marks))
         self._choosing = self.batch.compile(each_row(values.choosing, (None, None, 0)))
         self._weighted = self.batch.compile(partial(advance_adjoint, values))
@@ -76,6 +82,13 @@ class OneStep:
 
     def lasting(self, lifetime: float) -> "OneStep":
         return OneStep(self.values, self.simulation.lasting(lifetime), *self._sizes, self.scale)
+
+    def averaged(self, labels: tuple[int, ...], arguments: tuple[Any, ...], draws: int) -> Expected:
+        """That many draws of `expect`."""
+        expected = self.expect(key_for(*labels), *arguments)
+        for draw in range(1, draws):
+            expected = self._averaged(expected, self.expect(key_for(*labels, draw), *arguments), 1 / (draw + 1))
+        return expected
 
     def feedback(self, key: Key, layer: Layer, t: float, error: float, x: States) -> Decision | None:
         return self._decide(key, layer, t, error, x) if self.model.equation.has_feedback else None

@@ -18,6 +18,8 @@ from .breakdown import breakdown
 from .proposal import Proposal
 
 START, PATHS, STEPS, WEIGHTS, CHECK, POOL, FORKS, AGES = range(8)  # labels of a level's random streams
+# A stationary problem keeps one network, which holds the noise of its last few fits. Those get more draws.
+POLISHED_STEPS, POLISHING = 3, 8
 FAST_OPENING = 0.01  # of the horizon: by then paths have spread a tenth, well inside the scattered starts
 
 
@@ -107,10 +109,11 @@ def train_level(
     proposal: Proposal | None = None,
     template: Level | None = None,
     end: Layer | None = None,
+    is_kept: bool = False,
 ) -> Level:
     """A template holds networks of a finer solve at these times, from which the fits start.
 
-    The networks of an `end` take the place of the terminal value.
+    The networks of an `end` take the place of the terminal value. If `is_kept`, those of t = 0 are the solution.
     """
     simulation, steps = scheme.one_step.simulation, grid.steps
     state = _initial(scheme, labels)
@@ -118,7 +121,7 @@ def train_level(
     layers, records = [state.layer], []
     # Where the first steps are far shorter than the horizon, half of the paths stay at their scale.
     opens_fast = grid.times[grid.kinds > 0][1] < FAST_OPENING * grid.times[-1]
-    start = simulation.start((*labels, START), scatter, scheme.scatters / (1 + opens_fast))
+    start = scheme.starts((*labels, START), scatter, scheme.scatters / (1 + opens_fast))
     intervals, restarts = scheme.intervals(grid), scheme.plan.restarts(grid)
     journal.progress.foresee(steps * scheme.batch.paths)
     guide, is_aged = proposal or simulation, scheme.plan.is_steady or scheme.model.equation.stationary
@@ -132,6 +135,8 @@ def train_level(
         states = proposal.widened((*labels, POOL, i), x) if proposal else x
         afresh = i in restarts and not (end and i == steps - 1)
         step = Step((*labels, STEPS, i), intervals[i], states, afresh, scheme.plan.iterations_at(i, restarts))
+        if is_kept and i < POLISHED_STEPS:
+            step = step._replace(draws=POLISHING, iterations=max(step.iterations, scheme.plan.first_iterations // 2))
         step = step._replace(template=template.layers[i].u) if template else step
         result = journal.once(step.labels, partial(_train_step, scheme, state, step), like=(state, Record()))
         if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(result)):

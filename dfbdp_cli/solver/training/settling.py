@@ -41,7 +41,7 @@ class Whereabouts(NamedTuple):
 
 def whereabouts(proposal: Proposal, scatter: Scatter, labels: tuple[int, ...]) -> Whereabouts:
     one_step, grid, rows = proposal.scheme.one_step, proposal.scheme.plan.grid, []
-    start = one_step.simulation.start((*labels, START), scatter, proposal.scheme.scatters)[:LEAST_CHUNKS]
+    start = proposal.scheme.starts((*labels, START), scatter, proposal.scheme.scatters)[:LEAST_CHUNKS]
     for i, chunks in backwards(one_step.model.equation, proposal, (*labels, PATHS), grid, start, start):
         t, h = grid.span(i)
         visit = partial(one_step.visit, key_for(*labels, STEPS, i), proposal.layer(t, h), t, 0.0)

@@ -50,7 +50,7 @@ def _decay(amounts: np.ndarray) -> float:
 
 def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, ...]) -> Fading:
     one_step, layer, steps, h = scheme.one_step, swept.layers[0], swept.grid.steps, swept.grid.longest_step
-    starts = one_step.simulation.start((*labels, START), scatter, 1.0)[:LEAST_CHUNKS]
+    starts = scheme.starts((*labels, START), scatter, 1.0)[:LEAST_CHUNKS]
     low, high = (end[: scheme.model.equation.d] for end in (swept.records[0].low, swept.records[0].high))
 
     def amounts_of(chunk: int, x: jax.Array) -> np.ndarray:
@@ -104,7 +104,7 @@ def _on(scheme: Scheme, pilot: Pilot, grid: Grid, fading: Fading) -> Scheme:
     plan = replace(
         scheme.plan, grid=grid, proposal_grid=proposal_grid_for(grid, pilot), decay=fading.decay, stake=fading.stake
     )
-    return type(scheme)(scheme.one_step.lasting(grid.times[-1] / AGES[scheme.model.equation.fades]), plan)
+    return type(scheme)(scheme.one_step.lasting(grid.times[-1] / AGES[True]), plan)
 
 
 def _require_fading(fading: Fading, span: float) -> None:
