@@ -96,7 +96,7 @@ class Problem:
 class Equation:
     """A Problem whose every part has been checked."""
 
-    host_only = ("_params", "_live", "_fed_back", "_stated_motion")
+    host_only = ("_params", "_live", "_fed_back", "_stated_motion", "memory")
 
     def __init__(self, problem: Problem, live: frozenset[str] = frozenset()) -> None:
         """`live` names the params in which a sensitivity is wanted."""
@@ -106,7 +106,7 @@ class Equation:
         horizon = evaluated(problem.horizon, params, "problem.horizon")
         params["T"] = checked_horizon(horizon)
         self.stationary = params["T"] == np.inf
-        self.fades = False  # whether a stationary problem's paths forget where they end
+        self.fades, self.memory = False, 0.0  # whether a stationary problem's paths forget their start, and when
         # That of a stationary problem is the span of its trial paths, which the solver chooses.
         self.horizon = FIRST_SPAN if self.stationary else params["T"]
         # Far enough from a date to be clearly on one side of it.
@@ -202,21 +202,22 @@ class Equation:
         sources = self.sources.resolved(horizon, self.has_walls)
         return self.but(horizon=horizon, instant=2 * SAME_TIME * horizon, sources=sources)
 
-    def guessed(self, fades: bool) -> "Equation":
+    def guessed(self, memory: float) -> "Equation":
         """A stationary one, with the terminal value from which its solve starts.
 
-        If some paths last for ever, any such value would stay in u, and so it is 0. Otherwise a constant gains what the
-        driver pays in a lifetime, which gives the networks its shape.
+        A constant one gains what the driver pays while a path remembers its start, which gives the networks its shape.
+        A `memory` of 0 says that some paths last for ever. Any terminal value would then stay in u, and so it is 0.
         """
-        stated, life = self.terminal, self.duration
+        stated = self.terminal
         driver = self.given(self.controls.by_name(self.controls.inner) if self.controls else None).driver
 
         def with_income(x: Point) -> Scalar:
-            return stated(x) + life * driver(0.0, x, stated(x), jnp.zeros_like(x), 0.0)
+            return stated(x) + memory * driver(0.0, x, stated(x), jnp.zeros_like(x), 0.0)
 
-        if fades and (stated.reads[0] or not driver.reads[1]):
-            return self.but(fades=True)
-        return self.but(fades=fades, terminal=self.checked("terminal", with_income if fades else 0.0))
+        if memory and (stated.reads[0] or not driver.reads[1]):
+            return self.but(fades=True, memory=memory)
+        terminal = self.checked("terminal", with_income if memory else 0.0)
+        return self.but(fades=bool(memory), memory=memory, terminal=terminal)
 
     @property
     def duration(self) -> float:

@@ -147,7 +147,7 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot, reci
             "discrete": discrete._asdict() if discrete else {},
             "splitting": _stored_splitting(model.stepper.splitting),
             "span": min((source.span for source in model.equation.sources), default=model.equation.horizon),
-            "stationary": {"span": model.equation.horizon, "fades": model.equation.fades}
+            "stationary": {"span": model.equation.horizon, "memory": model.equation.memory}
             if model.equation.stationary
             else {},
             "busiest": model.stepper.busiest,
@@ -164,7 +164,7 @@ def save_solution(folder: RunFolder, surface: NetworkSurface, pilot: Pilot, reci
 def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     own = arrays["stepper"]
     if equation.stationary:
-        equation = equation.spanning(float(own["stationary"]["span"])).guessed(bool(own["stationary"]["fades"]))
+        equation = equation.spanning(float(own["stationary"]["span"])).guessed(float(own["stationary"]["memory"]))
     equation = equation.given(own["nominal"])
     if equation.has_walls and "span" in own:
         equation = equation.but(sources=equation.sources.resolved(float(own["span"]), True))

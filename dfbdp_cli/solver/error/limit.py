@@ -7,6 +7,7 @@ weighed by how well it explains the values. This is Richardson's extrapolation a
 Teckentrup, Strocchi and Niederer, 2025), but with noise, and with the order unknown.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from itertools import product
@@ -70,16 +71,16 @@ class Posterior(NamedTuple):
 @cache
 def _hypotheses(highest: float, prior: Prior) -> np.ndarray:
     """Rows of the order, the leading term, r and the prior's logarithm."""
-    orders = [order for order in ORDERS if order <= highest]
+    orders = [highest, *(order for order in ORDERS if order < highest)]
     return np.array(
         [
             (
                 order,
                 prior.error * np.exp(prior.error_spread * first),
                 prior.next_term * np.exp(prior.next_term_spread * second),
-                min(halvings, 1) * np.log(prior.lower_order) - (first**2 + second**2) / 2,
+                (order < math.floor(highest)) * np.log(prior.lower_order) - (first**2 + second**2) / 2,
             )
-            for (halvings, order), first, second in product(enumerate(orders), np.linspace(-3, 3, 11), (-1.7, 0, 1.7))
+            for order, first, second in product(orders, np.linspace(-3, 3, 11), (-1.7, 0, 1.7))
         ]
     )
 
@@ -150,7 +151,7 @@ def limit_of(
         float(values[0] + size * mixed @ changes),
         float(size * NORMAL_95 * np.linalg.norm(mixed * errors)),
         float(size * max(bound - NORMAL_95 * np.linalg.norm(mixed * deviations), 0)),
-        max(ORDERS, key=lambda each: chances[orders == each].sum()),
+        max(dict.fromkeys(orders.tolist()), key=lambda each: chances[orders == each].sum()),
         float(np.exp(chances @ np.log(leading / prior.error))),
         settled,
         mixed,

@@ -10,7 +10,7 @@ from ...equation.problem import Equation
 from ..approximation.features import Features
 from ..approximation.network import Network
 from ..forward.substeps import Splitting, count_legs
-from ..grid import Grid
+from ..grid import WALL_ORDER, Grid
 from ..settings import Settings
 from ..step.constraint import Constraint
 from ..step.expectation import Sampling
@@ -58,6 +58,7 @@ GOAL, GOAL_POWER = 2e-3, 0.75  # of y0's bound, and how that falls with train.ef
 OVERHEAD, FULL_WORK_UP_TO = 5e7, 10  # samples that take as long as starting and compiling, up to that dimension
 TRAINING_COST = 3  # of a step of a path, in those of the check
 TUNED_COST = 3  # of a step of a path, in those of the usual features
+PINNED_COST = 4  # the same, where each state is taken with one on an obstacle's edge, and each outcome too
 LEG_COST = 0.5  # of a further substep, in the same unit
 FEW_LEGS = 16  # of a step; with more, fewer samples share out the cost and the noise
 SURE_JUMP = 3  # jumps in a step, of which so few samples have none that a calm twin is wasted
@@ -228,6 +229,7 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
     later += LIMITED_ITERATIONS * bool(equation.controls and equation.controls.varying and optimizer == "lm")
     network_cost = (TUNED_COST if features.weights else 1) + LEG_COST * sum(view.legs for view in features.views)
+    network_cost *= PINNED_COST if pilot.rough_obstacle else 1
     is_noisy = features.weights or equation.sources.are_heavy
     legs = count_legs(splitting, bool(equation.sources))
     dial = NOISY_SAMPLES if is_noisy else _by_dimension(SAMPLES, d)
@@ -236,6 +238,10 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     forced = equation.sources.vary or pilot.intensity * grid.longest_step < SURE_JUMP
     is_crowded = equation.sources.vary and (pilot.stepper.busiest - pilot.intensity) * grid.longest_step / legs > CROWD
     leg_cost = LEG_COST + (equation.stationary and not pilot.is_steady)  # each then takes the slope of u
+    is_smooth = (
+        scheme_order == 2 and pilot.stepper.splitting and not (constraint.always_decides or equation.has_feedback)
+    )
+    is_walled = is_smooth and order == 1 and (equation.reflection or (equation.stationary and equation.domain))
     step_cost = samples * (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * leg_cost)
     return Plan(
         grid=grid,
@@ -251,7 +257,7 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
         learning_rate=train.learning_rate or (Published.learning_rate if pathwise else LEARNING_RATE),
         check_paths=check_paths,
         wave_paths=min(_by_dimension(WAVE_PATHS, d).at(effort), (check_paths or np.inf) / 2),
-        order=0.5 if pilot.frozen else order,
+        order=0.5 if pilot.frozen else WALL_ORDER if is_walled else order,
         proposal_grid=proposal_grid_for(grid, pilot) if is_guided and not pathwise else None,
         rough_obstacle=pilot.rough_obstacle,
         follows_boundary=follows_boundary,

@@ -75,18 +75,20 @@ def _wanted(weights: np.ndarray, spreads: np.ndarray, span: float) -> tuple[floa
     return wanted, wanted > span / NEAR
 
 
-def _tried(equation: Equation, logarithmic: np.ndarray, batch: Batch, may_split: bool) -> tuple[np.ndarray, np.ndarray]:
+def _tried(
+    equation: Equation, logarithmic: np.ndarray, batch: Batch, may_split: bool
+) -> tuple[np.ndarray, np.ndarray, float]:
     equation = equation.but(sources=equation.sources.tamed()) if equation.sources.are_heavy else equation
     sound = sound_trial(Simulation(Stepper(equation, logarithmic), batch), Constraint(equation), [], None, may_split)
-    return _weights_and_spreads(sound.simulation, sound.steps)
+    return *_weights_and_spreads(sound.simulation, sound.steps), sound.found.drift_stiffness
 
 
 def with_span(equation: Equation, logarithmic: np.ndarray, batch: Batch, may_split: bool) -> Equation:
     tried = span = equation.horizon
-    fades = False
+    fades, pull = False, 0.0
     for _ in range(MOST_TRIES):
         try:
-            weights, spreads = _tried(equation.spanning(tried), logarithmic, batch, may_split)
+            weights, spreads, pull = _tried(equation.spanning(tried), logarithmic, batch, may_split)
         except InputError:  # the pilot reports it, unless it came of too long a try
             if tried > SHORTEST * equation.horizon and tried <= span:
                 tried = span = tried / LEAP
@@ -102,4 +104,4 @@ def with_span(equation: Equation, logarithmic: np.ndarray, batch: Batch, may_spl
         if is_final:
             span = tried
             break
-    return equation.spanning(span).guessed(fades)
+    return equation.spanning(span).guessed(fades / (LIVES / span + pull))

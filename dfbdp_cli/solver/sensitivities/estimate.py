@@ -12,6 +12,7 @@ from ..error.hierarchy import Hierarchy
 from ..error.repeat import Repeat
 from ..forward.substeps import count_legs
 from ..grid import Grid
+from ..planning.plan import PINNED_COST
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..training.backward import Level
@@ -29,10 +30,16 @@ MOST_WORK = 16  # times that
 # A driver's curvature, or a wrong decision, errs at second order in y0 but at first order in its derivatives:
 # by about this share of the square root of that relative error.
 FIRST_ORDER_SHARE = 0.3
+SPANS = 3  # of a stationary problem's paths: the network on which they end knows nothing of a change in a param
 ROUNDING = 1e-4  # from float32, and from differencing the numbers inside the equation
 
 
-def _levels(hierarchy: Hierarchy, is_direct: bool) -> list[Level]:
+def _levels(hierarchy: Hierarchy, is_direct: bool, spans: int) -> list[Level]:
+    levels = _checked_levels(hierarchy, is_direct)
+    return [level.lasting(level.grid.lengthened(spans)) for level in levels] if spans > 1 else levels
+
+
+def _checked_levels(hierarchy: Hierarchy, is_direct: bool) -> list[Level]:
     main = hierarchy.main.level
     if is_direct:
         return [main.on(Grid(main.grid.times[[0, -1]], main.grid.kinds[[0, -1]]))]
@@ -50,7 +57,8 @@ def _usual_work(scheme: Scheme) -> float:
     equation = scheme.model.equation
     legs = count_legs(scheme.plan.splitting, bool(equation.sources))
     jumps = scheme.model.stepper.most_jumps(scheme.plan.grid.longest_step) if equation.sources else 0
-    return WORK * scheme.batch.settings.train.effort / (legs * (equation.d + jumps + NETWORK_WORK))
+    network = NETWORK_WORK * (PINNED_COST if scheme.plan.rough_obstacle else 1)
+    return WORK * scheme.batch.settings.train.effort / (legs * (equation.d + jumps + network))
 
 
 def foreseen_work(scheme: Scheme) -> float:
@@ -68,7 +76,9 @@ class _Estimate:
         self._labels = repeat.hierarchy.new_labels()
         self._sources: dict[str, list[Series]] = {}
         self.failures: dict[str, str] = {}
-        if not (needs_differences(scheme.model.equation) or scheme.plan.rough_obstacle):
+        self._spans = SPANS if scheme.model.equation.stationary and request.params else 1
+        is_hidden = needs_differences(scheme.model.equation) or scheme.plan.rough_obstacle or request.moves_a_bound
+        if request.entries and not is_hidden:
             self._along_paths()
         if rest := [name for name in request.names if name not in self._sources]:
             self._by_differences(rest)
@@ -89,13 +99,19 @@ class _Estimate:
             is_direct = "hessian" not in self._request.names and hierarchy.integral is not None
         except SolveError:  # y0 did not need it, and must not fall with it
             is_direct = False
-        walker = Walker(self._scheme, self._request, _levels(hierarchy, is_direct), shifts, is_direct)
+        walker = Walker(self._scheme, self._request, _levels(hierarchy, is_direct, self._spans), shifts, is_direct)
         series = self._new_series(walker.estimator(), 0)
         broken = {name for (name, _), limit in zip(series.estimator.entries, series.limits, strict=True) if not limit}
         self._sources = {name: [series] for name in self._request.names if name not in broken}
 
     def _by_differences(self, names: list[str]) -> None:
-        bumps = Bumps(self._scheme, self._request, self._repeat, _levels(self._repeat.hierarchy, False), self._journal)
+        bumps = Bumps(
+            self._scheme,
+            self._request,
+            self._repeat,
+            _levels(self._repeat.hierarchy, False, self._spans),
+            self._journal,
+        )
         for name in names:
             try:
                 self._sources[name] = [
@@ -120,7 +136,9 @@ class _Estimate:
         """[3, entries]: the value, its noise and its other errors."""
         (value, sampling, time_step), model = self._limits(name), self._scheme.model
         training = FIRST_ORDER_SHARE * (self._repeat.hierarchy.main.estimate.second_order / model.scale) ** 0.5
-        others = time_step + (training + self._repeat.unseen / self._size + ROUNDING) * np.abs(value)
+        # What is left after that many spans, if a derivative grows with the time as that in a rate of discount does.
+        cut_off = (1 + 4 * self._spans) * self._scheme.plan.decay ** (2 * self._spans) * (name in self._request.params)
+        others = time_step + (cut_off + training + self._repeat.unseen / self._size + ROUNDING) * np.abs(value)
         blurred = np.abs(self._limits(name, BLURRED)[0]) if name == "hessian" else 0
         return np.stack([value, sampling, others + blurred])
 

@@ -62,6 +62,12 @@ class Request(NamedTuple):
             for index in np.flatnonzero(wanted.get(name, np.ones(self.shapes[name]))).tolist()
         ]
 
+    @property
+    def moves_a_bound(self) -> bool:
+        """Of a control. Derivatives along paths hold the controls fixed, which is right only within their bounds."""
+        controls = [world.constraint.equation.controls for world in (self.world, *self.neighbours)]
+        return len({(*each.low, *each.high) for each in controls if each}) > 1
+
     def size(self, name: str, index: int) -> float:
         return float(_sizes(self.params[name][1]).flat[index])
 
@@ -108,7 +114,7 @@ def _sizes(value: np.ndarray) -> np.ndarray:
 def _world(equation: Equation, stepper: Stepper) -> World:
     """Of an equation that differs from the stepper's own in its numbers."""
     if equation.stationary:
-        equation = equation.spanning(stepper.equation.horizon).guessed(stepper.equation.fades)
+        equation = equation.spanning(stepper.equation.horizon).guessed(stepper.equation.memory)
     if not _same_dates(equation, stepper.equation):
         raise InputError("it moves the horizon or a date. For the time left, ask for t.")
     equation = equation.given({name: value for name, value in stepper.equation.nominal.items() if name != "y"})

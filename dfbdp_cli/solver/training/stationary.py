@@ -26,7 +26,7 @@ from .settling import by_terminal, first_stable, recentred, rough_grids, rough_l
 MOST_ROUNDS = 7
 # Ages in a span. Paths that end on a network lose only a share of its error, and the others a share of u.
 AGES = {True: 4, False: 8}
-LONGER, SHORTER, MOST_CHANGE = 1.25, 2, 4  # ratios of spans: one that is too long costs less than one too short
+LONGER, SHORTER, MOST_CHANGE = 1.25, 3, 4  # ratios of spans: one that is too long costs less than one too short
 UNSETTLED = 0.05  # of u: its change over the last quarter of a rough solve. Growth as √t gives 0.13
 RUNAWAY = 0.5  # the same, which only an exponential growth gives
 NEGLIGIBLE_TAIL = 1e-3  # of all that is paid or lost: a few paths' worth, whose decay cannot be measured
