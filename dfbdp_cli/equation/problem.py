@@ -162,6 +162,11 @@ class Equation:
         return bool(self.domain or self.reflection)
 
     @property
+    def has_limits(self) -> bool:
+        """Whether a control's bounds are functions."""
+        return bool(self.controls and self.controls.varying)
+
+    @property
     def has_choices(self) -> bool:
         return any(event.sign for event in self.events)
 

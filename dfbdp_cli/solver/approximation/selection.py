@@ -38,10 +38,11 @@ def typical(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return (table.std(axis=0) > HEAVY * (high - low)) & (high > low), median, high - low
 
 
-def lasting_trend_and_scale(equation: Equation, times: HostRows, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A stationary problem's states are of all ages, so that any growth gives them heavy tails."""
-    trend, scale = trend_and_scale(equation.clock(times), table, equation.horizon)
-    if equation.stationary:
+def standardisation(equation: Equation, times: HostRows, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where u takes its shape from walls or limits that stand still, the features must not travel with the paths."""
+    stands_still = equation.stationary or equation.reflection or equation.has_limits
+    trend, scale = trend_and_scale(0 * times if stands_still else times, table, equation.horizon)
+    if equation.stationary:  # its states are of all ages, so that any growth gives them heavy tails
         is_heavy, centre, spread = typical(table)
         trend[0], scale = np.where(is_heavy, centre, trend[0]), np.where(is_heavy, spread, scale)
     return trend, scale
@@ -91,7 +92,7 @@ def select_features(
     ]
     columns = in_order(views, [[columns[k] for k in own] for columns, own in zip(viewed, picks, strict=True)])
     table = np.column_stack([linear, *columns, coordinates])[:count].astype(float)
-    trend, scale = lasting_trend_and_scale(stepper.equation, times, table)
+    trend, scale = standardisation(stepper.equation, times, table)
     trend, scale = frame.profiles.spanning(frame.span, trend, scale)
     directions = len(frame.directions)
     scale = np.concatenate([np.maximum(scale[:directions], LEAST_LINEAR_SCALE), scale[directions:]])

@@ -162,12 +162,8 @@ class Simulation:
 
     def advance(self, starts: Chunks, labels: tuple[int, ...], t: float, h: float, chunks: Chunks) -> Chunks:
         def of_chunk(chunk: int, x: States, start: States) -> States:
-            key, controls = key_for(*labels, chunk), self.stepper.equation.controls
-            feedback = (
-                self._any(key_for(*labels[:-1], chunk, LEANING), t + h / 2, x)
-                if controls and controls.varying
-                else None
-            )
+            key, is_limited = key_for(*labels, chunk), self.stepper.equation.has_limits
+            feedback = self._any(key_for(*labels[:-1], chunk, LEANING), t + h / 2, x) if is_limited else None
             return self.staying(chunk, partial(self.untilted, key, t, x=x, feedback=feedback), t, h, start).states
 
         return self.batch.each(of_chunk, chunks, starts)

@@ -12,7 +12,7 @@ from ..approximation.candidates import FEW_COORDINATES, candidate_views, carried
 from ..approximation.directions import active_directions
 from ..approximation.features import Features
 from ..approximation.nonlinear_axes import with_profiles, with_wall_profiles
-from ..approximation.selection import LEAST_SCALE, ROUNDING, lasting_trend_and_scale, select_features, typical
+from ..approximation.selection import LEAST_SCALE, ROUNDING, select_features, standardisation, typical
 from ..approximation.structure import SUM_ROUNDING, examine, product_bands
 from ..approximation.views import Frame
 from ..forward.dates import event_anchors
@@ -129,7 +129,7 @@ def _step_shares(times: np.ndarray, usual: float) -> np.ndarray:
 
 def _frame(stepper: Stepper, times: np.ndarray, found: Probe) -> tuple[Frame, HostPoint]:
     coordinates, horizon = found.coordinates, stepper.equation.horizon
-    centre, scale = coordinates.mean(axis=0), lasting_trend_and_scale(stepper.equation, times, coordinates)[1]
+    centre, scale = coordinates.mean(axis=0), standardisation(stepper.equation, times, coordinates)[1]
     scale = np.where(scale > 0, scale, STILL_SCALE * np.where(stepper.logarithmic | (centre == 0), 1, np.abs(centre)))
     variance = coordinates.var(axis=0) + ROUNDING * scale**2
     slope = np.mean(found.change[:, 0] * (coordinates - centre), axis=0) / variance

@@ -187,8 +187,7 @@ def _network_size(d: int, settings: Settings, features: Features) -> tuple[int, 
     depth = net.depth or (1 if d == 1 else 2)
     wide = TUNED_WIDTH if features.frame.profiles.size else WIDTH
     width = SHALLOW_WIDTH if depth == 1 else NARROW_WIDTH if features.inputs <= FEW_INPUTS else wide
-    controls = features.stepper.equation.controls
-    width = TUNED_WIDTH if features.weights else wide if depth > 1 and controls and controls.varying else width
+    width = TUNED_WIDTH if features.weights else wide if depth > 1 and features.stepper.equation.has_limits else width
     return net.width or width.at(settings.train.effort), depth
 
 
@@ -227,7 +226,7 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     is_guided = is_tilted or equation.has_feedback or equation.has_choices or equation.stationary
     follows_boundary = (constraint.always_decides or is_tilted) and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
-    later += LIMITED_ITERATIONS * bool(equation.controls and equation.controls.varying and optimizer == "lm")
+    later += LIMITED_ITERATIONS * (equation.has_limits and optimizer == "lm")
     network_cost = (TUNED_COST if features.weights else 1) + LEG_COST * sum(view.legs for view in features.views)
     network_cost *= PINNED_COST if pilot.rough_obstacle else 1
     is_noisy = features.weights or equation.sources.are_heavy

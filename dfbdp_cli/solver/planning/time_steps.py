@@ -48,8 +48,8 @@ def default_grid(constraint: Constraint, grading: float, pilot: Pilot, order: in
         return Grid.spanning(constraint.equation.horizon, pilot.anchors, round(steps), grading)
     equation, stiffness = constraint.equation, pilot.stiffness * STEPS_PER_STIFFNESS[order]
     least = STEPS_WITH_CHOICE if constraint.always_decides else STEPS_BY_ORDER[order]
-    if constraint.always_decides and equation.stationary:
-        least *= NESTING  # its horizon is five lifetimes, of which a contract's is seldom one
+    if equation.stationary and order == 1 and not equation.has_feedback:
+        least *= 4 if constraint.always_decides else 2  # the horizon is five lifetimes; a contract's is seldom one
     if pilot.is_steady:
         least = STEADY_STEPS
     if pilot.stepper.splitting:

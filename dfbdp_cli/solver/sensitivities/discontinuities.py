@@ -84,7 +84,7 @@ def needs_differences(equation: Equation) -> bool:
     Nor do derivatives along paths follow a choice, a bound that holds a control, or a long push to the nearest point.
     """
     is_thrown = equation.sources or any(event.moves for event in equation.events)
-    if equation.has_choices or (equation.controls and equation.controls.varying) or (equation.reflection and is_thrown):
+    if equation.has_choices or equation.has_limits or (equation.reflection and is_thrown):
         return True
     for name, program in coefficients(equation):
         moving = program.following(range(name != "terminal", program.arity))

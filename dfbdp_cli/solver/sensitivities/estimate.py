@@ -57,8 +57,8 @@ def _usual_work(scheme: Scheme) -> float:
     equation = scheme.model.equation
     legs = count_legs(scheme.plan.splitting, bool(equation.sources))
     jumps = scheme.model.stepper.most_jumps(scheme.plan.grid.longest_step) if equation.sources else 0
-    network = NETWORK_WORK * (PINNED_COST if scheme.plan.rough_obstacle else 1)
-    return WORK * scheme.batch.settings.train.effort / (legs * (equation.d + jumps + network))
+    cost = legs * (equation.d + jumps + NETWORK_WORK) * (2 * PINNED_COST if scheme.plan.rough_obstacle else 1)
+    return WORK * scheme.batch.settings.train.effort / cost
 
 
 def foreseen_work(scheme: Scheme) -> float:

@@ -53,7 +53,7 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
     wave = RIPPLE * direction / length(direction) / scale
 
     span: Any = layer.trust_region and layer.trust_region.span[0]
-    bounds = holdable(stepper, t, span, x) if equation.controls and equation.controls.varying else None
+    bounds = holdable(stepper, t, span, x) if equation.has_limits else None
 
     def hamiltonian(height: Scalar | None) -> Hamiltonian:
         def ripple(other: Point) -> Scalar:

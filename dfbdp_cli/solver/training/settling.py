@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from ..approximation.profiles import END
-from ..approximation.selection import lasting_trend_and_scale, typical
+from ..approximation.selection import standardisation, typical
 from ..forward.noise import key_for
 from ..forward.simulation import Scatter, backwards
 from ..grid import Grid
@@ -54,9 +54,8 @@ def whereabouts(proposal: Proposal, scatter: Scatter, labels: tuple[int, ...]) -
 
 def steep_states(found: Whereabouts, scheme: Scheme) -> np.ndarray | None:
     """Drawn from all times, by how hard the driver tilts the paths there."""
-    if (controls := scheme.model.equation.controls) and controls.varying:
-        rng = np.random.default_rng(0)
-        return rng.permuted(found.states, axis=0)
+    if scheme.model.equation.has_limits:  # a limited state may be anywhere in its range at any time
+        return np.random.default_rng(0).permuted(found.states, axis=0)
     if not found.tilts.any() or scheme.follows_paths:
         return None
     mass = np.cumsum(np.minimum(found.tilts, np.quantile(found.tilts[found.tilts > 0], USUAL_TILTS)))
@@ -69,12 +68,12 @@ def recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | Non
     model = scheme.model
     if model.equation.sources.are_heavy or not len(found.times):  # no mean or deviation describes such states
         return None
-    times = model.equation.clock(found.times)
+    times = found.times
     squashed = model.features.squashed
     features = (
         found.features if squashed is None else np.where(squashed, np.sinh(found.features * squashed), found.features)
     )
-    trend, scale = lasting_trend_and_scale(model.equation, times, features)
+    trend, scale = standardisation(model.equation, times, features)
     # A profile's range never shrinks, or its end might come to lie on a slope that the driver feeds on.
     profiles, ends = model.features.frame.profiles, np.full((2, len(scale)), [[-END], [END]])
     trend, scale = profiles.spanning(np.vstack([features, ends]), trend, scale)
@@ -94,8 +93,8 @@ def recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | Non
     old = model.features
     new = old._replace(trend=old.trend + trend * old.scale, scale=old.scale * scale)
     spread = scheme.one_step.scale
-    if model.equation.stationary or (model.equation.controls and model.equation.controls.varying):
-        own = lasting_trend_and_scale(model.equation, times, model.stepper.host_coordinates(found.states))[1]
+    if model.equation.stationary or model.equation.has_limits:
+        own = standardisation(model.equation, times, model.stepper.host_coordinates(found.states))[1]
         spread = np.where(own > 0, own, spread)
     return scheme.with_model(replace(model, features=new, offset=float(offset), scale=float(y_scale)), spread)
 
