@@ -5,6 +5,8 @@ import shlex
 from pathlib import Path
 
 import pytest
+import yaml
+from conftest import metrics_of
 
 from dfbdp_cli.inputs.builtin import blank_config
 
@@ -16,14 +18,19 @@ def blocks(page):
     return re.findall(r"^```(yaml|csv|sh|python)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
+def save_files(page):
+    for _, text in blocks(page):
+        if named := re.match(r"# file: (\S+)\n", text):
+            Path(named[1]).write_text(text[named.end() :], "utf-8")
+
+
 @pytest.mark.filterwarnings("ignore:the error bound is large")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_examples_run(dfbdp, page):
     scope = {}
+    save_files(page)
     for language, text in blocks(page):
-        if named := re.match(r"# file: (\S+)\n", text):
-            Path(named[1]).write_text(text[named.end() :], "utf-8")
-        elif language == "python":
+        if language == "python" and not text.startswith("# file:"):
             exec(text, scope)
         elif language == "sh":
             for words in (shlex.split(line, comments=True) for line in text.splitlines() if line.startswith("dfbdp ")):
@@ -35,6 +42,24 @@ def test_examples_run(dfbdp, page):
                     *([word.split(",")[0] for word in words[1:] if word != "-m"] if heavy else words[1:]), *extra
                 )
                 assert result.code == 0, f"{shlex.join(words)}\n{result.err}"
+
+
+CONTRACTS = ROOT / "docs/contracts.md"
+RECIPES = [text for language, text in blocks(CONTRACTS) if language == "yaml" and not text.startswith("# file:")]
+
+
+@pytest.mark.parametrize("recipe", RECIPES, ids=map(str, range(len(RECIPES))))
+def test_a_contract_runs_as_a_change_to_the_first_file(dfbdp, recipe):
+    save_files(CONTRACTS)
+    file, changes = yaml.safe_load(Path("bermudan.yaml").read_text()), yaml.safe_load(recipe)
+    params = file["problem"]["params"] | changes.get("params", {})
+    file["problem"] |= {"events": None} | changes | {"params": params}
+    if "x0" in changes:
+        file |= {"d": 2, "grid": {"stepper": ["log", "euler"]}}
+    Path("recipe.yaml").write_text(yaml.safe_dump(file, sort_keys=False))
+    result = dfbdp("run", "recipe.yaml", "preset=smoke", "plots=false", "hydra.run.dir=run")
+    assert result.code == 0, result.err
+    assert metrics_of("run")["y0_error_estimate"] < 0.1 * metrics_of("run")["y0"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import logsumexp
 
-NAMES = "arange ones mod sin cos exp log sqrt sum arcsinh"
+NAMES = "arange ones mod sin cos exp log sqrt sum arcsinh where inf"
 FUNCTIONS = {name: getattr(np, name) for name in NAMES.split()} | {"logsumexp": logsumexp}
 
 

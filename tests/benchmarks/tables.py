@@ -60,6 +60,20 @@ DYNAMICS = {
     "allen_cahn": "a reaction that magnifies errors by e⁵",
     "kpp_front": "the same by e¹², ahead of a front",
 }
+CONSTRAINTS = {
+    "ball_stationary": "Poisson's equation",
+    "well_stationary": "a mean time of passage",
+    "committor": "a chance of leaving by one side",
+    "fractional_ball": "the fractional Poisson equation",
+    "ball_regulator": "control under jumps, until an exit",
+    "borrowing_limit": "saving for ever, with no debt",
+    "gas_storage": "a store",
+    "queue": "a reflected Brownian motion",
+    "heated_ball": "a flux, and a driver in z²",
+    "queues": "controlled service, for ever",
+    "swing": "a swing put",
+    "basket_swing": "the same on five prices with jumps",
+}
 TRAPS = {
     "earnings_day": "one day of high volatility",
     "step_rates": "a stepped rate curve",
@@ -165,6 +179,7 @@ def random(sheet):
         "Hawkes, regimes, default, crashes, NIG, stable laws": random_problems.WITH_JUMPS,
         "couplings, regulators, volatility bands, quotes, portfolios": random_problems.WITH_CONTROL,
         "wells, flows, unstable systems, populations, early exits, reactions": random_problems.WITH_DYNAMICS,
+        "no horizon, reflecting walls, stores, games, switches": random_problems.WITH_CONSTRAINTS,
     }
     header = ["Problems", "Within the bound", "Failed", "Worst error / bound", "Median bound / error", "Median error"]
     return table(header, [_coverage_row(sheet, *kind) for kind in kinds.items()])
@@ -203,17 +218,25 @@ def control(sheet):
     )
 
 
-def strong_dynamics(sheet):
-    columns = {"y0": "error", "Its bound": "bound", "∇u at x0": "grad_at_start", "Seconds": "seconds"}
+def _under_two_seeds(sheet, problems, title, further):
+    columns = {"y0": "error", "Its bound": "bound", **further, "Seconds": "seconds"}
 
     def both(problem, key):
         return ", ".join(filter(None, (sheet.figure(name, key) for name in dynamics.names_of(problem))))
 
     rows = [
-        [f"`{problem}`", sheet.figure(problem, "d"), hard, *(both(problem, key) for key in columns.values())]
-        for problem, hard in DYNAMICS.items()
+        [f"`{problem}`", sheet.figure(problem, "d"), words, *(both(problem, key) for key in columns.values())]
+        for problem, words in problems.items()
     ]
-    return table(["Problem", "d", "What is hard", *columns], rows)
+    return table(["Problem", "d", title, *columns], rows)
+
+
+def strong_dynamics(sheet):
+    return _under_two_seeds(sheet, DYNAMICS, "What is hard", {"∇u at x0": "grad_at_start"})
+
+
+def walls_and_choices(sheet):
+    return _under_two_seeds(sheet, CONSTRAINTS, "What it is", {"∇u": "grad", "Policy": "policy"})
 
 
 def traps(sheet):
@@ -329,7 +352,7 @@ def other_schemes(sheet):
 
 
 BLOCKS = (headlines, machine, random, equations, many_dimensions, contracts, jumps, control, traps, sensitivities)
-BLOCKS += (contract_sensitivities, any_point, strong_dynamics, times, other_tools, other_schemes)
+BLOCKS += (contract_sensitivities, any_point, strong_dynamics, walls_and_choices, times, other_tools, other_schemes)
 
 
 def filled(text, results):

@@ -1,0 +1,117 @@
+"""No horizon, reflecting walls, bounds that move, ceilings and choices, against closed forms on small budgets."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from parts import QUICK, close, solver_for
+
+from dfbdp_cli import InputError, Problem, SolveError, solve
+from dfbdp_cli.equation.problem import Equation
+from dfbdp_cli.solver.forward.noise import key_for
+from dfbdp_cli.solver.forward.stepper import Stepper
+
+pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large", "ignore:the gradient along paths is poor")
+
+
+def stepped(problem, h, x, feedback=None):
+    stepper = Stepper(Equation(problem), np.zeros(problem.d, bool))
+    return np.asarray(jax.jit(stepper.advance)(key_for(0), 0.0, h, x, jnp.zeros_like(x), None, feedback).states)
+
+
+def test_one_long_step_reflects_exactly_at_a_flat_wall():
+    problem = Problem(d=1, horizon=2, x0=0.2, drift=-1, diffusion=1, reflect=lambda t, x: x, terminal=0)
+    ends = stepped(problem, 2.0, jnp.full((40_000, 1), 0.2))
+    assert ends.min() >= 0
+    assert ends.mean() == pytest.approx(0.47275, abs=0.008)  # pushing the ends back would give 0.07
+
+
+def test_a_store_stops_at_its_limits_within_a_step():
+    bounds = {"low": lambda x: jnp.where(x[0] > 0, -7.0, 0), "high": lambda x: jnp.where(x[0] < 1, 3.0, 0)}
+    drift = lambda t, x, flow: flow  # noqa: E731
+    problem = Problem(d=1, horizon=1, x0=0, goal="max", controls={"flow": bounds}, drift=drift, terminal=0)
+    levels, flows = np.random.default_rng(0).uniform([0, -7], [1, 3], (500, 2)).astype(np.float32).T
+    ends = stepped(problem, 0.1, jnp.asarray(levels[:, None]), {"flow": flows})[:, 0]
+    np.testing.assert_allclose(ends, np.clip(levels + 0.1 * flows, 0, 1), atol=1e-5)
+    assert ends.min() >= -1e-7 and ends.max() <= 1 + 1e-7
+
+
+def test_a_discounted_flux_for_ever():
+    keys = {"diffusion": 1, "reflect": lambda t, x: x, "flux": 2, "driver": lambda t, x, y, z, B: -y / 2}
+    solution = solve(Problem(d=1, horizon=math.inf, x0=0.5, **keys), train=QUICK, sensitivities=["t"])
+    close(solution, 2 * np.exp(-0.5), 0.01)
+    points = np.array([0.0, 0.5, 1.5])
+    np.testing.assert_allclose(solution.gradient(1e6, points)[:, 0], -2 * np.exp(-points), rtol=0.08)
+    assert solution.value(1e6, 0.5) == solution.value(0.0, 0.5) and solution.horizon == math.inf
+    assert solution.metrics["sensitivities"]["t"] == {"value": 0, "error_estimate": 0}
+    assert solution.metrics["error_parts"]["horizon"] > 0
+    with pytest.raises(InputError, match="t: must be at least 0"):
+        solution.value(-1.0, 0.5)
+
+
+def test_a_guess_does_not_stay_in_a_chance_of_ruin():
+    """u = 1 solves the equation too. With no drift away from the wall, the mean time to ruin is infinite."""
+    keys = {"d": 1, "horizon": math.inf, "x0": 1, "diffusion": 1, "domain": lambda t, x: x}
+    close(solve(Problem(**keys, drift=0.5, boundary=1, terminal=1), train=QUICK), np.exp(-1), 0.02)
+    with pytest.raises(SolveError, match="No finite solution"):
+        solve(Problem(**keys, driver=1), preset="smoke", grid={"steps": 8})
+
+
+def test_a_perpetual_put_holds_no_multiple_of_the_price():
+    market = {
+        "drift": lambda t, x: 0.06 * x,
+        "diffusion": lambda t, x: 0.25 * x,
+        "driver": lambda t, x, y, z, B: -0.06 * y,
+    }
+    put = Problem(d=1, horizon=math.inf, x0=1, obstacle=lambda t, x: jnp.maximum(1 - x[0], 0), **market)
+    solution, power = solve(put, grid={"stepper": "log"}, train=QUICK), 2 * 0.06 / 0.25**2
+    close(solution, (1 + 1 / power) ** -power / (1 + power), 0.01)
+    assert abs(solution.value(0.0, 100.0)) < 0.01
+
+
+@pytest.mark.parametrize(("key", "sign"), [("obstacle", 1), ("ceiling", -1)])
+def test_paths_stop_on_a_peak_from_both_sides(key, sign):
+    """The reference is from problems/chain.py. Stopping beside the peak would give the payoff itself, 0.85."""
+    tent = lambda x: sign * jnp.maximum(1 - 3 * jnp.abs(x[0]), 0)  # noqa: E731
+    keys = {"diffusion": 1, "driver": lambda t, x, y, z, B: -0.2 * y, "terminal": tent, key: lambda t, x: tent(x)}
+    close(solve(Problem(d=1, horizon=1, x0=0.05, **keys), train=QUICK), sign * 0.953483, 0.003)
+
+
+def test_a_sensitivity_sees_a_bound_that_holds_the_control():
+    controls = {"a": {"low": lambda cap: -cap, "high": 1}}
+    keys = {"drift": lambda t, x, a: a, "diffusion": 0.3, "terminal": lambda x: x[0], "params": {"cap": 0.5}}
+    solution = solve(
+        Problem(d=1, horizon=1, x0=1, goal="min", controls=controls, **keys), preset="smoke", sensitivities=["cap"]
+    )
+    assert solution.metrics["sensitivities"]["cap"]["value"] == pytest.approx(-1, abs=0.01)
+
+
+def choosing(**choices):
+    return {"events": {"pick": {"dates": 0.5, "goal": "max", "choices": choices}}}
+
+
+FOR_EVER = {"horizon": math.inf}
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (FOR_EVER | {"drift": lambda t, x: t * x}, "problem.drift: depends on t"),
+        (FOR_EVER | {"drift": lambda t, x, T: T * x}, "problem.drift: depends on T"),
+        (FOR_EVER | {"events": {"pay": {"dates": 1}}}, "problem.events: a stationary problem has no dates"),
+        (FOR_EVER | {"settings": {"grid": {"grading": 2}}}, "grid.grading: a stationary"),
+        (FOR_EVER | {"settings": {"scheme": "splitting"}}, "does not take problem.horizon=inf"),
+        ({"terminal": None}, "problem.terminal: missing"),
+        ({"flux": 1}, "problem.flux: has no effect"),
+        ({"reflect": lambda t, x: x, "flux": [1, 2]}, "problem.flux: must be a scalar"),
+        ({"reflect": lambda t, x: x - 1}, "problem.x0: lies outside problem.reflect"),
+        ({"events": {"pick": {"dates": 0.5, "choices": {"a": {}}}}}, "pick.goal: missing"),
+        (choosing(a={"valeu": 1}), "pick.choices.a.valeu"),
+        (choosing(a={"allowed": lambda t, x: x[0] > 0}), "pick.choices: none is allowed at t = 0.5"),
+    ],
+)
+def test_a_mistake_names_its_setting(keys, message):
+    with pytest.raises(InputError, match=message):
+        solver_for(**{"terminal": 0} | keys)
