@@ -99,3 +99,10 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
         tracemalloc.stop()
     assert count == 40_000
     assert peak < path.stat().st_size / 3
+
+
+@pytest.mark.parametrize(("text", "t"), [("x2;X1\n2,5;1\n", 0), ("x1,t,x2\n1,7,2.5\n", 7)])
+def test_a_stationary_problem_needs_no_time(tmp_path, text, t):
+    (tmp_path / "points.csv").write_text(text)
+    (points,) = read_points(tmp_path / "points.csv", 2, timeless=True)
+    assert (points.t.tolist(), points.x.tolist()) == ([t], [[1, 2.5]])

@@ -42,9 +42,8 @@ SAMPLES = {24: Dial(32, 0.25, 4), np.inf: Dial(16, 0.25, 4)}  # by the largest d
 NOISY_SAMPLES = Dial(32, 0.25, 4)
 # Tuned features and profiles leave little for the hidden layers. The former move further from step to step.
 TUNED_WIDTH, TUNING_ITERATIONS = Dial(12, 0.15), 2
-LIMITED_ITERATIONS = (
-    4  # more, where bounds limit a state: no noise smooths the misfit there, and the controls feed on it
-)
+# More, where bounds limit a state: no noise smooths the misfit there, and the controls feed on it.
+LIMITED_ITERATIONS = 10
 MARKS = Dial(32, 0.3, 8)  # for B, where it is sampled: the jackknife then leaves a bias far below the noise
 # A few hundred weights at most. One layer resolves a line; more inputs need depth, and past FEW_INPUTS more units.
 SHALLOW_WIDTH, NARROW_WIDTH, WIDTH, FEW_INPUTS = Dial(24, 0.15), Dial(16, 0.15), Dial(20, 0.15), 4
@@ -187,7 +186,7 @@ def _network_size(d: int, settings: Settings, features: Features) -> tuple[int, 
     depth = net.depth or (1 if d == 1 else 2)
     wide = TUNED_WIDTH if features.frame.profiles.size else WIDTH
     width = SHALLOW_WIDTH if depth == 1 else NARROW_WIDTH if features.inputs <= FEW_INPUTS else wide
-    width = TUNED_WIDTH if features.weights else wide if depth > 1 and features.stepper.equation.has_limits else width
+    width = TUNED_WIDTH if features.weights else width
     return net.width or width.at(settings.train.effort), depth
 
 
