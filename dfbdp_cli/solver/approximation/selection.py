@@ -1,6 +1,7 @@
 """Choosing the features: candidates from the problem's functions, of which the novel ones are kept."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import numpy as np
@@ -32,7 +33,7 @@ def trend_and_scale(times: HostRows, table: np.ndarray, horizon: float) -> tuple
     return trend, np.where(scale > ROUNDING * np.abs(table).mean(axis=0), scale, 0)
 
 
-def typical(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def typical(table: np.ndarray) -> tuple[Any, Any, Any]:
     """Whether a few far values make each column's deviation, and if so a centre and a scale that ignore them."""
     low, median, high = np.quantile(table, CENTRAL, axis=0)
     return (table.std(axis=0) > HEAVY * (high - low)) & (high > low), median, high - low
