@@ -225,7 +225,7 @@ class Equation:
         return self.but(fades=bool(memory), memory=memory, terminal=terminal)
 
     @property
-    def duration(self) -> float:
+    def duration(self) -> Any:
         """For how long a rate adds up."""
         return self.horizon / LIVES if self.stationary else self.horizon
 
