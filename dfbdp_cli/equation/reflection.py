@@ -127,8 +127,11 @@ class Reflection(NamedTuple):
         move = along + planes.moved(further)
         return _Search(point + move, pushes + further, jnp.abs(move).max(), iterations + 1)
 
-    def nearest(self, t: Scalar, x: Point) -> Pushed:
-        """The nearest point inside. Its derivatives are those of the first iteration."""
+    def nearest(self, t: Scalar, x: Point, is_close: bool = False) -> Pushed:
+        """The nearest point inside. Its derivatives are those of the first iteration.
+
+        If x `is_close` to the inside, a single wall needs no other.
+        """
         outside = jnp.any(self.conditions(t, x) < 0)
         start = jnp.where(outside, x, jax.lax.stop_gradient(x))  # far inside, a normal may have no derivative
         planes = self.planes(t, start)
@@ -142,7 +145,9 @@ class Reflection(NamedTuple):
             return (search.move > least) & (search.iterations < MOST_ITERATIONS)
 
         begun = _Search(*first, jnp.where(outside, first[1].max(), 0), jnp.int32(0))
-        found = jax.lax.stop_gradient(jax.lax.while_loop(goes_on, partial(self._nearer, fixed_t, fixed_x), begun))
+        found = begun
+        if len(pushes) > 1 or not is_close:
+            found = jax.lax.stop_gradient(jax.lax.while_loop(goes_on, partial(self._nearer, fixed_t, fixed_x), begun))
         point += found.point - first[0] + rounding * jnp.abs(found.point) * jnp.sign(found.point - fixed_x)
         pushes += found.pushes - first[1]
         return Pushed(jnp.where(outside, point, x), self.pay(t, point, jnp.where(outside, pushes, 0)))

@@ -39,7 +39,8 @@ def design(stepper: Stepper, found: Probe, pace: Pace, scale: HostPoint, wishes:
         return Design(None, 2)
     # Trial paths take a split step only if Euler's failed them.
     is_stiff = bool(stepper.splitting) or max(pace.drift_rate, pace.starting_rate) * equation.horizon > STIFF_FROM
-    pays = _has_second_order(equation, wishes) or is_stiff or is_short_lived(equation, pace.lifetime)
+    is_quick = is_short_lived(equation, pace.lifetime) or pace.turning_rate > 0
+    pays = _has_second_order(equation, wishes) or is_stiff or is_quick
     # Derivatives see a path jump over a wall only at a step's end, unless a diffusion smooths that.
     hides_crossings = wishes.derivable and equation.sources and not found.diffuses_at_walls
     if wishes.order == 1 or not (pays or wishes.order) or frozen or hides_crossings:

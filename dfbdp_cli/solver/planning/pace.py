@@ -25,7 +25,7 @@ SAMPLE = 256  # states; only a quantile is wanted
 POWERS, SETTLING = 6, 2  # of the drift's Jacobian. Even numbers of them see a rotation's rate whatever the units
 OCTAVES = 17  # down to about 1e-5 of the horizon, just above the times that count as one
 # What one substep of the finest grid may span. Each leaves an error of a few 1e-4 after extrapolation.
-E_FOLDINGS, LIFETIMES, JUMPS_BY_A_WALL = 0.5, 0.05, 0.5
+E_FOLDINGS, LIFETIMES, JUMPS_BY_A_WALL, TURN = 0.5, 0.05, 0.5, 0.06
 # By an edge the step is of first order, so its error has to start small. Past so many trips, noise matters more.
 TRIPS_TO_AN_EDGE, MOST_TRIPS = 0.25, 40
 E_FOLDINGS_TO_A_WALL = 0.15  # for y0 alone: the chance of an escape against the drift magnifies errors
@@ -43,10 +43,11 @@ class Pace(NamedTuple):
     lifetime: float  # of a path in the domain, as if it ended at a steady rate
     jump_rate: float  # where a jump may end a path
     edge_rate: float  # at which the noise carries a state as far as it usually is from its edge
+    turning_rate: float  # of a reflecting wall's normal along a path, in squared radians
 
     @property
     def substep_rate(self) -> float:
-        walls = max(1 / (self.lifetime * LIFETIMES), self.jump_rate / JUMPS_BY_A_WALL)
+        walls = max(1 / (self.lifetime * LIFETIMES), self.jump_rate / JUMPS_BY_A_WALL, self.turning_rate / TURN)
         return max(self.drift_rate / E_FOLDINGS, self.edge_rate / TRIPS_TO_AN_EDGE, walls)
 
 
@@ -89,6 +90,23 @@ def edge_rate(edges: Edges, states: HostStates, moves: HostStates, horizon: floa
     distance = np.minimum(own - edges.low, edges.high - own).mean(axis=0)
     rates = np.mean(moves[:, edges.coordinates] ** 2, axis=0) / (distance**2 + TINY)
     return min(float(rates.max()), MOST_TRIPS / horizon)
+
+
+def _turning(equation: Equation, t: Scalar, x: Point, w: Point) -> Scalar:
+    """Of the nearest wall's normal, at the nearest point on it."""
+    assert (walls := equation.reflection)
+    distances, normals = walls.planes(t, x)
+    nearest = distances.argmin()
+    foot = x - distances[nearest] * normals[nearest]
+    turn = jax.jvp(lambda x: walls.planes(t, x).normals[nearest], (foot,), (equation.sigma.apply(t, x, w),))[1]
+    return finite_or_zero(turn @ turn)
+
+
+def turning_rate(equation: Equation, times: HostRows, states: HostStates) -> float:
+    if not equation.reflection or equation.reflection.axes is not None:
+        return 0.0
+    normals = np.random.default_rng(0).normal(size=states.shape)
+    return float(np.median(compiled(each_row(partial(_turning, equation)), Use.ONCE)(times, states, normals)))
 
 
 def _stakes(equation: Equation, x: States) -> Array:

@@ -24,7 +24,7 @@ from ..step.constraint import Constraint
 from .equilibria import enclosure
 from .opening import opening_knots
 from .order import Wishes, design
-from .pace import Pace, drift_rates, edge_rate, is_short_lived, lifetime, rushing_knots
+from .pace import Pace, drift_rates, edge_rate, is_short_lived, lifetime, rushing_knots, turning_rate
 from .probe import Probe
 from .readings import Readings, Scales
 from .soundness import fault, require_defined, require_integrable, require_start_within_walls, sound_trial, tried
@@ -43,6 +43,7 @@ BUSIEST, BUSIER = 0.99, 2  # a quantile of the intensity, and how much more the 
 STRONG_PULL = 0.5  # deviations of a coordinate, by which the drift that a line misses would move it
 MOST_FLOW_LEGS = 8  # a longer flow costs too much, and has far sharper fronts than the noise leaves in u
 MAGNIFYING_FROM = 3  # e-foldings of an error over the horizon, which cost more than a digit
+FEW_CONTROLS = 4  # with more, looking ahead costs more than the shorter steps that it saves
 MOST_TILT = 100  # a tilt past ten standard deviations comes from states that the tilted paths soon leave
 
 
@@ -164,10 +165,11 @@ def _is_curved(found: Probe, horizon: float) -> bool:
 
 
 def _may_overshoot(equation: Equation) -> bool:
-    """Whether a control moves the drift, and may move it far: it has no bounds, or they move."""
+    """Whether a control moves the drift, and may move it far: it has no bounds, they move, or steps are long."""
     if not ((controls := equation.controls) and equation.drift.fed_back):
         return False
-    return bool(controls.varying) or not np.isfinite(controls.high - controls.low).all()
+    is_long = equation.stationary and len(controls.low) <= FEW_CONTROLS
+    return is_long or bool(controls.varying) or not np.isfinite(controls.high - controls.low).all()
 
 
 def _timeless(equation: Equation, constraint: Constraint) -> bool:
@@ -185,7 +187,8 @@ def _pace(stepper: Stepper, trial: Trial, found: Probe, usual_step: float, life:
         rate = float(np.quantile(rates * _step_shares(trial.times, usual_step)[rows], TYPICAL_RATE))
     equation, edges = stepper.equation, stepper.edges
     trips = edge_rate(edges, trial.states, found.forward[:, 1], equation.horizon) if edges else 0.0
-    return Pace(rate, starting_rate, life, float(np.mean(found.intensity)) if equation.has_walls else 0.0, trips)
+    jump_rate = float(np.mean(found.intensity)) if equation.has_walls else 0.0
+    return Pace(rate, starting_rate, life, jump_rate, trips, turning_rate(equation, trial.times, trial.states))
 
 
 def look(simulation: Simulation, constraint: Constraint, stated_steps: int | None, wishes: Wishes) -> Pilot:

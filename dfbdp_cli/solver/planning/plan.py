@@ -13,7 +13,7 @@ from ..forward.substeps import Splitting, count_legs
 from ..grid import WALL_ORDER, Grid
 from ..settings import Settings
 from ..step.constraint import Constraint
-from ..step.expectation import Sampling
+from ..step.expectation import Sampling, hedges_substeps
 from .pace import with_substeps
 from .pilot import Pilot
 from .time_steps import default_grid, proposal_grid_for, stated_times
@@ -235,7 +235,7 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     check_paths = train.check_paths or (round(paths * Published.check_share) if pathwise else None)
     forced = equation.sources.vary or pilot.intensity * grid.longest_step < SURE_JUMP
     is_crowded = equation.sources.vary and (pilot.stepper.busiest - pilot.intensity) * grid.longest_step / legs > CROWD
-    leg_cost = LEG_COST + (equation.stationary and not pilot.is_steady)  # each then takes the slope of u
+    leg_cost = LEG_COST + (hedges_substeps(pilot.stepper) and not pilot.is_steady)  # each then takes the slope of u
     is_smooth = (
         scheme_order == 2 and pilot.stepper.splitting and not (constraint.always_decides or equation.has_feedback)
     )

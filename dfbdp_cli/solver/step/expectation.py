@@ -15,7 +15,7 @@ from ...tracing.barrier import barrier
 from ..approximation.network import Weights
 from ..forward import noise
 from ..forward.jumping import Options
-from ..forward.stepper import turned
+from ..forward.stepper import Stepper, turned
 from ..numerics import LEAST_DIVISOR, TINY, finite_or_zero
 from .intervals import Interval
 from .values import Values
@@ -44,6 +44,12 @@ class Derivable(NamedTuple):
 
     most_jumps: int
     worth: Callable[[States, bool], Rows]  # at states that a jump reached, or else the diffusion alone
+
+
+def hedges_substeps(stepper: Stepper) -> bool:
+    """A stationary u's slope serves all along a step. That pays where a path ends or forgets its start within one."""
+    equation, is_stiff = stepper.equation, bool(stepper.splitting and stepper.splitting.motion.stiff)
+    return equation.stationary and not equation.has_feedback and (bool(equation.domain) or is_stiff)
 
 
 def expectation(
@@ -106,7 +112,7 @@ def expectation(
         return finite_or_zero(model.gradient(worth, x))
 
     # Paths that live and end within a step see a steady u, so the next step's slope serves all along them.
-    is_steady = sampling.is_steady or (equation.stationary and has_substeps and not equation.has_feedback)
+    is_steady = sampling.is_steady or (has_substeps and hedges_substeps(stepper))
     walk = stepper.walk(
         key, t, h, x, barrier(increments), feedback, options, slope, probes, slope_at if is_steady else None
     )

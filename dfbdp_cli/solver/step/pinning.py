@@ -15,6 +15,7 @@ from jax.scipy.special import ndtr
 
 from ...equation.problem import Equation
 from ...equation.shapes import Function, Point, Scalar, Vector
+from ...tracing.barrier import barrier
 from ..numerics import LEAST_DIVISOR, finite_or_zero, length
 
 OUT_OF_REACH = 4.5  # deviations of a step
@@ -46,14 +47,14 @@ def _edge(
     deviation = jnp.linalg.norm(exposure)
     is_near = (jnp.abs(gap) < OUT_OF_REACH * deviation) & (deviation > LEAST_DIVISOR)
     unit = jnp.where(is_near, 1 / (deviation + LEAST_DIVISOR), 0)
-    across = root * equation.sigma.apply(t, still, unit * exposure)
+    unit, across = barrier((unit, root * equation.sigma.apply(t, still, unit * exposure)))
 
     def distance(x: Point) -> Scalar:
         return unit * finite_or_zero(gaps(x)) @ chosen
 
     ahead = distance(x)
     ahead += distance(x - ahead * across)  # Newton's second step, for a curved edge
-    state = x - ahead * across
+    ahead, state = barrier((ahead, x - ahead * across))
     beside, rises = jax.vmap(lambda step: jax.jvp(level, (state + step,), (step,)))(
         BESIDE * jnp.stack([across, -across])
     )
@@ -88,11 +89,11 @@ def _share(equation: Equation, gaps: Function, t: Scalar, x: Point, root: Scalar
 
 def nearest_edge(equation: Equation, level: Function, gaps: Function, t: Scalar, x: Point, root: Scalar) -> Edge:
     """Of those that u may meet. The `gaps` change their signs on the edges. `root` is the square root of the step."""
-    edges = jax.vmap(partial(_edge, equation, level, gaps, t, x, root))(jnp.eye(len(gaps(x))))
+    edges = barrier(jax.vmap(partial(_edge, equation, level, gaps, t, x, root))(jnp.eye(len(gaps(x)))))
     edges = edges._replace(share=jnp.where(edges.points, edges.share, 0))
     nearest = edges.share.argmax()
-    edge = jax.tree.map(lambda part: part[nearest], edges)
-    return edge._replace(share=_share(equation, gaps, t, x, root, jax.nn.one_hot(nearest, len(edges.share)), edge))
+    edge, chosen = barrier((jax.tree.map(lambda part: part[nearest], edges), jax.nn.one_hot(nearest, len(edges.share))))
+    return edge._replace(share=barrier(_share(equation, gaps, t, x, root, chosen, edge)))
 
 
 class Pinned(NamedTuple):

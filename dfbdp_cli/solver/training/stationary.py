@@ -30,22 +30,28 @@ LONGER, SHORTER, MOST_CHANGE = 1.25, 3, 4  # ratios of spans: one that is too lo
 UNSETTLED = 0.05  # of u: its change over the last quarter of a rough solve. Growth as √t gives 0.13
 RUNAWAY = 0.5  # the same, which only an exponential growth gives
 NEGLIGIBLE_TAIL = 1e-3  # of all that is paid or lost: a few paths' worth, whose decay cannot be measured
-USUAL_DECAY, NO_DECAY = 0.15, 0.9  # from one doubling of the time to the next; the first is what AGES leave
+# From one doubling of the time to the next. The first is what AGES leave.
+USUAL_DECAY, SLOW_DECAY, NO_DECAY = 0.15, 0.3, 0.9
+SHARES = (0.25, 0.5, 1.0)
 
 
 class Fading(NamedTuple):
     """Along the paths that carry errors back to the start, over two spans."""
 
     age: float
+    least: (
+        float  # share of the span over which the decay is not slow: a power of the time may come before the age shows
+    )
     decay: float  # what happens in the second span, over that in the second half of the first
     change: float  # of u in the last half span of a rough solve, relative to its size
     stake: float  # the part of u that the paths still hold at their end, as far as that has stopped fading
 
 
-def _decay(amounts: np.ndarray) -> float:
+def _decay(amounts: np.ndarray, share: float = 1.0) -> float:
+    """As it would be for that share of the span."""
     left = 1 - amounts.cumsum() / amounts.sum() if amounts.any() else amounts
-    both, late = np.interp([1 / 4, 1 / 2], np.arange(1, len(left) + 1) / len(left), left)
-    return float(late / max(both - late, NEGLIGIBLE_TAIL))
+    early, middle, late = np.interp(share * np.array([1 / 4, 1 / 2, 1]), np.arange(1, len(left) + 1) / len(left), left)
+    return float((middle - late) / max(early - middle, NEGLIGIBLE_TAIL))
 
 
 def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, ...]) -> Fading:
@@ -86,18 +92,13 @@ def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, .
     change = np.median(np.abs(latest - earlier)) / (np.median(np.abs(latest)) + UNSETTLED * scheme.model.scale)
     stake = held[-1] * min(held[-1] / (held[steps // 2] + TINY), 1) * scheme.model.equation.fades
     ages = [age(each, h) for each in (lost, paid) if each.any()]
-    return Fading(max(ages, default=0.0), decay, float(change), float(stake))
+    least = next((share for share in SHARES if max(_decay(lost, share), _decay(paid, share)) < SLOW_DECAY), 2.0)
+    return Fading(max(ages, default=0.0), least, decay, float(change), float(stake))
 
 
 def _better_span(span: float, fading: Fading, fades: bool) -> float:
-    wanted = AGES[fades] * fading.age or span
-    if fading.change > UNSETTLED:
-        wanted = max(wanted, MOST_CHANGE * span)
-    return (
-        span
-        if span / SHORTER < wanted < LONGER * span
-        else float(np.clip(wanted / span, 1 / MOST_CHANGE, MOST_CHANGE) * span)
-    )
+    ratio = max(AGES[fades] * fading.age / span or 1, fading.least, MOST_CHANGE * (fading.change > UNSETTLED))
+    return span if 1 / SHORTER < ratio < LONGER else span * min(ratio, MOST_CHANGE)
 
 
 def _on(scheme: Scheme, pilot: Pilot, grid: Grid, fading: Fading) -> Scheme:
@@ -119,7 +120,7 @@ def _require_fading(fading: Fading, span: float) -> None:
 def steadied(scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Journal) -> tuple[Scheme, Proposal]:
     """Each round solves over two spans, from the first guess. The proposal's networks are those of the last."""
     proposal, halvings, is_steady, usual = by_terminal(scheme), 0, False, scheme.plan.grid
-    earlier_change = 0.0
+    earlier_change = longest = 0.0
     for turn in range(MOST_ROUNDS):
         with journal.timed("simulation"):
             found = whereabouts(proposal, pilot.scatter, (*labels, turn))
@@ -141,9 +142,16 @@ def steadied(scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Jou
         if turn > 1 and min(fading.change, earlier_change) > RUNAWAY:
             _require_fading(fading, span)
         earlier_change = fading.change
-        # A first solve may be off because its features are.
-        if not (is_unsettled and turn == 0):
-            better = _better_span(span, fading, scheme.model.equation.fades) if turn < MOST_ROUNDS - 1 else span
+        equation = scheme.model.equation
+        # Where the paths have long faded, a u that still changes swings about, as it does on steps that are too long.
+        swings = is_unsettled and equation.fades and not equation.plain and fading.decay == USUAL_DECAY
+        if swings and turn < MOST_ROUNDS - 1 and halvings + 1 < len(grids):
+            halvings += 1
+        elif not (is_unsettled and turn == 0):  # a first solve may be off because its features are
+            better = _better_span(span, fading, equation.fades) if turn < MOST_ROUNDS - 1 else span
+            # Long steps hide a slow tail, so a span that has once been too short is never cut back.
+            longest = max(better, longest) if longest or better > span else 0.0
+            better = longest or better
             grid = grid if better == span else respanned(usual, better, pilot, scheme.plan.free_grid) or grid
             if is_steady := bool(grid.times[-1] == span):
                 _require_fading(fading, span)
