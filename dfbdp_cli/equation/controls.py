@@ -15,11 +15,11 @@ from ..tracing.xla_options import Use
 from .coefficients import Coefficient
 from .errors import InputError
 from .shapes import Point, Scalar, Vector
-from .values import choice, integer, known_keys, shown
+from .values import integer, known_keys, shown, sign_of
 
 CONTROL_KEYS = ("size", "low", "high")
 MOST_CONTROLS = 200  # numbers in all; each choice takes their square
-INWARD = 0.1
+INWARD = 0.1  # off a single bound, where a logarithm or a root of the control may fail
 ANY_WIDTH = 1e30  # finite, since a solve takes infinity for a breakdown
 COLUMNS = re.compile(r"t|x\d*|u|du_dx\d*|d2u_dx\d*|z\d*|B|continuation")  # of `eval`
 
@@ -138,7 +138,7 @@ def checked_controls(
         if (highs[-1] < lows[-1]).any():
             raise InputError(f"{key}.high: is below {key}.low.")
     low, high = np.concatenate(lows), np.concatenate(highs)
-    sign = {"max": 1, "min": -1}[choice(goal, "problem.goal", ("max", "min"))]
+    sign = sign_of(goal, "problem.goal")
     controls = Controls(shapes, low, high, sign, bool((np.isfinite(low) & np.isfinite(high)).any()), varying)
     if len(controls.low) > MOST_CONTROLS:
         raise InputError(f"problem.controls: has {len(controls.low)} numbers, and the limit is {MOST_CONTROLS}.")

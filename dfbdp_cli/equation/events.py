@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .errors import InputError
-from .values import choice, known_keys, numbers, shown
+from .values import known_keys, numbers, shown, sign_of
 
 if TYPE_CHECKING:  # the command reads this module without JAX
     from .shapes import Function
@@ -104,7 +104,7 @@ def _choices(event: Mapping[str, Any], key: str, checked: Checked) -> tuple[tupl
         raise InputError(f"problem.{key}.{part}: cannot stand beside choices. Give it to each choice.")
     if event.get("goal") is None:
         raise InputError(f"problem.{key}.goal: missing. With choices, it must be max or min.")
-    sign = {"max": 1, "min": -1}[choice(event["goal"], f"problem.{key}.goal", ("max", "min"))]
+    sign = sign_of(event["goal"], f"problem.{key}.goal")
     given = {name: each for name, each in event["choices"].items() if each is not None}
     return tuple(_choice(each, f"{key}.choices.{name}", checked) for name, each in given.items()), sign
 

@@ -106,7 +106,7 @@ class Equation:
         horizon = evaluated(problem.horizon, params, "problem.horizon")
         params["T"] = checked_horizon(horizon)
         self.stationary = params["T"] == np.inf
-        self.fades, self.memory = False, 0.0  # whether a stationary problem's paths forget their start, and when
+        self.memory = 0.0  # the time in which a stationary problem's paths forget their start, or 0 if some never do
         # That of a stationary problem is the span of its trial paths, which the solver chooses.
         self.horizon = FIRST_SPAN if self.stationary else params["T"]
         # Far enough from a date to be clearly on one side of it.
@@ -220,9 +220,13 @@ class Equation:
             return stated(x) + memory * driver(0.0, x, stated(x), jnp.zeros_like(x), 0.0)
 
         if memory and (stated.reads[0] or not driver.reads[1]):
-            return self.but(fades=True, memory=memory)
+            return self.but(memory=memory)
         terminal = self.checked("terminal", with_income if memory else 0.0)
-        return self.but(fades=bool(memory), memory=memory, terminal=terminal)
+        return self.but(memory=memory, terminal=terminal)
+
+    @property
+    def fades(self) -> bool:
+        return self.memory > 0
 
     @property
     def duration(self) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from ..tracing.kernels import compiled, each_row
-from ..tracing.precision import in_precision, outside_any_trace
+from ..tracing.precision import FAR, in_precision, outside_any_trace
 from ..tracing.xla_options import Use
 from .coefficients import Coefficient
 from .diffusion import Diffusion
@@ -19,7 +19,6 @@ MOST_ITERATIONS = 64  # a ball or a box takes one, and a corner of 30° about th
 ROUNDINGS = 4  # of x, by which a push overshoots, so that a root of the condition is defined where it ends
 SETTLED = 1e-5  # of the whole push: the last iteration's move
 PROBES = 32  # states at which to see what a condition depends on
-FAR = 1e9  # a distance whose square still fits in float32
 
 
 class Planes(NamedTuple):

@@ -75,3 +75,8 @@ def known_keys(given: Iterable[Any], known: Collection[str], section: str = "") 
     for name in given:
         if name not in known:
             raise InputError(f"{section + '.' if section else ''}{name}: unknown key.{suggest(name, known)}")
+
+
+def sign_of(goal: Any, key: str) -> int:
+    """1 for a maximum."""
+    return 1 if choice(goal, key, ("max", "min")) == "max" else -1

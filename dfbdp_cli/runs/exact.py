@@ -116,15 +116,16 @@ def _at_reflecting_wall(equation: Equation, exact: Function, t: Array, start: Ar
     k = turn % walls.conditions.shape[0]
 
     def towards(_: Array, x: Array) -> Array:
-        distances, normals = walls.planes(t, x)
-        return x - (distances[k] - near) * normals[k]
+        planes = walls.planes(t, x)
+        return x - (planes.distances[k] - near) * planes.normals[k]
 
     near = ON_THE_WALL * walls.planes(t, start).distances[k]
     x = jax.lax.fori_loop(0, NEWTON_STEPS, towards, start)
-    distances, normals = walls.planes(t, x)
+    planes = walls.planes(t, x)
+    distances, normal = planes.distances, planes.normals[k]
     counts = equation.inside(t, x) & (distances > 0).all() & (distances[k] < 2 * near)
-    counts &= jnp.any(equation.sigma.transposed(t, x, normals[k]) != 0)
-    pair = jnp.where(counts, jnp.stack([jax.grad(exact, 1)(t, x) @ normals[k], -walls.flux(t, x)[k]]), 0)
+    counts &= jnp.any(equation.sigma.transposed(t, x, normal) != 0)
+    pair = jnp.where(counts, jnp.stack([jax.grad(exact, 1)(t, x) @ normal, -walls.flux(t, x)[k]]), 0)
     return pair[0], pair[1], x, jnp.nan_to_num(jnp.linalg.norm(jax.grad(exact, 1)(t, start)))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 BY_PRECISION = "_by_precision"
+FAR = 1e9  # a distance whose square still fits in float32
 
 
 def working_dtype() -> np.dtype:

@@ -148,6 +148,15 @@ def test_check_holds_an_exact_to_the_dates_and_the_walls(dfbdp, change, fault):
     assert (fault or "solves the equation") in (result.err if fault else result.out)
 
 
+@pytest.mark.parametrize(
+    ("reflect", "flux"), [("x[0]", -1), ("[x[0], 2 - x[0]]", [-1, 1]), ("x[0] + x[1]", -(0.5**0.5))]
+)
+def test_check_holds_an_exact_to_a_reflecting_wall(dfbdp, reflect, flux):
+    problem = {"terminal": "x[0]", "exact": "x[0]", "reflect": reflect}
+    assert "solves the equation" in dfbdp("check", write(problem | {"flux": flux})).out
+    assert "where problem.flux asks for" in dfbdp("check", write(problem)).err
+
+
 def test_a_reference_is_dropped_only_when_it_cannot_follow(dfbdp):
     assert "dropped" not in dfbdp("check", "problem=merton_call", "problem.params.strike=90", "levy=kou").err
     assert "dropped" in dfbdp("check", "problem=merton_call", "problem.driver=0").err

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...equation.coefficients import Feedback
 from ...equation.shapes import Flags, Halves, Matrix, Point, Rows, Samples, Scalar, States, Vector
 from ...tracing.xla_options import Use
 from ..approximation.model import Layer, Model
@@ -27,6 +28,7 @@ from ..step.local import Local
 from ..step.one_step import OneStep, pivot, residuals
 from ..step.pinning import Pinned
 from ..step.values import Choosing
+from .packing import Packing
 
 LOCAL, EXPECTATION, ADVANCE = range(3)  # labels of a step's random streams
 WITHOUT_NOISE = np.array([2, -0.5, -0.5])  # a half has twice the mean's noise, and the regret is about linear in that
@@ -267,7 +269,16 @@ class Correction:
         """The visits, and the roughness of Z, which is measured while the `error` is not yet known."""
         one_step, equation, visits, rough = self._one_step, self._one_step.model.equation, [], self._smooth
         when, intervals, layers, draws, preferences = route
-        alive = np.ones(len(x), bool)
+        alive, is_curved_in_z = np.ones(len(x), bool), equation.reads_z and not equation.linear
+        measures_roughness = is_curved_in_z and not (error or equation.has_feedback)
+        # Packed rows would not get the random numbers of another route's.
+        packs = equation.stationary and equation.domain and orders is None and not measures_roughness
+
+        def expected_on_any_step(first: int, rows: tuple[States, Feedback | None]) -> Expected:
+            arguments = layers[1].u, intervals[0], rows[0], False, rows[1]
+            return one_step.averaged((*labels, first, EXPECTATION), arguments, draws[0])._replace(z=None)
+
+        packing = Packing(one_step.batch, expected_on_any_step)
         for i, interval in enumerate(intervals):
             t, h, arrived, choosing = interval.t, interval.h, x, one_step.choosing(layers[i], when, x)
             x = one_step.simulation.land(
@@ -278,8 +289,12 @@ class Correction:
             if orders is not None:
                 here = here._replace(order=orders.setdefault(i, here.order if i else self._in_turn))
                 arguments += (here.order,)
-            expected = one_step.averaged((*labels, i, EXPECTATION), arguments, draws[i])
-            if equation.reads_z and not (error or equation.linear or equation.has_feedback):
+            if packs and not here.pinned and i + 1 < len(intervals):
+                packing.add(i, (x, here.feedback), alive)
+                expected = Expected(None, None, None)
+            else:
+                expected = one_step.averaged((*labels, i, EXPECTATION), arguments, draws[i])
+            if measures_roughness:
                 rough = self._roughness(*rough, layers[i], interval, x, expected.z, here.z)
             end, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
             if pinned := here.pinned:
@@ -294,6 +309,8 @@ class Correction:
             when = interval.end
             if one_step.simulation.lifetime and not (alive := alive & (np.asarray(onward) != 0)).any():
                 break
+        for i, expected in packing.results().items():
+            visits[i] = visits[i]._replace(expected=expected)
         return visits, rough[0]
 
     def _sum_back(self, route: Route, visits: list[Finding], forks: np.ndarray | None) -> tuple[Later, Moments]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...equation.shapes import Point, Scalar
-from ...tracing.precision import working_dtype
+from ...tracing.precision import FAR, working_dtype
 from ..numerics import LEAST_DIVISOR, TINY, finite_or_zero, length
 from .dynamics import Dynamics
 from .grain import grain_covariance, grainy
@@ -15,7 +15,7 @@ from .terms import Stretch
 
 WALLS_AT_ONCE = 32  # each takes an evaluation of all the others, so this bounds the memory
 MOST_CURVATURE = 0.5  # a wall's model is trusted this far; from further away it is out of reach anyway
-FLAT, FAR = 1e-6, 1e9  # a curvature that is only rounding, and a distance whose square still fits in float32
+FLAT = 1e-6  # a curvature that is only rounding
 LONGEST_SECANT = 2  # in Newton's steps; a longer one comes of a level that hardly changed, as by rounding
 OVERSHOOT = 8  # roundings of x, so that a boundary value written with `where` sees the point as outside
 

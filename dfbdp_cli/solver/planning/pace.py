@@ -95,9 +95,9 @@ def edge_rate(edges: Edges, states: HostStates, moves: HostStates, horizon: floa
 def _turning(equation: Equation, t: Scalar, x: Point, w: Point) -> Scalar:
     """Of the nearest wall's normal, at the nearest point on it."""
     assert (walls := equation.reflection)
-    distances, normals = walls.planes(t, x)
-    nearest = distances.argmin()
-    foot = x - distances[nearest] * normals[nearest]
+    planes = walls.planes(t, x)
+    nearest = planes.distances.argmin()
+    foot = x - planes.distances[nearest] * planes.normals[nearest]
     turn = jax.jvp(lambda x: walls.planes(t, x).normals[nearest], (foot,), (equation.sigma.apply(t, x, w),))[1]
     return finite_or_zero(turn @ turn)
 

@@ -169,7 +169,7 @@ def _may_overshoot(equation: Equation) -> bool:
     if not ((controls := equation.controls) and equation.drift.fed_back):
         return False
     is_long = equation.stationary and len(controls.low) <= FEW_CONTROLS
-    return is_long or bool(controls.varying) or not np.isfinite(controls.high - controls.low).all()
+    return is_long or equation.has_limits or not np.isfinite(controls.high - controls.low).all()
 
 
 def _timeless(equation: Equation, constraint: Constraint) -> bool:

@@ -9,6 +9,7 @@ from ...equation.errors import InputError
 from ...equation.problem import Equation
 from ..approximation.features import Features
 from ..approximation.network import Network
+from ..forward.grain import grainy
 from ..forward.substeps import Splitting, count_legs
 from ..grid import WALL_ORDER, Grid
 from ..settings import Settings
@@ -59,6 +60,7 @@ TRAINING_COST = 3  # of a step of a path, in those of the check
 TUNED_COST = 3  # of a step of a path, in those of the usual features
 PINNED_COST = 4  # the same, where each state is taken with one on an obstacle's edge, and each outcome too
 LEG_COST = 0.5  # of a further substep, in the same unit
+GRAIN_COST = 5  # the same, for small jumps as a diffusion: three jumps, their covariance, and a check under another cut
 FEW_LEGS = 16  # of a step; with more, fewer samples share out the cost and the noise
 SURE_JUMP = 3  # jumps in a step, of which so few samples have none that a calm twin is wasted
 CROWD = 4  # jumps in a substep, by which the busiest states pass the mean
@@ -236,10 +238,13 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     forced = equation.sources.vary or pilot.intensity * grid.longest_step < SURE_JUMP
     is_crowded = equation.sources.vary and (pilot.stepper.busiest - pilot.intensity) * grid.longest_step / legs > CROWD
     leg_cost = LEG_COST + (hedges_substeps(pilot.stepper) and not pilot.is_steady)  # each then takes the slope of u
+    leg_cost += GRAIN_COST * len(grainy(pilot.stepper))
     is_smooth = (
         scheme_order == 2 and pilot.stepper.splitting and not (constraint.always_decides or equation.has_feedback)
     )
-    is_walled = is_smooth and order == 1 and (equation.reflection or (equation.stationary and equation.domain))
+    # Jumps carry paths across the kink that u has at a wall, which no splitting follows to second order.
+    feels_exits = equation.stationary and equation.domain and (order == 1 or equation.sources)
+    is_walled = is_smooth and (equation.reflection or feels_exits)
     step_cost = samples * (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * leg_cost)
     return Plan(
         grid=grid,

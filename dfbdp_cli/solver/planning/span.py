@@ -26,7 +26,8 @@ NEAR = 1.6  # a ratio of spans; the rough solves refine it
 NO_CHANGE = 1e-6  # of a weight: what rounding may make of none
 FADED = 0.7  # of the weight, over the second half of the paths; if more is left, some of them last for ever
 EXPLOSION = 5  # the growth of the paths' spread as the time doubles, which no power of it below the square gives
-MOST_WEIGHT = 1e3
+MOST_WEIGHT = 1e3  # a driver that has multiplied a path's weight by this shows its time scale well enough
+STEADY_AGE = 0.3  # of the span. A steady loss of weight gives a third, and so tells nothing of when it ends
 
 
 def age(amounts: np.ndarray, h: float) -> float:
@@ -70,7 +71,7 @@ def _wanted(weights: np.ndarray, spreads: np.ndarray, span: float) -> tuple[floa
     wanted = LIVES * age(changes, h) if changes.sum() > NO_CHANGE else span
     if step := _explosion(spreads):  # no scale would describe such paths, and the best controls may well hold them
         return min(wanted, h * step), True
-    if wanted > 0.9 * LIVES / 3 * span:  # what a steady loss of weight gives
+    if wanted > LIVES * STEADY_AGE * span:
         return LEAP * span, False
     return wanted, wanted > span / NEAR
 

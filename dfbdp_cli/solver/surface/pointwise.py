@@ -96,8 +96,7 @@ def feedback(surface: Surface, t: Array, x: Array, near_date: Near) -> Feedback:
 
 def controls(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     assert surface.equation.controls
-    found = feedback(surface, t, x, near_date)
-    return jnp.concatenate([found[name].ravel() for name in surface.equation.controls.shapes]) * _in_range(surface, t)
+    return surface.equation.controls.joined(feedback(surface, t, x, near_date)) * _in_range(surface, t)
 
 
 def choices(surface: Any, t: Array, x: Array, near_date: Near) -> Array:

@@ -57,6 +57,18 @@ def _mixed(key: Key, pool: Matrix, x: States) -> States:
     return jnp.where(jnp.arange(len(x))[:, None] % 2, drawn, x)
 
 
+def _evened(is_smooth: np.ndarray, key: Key, x: States) -> States:
+    """States whose discrete coordinates have more than their share of the paths take those of others.
+
+    Most paths use up their rights early, but a choice compares u at every count, at any price.
+    """
+    own = x[:, np.flatnonzero(~is_smooth)]
+    counts = jnp.all(own[:, None] == own[None], axis=2).sum(axis=1)
+    mass, (luck, place) = jnp.cumsum(1 / counts), noise.uniform(key, (2, len(x)))
+    others, share = x[jnp.searchsorted(mass, place * mass[-1])], len(x) / mass[-1]
+    return jnp.where(is_smooth[None] | (luck * counts <= share)[:, None], x, others)
+
+
 def _tamed(tilt: States, h: Scalar) -> States:
     return tilt.clip(-MOST_TILT / jnp.sqrt(h), MOST_TILT / jnp.sqrt(h))
 
@@ -73,6 +85,7 @@ class Proposal:
         self._resampled, self._tamed = batch.compile(_resampled, use=Use.ONCE), batch.compile(_tamed, use=Use.ONCE)
         self._mixed, self._pool = batch.compile(_mixed, use=Use.ONCE), None
         self._strayed = batch.compile(_strayed, use=Use.ONCE)
+        self._evened = batch.compile(partial(_evened, scheme.model.stepper.is_smooth), use=Use.ONCE)
         self._explored = batch.compile(
             partial(_explored, scheme.model.equation.controls, scheme.model.equation.stationary), use=Use.ONCE
         )
@@ -83,15 +96,17 @@ class Proposal:
         self._pool = None if states is None else batch.everywhere(states.astype(batch.settings.dtype))
 
     def widened(self, labels: tuple[int, ...], chunks: Chunks) -> Chunks:
-        """With the kept states in half of each forward chunk.
+        """With the kept states in half of each forward chunk, and with all that choices lead to.
 
         Where a driver tilts the paths far, it feeds on the slope at the edge of the states, or in a gap between them.
         """
-        if self._pool is None:
-            return chunks
-        return [
-            x if chunk % 2 else self._mixed(key_for(*labels, chunk), self._pool, x) for chunk, x in enumerate(chunks)
-        ]
+        stepper = self.scheme.model.stepper
+
+        def of_forward_chunk(key: Key, x: States) -> States:
+            x = x if self._pool is None else self._mixed(key, self._pool, x)
+            return self._evened(key[::-1], x) if stepper.discrete and stepper.equation.has_choices else x
+
+        return [x if chunk % 2 else of_forward_chunk(key_for(*labels, chunk), x) for chunk, x in enumerate(chunks)]
 
     def layer(self, t: float, h: float) -> Layer:
         """The guess for a step. A control that looks ahead must look at least as far as it is held."""

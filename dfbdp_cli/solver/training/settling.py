@@ -56,8 +56,11 @@ def steep_states(found: Whereabouts, scheme: Scheme) -> np.ndarray | None:
     """Drawn from all times, by how hard the driver tilts the paths there."""
     if scheme.model.equation.has_limits:  # a limited state may be anywhere in its range at any time
         return np.random.default_rng(0).permuted(found.states, axis=0)
-    if not found.tilts.any() or scheme.follows_paths:
+    if scheme.follows_paths:
         return None
+    if not found.tilts.any():
+        has_profiles = scheme.model.features.frame.profiles.size and len(found.states)
+        return scheme.model.features.strewn(found.states, np.random.default_rng(0)) if has_profiles else None
     mass = np.cumsum(np.minimum(found.tilts, np.quantile(found.tilts[found.tilts > 0], USUAL_TILTS)))
     steep = found.states[np.searchsorted(mass, (np.arange(POOL) + 0.5) * mass[-1] / POOL)]
     return scheme.model.features.strewn(steep, np.random.default_rng(0))

@@ -23,7 +23,7 @@ from .breakdown import Breakdown
 from .proposal import Proposal
 from .settling import by_terminal, first_stable, recentred, rough_grids, rough_level, steep_states, whereabouts
 
-MOST_ROUNDS = 7
+MOST_ROUNDS = 7  # in which a span can grow a thousandfold
 # Ages in a span. Paths that end on a network lose only a share of its error, and the others a share of u.
 AGES = {True: 4, False: 8}
 LONGER, SHORTER, MOST_CHANGE = 1.25, 3, 4  # ratios of spans: one that is too long costs less than one too short
@@ -32,16 +32,14 @@ RUNAWAY = 0.5  # the same, which only an exponential growth gives
 NEGLIGIBLE_TAIL = 1e-3  # of all that is paid or lost: a few paths' worth, whose decay cannot be measured
 # From one doubling of the time to the next. The first is what AGES leave.
 USUAL_DECAY, SLOW_DECAY, NO_DECAY = 0.15, 0.3, 0.9
-SHARES = (0.25, 0.5, 1.0)
+SHARES = (0.25, 0.5, 1.0)  # of the span, over which the decay is tried. A shorter one would have too few steps
 
 
 class Fading(NamedTuple):
     """Along the paths that carry errors back to the start, over two spans."""
 
     age: float
-    least: (
-        float  # share of the span over which the decay is not slow: a power of the time may come before the age shows
-    )
+    least: float  # share of the span with no slow decay: a power of the time may come before the age shows
     decay: float  # what happens in the second span, over that in the second half of the first
     change: float  # of u in the last half span of a rough solve, relative to its size
     stake: float  # the part of u that the paths still hold at their end, as far as that has stopped fading
