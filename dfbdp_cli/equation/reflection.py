@@ -18,6 +18,7 @@ from .shapes import Matrix, Point, Scalar, Vector
 MOST_ITERATIONS = 64  # a ball or a box takes one, and a corner of 30° about this many
 ROUNDINGS = 4  # of x, by which a push overshoots, so that a root of the condition is defined where it ends
 SETTLED = 1e-5  # of the whole push: the last iteration's move
+MOST_BEND = 0.24  # of a level, left after Newton's step. At a quarter, a parabola would no longer reach the wall
 PROBES = 32  # states at which to see what a condition depends on
 
 
@@ -105,8 +106,24 @@ class Reflection(NamedTuple):
         slopes = jnp.nan_to_num(_slopes(self.conditions, t, x), posinf=0, neginf=0)
         squares = jnp.sum(slopes**2, axis=1)
         inverse = jnp.where(squares > 0, jax.lax.rsqrt(jnp.where(squares > 0, squares, 1)), 0)
-        distances = jnp.where(squares > 0, self.conditions(t, x) * inverse, FAR)
-        return Planes(distances.clip(-FAR, FAR), slopes * inverse[:, None])
+        levels, normals = self.conditions(t, x), slopes * inverse[:, None]
+        distances = levels * inverse * self._bending(t, x[None] - (levels * inverse)[:, None] * normals, levels)
+        return Planes(jnp.where(squares > 0, distances, FAR).clip(-FAR, FAR), normals)
+
+    def _bending(self, t: Scalar, feet: Matrix, levels: Vector) -> Vector:
+        """Each distance over Newton's step, which ends at the `feet`, if the level is a parabola along the normal.
+
+        So a ball is the same wall whether it is written with its radius or with the square.
+        """
+
+        def left_at(feet: Matrix) -> Vector:
+            return jnp.diagonal(jax.vmap(partial(self.conditions, t))(feet))
+
+        plain = jnp.nan_to_num(jax.lax.stop_gradient(left_at(feet) / levels), nan=1)
+        is_mild = jnp.abs(plain) < MOST_BEND  # or else the foot may lie where the level has no derivative
+        left = left_at(jnp.where(is_mild[:, None], feet, jax.lax.stop_gradient(feet)))
+        share = jnp.where(is_mild, left, MOST_BEND * jnp.sign(plain)) / jnp.where(is_mild, levels, 1)
+        return 2 / (1 + jnp.sqrt(1 - 4 * share))
 
     def _pushed(self, planes: Planes | Faces, so_far: Vector) -> Vector:
         """Each wall's further push. Walls that lean on each other share it, or they would overshoot."""

@@ -24,6 +24,13 @@ def test_a_ball_pays_the_distance_however_it_is_written():
     np.testing.assert_allclose(paid, np.maximum(radii - 1, 0), atol=1e-4)
 
 
+def test_near_a_ball_the_square_of_the_radius_gives_the_true_distance():
+    walls, radii = pushed(lambda t, x: 1 - x @ x)[0], np.linspace(0.75, 1.5, len(POINTS), dtype=np.float32)
+    points = POINTS * (radii / np.linalg.norm(POINTS, axis=1))[:, None]
+    distances = jax.jit(jax.vmap(lambda x: walls.planes(0.0, x).distances[0]))(points)
+    np.testing.assert_allclose(distances, 1 - radii, atol=1e-5)
+
+
 def test_each_face_of_a_box_pays_its_own_flux():
     walls, states, paid = pushed([lambda t, x: x, lambda t, x: 4 - 2 * x[1]], [1, 2, 3])
     moves = np.clip(POINTS, 0, [np.inf, 2]) - POINTS

@@ -10,8 +10,12 @@ from parts import QUICK, close, solver_for
 
 from dfbdp_cli import InputError, Problem, SolveError, solve
 from dfbdp_cli.equation.problem import Equation
+from dfbdp_cli.solver.error.packing import Packing
 from dfbdp_cli.solver.forward.noise import key_for
 from dfbdp_cli.solver.forward.stepper import Stepper
+from dfbdp_cli.solver.runtime.batch import Batch
+from dfbdp_cli.solver.settings import Settings, read
+from dfbdp_cli.solver.training.settling import Whereabouts, by_terminal, kept_states
 
 pytestmark = pytest.mark.filterwarnings("ignore:the error bound is large", "ignore:the gradient along paths is poor")
 
@@ -77,6 +81,49 @@ def test_paths_stop_on_a_peak_from_both_sides(key, sign):
     tent = lambda x: sign * jnp.maximum(1 - 3 * jnp.abs(x[0]), 0)  # noqa: E731
     keys = {"diffusion": 1, "driver": lambda t, x, y, z, B: -0.2 * y, "terminal": tent, key: lambda t, x: tent(x)}
     close(solve(Problem(d=1, horizon=1, x0=0.05, **keys), train=QUICK), sign * 0.953483, 0.003)
+
+
+def test_the_papers_loss_trains_beside_an_edge():
+    step = lambda x: jnp.where(x[0] >= 0, 1.0, 0)  # noqa: E731
+    problem = Problem(d=1, horizon=1, x0=-0.5, diffusion=1, terminal=step, obstacle=lambda t, x: step(x))
+    train = {"loss": "pathwise", "paths": 1024, "first_iterations": 1500, "iterations": 300, "learning_rate": 0.01}
+    close(solve(problem, grid={"steps": 8}, train=train), math.erfc(0.5 / 2**0.5), 0.1)  # the terminal alone gives half
+
+
+def training_states(solver, x):
+    """If the paths are at x, and no driver tilts them."""
+    proposal, zeros = by_terminal(solver.scheme), np.zeros(len(x))
+    proposal.keep(kept_states(Whereabouts(zeros, x, x, zeros, zeros), solver.scheme))
+    return np.concatenate(proposal.widened((0,), solver.scheme.batch.split(x)))
+
+
+def test_rights_that_few_paths_still_hold_are_trained_at_every_price():
+    sell = {"allowed": lambda t, x: x[1] > 0.5, "state": lambda t, x: x - jnp.array([0, 1.0])}
+    events = {"swing": {"dates": [0.25, 0.5, 0.75], "goal": "max", "choices": {"wait": {}, "sell": sell}}}
+    solver = solver_for(d=2, x0=[0, 2], diffusion=[1, 0], terminal=0, events=events)
+    prices = np.random.default_rng(0).normal(size=solver.scheme.batch.paths)
+    x = training_states(solver, np.column_stack([prices, (prices > 1) * 1.0 + (prices > 1.5)]))
+    np.testing.assert_allclose(x[:, 0], prices, rtol=1e-6)
+    assert np.bincount(x[prices < 0, 1].astype(int)).min() > 0.05 * (prices < 0).sum()
+
+
+def test_controlled_queues_are_trained_beyond_where_their_paths_go():
+    keys = {"drift": lambda t, x, a: -a, "driver": lambda t, x, y, z, B, a: x.sum() + a @ a, "terminal": 0}
+    solver = solver_for(d=2, x0=1, goal="min", controls={"a": {"size": 2}}, reflect=lambda t, x: x, **keys)
+    assert np.mean(training_states(solver, np.ones((solver.scheme.batch.paths, 2))) > 3) > 0.015
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_packed_paths_get_their_own_results_from_fewer_chunks(seed):
+    batch, rng, calls = Batch(128, 2, read(Settings, {})), np.random.default_rng(seed), []
+    packing = Packing(batch, lambda step, rows: calls.append(step) or rows[0].sum(axis=1) + rows[1]["a"])
+    x, lives = rng.normal(size=(20, batch.width, 2)), rng.exponential(4, batch.width)
+    for i in range(20):
+        packing.add(i, (batch.rows(x[i]), {"a": batch.rows(lives)}), lives > i)
+    found = packing.results()
+    for i in range(20):
+        np.testing.assert_allclose(np.asarray(found[i])[lives > i], (x[i].sum(axis=1) + lives)[lives > i], atol=1e-5)
+    assert len(calls) < 10
 
 
 def test_a_sensitivity_sees_a_bound_that_holds_the_control():

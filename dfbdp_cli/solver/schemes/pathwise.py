@@ -125,7 +125,7 @@ class Pathwise(Scheme):
         model, following, x = self.model, state.layer.u, joined(chunks)
 
         def loss(weights: Pair, iteration: Array) -> Array:
-            own = noise.fold(key, iteration)
+            own, weights = noise.fold(key, iteration), weights._replace(u=following.moved_to(weights.u).as_network())
             states = x[(noise.uniform(own, (self.minibatch,)) * len(x)).astype(int)]
             return jnp.mean((self._residuals(slots, own, weights, following, t, h, states) / model.scale) ** 2)
 

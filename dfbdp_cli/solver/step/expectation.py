@@ -47,9 +47,9 @@ class Derivable(NamedTuple):
 
 
 def hedges_substeps(stepper: Stepper) -> bool:
-    """A stationary u's slope serves all along a step. That pays where a path ends or forgets its start within one."""
+    """A stationary u's slope serves all along a step. That pays where a path meets a wall or forgets its start."""
     equation, is_stiff = stepper.equation, bool(stepper.splitting and stepper.splitting.motion.stiff)
-    return equation.stationary and not equation.has_feedback and (bool(equation.domain) or is_stiff)
+    return equation.stationary and not equation.has_feedback and (equation.has_walls or is_stiff)
 
 
 def expectation(

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.scipy.special import ndtr
 
 from ...equation.problem import Equation
@@ -28,9 +27,8 @@ class Edge(NamedTuple):
 
     state: Point  # on it
     normal: Point  # the slope of the distance from it, in deviations of the step
-    share: Scalar  # the step's mean local time there, over that from the edge itself
+    distance: Scalar  # infinite if it is out of reach, or neither a jump nor a concave kink: u never meets any other
     level: Scalar  # the higher of its two sides
-    points: Array  # whether it is a jump or a concave kink; u never meets any other
 
 
 def _local_time(distance: Scalar) -> Scalar:
@@ -58,13 +56,19 @@ def _edge(
     beside, rises = jax.vmap(lambda step: jax.jvp(level, (state + step,), (step,)))(
         BESIDE * jnp.stack([across, -across])
     )
-    share, highest = _local_time(ahead), jnp.nanmax(beside - rises)
-    return Edge(state, unit * finite_or_zero(slope), is_near * share, highest, highest > beside.mean())
+    highest = jnp.nanmax(beside - rises)
+    counts = is_near & (highest > beside.mean())
+    return Edge(state, unit * finite_or_zero(slope), jnp.where(counts, jnp.abs(ahead), jnp.inf), highest)
 
 
-def _share(equation: Equation, gaps: Function, t: Scalar, x: Point, root: Scalar, chosen: Vector, edge: Edge) -> Scalar:
-    """To first order in `root`: in the coordinate whose noise is constant, and with that one's drift (Girsanov)."""
-    state, sigma = jax.lax.stop_gradient(edge.state), equation.sigma
+def share_of(
+    equation: Equation, gaps: Function, t: Scalar, x: Point, root: Scalar, chosen: Vector, edge: Edge
+) -> Scalar:
+    """The step's mean local time on the edge, over that from the edge itself.
+
+    It is of first order in `root`: in the coordinate whose noise is constant, and with that one's drift (Girsanov).
+    """
+    state, sigma, counts = jax.lax.stop_gradient(edge.state), equation.sigma, jnp.isfinite(edge.distance)
 
     def slope(x: Point) -> Point:
         return finite_or_zero(jax.grad(lambda x: finite_or_zero(gaps(x)) @ chosen)(x))
@@ -82,18 +86,14 @@ def _share(equation: Equation, gaps: Function, t: Scalar, x: Point, root: Scalar
     drift += (jax.vmap(bend)(jnp.eye(len(x))).sum() - growth) / 2
     growth, drift = (finite_or_zero(root * each / usual).clip(-MOST_TURN, MOST_TURN) for each in (growth, drift))
     ahead = finite_or_zero(gaps(x)) @ chosen / (root * usual + LEAST_DIVISOR)
-    ahead = jnp.where(edge.share > 0, ahead, 0).clip(-OUT_OF_REACH, OUT_OF_REACH)
+    ahead = jnp.where(counts, ahead, 0).clip(-OUT_OF_REACH, OUT_OF_REACH)
     ahead *= jnp.exp(-growth * ahead / 2)
-    return jnp.where(edge.share > 0, _local_time(ahead) * jnp.exp(-drift * ahead), 0)
+    return jnp.where(counts, _local_time(ahead) * jnp.exp(-drift * ahead), 0)
 
 
-def nearest_edge(equation: Equation, level: Function, gaps: Function, t: Scalar, x: Point, root: Scalar) -> Edge:
-    """Of those that u may meet. The `gaps` change their signs on the edges. `root` is the square root of the step."""
-    edges = barrier(jax.vmap(partial(_edge, equation, level, gaps, t, x, root))(jnp.eye(len(gaps(x)))))
-    edges = edges._replace(share=jnp.where(edges.points, edges.share, 0))
-    nearest = edges.share.argmax()
-    edge, chosen = barrier((jax.tree.map(lambda part: part[nearest], edges), jax.nn.one_hot(nearest, len(edges.share))))
-    return edge._replace(share=barrier(_share(equation, gaps, t, x, root, chosen, edge)))
+def edges_of(equation: Equation, level: Function, gaps: Function, t: Scalar, x: Point, root: Scalar) -> Edge:
+    """Stacked. The `gaps` change their signs on them. `root` is the square root of the step."""
+    return jax.vmap(partial(_edge, equation, level, gaps, t, x, root))(jnp.eye(len(gaps(x))))
 
 
 class Pinned(NamedTuple):

@@ -33,14 +33,11 @@ class Values(NamedTuple):
         if weights.pinning is None:
             return None
         (root, shift), now = weights.pinning, self.model.equation.after(t)
-        found = Pinned(jnp.zeros(()), jnp.zeros(()), x, jnp.zeros_like(x))
-        for each in self.constraint.obstacles.edged:
-            state, normal, share, level, _ = each.edge(now, x, root)
-            lacking = level - each.sign * (self.model.continuation(weights, t, state) - shift)
-            holds = (share > 0) & (lacking > 0) & jnp.isfinite(lacking) & self.model.equation.inside(now, state)
-            own = Pinned(each.sign * share * finite_or_zero(lacking), share, state, normal)
-            found = jax.tree.map(partial(jnp.where, holds & (share > found.share)), own, found)
-        return found
+        (state, normal, _, level), sign, share = self.constraint.obstacles.nearest_edge(now, x, root)
+        lacking = level - sign * (self.model.continuation(weights, t, state) - shift)
+        holds = (share > 0) & (lacking > 0) & jnp.isfinite(lacking) & self.model.equation.inside(now, state)
+        found = Pinned(sign * share * finite_or_zero(lacking), share, state, normal)
+        return jax.tree.map(partial(jnp.where, holds), found, Pinned(0.0, 0.0, x, 0.0))
 
     def going_on(self, weights: Weights, t: Scalar, x: Point) -> Scalar:
         continuation, pinned = self.model.continuation(weights, t, x), self.pinned(weights, t, x)

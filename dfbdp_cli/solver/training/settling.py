@@ -52,18 +52,17 @@ def whereabouts(proposal: Proposal, scatter: Scatter, labels: tuple[int, ...]) -
     return Whereabouts(*(np.concatenate(parts).astype(float) for parts in zip(*rows, strict=True)))
 
 
-def steep_states(found: Whereabouts, scheme: Scheme) -> np.ndarray | None:
-    """Drawn from all times, by how hard the driver tilts the paths there."""
+def kept_states(found: Whereabouts, scheme: Scheme) -> np.ndarray | None:
+    """To train on at all times: where the driver tilts the paths hardest, and over each profile's whole range."""
+    features, states, rng = scheme.model.features, found.states, np.random.default_rng(0)
     if scheme.model.equation.has_limits:  # a limited state may be anywhere in its range at any time
-        return np.random.default_rng(0).permuted(found.states, axis=0)
-    if scheme.follows_paths:
+        return rng.permuted(states, axis=0)
+    if scheme.follows_paths or not len(states):
         return None
     if not found.tilts.any():
-        has_profiles = scheme.model.features.frame.profiles.size and len(found.states)
-        return scheme.model.features.strewn(found.states, np.random.default_rng(0)) if has_profiles else None
+        return features.strewn(states, rng) if features.frame.profiles.size else None
     mass = np.cumsum(np.minimum(found.tilts, np.quantile(found.tilts[found.tilts > 0], USUAL_TILTS)))
-    steep = found.states[np.searchsorted(mass, (np.arange(POOL) + 0.5) * mass[-1] / POOL)]
-    return scheme.model.features.strewn(steep, np.random.default_rng(0))
+    return features.strewn(states[np.searchsorted(mass, (np.arange(POOL) + 0.5) * mass[-1] / POOL)], rng)
 
 
 def recentred(scheme: Scheme, found: Whereabouts, knows_u: bool) -> Scheme | None:
@@ -154,7 +153,7 @@ def settled(scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: 
             found = whereabouts(proposal, scatter, (*labels, turn))
         moved = recentred(scheme, found, knows_u=turn > 0)
         scheme = moved or scheme
-        proposal.keep(steep_states(found, scheme))
+        proposal.keep(kept_states(found, scheme))
         if turn == MOST_ROUNDS or (turn and not moved):
             break
         with journal.timed("training"):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from ...equation.stationary import LIVES
 from ..approximation.model import Layer
 from ..forward.noise import key_for
 from ..forward.simulation import Scatter
@@ -21,7 +22,7 @@ from ..schemes.base import Scheme
 from .backward import CHECK, START, Level
 from .breakdown import Breakdown
 from .proposal import Proposal
-from .settling import by_terminal, first_stable, recentred, rough_grids, rough_level, steep_states, whereabouts
+from .settling import by_terminal, first_stable, kept_states, recentred, rough_grids, rough_level, whereabouts
 
 MOST_ROUNDS = 7  # in which a span can grow a thousandfold
 # Ages in a span. Paths that end on a network lose only a share of its error, and the others a share of u.
@@ -40,6 +41,7 @@ class Fading(NamedTuple):
 
     age: float
     least: float  # share of the span with no slow decay: a power of the time may come before the age shows
+    most: float  # share of the span after which the paths hold next to nothing of u, however much weight they keep
     decay: float  # what happens in the second span, over that in the second half of the first
     change: float  # of u in the last half span of a rough solve, relative to its size
     stake: float  # the part of u that the paths still hold at their end, as far as that has stopped fading
@@ -91,11 +93,14 @@ def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, .
     stake = held[-1] * min(held[-1] / (held[steps // 2] + TINY), 1) * scheme.model.equation.fades
     ages = [age(each, h) for each in (lost, paid) if each.any()]
     least = next((share for share in SHARES if max(_decay(lost, share), _decay(paid, share)) < SLOW_DECAY), 2.0)
-    return Fading(max(ages, default=0.0), least, decay, float(change), float(stake))
+    most = 2 * np.mean(np.maximum.accumulate(held[::-1]) >= np.exp(-LIVES) * held[0])
+    most = most if scheme.model.equation.fades and most < 2 else np.inf
+    return Fading(max(ages, default=0.0), least, float(most), decay, float(change), float(stake))
 
 
 def _better_span(span: float, fading: Fading, fades: bool) -> float:
-    ratio = max(AGES[fades] * fading.age / span or 1, fading.least, MOST_CHANGE * (fading.change > UNSETTLED))
+    ratio = min(max(AGES[fades] * fading.age / span or 1, fading.least), fading.most)
+    ratio = max(ratio, MOST_CHANGE * (fading.change > UNSETTLED))
     return span if 1 / SHORTER < ratio < LONGER else span * min(ratio, MOST_CHANGE)
 
 
@@ -123,7 +128,7 @@ def steadied(scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Jou
         with journal.timed("simulation"):
             found = whereabouts(proposal, pilot.scatter, (*labels, turn))
         moved = recentred(scheme, found, knows_u=turn > 0)
-        proposal.keep(steep := steep_states(found, moved or scheme))
+        proposal.keep(kept := kept_states(found, moved or scheme))
         if is_steady and not moved:
             break
         scheme, span = moved or scheme, float(scheme.plan.grid.times[-1])
@@ -155,5 +160,5 @@ def steadied(scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Jou
                 _require_fading(fading, span)
         scheme = _on(scheme, pilot, grid, fading)
         proposal = Proposal(scheme, swept.grid, swept.layers[:1])
-        proposal.keep(steep)
+        proposal.keep(kept)
     return scheme, proposal
