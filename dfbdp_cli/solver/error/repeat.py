@@ -74,12 +74,10 @@ def _retrains(scheme: Scheme) -> bool:
     """Networks of the fine grid serve a coarse one too, up to the square of their difference.
 
     That is no good for a constraint between dates, for a control that looks ahead, or for extrapolating u away from x0.
-    A stationary u is a single fit, whose noise an extrapolation would magnify beyond what the walls leave.
+    Above first order, an extrapolation would take more noise from the coarse fits than it removes of the error.
     """
-    if scheme.model.equation.stationary and scheme.model.equation.plain and scheme.plan.order > 1:
-        return False
     is_tied = scheme.one_step.values.constraint.watches or scheme.plan.looks_ahead
-    return scheme.plan.order < 2 and (is_tied or scheme.batch.settings.grid.extrapolate)
+    return scheme.plan.order <= 1 and (is_tied or scheme.batch.settings.grid.extrapolate)
 
 
 def _terms(hierarchy: Hierarchy, correct: bool, extrapolating: bool) -> tuple[list[Term], float]:
