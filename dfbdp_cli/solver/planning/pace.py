@@ -25,7 +25,7 @@ SAMPLE = 256  # states; only a quantile is wanted
 POWERS, SETTLING = 6, 2  # of the drift's Jacobian. Even numbers of them see a rotation's rate whatever the units
 OCTAVES = 17  # down to about 1e-5 of the horizon, just above the times that count as one
 # What one substep of the finest grid may span. Each leaves an error of a few 1e-4 after extrapolation.
-E_FOLDINGS, LIFETIMES, JUMPS_BY_A_WALL, TURN = 0.5, 0.05, 0.5, 0.06
+E_FOLDINGS, LIFETIMES, JUMPS_BY_A_WALL, TURN = 0.5, 0.05, 0.5, 0.06  # the last, in squared radians, leaves about 1e-3
 # By an edge the step is of first order, so its error has to start small. Past so many trips, noise matters more.
 TRIPS_TO_AN_EDGE, MOST_TRIPS = 0.25, 40
 E_FOLDINGS_TO_A_WALL = 0.15  # for y0 alone: the chance of an escape against the drift magnifies errors
