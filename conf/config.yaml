@@ -21,10 +21,13 @@ plots: true
 
 problem:
   name: null
+  today: null
+  day_count: null
   horizon: null
   x0: null
   spread: null
   params: {}
+  define: null
   drift: null
   diffusion: null
   correlation: null

@@ -28,10 +28,12 @@ def _check(request: Launch) -> None:
                 raise InputError(f"problem.reference: is {answers.y0:g}, but problem.exact gives {start:g} at (0, x0).")
     if "reference" in answers.dropped:
         print(f"Warning: problem.reference is dropped: {answers.dropped['reference']}.", file=sys.stderr)
-    for note in solver.notes:
+    for note in job.notes:
         print(f"Warning: {note}", file=sys.stderr)
     plan = solver.plan
-    print(f"{job.config['problem']['name']}: valid, d = {solver.equation.d}", *job.files.data.descriptions, sep="\n")
+    print(f"{job.config['problem']['name']}: valid, d = {solver.equation.d}")
+    for description in job.files.data.descriptions.values():
+        print(description)
     print(f"a run would use {plan.grid.steps} steps, {plan.paths} paths and {plan.depth} x {plan.width} hidden units")
     if answers.exact:
         print("problem.exact solves the equation")

@@ -14,6 +14,7 @@ COMMANDS = {
     "run": ("[FILE.yaml] [-m] [key=value ...]", "solve, or sweep with -m, and write run folders"),
     "check": ("[FILE.yaml] [key=value ...]", "validate a problem, and test its exact solution"),
     "eval": ("RUN POINTS.csv", "print u and its gradient at points, as CSV"),
+    "simulate": ("RUN [--profile]", "print paths of X, Y and Z, or their exposure profile, as CSV"),
     "resume": ("RUN", "finish an interrupted run"),
     "report": ("DIR", "make tables and plots of the runs below DIR"),
     "list": ("", "show the built-in problems, laws, schemes, presets and experiments"),

@@ -57,14 +57,20 @@ class Event(NamedTuple):
         return self.dates[len(self.dates) // 2]
 
 
-def _dates(given: Any, key: str, horizon: float) -> np.ndarray:
+def has_passed(dates: np.ndarray, horizon: float) -> np.ndarray:
+    return dates < -SAME_TIME * horizon
+
+
+def _dates(given: Any, key: str, horizon: float, has_past: bool) -> np.ndarray:
+    """Those that have not passed."""
     if given is None:
         raise InputError(f"{key}: missing. Every event needs its dates.")
     dates = numbers(given, key)
     if dates.ndim > 1:
         raise InputError(f"{key}: expected a number or a list, got shape {dates.shape}.")
     dates = np.sort(dates, axis=None)
-    for date in dates[[0, -1]]:
+    dates = dates[~has_passed(dates, horizon)] if has_past else dates
+    for date in (*dates[:1], *dates[-1:]):
         if not -SAME_TIME <= date / horizon <= 1 + SAME_TIME:
             raise InputError(f"{key}: {date:.9g} is not between 0 and the horizon {horizon:.9g}.")
     if len(repeated := dates[1:][np.diff(dates) <= SAME_TIME * horizon]):
@@ -109,11 +115,11 @@ def _choices(event: Mapping[str, Any], key: str, checked: Checked) -> tuple[tupl
     return tuple(_choice(each, f"{key}.choices.{name}", checked) for name, each in given.items()), sign
 
 
-def checked_events(given: Any, horizon: float, checked: Checked) -> list[Event]:
-    """The events in their order."""
+def checked_events(given: Any, horizon: float, checked: Checked, has_past: bool) -> tuple[list[Event], list[str]]:
+    """The events in their order, with notes. If the problem `has_past`, dates before t = 0 are skipped."""
     if not isinstance(given, Mapping):
         raise InputError(f"problem.events: expected a mapping of events by name, got {shown(given)}.")
-    events = []
+    events, notes = [], []
     for name, event in given.items():
         key = f"events.{name}"
         if event is None:
@@ -122,9 +128,16 @@ def checked_events(given: Any, horizon: float, checked: Checked) -> list[Event]:
             raise InputError(f"problem.{key}: expected a mapping with dates, value and state, got {shown(event)}.")
         known_keys(event, EVENT_KEYS, f"problem.{key}")
         choices = _choices(event, key, checked)
-        events.append(Event(key, _dates(event.get("dates"), f"problem.{key}.dates", horizon), *choices))
+        dates = _dates(event.get("dates"), f"problem.{key}.dates", horizon, has_past)
+        if passed := np.size(event["dates"]) - len(dates):
+            notes.append(
+                f"problem.{key}.dates: those before problem.today are skipped: {passed} of {passed + len(dates)}. "
+                "problem.x0 must hold whatever they left behind."
+            )
+        if len(dates):
+            events.append(Event(key, dates, *choices))
     if (count := math.prod(len(event.choices) for event in events)) > MOST_BRANCHES:
         raise InputError(f"problem.events: their choices combine in {count:,} ways, and the limit is {MOST_BRANCHES}.")
     if (count := len({date for event in events for date in event.dates.round(12)})) > MOST_DATES:
         raise InputError(f"problem.events: has {count:,} dates, and the limit is {MOST_DATES:,}.")
-    return events
+    return events, notes

@@ -8,6 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from .calendar import Calendar, in_years
 from .errors import InputError, suggest
 from .stationary import timeless
 from .values import numbers, shown
@@ -97,7 +98,7 @@ def evaluated(given: Any, offered: Mapping[str, Any], key: str) -> Any:
         raise InputError(f"{key}: failed when called with the params: {type(error).__name__}: {error}") from error
 
 
-def checked_params(given: Any, d: int) -> dict[str, Any]:
+def checked_params(given: Any, d: int, calendar: Calendar | None) -> dict[str, Any]:
     """With d. A param may be a function of the earlier ones."""
     if not isinstance(given, Mapping):
         raise InputError(f"problem.params: expected a mapping of names to numbers, got {shown(given)}.")
@@ -106,7 +107,7 @@ def checked_params(given: Any, d: int) -> dict[str, Any]:
         key = f"problem.params.{name}"
         if name in ("d", "T"):
             raise InputError(f"{key}: would hide the built-in name '{name}'. Rename it.")
-        value = evaluated(value, params, key)
+        value = in_years(evaluated(value, params, key), key, calendar)
         array = numbers(value, key)
         params[name] = array if array.ndim else value if isinstance(value, int | np.integer) else float(array)
     return params

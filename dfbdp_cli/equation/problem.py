@@ -1,7 +1,7 @@
 """The equation: as the user states it (Problem), and checked and ready for the solver (Equation)."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from ..tracing.program import INDEXING, index_fault
+from .calendar import checked_calendar, in_years
 from .coefficients import (
     ARGUMENTS,
     CONTROLLED,
@@ -66,10 +67,13 @@ class Problem:
     u stays above the `obstacle` and below the `ceiling`. A push keeps every entry of `reflect` at least 0, and each
     unit of it pays `flux`. An event may have a "goal" and "choices", each with its value, state and "allowed": f(t, x).
     An infinite `horizon` states the stationary equation, for which `terminal` is only a first guess.
+
+    With `today`, a date may stand for its time in years under the `day_count`: as the horizon, among an event's dates
+    and in the params. It is text such as "2027-03-21", or one of Python's or NumPy's dates.
     """
 
     d: int
-    horizon: float | Callable[..., Any]
+    horizon: Any
     x0: Any
     terminal: Any = None  # (x)
     drift: Any = 0.0  # (t, x)
@@ -91,20 +95,23 @@ class Problem:
     ceiling: Any = None  # (t, x)
     reflect: Any = None  # (t, x)
     flux: Any = None  # (t, x); 0 by default
+    today: Any = None
+    day_count: str | None = None
 
 
 class Equation:
     """A Problem whose every part has been checked."""
 
-    host_only = ("_params", "_live", "_fed_back", "_stated_motion", "memory")
+    host_only = ("_params", "_live", "_fed_back", "_stated_motion", "memory", "calendar", "notes")
 
     def __init__(self, problem: Problem, live: frozenset[str] = frozenset()) -> None:
         """`live` names the params in which a sensitivity is wanted."""
         self._live = live
         self.d = d = integer(problem.d, "d", high=MAX_DIMENSION)
-        self._params = params = checked_params({} if problem.params is None else problem.params, d)
+        self.calendar = checked_calendar(problem.today, problem.day_count)
+        self._params = params = checked_params({} if problem.params is None else problem.params, d, self.calendar)
         horizon = evaluated(problem.horizon, params, "problem.horizon")
-        params["T"] = checked_horizon(horizon)
+        params["T"] = checked_horizon(horizon, self.calendar)
         self.stationary = params["T"] == np.inf
         self.memory = 0.0  # the time in which a stationary problem's paths forget their start, or 0 if some never do
         # That of a stationary problem is the span of its trial paths, which the solver chooses.
@@ -136,7 +143,8 @@ class Equation:
         self.ceiling = None if problem.ceiling is None else self.checked("ceiling", problem.ceiling)
         if self.stationary:
             refuse_events(problem.events)
-        self.events = checked_events(self._bound_events(problem.events), self.horizon, self.checked)
+        events = self._bound_events(problem.events)
+        self.events, self.notes = checked_events(events, self.horizon, self.checked, bool(self.calendar))
         self.reflection = self._reflection(problem)
         self.domain = None if problem.domain is None else self._conditions("domain", problem.domain)
         if self.domain is None and problem.boundary is not None:
@@ -329,7 +337,8 @@ class Equation:
             if not isinstance(event, Mapping) or event.get("dates") is None:
                 return event
             with jax.enable_x64(True):
-                dates = numbers(evaluated(event["dates"], self._params, f"{key}.dates"), f"{key}.dates")
+                dates = evaluated(event["dates"], self._params, f"{key}.dates")
+                dates = numbers(in_years(dates, f"{key}.dates", self.calendar), f"{key}.dates")
             offered = {"dates": np.sort(dates, axis=None)} | self._params
             return with_dates(event, offered, key) | {"dates": dates}
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from .calendar import Calendar, in_years, is_date
 from .errors import InputError
 from .values import positive
 
@@ -11,7 +12,11 @@ FIRST_SPAN = 1.0  # of a stationary problem's paths, until trial paths have show
 LIVES = 5  # in that span: the times in which the paths' weight falls by e
 
 
-def checked_horizon(given: Any) -> float:
+def checked_horizon(given: Any, calendar: Calendar | None) -> float:
+    if is_date(given):
+        if (years := in_years(given, "problem.horizon", calendar)) <= 0:
+            raise InputError(f"problem.horizon: {given} does not lie after problem.today.")
+        return years
     is_infinite = getattr(given, "shape", ()) == () and given in (math.inf, "inf")
     return math.inf if is_infinite else positive(given, "problem.horizon")
 

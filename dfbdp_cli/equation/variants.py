@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, runtime_checkable
 
+from .calendar import checked_calendar
 from .params import checked_params
 from .problem import Equation, Problem
 
@@ -46,7 +47,7 @@ class ProblemVariants:
 
     def numbers(self, changes: Changes) -> dict[str, Any]:
         problem = self._problem(changes)
-        params = checked_params(problem.params, problem.d)
+        params = checked_params(problem.params, problem.d, checked_calendar(problem.today, problem.day_count))
         return keyed({name: params[name] for name in problem.params or {}}, "params") | law_keys(
             problem.levy or {}, problem.sources or {}
         )

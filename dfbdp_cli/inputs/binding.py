@@ -11,10 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..equation import values
+from ..equation.calendar import in_years
 from ..equation.coefficients import ARGUMENTS, CONDITIONS, CONTROLLED, EVENT_ARGUMENTS, FEEDBACK
 from ..equation.controls import checked_controls
 from ..equation.errors import InputError, suggest
-from ..equation.formula import BUILT_IN_NAMES, HIDEABLE_NAMES, Calendar, Formula
+from ..equation.formula import BUILT_IN_NAMES, HIDEABLE_NAMES, Schedule
 from ..equation.jumps.building import OF_ANY_LAW, build_measure
 from ..equation.jumps.measure import Measure
 from ..equation.params import called_with, fed_back_names
@@ -31,7 +32,7 @@ class Place(NamedTuple):
 
     key: str
     arguments: tuple[str, ...]
-    calendar: Calendar | None = None
+    schedule: Schedule | None = None
     fed_back: tuple[str, ...] = ()  # the controls, y and z, where it may take those
     source: str = "levy"  # of its integrals
 
@@ -71,7 +72,7 @@ class Binder(Scope):
             return any(self._varies(entry, key) for entry in given)
         if not isinstance(given, str) or given.replace(",", "", 1).strip("-").isdigit():
             return False
-        return is_reference(given) or not parsed(given, key).names <= self.scope.keys()
+        return is_reference(given) or not self.variables(given, key) <= self.scope.keys()
 
     def _unless_varying(self, given: Any, key: str, size: int) -> Any:
         """The binder needs only the controls' shapes and a usual value."""
@@ -164,43 +165,56 @@ class Binder(Scope):
 
         return Bound(evaluate, fed_back | (integrator.fed_back if integrator else frozenset()))
 
-    def _require_convergence(self, formula: Formula, scope: dict[str, Any], place: Place) -> None:
-        if not (measure := self._measure(place.source)):
-            return
+    def _probe(self, place: Place) -> dict[str, Any]:
+        """Some values for its arguments."""
         x = values.vector(self.constant(self.section["x0"], "problem.x0"), "problem.x0", self.d)
-        probe = {"t": self.span / 2, "x": x, "z": np.ones(self.d), "e": np.ones(measure.mark_size)}
-        probe |= self.controls.by_name(self.controls.middle) if self.controls else {}
+        probe = dict.fromkeys((*place.arguments, "y"), 0.5) | {"t": self.span / 2, "x": x, "z": np.ones(self.d)}
+        if measure := self._measure(place.source):
+            probe["e"] = np.ones(measure.mark_size)
+        return probe | (self.controls.by_name(self.controls.middle) if self.controls else {})
 
-        def checking(function: Callable[[Any], Any]) -> Any:
-            measure.require_convergence(function, place.key)
-            return 0.0 * np.asarray(function(measure.fine_rule[0][0]))
-
-        with np.errstate(all="ignore"):
-            formula.evaluate(scope | dict.fromkeys((*place.arguments, "y"), 0.5) | probe, checking, place.calendar)
+    def _convergent(self, place: Place, function: Callable[[Any], Any]) -> Any:
+        """Stands for `integral`, and only checks it."""
+        if not (measure := self._measure(place.source)):
+            return 0.0 * np.asarray(function(np.zeros(self.d)))
+        measure.require_convergence(function, place.key)
+        return 0.0 * np.asarray(function(measure.fine_rule[0][0]))
 
     def _formula(self, text: str, place: Place) -> Bound:
-        formula, scope, allowed = (
-            parsed(text, place.key),
-            _names_of(place.calendar) | self.scope,
-            (*place.arguments, *place.fed_back),
-        )
+        formula, allowed = parsed(text, place.key), (*place.arguments, *place.fed_back)
+        defined, variables = self.definitions.behind(formula.names), self.definitions.variables(formula.names)
+        scope = {name: value for name, value in _names_of(place.schedule).items() if name not in defined} | self.scope
         for name in sorted(
             formula.names & {*ARGUMENT_NAMES, *(self.controls.shapes if self.controls else ())} - {*allowed, "e"}
         ):
             raise InputError(f"{place.key}: '{name}' is not one of its arguments, which are {', '.join(allowed)}.")
-        formula.require_names([*scope, *allowed])
-        self.require_finite_time(formula.names, place.key)
-        integrator = self._integrator(place) if formula.uses_integral else Bound(lambda _: None)
-        if formula.uses_integral:
-            self._require_convergence(formula, scope, place)
+        formula.require_names([*scope, *allowed, *self.definitions.formulas])
+        if place.key.startswith("problem.terminal") and "t" in variables:
+            scope["t"], variables = scope["T"], variables | {"T"}
+        self.require_arguments(formula, [*scope, *allowed])
+        self.require_finite_time(variables, place.key)
+        # A definition's integrals are over `levy`, wherever it is used.
+        parts = [(name, own, place._replace(source="levy")) for name, own in defined.items()]
+        integrals = [at for _, own, at in [*parts, ("", formula, place)] if own.uses_integral]
+        integrators = {at.source: self._integrator(at) for at in integrals}
+
+        def worked_out(given: Mapping[str, Any], integral: Callable[[Place], Any]) -> Any:
+            known = {**scope, **given}
+            for name, own, at in parts:
+                known[name] = own.as_part(known, integral(at) if own.uses_integral else None, place.schedule)
+            return formula.evaluate(known, integral(place) if formula.uses_integral else None, place.schedule)
+
+        if any(map(self._measure, integrators)):
+            with np.errstate(all="ignore"):
+                worked_out(self._probe(place), lambda at: partial(self._convergent, at))
         return Bound(
-            lambda given: formula.evaluate({**scope, **given}, integrator.evaluate(given), place.calendar),
-            formula.names.intersection(place.fed_back) | integrator.fed_back,
+            lambda given: worked_out(given, lambda at: integrators[at.source].evaluate(given)),
+            frozenset(variables).intersection(place.fed_back).union(*(each.fed_back for each in integrators.values())),
         )
 
     def _bound(self, given: Any, place: Place) -> Bound:
         if is_reference(given):
-            return self.python(given, place, **_names_of(place.calendar))
+            return self.python(given, place, **_names_of(place.schedule))
         if isinstance(given, str):
             return self._formula(given, place)
         if not _has_text(given):
@@ -267,22 +281,22 @@ class Binder(Scope):
 
     def _dates(self, given: Any, key: str) -> np.ndarray:
         if not is_reference(given):
-            return self._numbers(given, key)
+            return values.numbers(self.times(given, key), key)
         listing = self.python(given, Place(key, ())).evaluate
         try:
             with jax.enable_x64(True):
                 dates = listing({})
         except Exception as error:
             raise InputError(f"{key}: {given} failed: {type(error).__name__}: {error}") from error
-        return values.numbers(dates, key)
+        return values.numbers(in_years(dates, key, self.calendar), key)
 
     def _event(self, given: Mapping[str, Any], key: str) -> dict[str, Any]:
         dates = self._dates(given["dates"], f"{key}.dates")
-        calendar = Calendar(np.sort(dates, axis=None), self.scope["T"])
+        schedule = Schedule(np.sort(dates, axis=None), self.scope["T"])
 
         def functions(section: Mapping[str, Any], key: str) -> dict[str, Any]:
             return {
-                name: self._function(section[name], Place(f"{key}.{name}", arguments, calendar))
+                name: self._function(section[name], Place(f"{key}.{name}", arguments, schedule))
                 for name, arguments in EVENT_ARGUMENTS.items()
                 if name in section
             }
@@ -315,13 +329,15 @@ class Binder(Scope):
             horizon=self.scope["T"],
             levy=self._source("levy"),
             goal=section.get("goal"),
+            today=section.get("today"),
+            day_count=section.get("day_count"),
             **constants,
             **coefficients,
         )
 
 
-def _names_of(calendar: Calendar | None) -> dict[str, Any]:
-    return {"dates": calendar.dates} if calendar else {}
+def _names_of(schedule: Schedule | None) -> dict[str, Any]:
+    return {"dates": schedule.dates} if schedule else {}
 
 
 def _has_text(value: Any) -> bool:

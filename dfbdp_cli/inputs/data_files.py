@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..equation.calendar import Calendar
 from ..equation.errors import InputError
-from .text_table import read_text_table
+from .text_table import TextTable, read_text_table
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".npy")
 # Not "data": a new run in a folder sets this one aside, and must not take a user's own with it.
@@ -43,7 +44,9 @@ class DataFiles:
         """A file that is not at `base` may be one of those in the folder `built_in`."""
         self.base, self.confined, self.built_in = base, confined, built_in
         self.copies: dict[str, bytes] = {}  # by their path in a run folder
-        self.descriptions: list[str] = []  # a line for each param read
+        self.descriptions: dict[str, str] = {}  # of each param that has been read, by its key
+        self.warnings: dict[str, list[str]] = {}
+        self.has_notes = True  # as for read_text_table
         self._stored: dict[str, str] = {}  # that path, by the name as written
 
     def _read(self, written: str) -> tuple[Path, bytes]:
@@ -70,18 +73,26 @@ class DataFiles:
         self.copies[stored] = content
         return stored
 
-    def array(self, written: str, key: str) -> np.ndarray:
+    def array(self, written: str, key: str, calendar: Calendar | None = None) -> np.ndarray:
         """One row or one column gives a vector."""
         try:
             path, content = self._read(written)
-            array = (_read_npy if path.name.lower().endswith(".npy") else read_text_table)(path, content)
+            if path.name.lower().endswith(".npy"):
+                table = TextTable(_read_npy(path, content), "", [])
+            else:
+                table = read_text_table(path, content, calendar, self.has_notes)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
         if written not in self._stored:
             self._stored[written] = self._keep(path.name, content)
-        array = array.ravel() if array.ndim == 2 and 1 in array.shape else array
-        self.descriptions.append(f"{key}: {written} has shape {array.shape}")
+        array = table.values.ravel() if table.values.ndim == 2 and 1 in table.values.shape else table.values
+        self.descriptions[key] = f"{key}: {written} has shape {array.shape}. {table.columns}".strip()
+        self.warnings[key] = [f"{key}: {written}: {warning}" for warning in table.warnings]
         return array
+
+    @property
+    def notes(self) -> list[str]:
+        return [warning for own in self.warnings.values() for warning in own]
 
     def stored_path(self, written: str) -> str:
         return self._stored[written]

@@ -13,6 +13,7 @@ EXAMPLES = {
     "events": ("coupon", "{dates: [0.5, 1], value: y + 1}"),
     "sources": ("crash", "{law: constant, intensity: 0.1, size: -0.3}"),
     "controls": ("share", "{low: 0, high: 1}"),
+    "define": ("basket", "mean(x)"),
 }
 
 
@@ -25,13 +26,17 @@ def _set(entry: Mapping[str, Any]) -> dict[str, Any]:
     return {part: value for part, value in entry.items() if value is not None}
 
 
-def tidied_section(section: str, entries: Any) -> dict[str, dict[str, Any]]:
+def tidied_section(section: str, entries: Any) -> dict[str, Any]:
     """The entries in their order, without those that are null and without unset keys."""
-    (usual, example), keys, tidy = EXAMPLES[section], _keys_of(section), {}
+    usual, example = EXAMPLES[section]
     if not isinstance(entries, Mapping):
+        what = "formulas" if section == "define" else section
         raise InputError(
-            f"problem.{section}: expected {section} by name, as in {{{usual}: {example}}}, got {shown(entries)}."
+            f"problem.{section}: expected {what} by name, as in {{{usual}: {example}}}, got {shown(entries)}."
         )
+    if section == "define":
+        return {str(name): formula for name, formula in _set(entries).items()}
+    keys, tidy = _keys_of(section), {}
     for name, entry in entries.items():
         key = f"problem.{section}.{name}"
         if entry is None:

@@ -31,7 +31,7 @@ _HYDRA_KEYS = {
     "hydra": "give Hydra's settings on the command line, as in hydra.run.dir=DIR",
     "defaults": "choose a group on the command line, as in preset=accurate",
 }
-NAMED_SECTIONS = [("problem", section) for section in ("events", "sources", "controls")]
+NAMED_SECTIONS = [("problem", section) for section in ("events", "sources", "controls", "define")]
 _QUOTING = 'Put a formula in quotes if it starts with [ or stands inside [ ] or { }, as in ["x[1]", "maximum(x, 0)"].'
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..equation import values
 from ..equation.errors import InputError
-from ..equation.formula import parse
 from ..equation.problem import Equation
 from ..equation.shapes import Function
 from ..inputs.binding import Binder, Place
@@ -60,7 +59,7 @@ def fault_in_exact(equation: Equation, exact: Function, pilot: Pilot) -> str | N
 def _reference(binder: Binder, equation: Equation, changed: list[str]) -> tuple[float | None, str]:
     """The reference value, or None and the reason."""
     given, key = binder.section["reference"], "problem.reference"
-    binder.names_used = set(parse(given, key).names) if isinstance(given, str) and not is_reference(given) else set()
+    binder.names_used = binder.variables(given, key) if isinstance(given, str) and not is_reference(given) else set()
     price = binder.python(given, Place(key, ()), x0=equation.x0).evaluate if is_reference(given) else None
     for setting in changed:
         name = "levy" if setting.startswith("levy.") else NAMES.get(setting, setting.removeprefix("problem.params."))

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..equation.calendar import checked_calendar
 from ..equation.problem import Equation, Problem
 from ..equation.values import flag
 from ..equation.variants import ProblemVariants
@@ -21,14 +22,14 @@ from .advice import cautions
 from .storage import load_solution
 
 
-def _with_tables(problem: Problem) -> Problem:
-    """With each param that names a data file read from the working folder."""
+def _with_tables(problem: Problem, files: DataFiles) -> Problem:
+    """With each param that names a data file read."""
     if not isinstance(problem.params, Mapping):
         return problem
-    files, params = DataFiles(Path(), confined=False), dict(problem.params)
+    calendar, params = checked_calendar(problem.today, problem.day_count), dict(problem.params)
     for name, value in params.items():
         if is_data_file(written := os.fspath(value) if isinstance(value, os.PathLike) else value):
-            params[name] = files.array(written, f"problem.params.{name}")
+            params[name] = files.array(written, f"problem.params.{name}", calendar)
     return replace(problem, params=params)
 
 
@@ -59,12 +60,13 @@ def solve(
     for name, section in (("grid", grid), ("net", net), ("train", train)):
         given[name] = {**presets.get(name, {}), **(section or {})} if isinstance(section or {}, Mapping) else section
     settings = read(Settings, given | {"tolerance": tolerance, "sensitivities": sensitivities})
+    files = DataFiles(Path(), confined=False)
     with numerics(settings):
-        problem = _with_tables(problem)
+        problem = _with_tables(problem, files)
         solver = Solver(Equation(problem), settings, ProblemVariants(problem))
     result = solve_to_tolerance(solver, Journal())
     solution = result.solution()
-    for caution in [*solver.notes, *result.notes, *cautions(solution.metrics, tolerance)]:
+    for caution in [*files.notes, *solver.notes, *result.notes, *cautions(solution.metrics, tolerance)]:
         warnings.warn(caution, stacklevel=2)
     return solution
 

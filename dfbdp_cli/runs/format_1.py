@@ -15,6 +15,9 @@ from jax import Array
 from ..equation.problem import Equation, Problem
 from ..inputs.config import Config
 from ..solver.approximation.summaries import Summariser
+from ..solver.forward.dates import EventTime
+from ..solver.forward.stepper import Stepper
+from ..solver.step.constraint import Constraint
 from ..solver.surface.pointwise import Near
 from ..tracing.kernels import compiled
 from ..tracing.precision import in_precision
@@ -40,8 +43,15 @@ class Format1Surface:
         self.equation = equation = Equation(problem)
         self._table, self._encoding, self._model = arrays["table"], arrays["encoding"], arrays["model"]
         self._logarithmic = np.broadcast_to(np.array(config["grid"].get("stepper", "euler")) == "log", (equation.d,))
+        self.constraint, self.stepper = Constraint(equation), Stepper(equation, self._logarithmic)
         self.times = self._table["times"]
         self._picks = self._recognised(problem) if len(self._encoding["fingerprints"]) else []
+
+    def on_grid(self) -> "Format1Surface":
+        return self
+
+    def unstopped(self, t: Array, x: Array, end: Array) -> float:
+        return 1.0
 
     def trust_region(self, t: Array) -> None:
         return None
@@ -161,6 +171,9 @@ class Format1Surface:
 
     def continuation(self, t: Array, x: Array, near_date: Near) -> Array:
         return self._interpolated(t, x, lambda t, x, value: value)
+
+    def continuations(self, t: Array, x: Array, near_date: Near) -> tuple[EventTime, Array]:
+        return EventTime(t), self.value(t, x, near_date)[None]
 
     def value_and_gradient(self, function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
         if "differences" not in self._model:

@@ -42,6 +42,7 @@ class Job:
     solver: Solver
     answers: Answers
     plots: bool
+    notes: list[str]
 
     @property
     def digest(self) -> str:
@@ -60,7 +61,8 @@ def prepare(config: Config, files: PythonFiles, stated: Config | None = None) ->
         solver = Solver(Equation(binder.problem()), settings, ConfigVariants(config, files))
         answers = known_answers(binder, solver.equation, solver.pilot, stated, config)
     problem = {key: value for key, value in config["problem"].items() if key not in answers.dropped}
-    return Job(config | {"problem": problem | {"name": str(name)}}, files, solver, answers, plots)
+    notes = [*files.data.notes, *binder.notes, *solver.notes]
+    return Job(config | {"problem": problem | {"name": str(name)}}, files, solver, answers, plots, notes)
 
 
 def open_folder(job: Job, folder: RunFolder) -> None:
@@ -138,7 +140,9 @@ def execute(
         journal.log(f"dfbdp {__version__}: {job.solver.plan}")
         for key, reason in job.answers.dropped.items():
             journal.warn(f"problem.{key} is dropped: {reason}.")
-        for note in job.solver.notes:
+        for description in job.files.data.descriptions.values():
+            journal.tell(description)
+        for note in job.notes:
             journal.warn(note)
         with journal:
             result = solve_to_tolerance(job.solver, journal, partial(_rehearse_the_end, job))

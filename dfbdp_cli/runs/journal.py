@@ -28,9 +28,7 @@ class FolderJournal(Journal):
     def _announce_checkpoints(self) -> None:
         names = [file.name for file in self.folder.path.glob(f"{CHECKPOINTS}/*.npz")]
         if usable := sum(name.startswith(f"{self.digest}-") for name in names):
-            message = f"Resuming from {usable} checkpoints."
-            print(message, file=sys.stderr)
-            self.log(message)
+            self.tell(f"Resuming from {usable} checkpoints.")
         elif names:
             self.warn(
                 "the checkpoints are not used, and the solve starts again: config.yaml, a file that it names, or the "
@@ -52,6 +50,10 @@ class FolderJournal(Journal):
 
     def log(self, message: str) -> None:
         self.folder.append("run.log", f"{time.strftime('%Y-%m-%d %H:%M:%S')} {message}\n")
+
+    def tell(self, message: str) -> None:
+        print(message, file=sys.stderr)
+        self.log(message)
 
     def warn(self, message: str) -> None:
         print(f"Warning: {message}", file=sys.stderr)

@@ -6,12 +6,14 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..equation.calendar import DATE_IN_TEXT
 from ..equation.errors import InputError
-from ..equation.problem import Equation
+from ..equation.problem import Equation, Problem
 from ..inputs.binding import Binder
-from ..inputs.config import Config, tidied
+from ..inputs.config import Config, tidied, with_values
+from ..inputs.data_files import is_data_file
 from ..inputs.problem_file import read_yaml
-from ..inputs.python_files import PythonFiles
+from ..inputs.python_files import PythonFiles, is_reference
 from ..solver.approximation.candidates import sources_of
 from ..solver.approximation.features import Features, Sources
 from ..solver.approximation.model import Model
@@ -197,6 +199,20 @@ def stored_config(path: Path) -> Config:
     return tidied(read_yaml(path / "config.yaml"))
 
 
+def _as_arithmetic(value: Any) -> Any:
+    """Up to format 2, 21/3/2027 was two divisions. A space keeps it so."""
+    if not isinstance(value, str) or is_data_file(value) or is_reference(value):
+        return value
+    return DATE_IN_TEXT.sub(lambda date: date[0].replace("/", " / ").replace("-", " - "), value)
+
+
+def _stored_problem(path: Path, config: Config, version: int, trust: bool) -> Problem:
+    files = PythonFiles(path, trust)
+    if version < 3:
+        config, files.data.has_notes = with_values(config, _as_arithmetic), False
+    return Binder(config, files).problem()
+
+
 def load_solution(path: Path, trust: bool) -> Solution:
     folder = RunFolder(path)
     metrics = folder.read_metrics()
@@ -206,7 +222,7 @@ def load_solution(path: Path, trust: bool) -> Solution:
     try:
         # A GPU's default precision would blur the fingerprints.
         with jax.enable_x64(metrics["dtype"] == "float64"), jax.default_matmul_precision("highest"):
-            problem = Binder(config, PythonFiles(path, trust)).problem()
+            problem = _stored_problem(path, config, metrics["format"], trust)
             if metrics["format"] == 1:
                 from .format_1 import Format1Surface
 

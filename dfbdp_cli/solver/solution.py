@@ -1,7 +1,7 @@
 """The result of a solve: u and its derivatives as JAX functions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import cached_property, partial
 from typing import Any
@@ -11,18 +11,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..equation.calendar import in_years
 from ..equation.errors import InputError
 from ..equation.events import SAME_TIME
+from ..equation.problem import Equation
 from ..tracing.kernels import compiled
 from ..tracing.precision import outside_any_trace
 from ..tracing.xla_options import Use
 from .error.anywhere import Anywhere, Recipe
+from .paths.processes import Paths, processes
+from .paths.walker import Walker
 from .surface import pointwise
 from .surface.network_surface import NetworkSurface
 from .surface.pointwise import Method, Near, Surface
 
 Given = Any  # a number, a list or an array
-POINT_NUMBERS = 2**22  # held at once, which bounds the memory
 NEAR_CHUNK = 64  # points; each is hundreds of network calls, so a launch is well filled
 FEW_POINTS, FEW_NEAR = 4096, 256  # for fewer, compiling takes longer than computing
 
@@ -47,7 +50,7 @@ def in_pieces(method: Callable[..., Any], size: int, t: np.ndarray, x: np.ndarra
 class Solution:
     """u(t, x) for 0 ≤ t ≤ horizon. That of a stationary problem is the same at all t ≥ 0.
 
-    In every method, x has shape [..., d] and t broadcasts against x's leading axes. The methods compose with
+    In every method, x has shape [..., d] and t broadcasts against x's leading axes. Most methods compose with
     jax.jit, jax.vmap and jax.grad; there, a time outside [0, horizon] gives NaN and not an error.
     """
 
@@ -126,7 +129,7 @@ class Solution:
     def error_estimate(self, t: Given, x: Given) -> dict[str, Array]:
         """Absolute bounds at about 95% on the "value" and the "gradient", with their shapes.
 
-        Each point takes paths of its own, so this method alone does not compose with JAX's transformations.
+        Each point takes paths of its own, so this method does not compose with JAX's transformations.
         """
         t, x, traced = self._checked(t, x)
         if any(traced):
@@ -138,6 +141,24 @@ class Solution:
             bounds = jnp.asarray(anywhere.bounds(printed, t, x).reshape(*shape, 1 + x.shape[-1]))
             return {"value": bounds[..., 0], "gradient": bounds[..., 1:]}
 
+    def simulate(self, paths: int, seed: int = 0, times: Given = None) -> dict[str, np.ndarray]:
+        """Paths from x0 under the best controls and choices, at these times or dates, or else at the grid's.
+
+        "t" has shape [time], "x" and "z" [path, time, d], and "y", "B", "alive" and each control [path, time, ...].
+        Each entry is from just before that time's events. Once a path has ended, x stays as it was and all else is 0.
+        """
+        paths, seed, times = self._walker.checked(paths, seed, times)
+        names = self._equation.controls.shapes if self._equation.controls else {}
+        if "alive" in names:
+            raise InputError("simulate: its entry alive is also a control's. Rename the control, and run again.")
+        found = jax.tree.map(lambda *parts: np.concatenate(parts), *simulated(self, paths, seed, times))._asdict()
+        controls = dict(zip(names, found.pop("controls"), strict=True))
+        return {"t": times, **found, **controls}
+
+    @cached_property
+    def _walker(self) -> Walker:
+        return Walker(self._surface, self.metrics["dtype"])
+
     @cached_property
     def _anywhere(self) -> Anywhere:
         if not (self._recipe and isinstance(self._surface, NetworkSurface)):
@@ -146,8 +167,7 @@ class Solution:
 
     def _on_all(self, method: Method, nodes: int, near_date: Near, points: int | None) -> Callable[..., Array]:
         """For that many points, or for traced ones."""
-        numbers = nodes * self._surface.numbers_per_point(near_date)
-        at_once = 2 ** int(np.log2(max(1, POINT_NUMBERS // numbers)))
+        at_once = pointwise.points_at_once(self._surface, near_date, nodes)
         on_all = partial(pointwise.on_all, method, self._surface, near_date, at_once)
         use = None if points is None else _use_for(points, near_date)
         kernel = compiled(on_all, use) if use else jax.jit(on_all)
@@ -168,6 +188,7 @@ class Solution:
         """As arrays, and whether each is traced."""
         d, horizon = self._equation.d, self._equation.horizon
         traced = [any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)) for value in (t, x)]
+        t = t if traced[0] else in_years(t, "t", self._equation.calendar)
         t, x = (
             jnp.asarray(v, float) if tracer else np.asarray(v, float) for v, tracer in zip((t, x), traced, strict=True)
         )
@@ -202,6 +223,25 @@ class Solution:
             if near_date and t.ndim and not any(traced):
                 return self._in_two_parts(method, nodes, t, x)
             return self._on_all(method, nodes, near_date, None if any(traced) else points)(t, x)
+
+
+def simulated(solution: Solution, paths: int, seed: int, times: np.ndarray) -> Iterator[Paths]:
+    """A chunk at a time, for a request that has been checked."""
+    size = min(solution._walker.width, padded_size(paths))
+
+    def evaluate(t: float, x: np.ndarray) -> tuple[Array, Array, list[Array]]:
+        x = np.resize(x, (size, x.shape[1]))
+        return solution.z(t, x), solution.B(t, x), list(solution.controls(t, x).values())
+
+    return processes(solution._walker, evaluate, paths, seed, times)
+
+
+def walker_of(solution: Solution) -> Walker:
+    return solution._walker
+
+
+def equation_of(solution: Solution) -> Equation:
+    return solution._equation
 
 
 def with_gradient(solution: Solution, t: Given, x: Given) -> Array:

@@ -100,7 +100,7 @@ class Solver:
             Model(features, network, pilot.y_offset, pilot.y_scale, differences, pilot.enclosure), constraint
         )
         self.scheme = kind(OneStep(values, self.simulation, plan.sampling, plan.marks, pilot.scatter.scale), plan)
-        self.notes = notes_on(pilot, plan, stated) + notes_on_discrete(self.request)
+        self.notes = equation.notes + notes_on(pilot, plan, stated) + notes_on_discrete(self.request)
 
     @property
     def model(self) -> Model:

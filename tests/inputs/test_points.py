@@ -15,7 +15,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 def read(tmp_path):
     def read(text, d=2, encoding="utf-8", rows=8192):
         (tmp_path / "points.csv").write_bytes(text.encode(encoding))
-        return list(read_points(tmp_path / "points.csv", d, rows))
+        return list(read_points(tmp_path / "points.csv", d, 1, None, rows))
 
     return read
 
@@ -93,7 +93,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
     path.write_text("t,x\n" + "0.123456789012345,0.123456789012345\n" * 40_000)
     tracemalloc.start()
     try:
-        count = sum(len(batch.t) for batch in read_points(path, 1, rows=256))
+        count = sum(len(batch.t) for batch in read_points(path, 1, 1, rows=256))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -104,5 +104,5 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
 @pytest.mark.parametrize(("text", "t"), [("x2;X1\n2,5;1\n", 0), ("x1,t,x2\n1,7,2.5\n", 7)])
 def test_a_stationary_problem_needs_no_time(tmp_path, text, t):
     (tmp_path / "points.csv").write_text(text)
-    (points,) = read_points(tmp_path / "points.csv", 2, timeless=True)
+    (points,) = read_points(tmp_path / "points.csv", 2, np.inf)
     assert (points.t.tolist(), points.x.tolist()) == ([t], [[1, 2.5]])

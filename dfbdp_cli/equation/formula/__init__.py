@@ -12,12 +12,12 @@ from typing import Any
 
 from ..errors import InputError, suggest
 from .evaluation import Evaluation
-from .lookups import Calendar
+from .lookups import Schedule
 from .operations import as_real
 from .syntax import TYPOGRAPHY, SyntaxCheck, syntax_tree
 from .vocabulary import BUILT_IN_NAMES, HIDEABLE_NAMES, MAX_LENGTH, Integrate
 
-__all__ = ["BUILT_IN_NAMES", "HIDEABLE_NAMES", "Calendar", "Formula", "parse"]
+__all__ = ["BUILT_IN_NAMES", "HIDEABLE_NAMES", "Schedule", "Formula", "parse"]
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,16 @@ class Formula:
             raise InputError(f"{self.key}: unknown name '{name}'.{hint}")
 
     def evaluate(
-        self, scope: Mapping[str, Any], integrate: Integrate | None = None, calendar: Calendar | None = None
+        self, scope: Mapping[str, Any], integrate: Integrate | None = None, schedule: Schedule | None = None
     ) -> Any:
-        """The value, in floating point. `integral(f)` is `integrate(lambda e: f)`. With a calendar, t is on it."""
-        return as_real(Evaluation(self, scope, integrate, calendar).value(self.tree))
+        """The value, in floating point. `integral(f)` is `integrate(lambda e: f)`. With a schedule, t is on it."""
+        return as_real(self.as_part(scope, integrate, schedule))
+
+    def as_part(
+        self, scope: Mapping[str, Any], integrate: Integrate | None = None, schedule: Schedule | None = None
+    ) -> Any:
+        """The same for use in another formula, where a comparison must stay one."""
+        return Evaluation(self, scope, integrate, schedule).value(self.tree)
 
 
 def parse(text: str, key: str) -> Formula:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import InputError, suggest
-from .lookups import Calendar, guarded
+from .lookups import Schedule, guarded
 from .operations import as_real, broadcast_shape, compute, is_boolean, match_precision, result_size
 from .syntax import bound_arguments, formula_error, index_items, is_literal, unrolled
 from .vocabulary import (
@@ -36,7 +36,7 @@ class Evaluation:
     formula: "Formula"
     scope: Mapping[str, Any]
     integrate: Integrate | None
-    calendar: Calendar | None = None
+    schedule: Schedule | None = None
     elements: int = 0
 
     def error(self, node: ast.AST, message: str) -> InputError:
@@ -76,7 +76,7 @@ class Evaluation:
                     raise self.error(node, "integral(...) is not available in this setting")
                 body = bound_arguments("integral", node).args[0]
                 return self.integrate(
-                    lambda e: as_real(Evaluation(self.formula, {**self.scope, "e": e}, None, self.calendar).value(body))
+                    lambda e: as_real(Evaluation(self.formula, {**self.scope, "e": e}, None, self.schedule).value(body))
                 )
             case ast.Call(func=ast.Name(id=name)):
                 return self.call(name, node)
@@ -95,14 +95,14 @@ class Evaluation:
                 options[parameter] = self.option(node, parameter)
             else:
                 operands += map(self.value, node.elts if parameter == "arrays" else [node])
-        if name == "searchsorted" and self.calendar and getattr(given["v"], "id", None) == "t":
-            return self.date_index(call, self.calendar, *map(as_real, operands))
+        if name == "searchsorted" and self.schedule and getattr(given["v"], "id", None) == "t":
+            return self.date_index(call, self.schedule, *map(as_real, operands))
         return self.apply(call, name, *operands, **options)
 
-    def date_index(self, call: ast.Call, calendar: Calendar, table: Any, t: Any) -> Any:
+    def date_index(self, call: ast.Call, schedule: Schedule, table: Any, t: Any) -> Any:
         try:
             with jax.numpy_rank_promotion("allow"):
-                return calendar.searchsorted(table, t)
+                return schedule.searchsorted(table, t)
         except ValueError as error:
             raise self.error(call, str(error)) from None
 

@@ -108,7 +108,7 @@ def guarded(array: Any, axis: int, index: Any) -> tuple[Any, Any]:
 
 
 @dataclass(frozen=True)
-class Calendar:
+class Schedule:
     """An event's sorted dates. Its formulas see t only on one of them, though perhaps rounded to float32."""
 
     dates: np.ndarray

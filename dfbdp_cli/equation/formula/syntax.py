@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from inspect import BoundArguments
 
+from ..calendar import DATE_IN_TEXT
 from ..errors import InputError, suggest
 from .vocabulary import CONSTANTS, FUNCTIONS, HIDEABLE_NAMES, MAX_CHAIN, MAX_DEPTH, OPERATORS
 
@@ -29,6 +30,12 @@ def syntax_tree(text: str, key: str) -> ast.expr:
         raise InputError(f"{key}: the formula is empty.")
     if "#" in text:  # where YAML has folded the lines, a comment would swallow the terms after it
         raise InputError(f"{key}: a formula cannot hold a '#' comment. Put the comment above the setting.")
+    if date := DATE_IN_TEXT.search(text):
+        raise InputError(
+            f"{key}: '{date[0]}' is a date, which cannot stand in a formula. With problem.today, it may be the "
+            "horizon, an entry in a list of an event's dates, or a param that the formula names. For arithmetic, add "
+            "brackets."
+        )
     if re.search(r"\blambda\b", text):
         raise InputError(
             f"{key}: 'lambda' is a reserved word. As a parameter, call it lam; as a function, write only its body."

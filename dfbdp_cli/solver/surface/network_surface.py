@@ -4,6 +4,7 @@ Away from a date, u is a cubic in the square root of the time left to the next o
 In the last step before a date it is one short step of the scheme.
 """
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from ...equation.events import SAME_TIME
-from ...equation.shapes import Point, Scalar
+from ...equation.shapes import Point, Scalar, Vector
 from ...tracing.precision import in_precision
 from ..approximation.model import TrustRegion
 from ..control.policy import feedback_for
@@ -53,16 +54,22 @@ def _stencils(grid: Grid) -> np.ndarray:
 class NetworkSurface:
     def __init__(self, values: Values, table: Table) -> None:
         self.values, self.table, self.equation, self.times = values, table, values.model.equation, table.times
+        self.constraint, self.stepper = values.constraint, values.model.stepper
         grid, self._tolerance = Grid(table.times, table.kinds), SAME_TIME * self.equation.horizon
         self._events, self._stencils = stacked_events(self.equation, self.times), _stencils(grid)
         self._next_date = np.append(self.times[grid.next_dates], 2 * self.times[-1])
         self._before_date = np.append(table.kinds[1:] == Anchor.DATE, False)
         self._short_step = ShortStep(values.model.stepper, grid.longest_step)
 
+    def on_grid(self) -> "NetworkSurface":
+        twin = copy.copy(self)
+        twin._stencils = np.arange(len(self.times))[:, None]
+        return twin
+
     def numbers_per_point(self, near_date: Near) -> int:
         networks = self.table.picks.shape[1] * (self.equation.d + self.values.model.network.parameters)
         short_steps = 0 if near_date is False else 2 * NODES * (self.equation.d + self.values.model.network.outputs)
-        return branches(self.equation) * (STENCIL * networks + branches(self.equation) * short_steps)
+        return branches(self.equation) * (self._stencils.shape[1] * networks + branches(self.equation) * short_steps)
 
     def near_date(self, t: np.ndarray) -> np.ndarray:
         i = np.searchsorted(self.times, t + self._tolerance / 2, side="right") - 1
@@ -101,21 +108,25 @@ class NetworkSurface:
         def stepped(t: Scalar, x: Point) -> Scalar:
             def arriving(x: Point) -> Scalar:
                 when = self._event_time(i + 1, date, True)
-                return self._best(when, x, partial(at_grid_time, self.values, table, i + 1)).value
+                later, states = (
+                    partial(at_grid_time, self.values, table, i + 1),
+                    landings(self.equation, when, x).states,
+                )
+                return self.constraint(when, x, for_each_branch(later, states))
 
             fixed = jax.lax.stop_gradient(x)
             slope = self.values.model.gradient(partial(at, i), fixed)
             feedback = feedback_for(
                 self.equation, partial(at, i), table.times[i], fixed, self.trust_region(table.times[i])
             )
-            feedback = held(self.values.model.stepper, table.times[i], date - table.times[i], fixed, feedback) or {}
+            feedback = held(self.stepper, table.times[i], date - table.times[i], fixed, feedback) or {}
             starts = jnp.stack([t, table.times[i]])
             lengths = jnp.maximum(date - starts, self._tolerance)  # under vmap this branch runs at other times too
             short, whole = jax.vmap(lambda t, h: self._short_step(arriving, t, h, x, slope, feedback))(starts, lengths)
             # Beyond the driver's part, the network differs from the whole step by the error of its fit.
             weights = jax.tree.map(lambda stacked: stacked[table.picks[i, 0]], table.networks)
             driver, left = self.values.model.fitted_driver(weights, starts[1], x), lengths[0] / lengths[1]
-            driver *= not self.values.model.stepper.runs_driver
+            driver *= not self.stepper.runs_driver
             return short + lengths[0] * driver + left**FADING * (at(i, x) - whole - lengths[1] * driver)
 
         if near_date is False:
@@ -127,13 +138,15 @@ class NetworkSurface:
         near, far = ((only_if(side, t), only_if(side, x)) for side in (is_near, ~is_near))
         return jnp.where(is_near, stepped(*near), interpolated(*far))
 
-    def _best(self, when: EventTime, x: Point, going_on: Callable[[Point], Scalar]) -> Best:
-        return self.values.constraint.best(when, x, for_each_branch(going_on, landings(self.equation, when, x).states))
-
-    def _best_at(self, t: Scalar, x: Point, near_date: Near) -> tuple[EventTime, Best]:
+    def continuations(self, t: Scalar, x: Point, near_date: Near) -> tuple[EventTime, Vector]:
         i, on_grid, t = self._locate(t)
         when = self._event_time(i, t, on_grid)
-        return when, self._best(when, x, lambda x: self._going_on(i, on_grid, t, x, True, near_date))
+        states = landings(self.equation, when, x).states
+        return when, for_each_branch(lambda x: self._going_on(i, on_grid, t, x, True, near_date), states)
+
+    def _best_at(self, t: Scalar, x: Point, near_date: Near) -> tuple[EventTime, Best]:
+        when, continuations = self.continuations(t, x, near_date)
+        return when, self.constraint.best(when, x, continuations)
 
     def value(self, t: Scalar, x: Point, near_date: Near) -> Scalar:
         return self._best_at(t, x, near_date)[1].value
@@ -146,7 +159,13 @@ class NetworkSurface:
     def continuation(self, t: Scalar, x: Point, near_date: Near) -> Scalar:
         i, on_grid, t = self._locate(t)
         x, paid = self.equation.confined(t, x)
-        return paid + self.values.constraint.bounded(t, x, self._going_on(i, on_grid, t, x, False, near_date))
+        return paid + self.constraint.bounded(t, x, self._going_on(i, on_grid, t, x, False, near_date))
+
+    def unstopped(self, t: Scalar, x: Point, end: Point) -> Scalar:
+        table = jax.tree.map(_on_device, self.table)
+        weights = jax.tree.map(lambda stacked: stacked[table.picks[self._locate(t)[0], 0]], table.networks)
+        pinned = self.values.pinned(weights, t, x)
+        return pinned.uncrossed(x, end) if pinned else 1.0
 
     def trust_region(self, t: Scalar) -> TrustRegion | None:
         step = jnp.minimum(self._locate(t)[0], len(self.times) - 2)
@@ -165,7 +184,7 @@ class NetworkSurface:
         point = jnp.concatenate([there, self.values.model.features(tuning, in_precision(self.times)[step], there)])
         slack = COVER_MARGIN * (high - low) + COVER_ROUNDING * jnp.abs(point) + COVER_FLOOR
         on_values = jnp.array(True)
-        if discrete := self.values.model.stepper.discrete:
+        if discrete := self.stepper.discrete:
             gaps = jnp.abs(in_precision(discrete.values) - there[np.flatnonzero(discrete.mask), None]).min(axis=1)
             on_values = jnp.all(gaps <= ON_A_VALUE * jnp.ptp(in_precision(discrete.values), axis=1))
         needs_no_network = (i > step) | ~self.equation.inside(t, x) | ~self.equation.inside(t, there)

@@ -13,7 +13,11 @@ from ...equation.events import SAME_TIME
 from ...equation.problem import Equation
 from ..approximation.model import TrustRegion
 from ..control.policy import feedback_for
+from ..forward.dates import EventTime
+from ..forward.stepper import Stepper
+from ..step.constraint import Constraint
 
+POINT_NUMBERS = 2**22  # held at once, which bounds the memory
 DIRECTIONS_AT_ONCE = 32  # of a Hessian, which bounds the memory
 Near = bool | None  # whether the times lie just before a date; None if they are traced
 
@@ -23,10 +27,15 @@ class Surface(Protocol):
     """u at single points, as a solve or a stored run gives it."""
 
     equation: Equation
+    constraint: Constraint
+    stepper: Stepper
     times: np.ndarray
 
     def near_date(self, t: np.ndarray) -> np.ndarray:
         """The times at which u is dear to compute. Code for other times alone is quicker to compile and to run."""
+
+    def on_grid(self) -> "Surface":
+        """The same at the grid times alone, for less work."""
 
     def numbers_per_point(self, near_date: Near) -> int: ...
 
@@ -35,6 +44,12 @@ class Surface(Protocol):
     def value(self, t: Array, x: Array, near_date: Near) -> Array: ...
 
     def continuation(self, t: Array, x: Array, near_date: Near) -> Array: ...
+
+    def continuations(self, t: Array, x: Array, near_date: Near) -> tuple[EventTime, Array]:
+        """What is due at t, and u(t⁺) where each branch of that takes x."""
+
+    def unstopped(self, t: Array, x: Array, end: Array) -> Array | float:
+        """The chance that a step from x to that end has crossed no edge on which an obstacle holds u."""
 
     def trust_region(self, t: Array) -> TrustRegion | None: ...
 
@@ -116,6 +131,11 @@ def nonlocal_term(surface: Surface, t: Array, x: Array, near_date: Near) -> Arra
 
 def covers(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
     return surface.covers(t, x)
+
+
+def points_at_once(surface: Surface, near_date: Near, nodes: int = 1) -> int:
+    """If each takes that many values of u."""
+    return 2 ** int(np.log2(max(1, POINT_NUMBERS // (nodes * surface.numbers_per_point(near_date)))))
 
 
 def on_all(method: Method, surface: Surface, near_date: Near, at_once: int, t: Any, x: Any) -> Array:

@@ -1,0 +1,1 @@
+"""The processes of a finished solution: its paths, and their profile over time."""
