@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 
+from . import exposures
 from .judging import coverage, derived, gradient_estimate_holds
 from .parts import (
     anywhere,
@@ -13,12 +14,14 @@ from .parts import (
     dynamics,
     greeks,
     paper,
+    paths,
     peers,
     random_greeks,
     random_problems,
     schemes,
     speed,
 )
+from .problems import problem_of
 from .running import ROOT
 
 PAGES = (ROOT / "README.md", ROOT / "docs/benchmarks.md")
@@ -78,6 +81,7 @@ TRAPS = {
     "earnings_day": "one day of high volatility",
     "step_rates": "a stepped rate curve",
     "bermudan_by_where": "an obstacle that is on for single days",
+    "calendar_dates": "dates that look like divisions",
     "one_touch": "an obstacle that jumps",
     "tiny_vol_put": "all that matters happens at once; y0 is 6e-4",
     "heston_feller": "a variance that reaches zero",
@@ -314,6 +318,22 @@ def any_point(sheet):
     return f"The bounds of `eval --bound`, at {where}: {sheet.joint(anywhere.NAMES, text)}."
 
 
+def simulation(sheet):
+    rows = [
+        [f"`{problem_of(name)}`", *(sheet.figure(name, key, small) for key in exposures.COLUMNS)]
+        + [sheet.figure(name, "over_the_solve")]
+        for name in paths.PROFILES
+    ]
+    sine, put, regulator = paths.PATHS.values()
+    return (
+        f"{table(['Profile', *(f'`{key}`' for key in exposures.COLUMNS), 'Its time over that of the solve'], rows)}\n\n"
+        f"Along the paths of `sine_1d`, Y is off by {sheet.in_words(sine, 'y', small)} and Z by "
+        f"{sheet.in_words(sine, 'z', small)}. What the paths of `american_put` are paid on exercise, and what those of "
+        f"`regulator` cost, differ from the known values by {sheet.in_words(put, 'paid')} and "
+        f"{sheet.in_words(regulator, 'paid')} standard errors."
+    )
+
+
 def times(sheet):
     def of(work, text, *keys):
         return text.format(*(sheet.figure(work.name, key) for key in keys))
@@ -352,7 +372,8 @@ def other_schemes(sheet):
 
 
 BLOCKS = (headlines, machine, random, equations, many_dimensions, contracts, jumps, control, traps, sensitivities)
-BLOCKS += (contract_sensitivities, any_point, strong_dynamics, walls_and_choices, times, other_tools, other_schemes)
+BLOCKS += (contract_sensitivities, any_point, simulation)
+BLOCKS += (strong_dynamics, walls_and_choices, times, other_tools, other_schemes)
 
 
 def filled(text, results):

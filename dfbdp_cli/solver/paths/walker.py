@@ -73,7 +73,10 @@ class Walker:
         self._surface, self._equation, self.dtype = surface, surface.equation, dtype
         self._payments = compiled(partial(_on_all, payments, surface, False), Use.ONCE)
         on_grid = surface.on_grid()
-        self._advance = {True: compiled(partial(_advanced, on_grid)), False: compiled(partial(_advanced, surface))}
+        self._advance = {
+            True: compiled(partial(_advanced, on_grid), Use.HEAVILY),
+            False: compiled(partial(_advanced, surface if surface.equation.has_feedback else on_grid), Use.HEAVILY),
+        }
         self._arrive = {
             (True, False): compiled(partial(_arrived, on_grid, False)),
             (False, False): compiled(partial(_arrived, surface, False)),
@@ -129,8 +132,9 @@ class Walker:
         if not (self._surface.constraint.always_decides or any(event.decides for event in self._equation.events)):
             return ANY_SIGN
         times, is_paid = self._surface.times, np.zeros(2, bool)
-        for t, (x, _, alive) in zip(self._equation.clock(times), self._walk((), times, None), strict=True):
-            paid = np.asarray(self._payments(t, x))[np.asarray(alive)]
+        for t, (x, y, alive) in zip(times, self._walk((), times, None), strict=True):
+            paid = np.asarray(self._payments(self._equation.clock(t), x))[np.asarray(alive)]
+            paid = paid if t else np.append(paid, y)  # what no trial path is paid still shows in y0
             is_paid |= [(paid < 0).any(), (paid > 0).any()]
         return np.where(is_paid, ANY_SIGN, 0)
 

@@ -5,6 +5,7 @@ from ..work import solve
 
 # The limit on the relative error and on the bound.
 LIMITS = dict.fromkeys(("earnings_day", "step_rates", "bermudan_by_where", "one_touch", "heston_feller"), 3e-3)
+LIMITS |= {"calendar_dates": 3e-3}
 LIMITS |= {"hjb_strong": 3e-3, "heston_long": 1e-2, "tiny_vol_put": 0.002 / 6.1312e-4}
 LATE_TIME, LATE_VALUE = 0.98, 1.178457  # of near_expiry at x0, by Black and Scholes
 LONG_WITH_FEEDBACK = "random/3/112"  # an entropic put over 18 years, whose rough solve breaks down on its long steps
