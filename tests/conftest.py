@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import runpy
@@ -19,6 +20,7 @@ if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
 tune_process()
 
 import jax  # noqa: E402
+import numpy as np  # noqa: E402
 import pytest  # noqa: E402
 import shape_check  # noqa: E402
 
@@ -82,6 +84,10 @@ def in_subprocess(*arguments, **environment):
         command(*arguments), capture_output=True, text=True, env=os.environ | environment, timeout=400
     )
     return Outcome(done.returncode, done.stdout, done.stderr)
+
+
+def table(text):
+    return np.genfromtxt(io.StringIO(text), delimiter=",", names=True)
 
 
 def metrics_of(folder):

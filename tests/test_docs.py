@@ -33,7 +33,8 @@ def test_examples_run(dfbdp, page):
         if language == "python" and not text.startswith("# file:"):
             exec(text, scope)
         elif language == "sh":
-            for words in (shlex.split(line, comments=True) for line in text.splitlines() if line.startswith("dfbdp ")):
+            for line, _, saved in (line.partition(" > ") for line in text.splitlines() if line.startswith("dfbdp ")):
+                words = shlex.split(line, comments=True)
                 # Studies and clusters are only composed.
                 heavy = any(word.startswith(("experiment=", "hydra/launcher=")) for word in words)
                 extra = ["--cfg", "job"] if heavy else ["preset=smoke"] if words[1] == "run" else []
@@ -42,6 +43,8 @@ def test_examples_run(dfbdp, page):
                     *([word.split(",")[0] for word in words[1:] if word != "-m"] if heavy else words[1:]), *extra
                 )
                 assert result.code == 0, f"{shlex.join(words)}\n{result.err}"
+                if saved:
+                    Path(saved).write_text(result.out)
 
 
 CONTRACTS = ROOT / "docs/contracts.md"

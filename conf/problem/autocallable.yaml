@@ -14,20 +14,21 @@ problem:
     coupon_level: 70
     call_level: 100
     protection: 60
+  define: {worst: min(x)}
   drift: (r - q) * x
   diffusion: vol * x
   correlation: 0.5
   jump: x * (exp(e) - 1)
   driver: -r * y
-  terminal: where(min(x) >= protection, par, min(x))
+  terminal: where(worst >= protection, par, worst)
   events:
     # The coupon comes first, so a note that is called still pays it.
     coupon:
       dates: arange(1, 9) / 4
-      value: y + where(min(x) >= coupon_level, coupon, 0)
+      value: y + where(worst >= coupon_level, coupon, 0)
     call:
       dates: arange(1, 9) / 4
-      value: where(min(x) >= call_level, par, y)
+      value: where(worst >= call_level, par, y)
   reference: 96.169  # ± 0.007, from problems/autocall.py
 levy: {law: normal, intensity: 0.3, mean: -0.15, std: 0.1, coupling: common}
 grid: {stepper: log}

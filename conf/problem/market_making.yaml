@@ -10,10 +10,13 @@ problem:
   controls:  # the quotes' distances from the mid price
     bid: {}
     ask: {}
+  define:
+    buying: rate * exp(-decay * bid)
+    selling: rate * exp(-decay * ask)
   sources:
-    bought: {law: constant, size: 1, intensity: rate * exp(-decay * bid), compensated: false}
-    sold: {law: constant, size: -1, intensity: rate * exp(-decay * ask), compensated: false}
-  driver: rate * (bid * exp(-decay * bid) + ask * exp(-decay * ask)) - holding * x**2
+    bought: {law: constant, size: 1, intensity: buying, compensated: false}
+    sold: {law: constant, size: -1, intensity: selling, compensated: false}
+  driver: bid * buying + ask * selling - holding * x**2
   terminal: -closing * x**2
   reference: problems/market_making.py:reference
 grid: {stepper: euler}

@@ -6,12 +6,15 @@ problem:
   horizon: 1
   x0: 0.5
   params: {k: 1 + arange(d)}
+  define:
+    ramp: mean(where(x < 0, sin(x), x))
+    wave: cos(k @ x)
+    solution: (T - t) * ramp + wave
   diffusion: 1 / sqrt(d)
   driver: >-
-    mean(where(x < 0, sin(x), x)) + (T - t) / (2 * d) * mean(where(x < 0, sin(x), 0)) + sum(k**2) / (2 * d) * cos(k @ x)
-    - ((T - t) * mean(where(x < 0, sin(x), x)) + cos(k @ x)) * sum((T - t) / d * where(x < 0, cos(x), 1) - k * sin(k @ x)) / d
-    - ((T - t) * mean(where(x < 0, sin(x), x)) + cos(k @ x))**2 / 2
+    ramp + (T - t) / (2 * d) * mean(where(x < 0, sin(x), 0)) + sum(k**2) / (2 * d) * wave
+    - solution * sum((T - t) / d * where(x < 0, cos(x), 1) - k * sin(k @ x)) / d - solution**2 / 2
     + y * sum(z) / sqrt(d) + y**2 / 2
-  terminal: cos(k @ x)
-  exact: (T - t) * mean(where(x < 0, sin(x), x)) + cos(k @ x)
+  terminal: wave
+  exact: solution
 grid: {stepper: euler}

@@ -2,7 +2,6 @@
 
 import csv
 import errno
-import io
 import re
 import shutil
 import signal
@@ -13,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import command, in_subprocess, metrics_of
+from conftest import command, in_subprocess, metrics_of, table
 
 from dfbdp_cli import InputError, load
 from dfbdp_cli.runs.folder import RunFolder
@@ -21,10 +20,6 @@ from dfbdp_cli.solver.runtime import threads
 
 QUICK = ["problem=sine_1d", "levy=bernoulli", "preset=smoke"]
 STORED = Path(__file__).parents[1] / "stored_runs"
-
-
-def table(text):
-    return np.genfromtxt(io.StringIO(text), delimiter=",", names=True)
 
 
 def same_networks(first, second):
