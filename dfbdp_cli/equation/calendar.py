@@ -24,13 +24,18 @@ _PART = r"(?:0?[1-9]|[12][0-9]|3[01])"  # a day or a month
 _NAME = f"(?:{'|'.join(_MONTH_NUMBERS)})"
 _FORMS = (
     rf"(?P<year>{_YEAR})-(?P<month>{_PART})-(?P<day>{_PART})",
-    rf"(?P<day>{_PART})/(?P<month>{_PART})/(?P<year>{_YEAR})",
+    rf"(?P<either>{_PART})/(?P<month>{_PART})/(?P<year>{_YEAR})",
     rf"(?P<day>{_PART})\.(?P<month>{_PART})\.(?P<year>{_YEAR})",
     rf"(?P<day>{_PART})[- ](?P<month>{_NAME})[- ](?P<year>{_YEAR})",
     rf"(?P<month>{_NAME}) (?P<day>{_PART}),? (?P<year>{_YEAR})",
 )
+# These count only where there is no arithmetic, as in a table.
+_FURTHER_FORMS = (
+    rf"(?P<year>{_YEAR})[/.](?P<month>{_PART})[/.](?P<day>{_PART})",
+    rf"(?P<either>{_PART})-(?P<month>{_PART})-(?P<year>{_YEAR})",
+)
 _MIDNIGHT = r"(?:[ T]0?0:00(?::00)?)?"  # as spreadsheets and pandas add it
-_DATES = [re.compile(form + _MIDNIGHT, re.IGNORECASE) for form in _FORMS]
+_DATES = [re.compile(form + _MIDNIGHT, re.IGNORECASE) for form in (*_FORMS, *_FURTHER_FORMS)]
 _ANY_FORM = "|".join(re.sub(r"\?P<\w+>", "?:", form) for form in _FORMS)
 # In x/2/3/2000 and in x**2/3/2000, the three numbers are no value of their own.
 DATE_IN_TEXT = re.compile(rf"(?<![\w./])(?<!/ )(?<!\*\*)(?<!\*\* )(?:{_ANY_FORM})(?![\w.]| ?\*\*)", re.IGNORECASE)
@@ -68,27 +73,26 @@ def readings(value: Any) -> Readings | None:
     match = next((found for form in _DATES if (found := form.fullmatch(text))), None)
     if not match:
         return None
-    year, day = int(match["year"]), int(match["day"])
+    either = match.groupdict().get("either")
+    year, day = int(match["year"]), int(either or match["day"])
     month = _MONTH_NUMBERS.get(match["month"].lower()) or int(match["month"])
     written = _date(year, month, day)
-    if "/" in text:
+    if either:
         return Readings(written, _date(year, day, month))
-    return Readings(written, None if "." in text else written)
+    return Readings(written, None if "." in text[:3] else written)
 
 
 def is_date(value: Any) -> bool:
-    return readings(value) is not None
+    return any(form.fullmatch(_text(value)) for form in _DATES[: len(_FORMS)])
 
 
 def resembles_date(value: Any) -> bool:
-    """Whether it may be meant as one, though it has none of the forms."""
+    """Whether it may be meant as one, though it has none of the forms that are never arithmetic."""
     return bool(_LIKE_A_DATE.fullmatch(_text(value))) and not is_date(value)
 
 
 def not_a_date(value: Any, place: str) -> InputError:
-    return InputError(
-        f"{place}: {shown(value)} is not a date, which has a year of four digits and no time of day. {FIRST_FORM}"
-    )
+    return InputError(f"{place}: {shown(value)} is not a date in a form that is safe to read. {FIRST_FORM}")
 
 
 @dataclass(frozen=True)

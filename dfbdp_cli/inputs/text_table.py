@@ -90,19 +90,6 @@ def _names_columns(row: Row, width: int) -> bool:
     return len(row.cells) == width and sum(map(bool, row.cells)) > 1
 
 
-def _heading_count(rows: list[Row]) -> int:
-    width = len(rows[-1].cells)
-    count = next((i for i, row in enumerate(rows) if not _is_heading(row, width)), len(rows))
-    if count == len(rows):
-        return count
-    headers = [i for i in range(count) if width == 1 or _names_columns(rows[i], width)]
-    for i in headers[1:]:  # below a header, "about 0.5" is an entry gone wrong
-        if _DECIMAL_AMONG_WORDS.search(rows[i].cells[-1]):
-            return i
-    # And a label by itself is a row that lacks its numbers.
-    return headers[-1] + 1 if headers else count
-
-
 def _places(row: Row, is_entry: IsEntry) -> list[int]:
     return [j for j, cell in enumerate(row.cells) if is_entry(cell)]
 
@@ -113,10 +100,27 @@ def _has_note(above: list[Row], row: Row, below: list[Row]) -> bool:
     is_dated = bool(dates) and _places(row, may_be_date) == dates
     has_header = any(len(each.cells) >= max(len(row.cells), 2) and not _places(each, is_number) for each in above)
     if not _places(row, is_number):
-        return has_header and (is_dated or not any(is_word(row.cell(j)) for j in numbers))
+        lacks_numbers = bool(numbers) and not any(is_word(row.cell(j)) for j in numbers)
+        return has_header and (is_dated or (lacks_numbers and len(row.cells) > numbers[-1] + 1))
     has_decimals = not all(row.cell(j).isdigit() for j in numbers)  # a title's number is a year or a count
     others_have_notes = len({len(each.cells) for each in below}) > 1 or len(row.cells) < len(below[0].cells)
     return _places(row, is_number) == numbers and (has_header or is_dated or has_decimals or others_have_notes)
+
+
+def _heading_count(rows: list[Row], has_notes: bool) -> int:
+    width = len(rows[-1].cells)
+    count = next((i for i, row in enumerate(rows) if not _is_heading(row, width)), len(rows))
+    if count == len(rows):
+        return count
+    while has_notes and count and _has_note(rows[: count - 1], rows[count - 1], rows[count:]):
+        count -= 1
+    widths = {len(row.cells) for row in rows[count:]}  # notes make them differ
+    headers = [i for i in range(count) if width == 1 or any(_names_columns(rows[i], own) for own in widths)]
+    for i in headers[1:]:  # below a header, "about 0.5" is an entry gone wrong
+        if _DECIMAL_AMONG_WORDS.search(rows[i].cells[-1]):
+            return i
+    # And a label by itself is a row that lacks its numbers.
+    return headers[-1] + 1 if headers else count
 
 
 def _first_of_dates(rows: list[Row]) -> int:
@@ -234,6 +238,10 @@ def _warnings(
     ]
     if headings and (numbers := _places(headings[-1], is_number)) and numbers == _places(rows[0], is_number):
         found.append(f"row {headings[-1].line} is skipped as a title. If it is none, put a header above it.")
+    elif (
+        len(headings) > 1 and len(headings[-1].cells) <= columns.kept[0] and len(headings[-2].cells) > columns.kept[-1]
+    ):
+        found.append(f"row {headings[-1].line} is skipped as a title, since it has no numbers.")
     return found
 
 
@@ -244,9 +252,7 @@ def read_text_table(path: Path, content: bytes, calendar: Calendar | None, has_n
     declared = declared_separator(lines[0]) if lines else None
     separator = declared or _separator(lines, _is_number_or_date if calendar else is_number)
     rows = _rows(path, ["\n", *lines[1:]] if declared else lines, separator)
-    count = _heading_count(rows) if rows else 0
-    while has_notes and 0 < count < len(rows) and _has_note(rows[: count - 1], rows[count - 1], rows[count:]):
-        count -= 1
+    count = _heading_count(rows, has_notes) if rows else 0
     if calendar and count == len(rows):
         count = _first_of_dates(rows)
     headings, rows = rows[:count], rows[count:]

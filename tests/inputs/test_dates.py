@@ -139,6 +139,8 @@ TABLES = {
     "date,rate,note\n12/20/2026,0.03,fixed\n3/21/2027,0.04,": CURVE,
     "12/20/2026,0.03,fixed\n3/21/2027,0.04": CURVE,
     "tenor,date,source,rate\nON,20-Dec-2026,,0.03\n3M,21-Mar-2027,broker,0.04": CURVE,
+    "Curve,EUR\ndate,rate,note\n2026/12/20,0.03,fixed\n2027/3/21,0.04": CURVE,
+    "20-12-2026,0.03\n21-3-2027,0.04": CURVE,
     "rate,date\n0.03,2027-03-21\n0.04,2027-06-21": [[0.03, MARCH], [0.04, JUNE]],
     "Schedule\ndate\n21 Mar 2027\n21 Jun 2027": [MARCH, JUNE],
     "date;what\n21/3/2027;first\n21/6/2027;": [MARCH, JUNE],
