@@ -2,7 +2,7 @@ PYTHON ?= python3
 ARGS ?= problem=sine_1d levy=bernoulli
 BIN := .venv/bin
 
-.PHONY: help run test test-oldest lint bench-quick bench figures clean
+.PHONY: help run test test-thorough test-oldest lint bench-quick bench figures clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile
@@ -20,7 +20,10 @@ run: .venv/installed ## Solve a problem: make run ARGS="problem=wave d=20"
 	$(BIN)/dfbdp run $(ARGS)
 
 test: .venv/installed ## Run the tests. SEED=1 gives every solve other random numbers
-	DFBDP_TEST_SEED=$(SEED) $(BIN)/python -m pytest -q -n 2 --dist worksteal
+	DFBDP_TEST_SEED=$(SEED) $(BIN)/python -m pytest -q -n 2 --dist worksteal -m 'not thorough'
+
+test-thorough: .venv/installed ## Run the tests that take long solves
+	DFBDP_TEST_SEED=$(SEED) $(BIN)/python -m pytest -q -n 2 --dist worksteal -m thorough
 
 .venv-oldest/installed: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-oldest
@@ -44,7 +47,7 @@ BENCH = $(BIN)/python -m tests.benchmarks $(ONLY) $(if $(PROBLEMS),--problems $(
 bench-quick: .venv/installed ## Run 46 problems beside their recorded results. RECORD=1 keeps the new ones
 	$(BENCH) --quick $(if $(RECORD),--record)
 
-bench: .venv/bench_installed ## Measure whatever has no result from this code. Compare with a commit: BASE=COMMIT
+bench: .venv/bench_installed $(if $(ONLY)$(PROBLEMS)$(BASE),,test-thorough) ## Measure whatever has no result from this code. Compare with a commit: BASE=COMMIT
 	$(BENCH) $(if $(BASE),--base $(BASE))
 
 figures: .venv/installed ## Write the docs' figures from the recorded results

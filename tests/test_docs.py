@@ -24,9 +24,25 @@ def save_files(page):
             Path(named[1]).write_text(text[named.end() :], "utf-8")
 
 
+def quickened(words, solves_all):
+    """Studies and clusters are only composed. Unless it `solves_all`, a run that nothing reads is only checked."""
+    if words[0] != "run":
+        return words
+    if any(word.startswith(("experiment=", "hydra/launcher=")) for word in words):
+        return [*(word.split(",")[0] for word in words if word != "-m"), "--cfg", "job"]
+    words = [re.sub(r"^(d=\d+),.*", r"\1", word) for word in words]  # each dimension would compile anew
+    if solves_all or any(word.startswith(("hydra.run.dir=", "hydra.sweep.dir=")) for word in words):
+        return [*words, "preset=smoke"]
+    return ["check", *(word for word in words[1:] if word != "-m")]
+
+
+ALL_OR_SOME = pytest.mark.parametrize("solves_all", [False, pytest.param(True, marks=pytest.mark.thorough)])
+
+
+@ALL_OR_SOME
 @pytest.mark.filterwarnings("ignore:the error bound is large")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(dfbdp, page):
+def test_examples_run(dfbdp, page, solves_all):
     scope = {}
     save_files(page)
     for language, text in blocks(page):
@@ -34,15 +50,8 @@ def test_examples_run(dfbdp, page):
             exec(text, scope)
         elif language == "sh":
             for line, _, saved in (line.partition(" > ") for line in text.splitlines() if line.startswith("dfbdp ")):
-                words = shlex.split(line, comments=True)
-                # Studies and clusters are only composed.
-                heavy = any(word.startswith(("experiment=", "hydra/launcher=")) for word in words)
-                extra = ["--cfg", "job"] if heavy else ["preset=smoke"] if words[1] == "run" else []
-                words = [re.sub(r"^(d=\d+),.*", r"\1", word) for word in words]  # each dimension would compile anew
-                result = dfbdp(
-                    *([word.split(",")[0] for word in words[1:] if word != "-m"] if heavy else words[1:]), *extra
-                )
-                assert result.code == 0, f"{shlex.join(words)}\n{result.err}"
+                result = dfbdp(*quickened(shlex.split(line, comments=True)[1:], solves_all))
+                assert result.code == 0, f"{line}\n{result.err}"
                 if saved:
                     Path(saved).write_text(result.out)
 
@@ -51,8 +60,9 @@ CONTRACTS = ROOT / "docs/contracts.md"
 RECIPES = [text for language, text in blocks(CONTRACTS) if language == "yaml" and not text.startswith("# file:")]
 
 
+@ALL_OR_SOME
 @pytest.mark.parametrize("recipe", RECIPES, ids=map(str, range(len(RECIPES))))
-def test_a_contract_runs_as_a_change_to_the_first_file(dfbdp, recipe):
+def test_a_contract_runs_as_a_change_to_the_first_file(dfbdp, recipe, solves_all):
     save_files(CONTRACTS)
     file, changes = yaml.safe_load(Path("bermudan.yaml").read_text()), yaml.safe_load(recipe)
     params = file["problem"]["params"] | changes.get("params", {})
@@ -60,9 +70,9 @@ def test_a_contract_runs_as_a_change_to_the_first_file(dfbdp, recipe):
     if "x0" in changes:
         file |= {"d": 2, "grid": {"stepper": ["log", "euler"]}}
     Path("recipe.yaml").write_text(yaml.safe_dump(file, sort_keys=False))
-    result = dfbdp("run", "recipe.yaml", "preset=smoke", "plots=false", "hydra.run.dir=run")
+    result = dfbdp("run" if solves_all else "check", "recipe.yaml", "preset=smoke", "plots=false", "hydra.run.dir=run")
     assert result.code == 0, result.err
-    assert metrics_of("run")["y0_error_estimate"] < 0.1 * metrics_of("run")["y0"]
+    assert not solves_all or metrics_of("run")["y0_error_estimate"] < 0.1 * metrics_of("run")["y0"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -46,7 +46,7 @@ _LIKE_A_DATE = re.compile(
 _DASHES = str.maketrans("\u2010\u2011\u2013\u2212", "----")
 
 
-class Readings(NamedTuple):
+class DateReadings(NamedTuple):
     """Of one date. A reading that names no day of the calendar is None."""
 
     day_first: datetime.date | None
@@ -67,7 +67,7 @@ def _text(value: Any) -> str:
     return str(value).strip().translate(_DASHES) if isinstance(value, str | datetime.date | np.datetime64) else ""
 
 
-def readings(value: Any) -> Readings | None:
+def readings(value: Any) -> DateReadings | None:
     """None unless the whole value has the form of a date."""
     text = _text(value)
     match = next((found for form in _DATES if (found := form.fullmatch(text))), None)
@@ -78,12 +78,13 @@ def readings(value: Any) -> Readings | None:
     month = _MONTH_NUMBERS.get(match["month"].lower()) or int(match["month"])
     written = _date(year, month, day)
     if either:
-        return Readings(written, _date(year, day, month))
-    return Readings(written, None if "." in text[:3] else written)
+        return DateReadings(written, _date(year, day, month))
+    return DateReadings(written, None if "." in text[:3] else written)
 
 
 def is_date(value: Any) -> bool:
-    return any(form.fullmatch(_text(value)) for form in _DATES[: len(_FORMS)])
+    text = _text(value)
+    return bool(text) and any(form.fullmatch(text) for form in _DATES[: len(_FORMS)])
 
 
 def resembles_date(value: Any) -> bool:
@@ -116,7 +117,7 @@ class DateList:
         self._evidence: dict[int, str] = {}  # for each order, the first entry that only it can read
         self._doubtful: str | None = None
 
-    def add(self, value: Any, place: str) -> Readings:
+    def add(self, value: Any, place: str) -> DateReadings:
         if not (found := readings(value)):
             raise not_a_date(value, place)
         if not any(found):

@@ -71,11 +71,9 @@ def checked(name: str, given: Any, d: int, mark_size: int, key: str, fed_back: F
 
     The function takes `fed_back`, of which these are examples, by name.
     """
-    constant, examples, extras = (
-        None if callable(given) else numbers(given, key),
-        example_arguments(name, np.ones(d), mark_size),
-        fed_back or {},
-    )
+    constant = None if callable(given) else numbers(given, key)
+    examples = example_arguments(name, np.ones(d), mark_size)
+    extras = fed_back or {}
 
     def function(*values: Any) -> Any:
         named = dict(zip(extras, values[len(examples) :], strict=True))

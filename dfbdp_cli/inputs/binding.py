@@ -96,11 +96,9 @@ class Binder(Scope):
 
     def _integrator(self, place: Place) -> Bound:
         """It evaluates to the function that stands for `integral`."""
-        measure, intensity, key = (
-            self._measure(place.source),
-            self._laws[place.source].get("intensity"),
-            f"{place.source}.intensity",
-        )
+        measure = self._measure(place.source)
+        intensity = self._laws[place.source].get("intensity")
+        key = f"{place.source}.intensity"
         if measure is None:
             return Bound(lambda _: lambda function: jnp.zeros(jax.eval_shape(function, np.zeros(self.d)).shape))
         if not _has_text(intensity):

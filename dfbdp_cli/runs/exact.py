@@ -63,10 +63,8 @@ def _on_dates(equation: Equation, exact: Function, states: np.ndarray) -> str | 
     picks = np.concatenate(
         [np.full(len(states), len(times) - 1), np.resize(np.arange(len(times)), max(len(times), len(states)))]
     )
-    when, states = (
-        jax.tree.map(lambda column: column[picks], stacked_events(equation, times)),
-        np.resize(states, (len(picks), equation.d)),
-    )
+    when = jax.tree.map(lambda column: column[picks], stacked_events(equation, times))
+    states = np.resize(states, (len(picks), equation.d))
 
     stated, needed = _mapped(partial(_around_date, constraint, exact), when, states)
     if (worst := _mismatch(stated, needed, float(np.abs(needed).mean()))) is None:

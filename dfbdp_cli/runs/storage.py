@@ -125,7 +125,6 @@ def _read_recipe(stored: Arrays | None) -> Recipe | None:
     if not stored:
         return None
     own = jax.tree.map(lambda array: array if array.ndim else array.item(), stored)
-    own["weighting"].pop("rough_obstacle", None)  # an early form of format 3
     return Recipe(**own | {"weighting": Weighting(**own["weighting"]), "sampling": Sampling(**own["sampling"])})
 
 
@@ -175,11 +174,9 @@ def _read_surface(equation: Equation, arrays: Arrays) -> NetworkSurface:
     )
     splitting, constraint = _read_splitting(own.get("splitting")), Constraint(equation)
     stepper = Stepper(equation, own["logarithmic"], edges, discrete, float(own["busiest"]), splitting)  # type: ignore[arg-type]
-    sources, stored, shape = (
-        sources_of(equation, constraint.payoffs, constraint.shapes),
-        arrays["features"],
-        arrays["model"],
-    )
+    sources = sources_of(equation, constraint.payoffs, constraint.shapes)
+    stored = arrays["features"]
+    shape = arrays["model"]
     views = tuple(_read_view(view, sources) for view in _in_order(arrays.get("views", {})))
     frame = _read_frame(stored["frame"])
     inputs, *hidden = shape["sizes"].tolist()

@@ -8,8 +8,6 @@ import numpy as np
 
 from ..equation.events import SAME_TIME
 
-# Where only the walls keep a step from second order: a layer √h wide errs by h. A curved wall may still make it 1.
-WALL_ORDER = 1.5
 NESTING = 4  # steps of the finest grid in one of the coarsest
 
 

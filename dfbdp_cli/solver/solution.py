@@ -19,7 +19,7 @@ from ..tracing.kernels import compiled
 from ..tracing.precision import outside_any_trace
 from ..tracing.xla_options import Use
 from .error.anywhere import Anywhere, Recipe
-from .paths.processes import Paths, processes
+from .paths.processes import Processes, processes
 from .paths.walker import Walker
 from .surface import pointwise
 from .surface.network_surface import NetworkSurface
@@ -225,7 +225,7 @@ class Solution:
             return self._on_all(method, nodes, near_date, None if any(traced) else points)(t, x)
 
 
-def simulated(solution: Solution, paths: int, seed: int, times: np.ndarray) -> Iterator[Paths]:
+def simulated(solution: Solution, paths: int, seed: int, times: np.ndarray) -> Iterator[Processes]:
     """A chunk at a time, for a request that has been checked."""
     size = min(solution._walker.width, padded_size(paths))
 

@@ -48,6 +48,10 @@ from .training.settling import for_profiles, settled
 from .training.stationary import steadied
 
 SETTLING = 2**20  # labels the random streams that no repeat has
+REPORTED = (  # of the plan
+    *("paths", "width", "depth", "optimizer", "iterations", "first_iterations", "learning_rate"),
+    *("rough_obstacle", "cautious"),
+)
 NO_SOLUTION = "No finite solution was found for problem.horizon=inf. "
 FALLBACK = "the first plan broke down, so this result comes from a safer one, with an implicit, clipped driver."
 
@@ -142,7 +146,7 @@ class Solver:
 
     def run(self, attempt: int, journal: Journal, budget: float) -> "Result":
         """By the plan or, if that breaks down, by a safer one."""
-        failures, verdict = [], NO_SOLUTION * self.equation.stationary
+        failures, verdict = [], NO_SOLUTION if self.equation.stationary else ""
         for fallback, plan in enumerate([self.plan, self.plan.safer()]):
             try:
                 result = self._by(plan, (self.settings.seed, attempt, fallback), journal, budget)
@@ -199,24 +203,7 @@ class Result:
         settings, plan, devices = self.solver.settings, self.plan, self.solver.simulation.batch.devices
         values = [repeat.y0 for repeat in self.repeats]
         gradients = [each.gradient_error for each in self.repeats if each.gradient_error is not None]
-        hidden = (
-            "grid",
-            "proposal_grid",
-            "looks_ahead",
-            "sampling",
-            "splitting",
-            "sample_cost",
-            "wave_paths",
-            "marks",
-            "free_grid",
-            "goal",
-            "overhead",
-            "exact_rate",
-            "follows_boundary",
-            "decay",
-            "stake",
-        )
-        chosen = {name: value for name, value in vars(plan).items() if name not in hidden}
+        chosen = {name: getattr(plan, name) for name in REPORTED}
         chosen |= {"samples": plan.samples, "order": self.repeats[0].limit.order, "settled": self.settled}
         chosen |= {
             "forward_order": self.solver.pilot.order,

@@ -45,6 +45,10 @@ HEADLINES = {
         "[stiff and chaotic drifts, populations and reactions](docs/benchmarks.md#strong-dynamics)",
         "a noisy Lorenz-96 ring, d = 20",
     ),
+    "ball_stationary": (
+        "[elliptic equations, reflecting walls and stores](docs/walls.md)",
+        "Poisson's equation in a ball, d = 50",
+    ),
     "regulator": (
         "[optimal control and coupled equations](docs/control.md)",
         "a regulator that controls its jumps, d = 10",

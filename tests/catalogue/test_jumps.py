@@ -52,10 +52,16 @@ def test_without_crashes_the_basket_matches_conditional_monte_carlo():
 def test_the_fractional_solution_solves_its_equation():
     problem, s = read("fractional")["problem"], np.arange(16) * np.pi / 8
     names = {"T": 1, "alpha": 1.3, "scale": 0.7, "k": 1, "x": s, "dot": np.multiply, "norm": abs}
-    before, u, after = (evaluate(problem["exact"], t=t, **names) for t in (0.2999, 0.3, 0.3001))
+
+    def at(key, **given):
+        for name, formula in problem["define"].items():
+            given[name] = evaluate(formula, **given, **names)
+        return evaluate(problem[key], **given, **names)
+
+    before, u, after = (at("exact", t=t) for t in (0.2999, 0.3, 0.3001))
     operator = np.fft.irfft(-((0.7 * np.arange(9)) ** 1.3) * np.fft.rfft(u))
-    assert np.abs((after - before) / 2e-4 + operator + evaluate(problem["driver"], t=0.3, y=u, **names)).max() < 1e-7
-    assert evaluate(problem["terminal"], **names) == pytest.approx(evaluate(problem["exact"], t=1, **names))
+    assert np.abs((after - before) / 2e-4 + operator + at("driver", t=0.3, y=u)).max() < 1e-7
+    assert at("terminal", t=1) == pytest.approx(at("exact", t=1))
 
 
 @pytest.mark.parametrize("family", sorted(set(JUMPS)))

@@ -9,7 +9,11 @@ import yaml
 
 from dfbdp_cli.equation.jumps.building import OF_ANY_LAW, law_parameters
 from dfbdp_cli.equation.jumps.laws import LAWS
+from dfbdp_cli.equation.problem import Equation
+from dfbdp_cli.inputs.binding import Binder
 from dfbdp_cli.inputs.builtin import CONF, blank_config, options
+from dfbdp_cli.inputs.config import tidied
+from dfbdp_cli.inputs.python_files import PythonFiles
 from dfbdp_cli.solver.schemes import SCHEMES
 from dfbdp_cli.solver.settings import GridSettings, NetSettings, TrainSettings
 
@@ -106,12 +110,27 @@ def test_a_mistake_on_the_command_line_exits_2(dfbdp, arguments, expected):
     assert expected in result.err
 
 
-@pytest.mark.parametrize("name", [name for name in options("problem") if not name.startswith("sized/")])
+BUILT_IN = [name for name in options("problem") if not name.startswith("sized/")]
+
+
+def has_exact(name):
+    return "\n  exact:" in (CONF / f"problem/{name}.yaml").read_text()
+
+
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if not has_exact(name)])
+def test_every_other_built_in_problem_states_an_equation(name):
+    config = tidied(yaml.safe_load((CONF / f"problem/{name}.yaml").read_text()))
+    assert Equation(Binder(config, PythonFiles(None)).problem()).d == config["d"]
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=() if has_exact(name) else pytest.mark.thorough) for name in BUILT_IN]
+)
 def test_every_built_in_problem_is_valid_and_its_exact_solves_it(dfbdp, name):
     result = dfbdp("check", f"problem={name}")
     assert result.code == 0
     assert result.err == "" or (name == "fractional" and "infinite variance" in result.err)
-    assert ("solves the equation" in result.out) == ("\n  exact:" in (CONF / f"problem/{name}.yaml").read_text())
+    assert ("solves the equation" in result.out) == has_exact(name)
 
 
 @pytest.mark.parametrize("name", [name for name in options("problem") if name.startswith("sized/")])

@@ -46,7 +46,7 @@ def test_a_forwards_paths_and_profile(dfbdp, monkeypatch):
 
     paths = load("run").simulate(1200, 7, [1, 0.25])
     assert paths["y"] == pytest.approx(paths["x"][..., 0] - 100 * np.exp([[0, -0.03 * 0.75]]), abs=0.5, rel=0.02)
-    assert paths["z"] == pytest.approx(0.25 * paths["x"], rel=0.03)
+    assert np.mean((paths["z"] / (0.25 * paths["x"]) - 1) ** 2) < 0.01**2
     printed = table(dfbdp("simulate", "run", "--paths", 3, "--seed", 7, "--times", "1,1/4").out)
     assert printed.dtype.names == ("path", "t", "x1", "y", "z1", "B", "alive")
     assert printed["y"] == pytest.approx(paths["y"][:3].ravel())

@@ -10,7 +10,7 @@ from parts import QUICK, close, solver_for
 
 from dfbdp_cli import InputError, Problem, SolveError, solve
 from dfbdp_cli.equation.problem import Equation
-from dfbdp_cli.solver.error.packing import Packing
+from dfbdp_cli.solver.error.packing import Pack, Packing
 from dfbdp_cli.solver.forward.noise import key_for
 from dfbdp_cli.solver.forward.stepper import Stepper
 from dfbdp_cli.solver.runtime.batch import Batch
@@ -55,6 +55,7 @@ def test_a_discounted_flux_for_ever():
         solution.value(-1.0, 0.5)
 
 
+@pytest.mark.thorough
 def test_a_guess_does_not_stay_in_a_chance_of_ruin():
     """u = 1 solves the equation too. With no drift away from the wall, the mean time to ruin is infinite."""
     keys = {"d": 1, "horizon": math.inf, "x0": 1, "diffusion": 1, "domain": lambda t, x: x}
@@ -63,6 +64,7 @@ def test_a_guess_does_not_stay_in_a_chance_of_ruin():
         solve(Problem(**keys, driver=1), preset="smoke", grid={"steps": 8})
 
 
+@pytest.mark.thorough
 def test_a_perpetual_put_holds_no_multiple_of_the_price():
     market = {
         "drift": lambda t, x: 0.06 * x,
@@ -83,6 +85,7 @@ def test_paths_stop_on_a_peak_from_both_sides(key, sign):
     close(solve(Problem(d=1, horizon=1, x0=0.05, **keys), train=QUICK), sign * 0.953483, 0.003)
 
 
+@pytest.mark.thorough
 def test_the_papers_loss_trains_beside_an_edge():
     step = lambda x: jnp.where(x[0] >= 0, 1.0, 0)  # noqa: E731
     problem = Problem(d=1, horizon=1, x0=-0.5, diffusion=1, terminal=step, obstacle=lambda t, x: step(x))
@@ -116,7 +119,7 @@ def test_controlled_queues_are_trained_beyond_where_their_paths_go():
 @pytest.mark.parametrize("seed", range(3))
 def test_packed_paths_get_their_own_results_from_fewer_chunks(seed):
     batch, rng, calls = Batch(128, 2, read(Settings, {})), np.random.default_rng(seed), []
-    packing = Packing(batch, lambda step, rows: calls.append(step) or rows[0].sum(axis=1) + rows[1]["a"])
+    packing = Pack(Packing(batch), lambda step, rows: calls.append(step) or rows[0].sum(axis=1) + rows[1]["a"])
     x, lives = rng.normal(size=(20, batch.width, 2)), rng.exponential(4, batch.width)
     for i in range(20):
         packing.add(i, (batch.rows(x[i]), {"a": batch.rows(lives)}), lives > i)
@@ -126,6 +129,7 @@ def test_packed_paths_get_their_own_results_from_fewer_chunks(seed):
     assert len(calls) < 10
 
 
+@pytest.mark.thorough
 def test_a_sensitivity_sees_a_bound_that_holds_the_control():
     controls = {"a": {"low": lambda cap: -cap, "high": 1}}
     keys = {"drift": lambda t, x, a: a, "diffusion": 0.3, "terminal": lambda x: x[0], "params": {"cap": 0.5}}

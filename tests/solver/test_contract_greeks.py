@@ -31,6 +31,7 @@ def test_a_flag_that_several_dates_test_counts_once_and_has_no_derivative():
     check(problem, {"x0": [-density, 0], "level": density}, 0.1)
 
 
+@pytest.mark.thorough
 def test_a_stored_amount_with_few_values_has_a_derivative_beside_jumps_too():
     problem = Problem(
         d=2, horizon=1, x0=0, diffusion=[1, 0], terminal=lambda x: x[0] + 3 * x[1],
@@ -47,6 +48,7 @@ def test_the_difference_in_time_reads_no_function_before_the_start(diffusion):
     check(problem, {"t": -norm.pdf(0.5**0.5) * 0.5**0.5}, 0.2)
 
 
+@pytest.mark.thorough
 def test_paths_outside_the_domain_when_it_begins():
     """The wall stands only in the second half. From then on, u = min(x, level) + level."""
     problem = Problem(
@@ -57,6 +59,7 @@ def test_paths_outside_the_domain_when_it_begins():
     check(problem, {"x0": below, "level": 2 - below}, 0.1)
 
 
+@pytest.mark.thorough
 def test_a_knock_out_beside_its_wall_is_not_taken_for_steady():
     problem = Problem(d=1, horizon=1, x0=0.01, diffusion=1, terminal=1, domain=lambda t, x: x[0])
     solution = solve(problem, train={"effort": 0.05})

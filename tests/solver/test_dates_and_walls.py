@@ -38,6 +38,7 @@ def test_a_date_just_after_the_start_counts_once(date):
     assert (solution.y0, float(solution.value(0.0, 0.0))) == pytest.approx((1, 1), abs=0.01)
 
 
+@pytest.mark.thorough
 def test_exercise_then_a_dividend_on_one_date_and_u_around_it():
     date = 1 / 3
     events = {
@@ -92,6 +93,7 @@ def test_a_barrier_is_watched_between_the_steps_and_wins_over_the_obstacle():
     assert np.asarray(solution.value(0.4, [60.0, 89.9])) == pytest.approx(0)
 
 
+@pytest.mark.thorough
 def test_leaving_a_ball_pays_where_the_path_crosses_or_a_jump_lands():
     # u = x·x + x₁ everywhere, given this source.
     def paid(t, x):
@@ -124,6 +126,7 @@ def test_an_obstacle_that_jumps_is_reached_between_the_steps():
     assert solution.metrics["y0_uncorrected"] == pytest.approx(0.621327, rel=2e-2)  # 15% less on the steps alone
 
 
+@pytest.mark.thorough
 def test_a_barrier_under_infinite_activity_counts_what_merging_the_small_jumps_does():
     problem = Problem(
         d=1, horizon=1, x0=100, drift=lambda t, x: 0.05 * x, jump=lambda t, x, e: x * jnp.expm1(e),

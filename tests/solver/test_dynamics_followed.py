@@ -32,6 +32,7 @@ def test_the_forward_step_has_the_order_that_is_asked_for(order, decay):
     assert solution.y0 == pytest.approx(decay**8, rel=2e-3)  # Euler's and Heun's factors
 
 
+@pytest.mark.thorough
 def test_the_gradient_shows_a_neighbours_pull_along_a_chain():
     d = 40
     A = 3 * (np.roll(np.eye(d), 1, axis=0) - np.eye(d))
@@ -43,6 +44,7 @@ def test_the_gradient_shows_a_neighbours_pull_along_a_chain():
     assert np.linalg.norm(solution.gradient(0.5, x) - slope) < 0.05 * np.linalg.norm(slope - slope.mean())
 
 
+@pytest.mark.thorough
 def test_a_policy_without_noise_leads_the_training_states():
     problem = Problem(
         d=1, horizon=1, x0=10, goal="min", controls={"speed": {}}, drift=lambda t, x, speed: -speed,
@@ -59,6 +61,7 @@ def test_steered_coordinates_without_noise_are_each_a_feature():
     assert np.linalg.matrix_rank(solver.model.features.frame.directions) == 4
 
 
+@pytest.mark.thorough
 def test_a_growing_line_dies_out_as_kendall_found():
     count = {"law": "constant", "compensated": False}
     births, deaths = {"size": 1, "intensity": lambda t, x: 2 * x[0]}, {"size": -1, "intensity": lambda t, x: x[0]}
@@ -75,6 +78,7 @@ def test_paths_that_leave_long_before_the_horizon():
     close(solve(ball(d=6, diffusion=1), train=QUICK), 1 / 6, 4e-3)
 
 
+@pytest.mark.thorough
 def test_a_strong_drift_takes_neither_the_hedge_nor_an_exit_far_from_the_domain():
     level = lambda t, x: 1 - x @ x  # noqa: E731
     solver = solver_for(x0=0.5, drift=lambda t, x: 30 * x, diffusion=3, domain=level, boundary=level, terminal=0)
@@ -83,6 +87,7 @@ def test_a_strong_drift_takes_neither_the_hedge_nor_an_exit_far_from_the_domain(
     assert abs(exits(True, stepper, 0.0, 0.25, near_the_centre, Stretch(jnp.array([0.9]))).settlement) <= 1
 
 
+@pytest.mark.thorough
 def test_a_stable_law_leaves_by_its_small_jumps_too():
     alpha, levy = 1.7, {"law": "stable", "alpha": 1.7, "scale": 1}
     getoor = gamma(0.5) / (2**alpha * gamma(1 + alpha / 2) * gamma((1 + alpha) / 2))
@@ -91,6 +96,7 @@ def test_a_stable_law_leaves_by_its_small_jumps_too():
 
 @pytest.mark.parametrize("diffusion", [0, 0.3])
 @pytest.mark.parametrize("levy", [{"law": "normal", "intensity": 9, "mean": 0, "std": 1}, NIG], ids=["normal", "nig"])
+@pytest.mark.thorough
 def test_a_step_has_a_slope_where_jumps_leave_a_curved_domain(diffusion, levy):
     stepper = solver_for(d=2, domain=lambda t, x: 1 - x @ x, terminal=0, diffusion=diffusion, levy=levy).model.stepper
 

@@ -49,6 +49,7 @@ def test_a_frozen_state_is_named_and_lowers_the_order():
 
 
 @pytest.mark.filterwarnings("ignore:the error bound is large")
+@pytest.mark.thorough
 def test_heston_far_from_fellers_condition_with_a_bare_square_root():
     problem = Problem(
         d=2, horizon=1, x0=[100, 0.04], correlation=0.1, terminal=lambda x: jnp.maximum(x[0] - 100, 0),

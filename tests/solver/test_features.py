@@ -89,6 +89,7 @@ def test_a_rounded_function_has_the_slope_of_its_values_and_tends_to_the_origina
     assert float(rounded(function, x + 0.2, 1e-3)) == pytest.approx(float(function(x + 0.2)), rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_chain_of_unlike_terms_is_learned_term_by_term():
     d, rng = 16, np.random.default_rng(0)
     vol, k = rng.uniform(0.3, 0.8, d), rng.uniform(1, 2, d - 1)

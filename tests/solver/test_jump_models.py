@@ -72,6 +72,7 @@ def test_a_regime_stays_on_its_values_and_b_sums_over_the_sources():
     assert solution.covers(0.5, [[0.2, 0], [0.2, 1], [0.2, 0.5]]).tolist() == [True, True, False]
 
 
+@pytest.mark.thorough
 def test_the_fractional_heat_equation_in_ten_dimensions():
     levy, k = {"law": "stable", "alpha": 1.2, "scale": 0.5, "coupling": "isotropic"}, np.linspace(0, 0.6, 10)
     with pytest.warns(UserWarning, match="infinite variance"):

@@ -64,6 +64,7 @@ def test_a_profile_stops_short_of_where_the_equation_is_undefined():
     assert frame.profiles.size and (frame.centre + frame.span).min() > -0.5
 
 
+@pytest.mark.thorough
 def test_the_gradient_of_turned_wells_shows_the_step_between_them_and_is_stored(dfbdp, tmp_path):
     keys = "horizon: 1, x0: 0.1, diffusion: 1, drift: '5 * (A @ x - (A @ x)**3) @ A', terminal: sum(A @ x)"
     keys += f", params: {{A: {TURN.tolist()}}}"

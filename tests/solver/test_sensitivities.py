@@ -52,6 +52,7 @@ def test_a_digital_under_jumps_has_all_its_greeks_within_their_bounds():
     assert np.shape(found["hessian"]["value"]) == (1, 1)
 
 
+@pytest.mark.thorough
 def test_first_derivatives_take_one_exact_step_on_parallel_clocks_wherever_y0_came_from(monkeypatch):
     def price(vol, strike, intensity):
         n = np.arange(40)
@@ -80,6 +81,7 @@ def test_an_integral_that_only_the_derivatives_asked_for_cannot_take_y0_down(mon
     assert found["value"] == pytest.approx([math.exp(-0.5)], rel=0.03)
 
 
+@pytest.mark.thorough
 def test_under_a_driver_in_z_a_derivative_converges_at_second_order(monkeypatch):
     """At first order it is off by 2.2% on sixteen steps."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(150)

@@ -93,6 +93,7 @@ def test_an_asymmetric_law_with_hundreds_of_jumps_and_no_diffusion():
     close(solve(problem, train=QUICK), np.exp(0.4j + 200 * (20 / (20 - 1j) - 1 - 1j / 20)).real, 1e-2)
 
 
+@pytest.mark.thorough
 def test_an_integrand_that_is_nonlinear_in_u():
     problem = Problem(
         d=20, horizon=1, x0=0, diffusion=0.6, terminal=lambda x: 1 + jnp.tanh(x.sum() / 20**0.5),
@@ -122,6 +123,7 @@ def test_an_american_put_is_free_of_the_bias_of_its_dates():
     assert solution.value(0.1, [70.0]) == pytest.approx(30, abs=0.02)
 
 
+@pytest.mark.thorough
 def test_correlated_assets_on_the_log_stepper():
     volatilities = np.array([0.3, 0.2])
     problem = Problem(
@@ -169,6 +171,7 @@ def test_the_scale_of_x_and_u_does_not_matter():
     assert solution.metrics["y0_uncorrected"] == pytest.approx(1e-6 * np.exp(-0.5) * np.cos(30), rel=2e-2)
 
 
+@pytest.mark.thorough
 def test_a_users_own_law_with_vector_marks():
     mixing = np.array([[0.3, 0.0], [0.2, 0.1]])
 
@@ -197,10 +200,12 @@ STEERING = Problem(
 )  # fmt: skip
 
 
+@pytest.mark.thorough
 def test_training_follows_a_driver_that_steers_far_from_the_paths():
     assert solve(STEERING).metrics["y0_uncorrected"] == pytest.approx(ndtr(8**-0.5), rel=1e-2)
 
 
+@pytest.mark.thorough
 def test_rough_solves_that_run_off_on_long_steps_need_no_safer_plan(monkeypatch):
     train_level, unstable = settling.train_level, []
 
@@ -231,6 +236,7 @@ def test_high_dimension_with_a_gradient_that_is_no_multiple_of_the_terminals():
 
 @pytest.mark.filterwarnings("error:the first plan broke down")
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.thorough
 def test_a_control_problem_whose_coordinates_differ(seed):
     a = np.linspace(0.01, 0.1, 40)  # Riccati's equation separates
     problem = Problem(
@@ -243,6 +249,7 @@ def test_a_control_problem_whose_coordinates_differ(seed):
     assert np.linalg.norm(solution.gradient(0.5, x) - exact) < 0.015 * np.linalg.norm(exact)  # 0.07 without the squares
 
 
+@pytest.mark.thorough
 def test_a_quadratic_terminal_under_coupled_dynamics():
     rng = np.random.default_rng(0)
     mixing, weights = rng.normal(size=(14, 14)) / 5, np.linspace(0, 0.2, 14)

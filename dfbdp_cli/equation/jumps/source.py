@@ -43,11 +43,9 @@ class Source:
         horizon: float,
     ) -> None:
         self.key, self.settings, self.measure, self._x0, self._horizon = key, settings, measure, x0, horizon
-        self.jump, self.integrand, self.intensity = (
-            functions["jump"],
-            functions["integrand"],
-            functions.get("intensity"),
-        )
+        self.jump = functions["jump"]
+        self.integrand = functions["integrand"]
+        self.intensity = functions.get("intensity")
         self.compensated = settings.get("compensated") is not False
         self.limit = np.inf  # of a heavy-tailed mark's size
         self.rough_rule: Rule | None = None  # only where something is steered

@@ -19,8 +19,9 @@ from ..step.expectation import Sampling
 from ..step.intervals import Weighting
 from ..step.one_step import OneStep
 from ..surface.network_surface import NetworkSurface
-from .correction import Correction, Route, Start, draws_for, error_along_paths, together
+from .correction import Correction, Route, Start, draws_for, together
 from .limit import NORMAL_95, Limit, limit_of
+from .sums import error_along_paths
 
 OFFSET = 0.05  # deviations until the next date. Less would hardly see a jump in u, and more would blur its kinks
 # Of the offset, by a wall or at the edge of where the functions are defined. On the wall itself only u gets a bound.

@@ -9,7 +9,8 @@ from ..forward.dates import starting_events
 from ..runtime.journal import Journal
 from ..schemes.base import Scheme
 from ..training.backward import FORKS, Level
-from .correction import Correction, Moments, Route, draws_for, error_along_paths
+from .correction import Correction, Route, draws_for
+from .sums import Moments, error_along_paths
 from .waves import Estimate, Waves
 
 FORK_MARGIN = 2  # standard errors

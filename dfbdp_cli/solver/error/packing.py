@@ -22,10 +22,17 @@ def _filled(pack: Any, rows: Any, sources: Rows) -> Any:
 
 
 class Packing:
-    def __init__(self, batch: Batch, work: Callable[[int, Any], Any]) -> None:
+    """What all packs share."""
+
+    def __init__(self, batch: Batch) -> None:
+        self.rows = batch.rows
+        self.taken, self.filled = (batch.compile(each, use=Use.ONCE) for each in (_taken, _filled))
+
+
+class Pack:
+    def __init__(self, packing: Packing, work: Callable[[int, Any], Any]) -> None:
         """`work` takes a pack's first step, and its rows."""
-        self._batch, self._work = batch, work
-        self._taken, self._filled = (batch.compile(each, use=Use.ONCE) for each in (_taken, _filled))
+        self._packing, self._work = packing, work
         self._pack: Any = None
         self._free = np.zeros(0, int)
         self._places: dict[int, np.ndarray] = {}  # of each waiting step's rows in the pack
@@ -40,13 +47,14 @@ class Packing:
             places[living], self._free = np.split(self._free, [len(living)])
             sources = np.full(len(alive), -1)
             sources[places[living]] = living
-            self._pack = self._filled(self._pack, rows, self._batch.rows(sources))
+            self._pack = self._packing.filled(self._pack, rows, self._packing.rows(sources))
         self._places[step] = places
 
     def _do_waiting(self) -> None:
         if self._places:
             found = self._work(min(self._places), self._pack)
-            self._found |= {step: self._taken(found, self._batch.rows(own)) for step, own in self._places.items()}
+            for step, places in self._places.items():
+                self._found[step] = self._packing.taken(found, self._packing.rows(places))
         self._places = {}
 
     def results(self) -> dict[int, Any]:

@@ -17,13 +17,14 @@ from ..training.backward import Level, Record, rehearsed_level
 from ..training.breakdown import UNKNOWN_CAUSE, Breakdown
 from ..training.proposal import Proposal
 from .check import route_of
-from .correction import Correction, error_along_paths
+from .correction import Correction
 from .gradient import gradient_error
 from .hierarchy import Hierarchy
 from .limit import NORMAL_95, Limit
 from .opening import Opening
 from .quadrature import quadrature_error
 from .small_jumps import small_jumps_error
+from .sums import error_along_paths
 
 TOLERANCE_SHARE = 0.99  # y0 itself still moves a little as the paths come in
 ROUNDINGS = 100  # times the rounding part: what the grids and the paths may make of it where u is constant

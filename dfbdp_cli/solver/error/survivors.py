@@ -102,10 +102,8 @@ class Survivors(Waves):
         self._weights = check.level.layers[0].u, check.level.layers[-1].u
         self._stages, substeps = in_stages(pilot.pace, self._span, scheme.batch.settings.train.effort)
         self._substeps = round(substeps * check.level.grid.longest_step / level.grid.longest_step)
-        self._kernel, self._pooled = (
-            compiled(partial(_payments, model), Use.HEAVILY),
-            CHUNKS * BLOCKS * _rows(model.equation.d),
-        )
+        self._kernel = compiled(partial(_payments, model), Use.HEAVILY)
+        self._pooled = CHUNKS * BLOCKS * _rows(model.equation.d)
         lived = 1 + self._stages * pilot.pace.lifetime / self._span
         twins = 1 + (bool(model.equation.sources) and scheme.plan.sampling.forced)
         through_networks = check.level.grid.steps * scheme.plan.samples * twins * scheme.plan.sample_cost

@@ -49,10 +49,8 @@ def place_units(network: Network, weights: Weights, chunks: list[tuple[Any, ...]
     """
     xp: Any = np if isinstance(chunks[0][0], np.ndarray) else jnp
     features, halves, inside = (xp.concatenate(part)[:SAMPLE] for part in zip(*chunks, strict=True))
-    features, targets = (
-        xp.nan_to_num(features, posinf=0, neginf=0),
-        xp.nan_to_num(halves.mean(axis=1), posinf=0, neginf=0),
-    )
+    features = xp.nan_to_num(features, posinf=0, neginf=0)
+    targets = xp.nan_to_num(halves.mean(axis=1), posinf=0, neginf=0)
     kernel, bias, directions = weights.kernels[0], weights.biases[0], draws.directions.astype(features.dtype)
     (inputs, width), activation = kernel.shape, partial(ACTIVATIONS[network.activation], xp)
     points, free, rows = features[:, :inputs], width // 2, inside[:, None]

@@ -39,7 +39,7 @@ class Lattice(NamedTuple):
         return barrier(u.reshape(-1, size)), self._replace(generator=powers[-1])
 
 
-class _Search(NamedTuple):
+class _Quantiles(NamedTuple):
     """The quantiles that have not been searched for jumps begin at `low`, and `left` of them remain."""
 
     x: States
@@ -66,19 +66,19 @@ def _with_jumps(stepper: Stepper, source: Source, x: States, lattice: Lattice) -
         marks = measure.law.quantile(u) if own_clocks else measure.drawn(u, rates + TINY)[0]  # type: ignore[attr-defined]
         return source.jump(t, x, barrier(marks))
 
-    def add_one(search: _Search) -> _Search:
+    def add_one(search: _Quantiles) -> _Quantiles:
         u, lattice = search.lattice.take(clocks + further)
         left = barrier(jnp.maximum(search.left + jnp.log(1 - u[:, :clocks]) / (expected[None] + TINY), 0))
         low = search.low + search.from_below * (search.left - left)
         quantiles = jnp.where(search.from_below, low, low + left).clip(least, 1 - least)
         jumps = jax.vmap(size)(search.x, jnp.concatenate([quantiles, u[:, clocks:]], axis=1))
-        return _Search(search.x + barrier(jnp.where(left > 0, jumps, 0)), low, left, ~search.from_below, lattice)
+        return _Quantiles(search.x + barrier(jnp.where(left > 0, jumps, 0)), low, left, ~search.from_below, lattice)
 
-    def goes_on(search: _Search) -> Array:
+    def goes_on(search: _Quantiles) -> Array:
         table = search.left.reshape(len(lattice.phases), -1)
         return jnp.sum(table @ barrier(jnp.ones(table.shape[1]))) > 0  # on a CPU, far quicker than `any`
 
-    start = _Search(x, jnp.zeros((len(x), clocks)), jnp.ones((len(x), clocks)), jnp.array(True), lattice)
+    start = _Quantiles(x, jnp.zeros((len(x), clocks)), jnp.ones((len(x), clocks)), jnp.array(True), lattice)
     found = jax.lax.while_loop(goes_on, add_one, start)
     return found.x, found.lattice
 

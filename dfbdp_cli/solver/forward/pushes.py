@@ -35,7 +35,6 @@ def reflected(luck: Vector, dynamics: Dynamics, t: Scalar, h: Scalar, x: Point, 
     # A curved wall's normal turns during the step. It is taken at about the mean time of the push.
     late = jnp.where(pushes > 0, (before + pushes / 2) / (before + after + 2 * pushes + LEAST_DIVISOR), 1).clip(0, 1)
     pushes /= (late + (1 - late) * first.cosines(last)).clip(LEAST_COSINE)
-    end, further = walls.nearest(
-        later, stretch.end + first.moved((1 - late) * pushes) + last.moved(late * pushes), True
-    )
+    pushed = stretch.end + first.moved((1 - late) * pushes) + last.moved(late * pushes)
+    end, further = walls.nearest(later, pushed, is_close=True)
     return stretch._replace(end=end, income=stretch.income + walls.pay(middle, touched, pushes) + further)

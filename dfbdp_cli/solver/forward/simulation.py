@@ -129,10 +129,8 @@ class Simulation:
                     f"problem.{key}: the state starts as low as {lowest[stepper.logarithmic].min():g}, but "
                     "grid.stepper=log needs it positive. Use grid.stepper=euler for that coordinate."
                 )
-        self._no_tilt, self._no_order = (
-            batch.rows(np.zeros((batch.width, equation.d))),
-            batch.rows(np.zeros(batch.width)),
-        )
+        self._no_tilt = batch.rows(np.zeros((batch.width, equation.d)))
+        self._no_order = batch.rows(np.zeros(batch.width))
         self.tilted = batch.compile(stepper.advance)
         self._any = batch.compile(partial(_any_controls, equation), use=Use.ONCE)
         self._land = batch.compile(each_row(partial(landing, equation), (None, 0, 0)))

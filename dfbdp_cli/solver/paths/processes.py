@@ -16,7 +16,7 @@ Evaluate = Callable[
 ]  # z, B and the controls, at a time and states
 
 
-class Paths(NamedTuple):
+class Processes(NamedTuple):
     """[paths, times, ...]"""
 
     x: np.ndarray
@@ -31,7 +31,7 @@ def _of_the_living(alive: np.ndarray, values: Array) -> np.ndarray:
     return np.where(alive, np.asarray(values)[: len(alive)].T, 0).T
 
 
-def processes(walker: Walker, evaluate: Evaluate, paths: int, seed: int, times: np.ndarray) -> Iterator[Paths]:
+def processes(walker: Walker, evaluate: Evaluate, paths: int, seed: int, times: np.ndarray) -> Iterator[Processes]:
     """A chunk at a time."""
     chunk = walker.prepared(seed, times, with_states=True)
     for number, first in enumerate(range(0, paths, walker.width)):
@@ -44,4 +44,4 @@ def processes(walker: Walker, evaluate: Evaluate, paths: int, seed: int, times: 
             for t, states, living in zip(times, x, alive, strict=True)
         ]
         z, b, controls = jax.tree.map(lambda *parts: np.stack(parts, axis=1), *rows)
-        yield Paths(x.swapaxes(0, 1), y.T, z, b, alive.T, controls)
+        yield Processes(x.swapaxes(0, 1), y.T, z, b, alive.T, controls)

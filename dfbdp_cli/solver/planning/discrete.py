@@ -28,10 +28,8 @@ def _is_still(equation: Equation, t: Scalar, x: Point) -> Array:
     if equation.has_feedback:
         feedback = {name: value(x) if callable(value) else value for name, value in equation.nominal.items()}
         equation = equation.given({name: (1 - OFF_CENTRE) * value + OFF_CENTRE**2 for name, value in feedback.items()})
-    drift, sketch = (
-        equation.drift(t, x),
-        equation.sources.sketch(t, x, equation.sources.marks(jnp.full(equation.sources.uniforms, 0.9))),
-    )
+    drift = equation.drift(t, x)
+    sketch = equation.sources.sketch(t, x, equation.sources.marks(jnp.full(equation.sources.uniforms, 0.9)))
     allowed = ROUNDING * (jnp.abs(drift) + jnp.abs(sketch) * jnp.sqrt(equation.sources.rate(t, x)))
     return (jnp.abs(drift - equation.sources.compensator(t, x)) <= allowed) & (equation.sigma.variances(t, x) == 0)
 

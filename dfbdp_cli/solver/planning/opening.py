@@ -34,10 +34,8 @@ def opening_knots(simulation: Simulation, constraint: Constraint, lifetime: floa
         return [time for time in (lifetime * WHILE_ALIVE).tolist() if time < constraint.equation.horizon / 2]
     equation, times = constraint.equation, constraint.equation.horizon * 2.0 ** np.arange(1 - OCTAVES, 1)
     x = simulation.batch.rows(np.tile(equation.x0, (simulation.batch.width, 1)))
-    x, floor = (
-        simulation.land(starting_events(equation, 0.0), x),
-        compiled(each_row(constraint.obstacles.levels, (None, 0))),
-    )
+    x = simulation.land(starting_events(equation, 0.0), x)
+    floor = compiled(each_row(constraint.obstacles.levels, (None, 0)))
     floors, alive = [np.asarray(floor(0.0, x), float)], [np.ones(len(x))]
     for i, (t, end) in enumerate(zip([0.0, *times.tolist()], times.tolist(), strict=False)):
         x, weights, _ = simulation.untilted(key_for(i), t, end - t, x)

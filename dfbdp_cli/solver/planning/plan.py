@@ -11,10 +11,11 @@ from ..approximation.features import Features
 from ..approximation.network import Network
 from ..forward.grain import grainy
 from ..forward.substeps import Splitting, count_legs
-from ..grid import WALL_ORDER, Grid
+from ..grid import Grid
 from ..settings import Settings
 from ..step.constraint import Constraint
 from ..step.expectation import Sampling, hedges_substeps
+from .order import order_of_limit
 from .pace import with_substeps
 from .pilot import Pilot
 from .time_steps import default_grid, proposal_grid_for, stated_times
@@ -239,12 +240,6 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
     is_crowded = equation.sources.vary and (pilot.stepper.busiest - pilot.intensity) * grid.longest_step / legs > CROWD
     leg_cost = LEG_COST + (hedges_substeps(pilot.stepper) and not pilot.is_steady)  # each then takes the slope of u
     leg_cost += GRAIN_COST * len(grainy(pilot.stepper))
-    is_smooth = (
-        scheme_order == 2 and pilot.stepper.splitting and not (constraint.always_decides or equation.has_feedback)
-    )
-    # Jumps carry paths across the kink that u has at a wall, which no splitting follows to second order.
-    feels_exits = equation.stationary and equation.domain and (order == 1 or equation.sources)
-    is_walled = is_smooth and (equation.reflection or feels_exits)
     step_cost = samples * (max(network_cost, d / FULL_WORK_UP_TO) + (legs - 1) * leg_cost)
     return Plan(
         grid=grid,
@@ -260,7 +255,7 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
         learning_rate=train.learning_rate or (Published.learning_rate if pathwise else LEARNING_RATE),
         check_paths=check_paths,
         wave_paths=min(_by_dimension(WAVE_PATHS, d).at(effort), (check_paths or np.inf) / 2),
-        order=0.5 if pilot.frozen else WALL_ORDER if is_walled else order,
+        order=order_of_limit(pilot.stepper, scheme_order, order, pilot.frozen),
         proposal_grid=proposal_grid_for(grid, pilot) if is_guided and not pathwise else None,
         rough_obstacle=pilot.rough_obstacle,
         follows_boundary=follows_boundary,

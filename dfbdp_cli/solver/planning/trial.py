@@ -40,10 +40,8 @@ def _blame(simulation: Simulation, t: float, x: HostPoint) -> InputError:
     equation, where = simulation.stepper.equation, describe(t, x)
     state = jnp.asarray(x)
     if np.abs(x).max() < OVERFLOWING:
-        sizes, parts = (
-            {},
-            {"problem.drift": equation.drift(t, state), "problem.diffusion": equation.sigma.coefficient(t, state)},
-        )
+        sizes = {}
+        parts = {"problem.drift": equation.drift(t, state), "problem.diffusion": equation.sigma.coefficient(t, state)}
         for source in equation.sources:
             key = next(iter(source.functions))
             sizes[key] = np.asarray(jax.vmap(partial(source.jump, t, state))(source.measure.working_rule[0]))

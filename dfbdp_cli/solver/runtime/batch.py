@@ -71,10 +71,8 @@ class Batch:
         self._shared: Any = self.devices[0]
         if len(self.devices) > 1:
             mesh = Mesh(np.array(self.devices), ("paths",))
-            self._split, self._shared = (
-                NamedSharding(mesh, PartitionSpec("paths")),
-                NamedSharding(mesh, PartitionSpec()),
-            )
+            self._split = NamedSharding(mesh, PartitionSpec("paths"))
+            self._shared = NamedSharding(mesh, PartitionSpec())
 
     def with_paths(self, paths: int) -> "Batch":
         """With more chunks of the same width, and so the same kernels, if these are too few."""

@@ -17,9 +17,10 @@ from ...equation.errors import InputError, SolveError
 from ...tracing.static_part import take_apart
 from ..approximation.candidates import sources_of
 from ..error.check import route_of
-from ..error.correction import Correction, Moments, Start, together
+from ..error.correction import Correction, Start, together
 from ..error.limit import USUAL_STEP
 from ..error.repeat import Repeat
+from ..error.sums import Moments
 from ..forward.noise import group_size
 from ..forward.simulation import Simulation
 from ..grid import Grid

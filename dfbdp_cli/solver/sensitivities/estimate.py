@@ -20,7 +20,7 @@ from .bumps import Bumps
 from .discontinuities import needs_differences
 from .request import Request
 from .series import TRAINING_STEPS, Estimator, Series
-from .walk import BLURRED, Walker
+from .walk import BLURRED, AlongPaths
 
 GOAL, HESSIAN_GOAL = 5e-3, 0.03  # of a bound, in norm
 LEAST_ELASTICITY = 0.1  # a derivative that happens to be near zero is no reason to work without end
@@ -99,8 +99,10 @@ class _Estimate:
             is_direct = "hessian" not in self._request.names and hierarchy.integral is not None
         except SolveError:  # y0 did not need it, and must not fall with it
             is_direct = False
-        walker = Walker(self._scheme, self._request, _levels(hierarchy, is_direct, self._spans), shifts, is_direct)
-        series = self._new_series(walker.estimator(), 0)
+        along_paths = AlongPaths(
+            self._scheme, self._request, _levels(hierarchy, is_direct, self._spans), shifts, is_direct
+        )
+        series = self._new_series(along_paths.estimator(), 0)
         broken = {name for (name, _), limit in zip(series.estimator.entries, series.limits, strict=True) if not limit}
         self._sources = {name: [series] for name in self._request.names if name not in broken}
 

@@ -179,10 +179,8 @@ class DerivableStep:
         """What jumps in x add to the derivatives of f, and of the step's expectation."""
         model, equation, (t, h, *_) = values.model, values.model.equation, stage.interval
         key, stepper = noise.fold(stage.key, CROSSINGS + 2), model.stepper
-        y, (feedbacks, layout) = (
-            jax.vmap(partial(values.constraint.standing, t))(x, here.continuation),
-            jax.tree.flatten(here.feedback),
-        )
+        y = jax.vmap(partial(values.constraint.standing, t))(x, here.continuation)
+        feedbacks, layout = jax.tree.flatten(here.feedback)
 
         def f(x: Point, y: Scalar, z: Point, b: Scalar, *feedback: Array) -> Scalar:
             return equation.given(jax.tree.unflatten(layout, feedback)).driver(equation.after(t), x, y, z, b)

@@ -35,7 +35,7 @@ def _slopes(values: np.ndarray, causes: np.ndarray) -> np.ndarray:
     return np.linalg.lstsq(causes - causes.mean(axis=0), values - values.mean(axis=0), rcond=1e-5)[0].T
 
 
-class Walker:
+class AlongPaths:
     def __init__(
         self, scheme: Scheme, request: Request, levels: list[Level], shifts: list[float], is_direct: bool
     ) -> None:

@@ -69,10 +69,8 @@ class Values(NamedTuple):
 
     def choosing(self, weights: Weights, when: EventTime, x: Point) -> Choosing:
         continuations = self._where_landed(weights, when, x)[0]
-        branch, states = (
-            self.constraint.best(when, x, continuations).branch,
-            landings(self.model.equation, when, x).states,
-        )
+        branch = self.constraint.best(when, x, continuations).branch
+        states = landings(self.model.equation, when, x).states
         return Choosing(
             jax.nn.one_hot(branch, len(states)), continuations, jnp.all(states == states[branch][None], axis=1)
         )

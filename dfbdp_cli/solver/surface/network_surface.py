@@ -108,10 +108,8 @@ class NetworkSurface:
         def stepped(t: Scalar, x: Point) -> Scalar:
             def arriving(x: Point) -> Scalar:
                 when = self._event_time(i + 1, date, True)
-                later, states = (
-                    partial(at_grid_time, self.values, table, i + 1),
-                    landings(self.equation, when, x).states,
-                )
+                later = partial(at_grid_time, self.values, table, i + 1)
+                states = landings(self.equation, when, x).states
                 return self.constraint(when, x, for_each_branch(later, states))
 
             fixed = jax.lax.stop_gradient(x)

@@ -43,11 +43,9 @@ class ShortStep:
         self, u: Callable[[Array], Array], t: Scalar, h: Scalar, x: Point, slope: Point, feedback: Feedback
     ) -> Scalar:
         """`slope` is about that of u near x, and has no derivative itself."""
-        stepper, equation, fixed = (
-            self.stepper.given(feedback),
-            self.stepper.equation.given(feedback),
-            jax.lax.stop_gradient(x),
-        )
+        stepper = self.stepper.given(feedback)
+        equation = self.stepper.equation.given(feedback)
+        fixed = jax.lax.stop_gradient(x)
         nodes, weights = map(in_precision, self._rule)
         exposure = finite_or_zero(equation.sigma.transposed(jax.lax.stop_gradient(t), fixed, slope))
         speed = jnp.linalg.norm(exposure)

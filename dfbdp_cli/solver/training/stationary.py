@@ -67,10 +67,8 @@ def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, .
             x, onward, _ = one_step.advance_adjoint(key_for(*labels, chunk, i), layer, 0.0, h, x, here)
             here, before = jax.device_get(here), weight.mean()
             # Beyond the training states, a network's guess must not pass for a payment.
-            rates, is_trained = (
-                np.abs(here.driver - here.f_y * here.continuation),
-                ((low <= at) & (at <= high)).all(axis=1),
-            )
+            rates = np.abs(here.driver - here.f_y * here.continuation)
+            is_trained = ((low <= at) & (at <= high)).all(axis=1)
             most = max(most, np.max(rates, where=is_trained, initial=0))
             paid = np.nan_to_num(
                 weight * here.free * np.minimum(rates, most) * (rates > NO_CHANGE * np.abs(here.driver))
