@@ -40,7 +40,8 @@ def _print_paths(solution: Any, paths: int, seed: int, times: np.ndarray) -> Non
     d, controls = solution.metrics["d"], solution.metrics.get("controls", [])
     names = [*numbered("x", d), "y", *numbered("z", d), "B", "alive"]
     require_free("simulate", ["path", *names], controls)
-    line, number = ",".join(["%d", "%r", *[number_format(solution)] * (len(names) + len(controls))]) + "\n", 0
+    digits, number = [number_format(solution)], 0
+    line = ",".join(["%d", "%r", *digits * (len(names) - 1), "%d", *digits * len(controls)]) + "\n"
     for x, y, z, b, alive, policy in simulated(solution, paths, seed, times):
         if not number:
             print(",".join(["path", "t", *names, *controls]))
