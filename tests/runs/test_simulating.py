@@ -92,6 +92,48 @@ def test_paths_take_the_best_choice():
     assert rows[:, 0] == pytest.approx([np.pi**-0.5] * 2, abs=0.02)
 
 
+@pytest.mark.thorough
+def test_a_store_trades_from_its_limits_and_its_paths_earn_its_value():
+    flow = {"low": lambda t, x: jnp.where(x[1] > 0, -8.0, 0), "high": lambda t, x: jnp.where(x[1] < 1, 4.0, 0)}
+    solution = solved(
+        d=2,
+        horizon=0.5,
+        x0=[0, 0],
+        goal="max",
+        controls={"flow": flow},
+        drift=lambda t, x, flow: jnp.stack([-5 * x[0], flow]),
+        diffusion=[0.6, 0],
+        driver=lambda t, x, y, z, B, flow: -flow * 20 * jnp.exp(x[0]),
+        terminal=lambda x: 0 * x[0],
+    )
+    on_limits, within = (solution.gradient(0.2, [[0, gap], [0, 1 - gap]])[:, 1] for gap in (0, 1e-3))
+    np.testing.assert_allclose(on_limits, within, rtol=0.01)
+    flows = solution.controls(0.2, [[-0.2, 0], [0.2, 0], [-0.2, 1], [0.2, 1], [0.2, 0.01]])["flow"]
+    assert flows.tolist() == pytest.approx([4, 0, 0, -8, -8])
+    deviation, level = np.moveaxis(solution.simulate(4000)["x"], -1, 0)
+    earned = -np.diff(level) * 20 * np.exp((deviation[:, 1:] + deviation[:, :-1]) / 2)
+    assert earned.sum(axis=1).mean() == pytest.approx(solution.y0, rel=0.15)
+    assert -1e-5 < level.min() < level.max() < 1 + 1e-5
+
+
+@pytest.mark.thorough
+def test_noise_does_not_carry_paths_past_a_controls_bound():
+    spend = {"low": 0.1, "high": lambda t, x: jnp.where(x[0] > 0, 5, jnp.maximum(x[1], 0.1))}
+    problem = Problem(
+        d=2,
+        horizon=4,
+        x0=[0, 1],
+        goal="max",
+        controls={"spend": spend},
+        drift=lambda t, x, spend: jnp.stack([x[1] - spend, 0]),
+        diffusion=[0, 0.1],
+        driver=lambda t, x, y, z, B, spend: jnp.log(spend) - y,
+        terminal=lambda x: 0 * x[0],
+    )
+    solution = solve(problem, preset="smoke", grid={"steps": 8, "order": 2})
+    assert solution.simulate(500)["x"][..., 0].min() > -0.02  # -0.16 with one look a step
+
+
 def test_paths_of_a_released_run_follow_its_controls(dfbdp):
     solution = load(STORED / "format_2_controls")
     paths = solution.simulate(2000)

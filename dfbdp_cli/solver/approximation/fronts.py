@@ -6,6 +6,7 @@ store that can still be emptied. It moves by several of a unit's widths in each 
 
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 
 from ...equation.problem import Equation
@@ -15,17 +16,23 @@ from .outline import COMPARISONS
 from .softening import Gaps
 
 MOST_SWITCHES = 4  # with more, one front would stand for too many
+INWARDS = 1e-5  # of the horizon, under the opposite bounds: a state on a limit takes the slope of those within it
 
 
 def _switches(bounds: list[Gaps], t: Scalar, x: Point) -> Vector:
     return jnp.concatenate([bound(t, x) for bound in bounds])
 
 
-def _stop(equation: Equation, bounds: list[Gaps], side: int, t: Scalar, x: Point) -> Point:
+def _utmost_drift(equation: Equation, side: int, t: Scalar, x: Point) -> Point:
     assert (controls := equation.controls)
     extreme = controls.bounds(t, x)[side]
     extreme = jnp.where(jnp.isfinite(extreme), extreme, controls.middle)
-    move = (equation.horizon - t) * equation.given(controls.by_name(extreme)).drift(t, x)
+    return equation.given(controls.by_name(extreme)).drift(t, x)
+
+
+def _stop(equation: Equation, bounds: list[Gaps], side: int, t: Scalar, x: Point) -> Point:
+    x += INWARDS * equation.horizon * jax.lax.stop_gradient(_utmost_drift(equation, 1 - side, t, x))
+    move = (equation.horizon - t) * _utmost_drift(equation, side, t, x)
     here, there = (_switches(bounds, t, state) for state in (x, x + move))
     crosses = (here * there < 0) & (jnp.abs(here - there) > LEAST_DIVISOR)
     return x + move * jnp.min(jnp.where(crosses, here / jnp.where(crosses, here - there, 1), 1))

@@ -64,6 +64,10 @@ class Dynamics:
     def host_unit(self, states: np.ndarray) -> np.ndarray:
         return np.where(self.logarithmic, states, 1)
 
+    def drifted(self, x: Point, straight: Point) -> Point:
+        """Where a drift takes x, given the end of its straight line. A logarithmic coordinate never passes 0."""
+        return self.moved(x, (straight - x) / self.unit(x)) if self.logarithmic.any() else straight
+
     def moved(self, x: Point, change: Point) -> Point:
         """The state after a change in the stepped coordinates. Discrete ones stay on their values."""
         change = jnp.where(self.discrete.mask, 0, change) if self.discrete else change

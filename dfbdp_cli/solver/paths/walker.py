@@ -28,6 +28,7 @@ from .endings import arrival, payments
 
 PATHS, LUCK = 2**22, 2**22 + 1  # label streams that no solve uses
 MOST_SPANS = 10_000  # of a stationary problem's grid, on one path
+LIMIT_LOOKS = 16  # in a step, at bounds that move: noise would take a held control, and the state, past them
 ANY_SIGN = np.array([-np.inf, np.inf])
 
 
@@ -58,7 +59,16 @@ def _advanced(surface: Surface, key: Key, t: Scalar, h: Scalar, x: States, alive
     if stepper.splitting:  # the weights must be chances, with no discount in them
         stepper = stepper.with_splitting(stepper.splitting._replace(runs_driver=False))
     feedback = jax.vmap(lambda x: pointwise.feedback(surface, t, x, False))(x) or None
-    ends, survival, _ = stepper.advance(key, t, h, x, jnp.zeros_like(x), None, feedback)
+    no_tilt = jnp.zeros_like(x)
+    looks = LIMIT_LOOKS if surface.equation.has_limits else 1
+    part = h / looks
+
+    def until_look(look: Array, so_far: tuple[Array, Array]) -> tuple[Array, Array]:
+        start, survival = so_far
+        moved = stepper.advance(noise.fold(key, look), t + look * part, part, start, no_tilt, None, feedback)
+        return moved.states, survival * moved.weights
+
+    ends, survival = jax.lax.fori_loop(0, looks, until_look, (x, jnp.ones(len(x), x.dtype)))
     survival *= jax.vmap(partial(surface.unstopped, t))(x, ends)
     alive &= ~(noise.uniform(noise.fold(key, LUCK), survival.shape) > survival)
     return jnp.where(alive[:, None], ends, x), alive

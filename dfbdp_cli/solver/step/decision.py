@@ -66,8 +66,7 @@ def _at(values: Values, scale: Point, layer: Layer, t: Scalar, error: Scalar, x:
 
         def later(other: Point) -> Scalar:
             assert layer.ahead
-            if stepper.logarithmic.any():  # a drift never takes such a coordinate past 0
-                other = stepper.moved(x, (other - x) / stepper.unit(x))
+            other = stepper.drifted(x, other)
             return values.arriving(*layer.ahead, other) + ripple(other)
 
         ahead = layer.ahead and (later, span if equation.stationary else layer.ahead.when.t - t)

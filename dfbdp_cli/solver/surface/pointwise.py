@@ -1,6 +1,7 @@
 """What a Solution gives, at one point of a surface and at many."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
 import jax
@@ -11,9 +12,12 @@ from jax import Array
 from ...equation.coefficients import Feedback
 from ...equation.events import SAME_TIME
 from ...equation.problem import Equation
+from ...tracing.precision import in_precision
 from ..approximation.model import TrustRegion
-from ..control.policy import feedback_for
+from ..control.hamiltonian import Hamiltonian
+from ..control.policy import as_usual, best_controls, feedback_for
 from ..forward.dates import EventTime
+from ..forward.holding import holdable
 from ..forward.stepper import Stepper
 from ..step.constraint import Constraint
 
@@ -101,12 +105,34 @@ def hessian_diagonal(surface: Surface, t: Array, x: Array, near_date: Near) -> A
     return _by_rows(surface, t, x, near_date, jnp.dot)
 
 
+def _looking_ahead(
+    surface: Surface, u: Callable[[Array], Array], t: Array, x: Array, trust_region: TrustRegion
+) -> Feedback:
+    """The controls are judged by where a step leads, as in the solve.
+
+    An instant cannot tell: at an empty store, to buy and sell again at once costs nothing at any price.
+    """
+    equation, stepper, span = surface.equation, surface.stepper, trust_region.span[0]
+    times = in_precision(surface.times)
+    end = t if equation.stationary else times[jnp.minimum(jnp.sum(times <= t), len(times) - 1)]
+
+    def at_end(other: Array) -> Array:
+        return surface.on_grid().value(end, stepper.drifted(x, other), False)
+
+    hamiltonian = Hamiltonian(as_usual(equation, trust_region), u, t, x, span=span, ahead=(at_end, span))
+    least, most = holdable(stepper, t, span, x)
+    mean, _ = best_controls(equation, hamiltonian, trust_region, (least, most))
+    is_utmost = [jnp.isclose(mean, end, atol=0) for end in (least, most)]
+    return hamiltonian.feedback(jnp.select(is_utmost, list(hamiltonian.bounds), mean))
+
+
 def feedback(surface: Surface, t: Array, x: Array, near_date: Near) -> Feedback:
     """The best controls, y and z, with no derivative. They are those of the time just after t."""
     later, x = jax.lax.stop_gradient((surface.equation.after(t), x))
-    return feedback_for(
-        surface.equation, lambda x: surface.value(later, x, near_date), later, x, surface.trust_region(later)
-    )
+    u, trust_region = partial(surface.value, later, near_date=near_date), surface.trust_region(later)
+    if surface.equation.has_limits and trust_region:
+        return _looking_ahead(surface, u, later, x, trust_region)
+    return feedback_for(surface.equation, u, later, x, trust_region)
 
 
 def controls(surface: Surface, t: Array, x: Array, near_date: Near) -> Array:
