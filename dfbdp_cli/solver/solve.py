@@ -70,7 +70,7 @@ class Solver:
         self.stated, self.settings, self.variants, net = equation, settings, variants, settings.net
         kind, logarithmic = scheme_for(settings, equation), settings.grid.logarithmic(equation.d)
         batch = Batch(path_count(equation, settings), equation.d, settings)
-        import_when_compiling("flax.nnx")
+        import_when_compiling("flax.linen")
         if equation.stationary:
             refuse_uneven_steps(settings.grid)
             equation = with_span(equation, logarithmic, batch, settings.grid.order != 1)

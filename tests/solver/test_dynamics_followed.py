@@ -74,6 +74,7 @@ def ball(**more):
     return Problem(horizon=10, x0=0, domain=lambda t, x: 1 - jnp.linalg.norm(x), driver=1, terminal=0, **more)
 
 
+@pytest.mark.thorough
 def test_paths_that_leave_long_before_the_horizon():
     close(solve(ball(d=6, diffusion=1), train=QUICK), 1 / 6, 4e-3)
 

@@ -55,6 +55,7 @@ def test_nig_has_its_exponent():
     assert weights @ (np.exp(3j * nodes[:, 0]) - 1 - 3j * nodes[:, 0]) == pytest.approx(exponent, rel=1e-3)
 
 
+@pytest.mark.thorough
 def test_a_regime_stays_on_its_values_and_b_sums_over_the_sources():
     rates = np.array([0.5, 3.0])
     problem = Problem(

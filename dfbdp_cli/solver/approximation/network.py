@@ -93,10 +93,10 @@ class Network:
         return jnp.sum(paired * (jnp.zeros((len(paired),) * 2).at[first, second].set(coefficients) @ paired), axis=0)
 
     def _parts(self, weights: Weights, features: Array) -> list[Array]:
-        from .modules import HiddenLayers
+        from .modules import hidden_units
 
-        hidden = HiddenLayers(weights.kernels, weights.biases, partial(ACTIVATIONS[self.activation], jnp))
-        return [*hidden(features[: self.sizes[0]]), features[: self.skipped]]
+        activation, inputs = partial(ACTIVATIONS[self.activation], jnp), features[: self.sizes[0]]
+        return [*hidden_units(weights.kernels, weights.biases, activation, inputs), features[: self.skipped]]
 
     def basis(self, weights: Weights, features: Matrix) -> Matrix:
         """The functions that the outputs combine, with a column for each state."""

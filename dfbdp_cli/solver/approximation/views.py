@@ -79,11 +79,11 @@ class View(NamedTuple):
 
 
 def _warps(view: View, tuning: list[Array]) -> Iterator[tuple[int, Any]]:
-    from .modules import Warp
+    from .modules import warp
 
     pieces = iter(tuning[1:])
     for place, site in view.sites.items():
-        yield place, Warp(*(next(pieces).reshape(np.shape(site.centre)) for _ in range(site.freedom)))
+        yield place, warp([next(pieces).reshape(np.shape(site.centre)) for _ in range(site.freedom)])
 
 
 def _carried(stepper: Stepper, frame: Frame, legs: int, t: Scalar, left: Scalar, x: Point) -> Point:
