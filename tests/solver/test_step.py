@@ -32,7 +32,7 @@ def test_the_expectation_is_unbiased_and_far_quieter_than_plain_sampling(by_colu
 def test_the_linearisation_has_the_drivers_slopes_and_its_second_order():
     solver = solver_for(terminal=jnp.sin, diffusion=2, driver=lambda t, x, y, z, B: t * y - z @ z)
     x, layer = np.linspace(-1, 1, 8, dtype=np.float32)[:, None], solver.scheme.initial(np.random.default_rng(0)).layer
-    here = solver.scheme.one_step.local(key_for(1), layer, 0.5, 0.1, x)
+    here = solver.scheme.one_step.local(key_for(1), layer, 0.5, 0.25, 0.1, x)
     assert np.asarray(here.driver) == pytest.approx(0.5 * np.sin(x[:, 0]) - 4 * np.cos(x[:, 0]) ** 2, abs=1e-5)
     assert np.asarray(here.f_y) == pytest.approx(0.5, abs=1e-5)  # taken an instant after t
     assert np.asarray(here.f_z) == pytest.approx(-4 * np.cos(x), abs=1e-5)

@@ -100,7 +100,7 @@ class Correction:
             x = one_step.simulation.land(
                 when, x, choosing and choosing.preferences if i or preferences is None else preferences
             )
-            here = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, error, x)
+            here = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, h, error, x)
             arguments: tuple[Any, ...] = layers[i + 1].u, interval, x, not error, here.feedback
             if orders is not None:
                 here = here._replace(order=orders.setdefault(i, here.order if i else self._in_turn))
@@ -114,7 +114,7 @@ class Correction:
                 rough = self._roughness(*rough, layers[i], interval, x, expected.z, here.z)
             end, onward, _ = one_step.advance_adjoint(key_for(*labels, i, ADVANCE), layers[i], t, h, x, here)
             if pinned := here.pinned:
-                there = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, error, pinned.state)
+                there = one_step.visit(key_for(*labels, i, LOCAL), layers[i], t, h, error, pinned.state)
                 arguments = *arguments[:2], pinned.state, arguments[3], there.feedback, *arguments[5:]
                 on_edge = one_step.averaged((*labels, i, EXPECTATION), arguments, draws[i])
                 expected, onward = self._with_edge(expected, onward, pinned, on_edge, there, x, end)

@@ -124,15 +124,15 @@ class Scheme:
             mean = self.one_step.averaged((*step.labels, EXPECTATION, chunk), arguments, step.draws)
             # Features that are tuned to u suit f poorly. What its output misses hardly changes within a step.
             if explicit and self.model.network.tuning:
-                return self._with_misfit(mean, explicit, self.one_step.visit(key, state.layer, t + h, 0.0, x))
+                return self._with_misfit(mean, explicit, self.one_step.visit(key, state.layer, t + h, h, 0.0, x))
             return mean
 
         return self.batch.each(of_chunk, step.x)
 
     def local(self, layer: Layer, step: Step, decision: Sequence[Decision | None] = ()) -> list[Local]:
         def of_chunk(chunk: int, x: States) -> Local:
-            own = decision[chunk] if decision else None
-            return self.one_step.local(key_for(*step.labels, LOCAL, chunk), layer, step.interval.t, 0.0, x, own)
+            key, own = key_for(*step.labels, LOCAL, chunk), decision[chunk] if decision else None
+            return self.one_step.local(key, layer, step.interval.t, step.interval.h, 0.0, x, own)
 
         return self.batch.each(of_chunk, step.x)
 

@@ -25,6 +25,7 @@ from .decision import Decision, decided
 from .expectation import Expected, Sampling, expectation, expectation_by_rate
 from .local import Local, integrand_at, local
 from .values import Choosing, Values
+from .wall_slope import with_wall_slope
 
 LEAST_PIVOT = 0.5  # Newton's step in y is at most doubled, where a driver grows faster than the grid can follow
 
@@ -53,6 +54,20 @@ def advance_adjoint(
     return moved._replace(weights=moved.weights * jnp.exp(-h * here.jump_response))
 
 
+def _local(
+    values: Values,
+    marks: int,
+    key: Key,
+    layer: Layer,
+    t: Scalar,
+    h: Scalar,
+    error: Scalar,
+    x: States,
+    decision: Decision | None = None,
+) -> Local:
+    return with_wall_slope(values, layer, t, h, x, local(values, marks, key, layer, t, error, x, decision))
+
+
 def _averaged(mean: Expected, further: Expected, share: Scalar) -> Expected:
     return jax.tree.map(lambda old, new: old + share * (new - old), mean, further)
 
@@ -73,7 +88,7 @@ class OneStep:
         sampling = sampling._replace(by_column=not self.batch.accelerated)
         self.expect = self.batch.compile(partial(expect, values, sampling), use=use)
         self._averaged = self.batch.compile(_averaged, use=Use.ONCE)
-        self.local = self.batch.compile(partial(local, values, marks))
+        self.local = self.batch.compile(partial(_local, values, marks))
         self._choosing = self.batch.compile(each_row(values.choosing, (None, None, 0)))
         self._weighted = self.batch.compile(partial(advance_adjoint, values))
 
@@ -102,9 +117,9 @@ class OneStep:
         choosing = self.choosing(layer, when, x)
         return self.simulation.land(when, x, choosing and choosing.preferences)
 
-    def visit(self, key: Key, layer: Layer, t: float, error: float, x: States) -> Local:
+    def visit(self, key: Key, layer: Layer, t: float, h: float, error: float, x: States) -> Local:
         """With feedback from the same networks."""
-        return self.local(key, layer, t, error, x, self.feedback(key[::-1], layer, t, error, x))
+        return self.local(key, layer, t, h, error, x, self.feedback(key[::-1], layer, t, error, x))
 
     def advance_adjoint(self, key: Key, layer: Layer, t: float, h: float, x: States, here: Local) -> Advanced:
         if self.model.equation.reads_b:

@@ -128,7 +128,7 @@ class Proposal:
 
     def _adjoint(self, key: Key, own_key: Key, layer: Layer, t: float, x: States, h: float) -> Advanced:
         one_step = self.scheme.one_step
-        here = one_step.visit(own_key, layer, t, 0.0, x)
+        here = one_step.visit(own_key, layer, t, h, 0.0, x)
         moved = one_step.advance_adjoint(key, layer, t, h, x, here._replace(f_z=self._tamed(here.f_z, h)))
         if not self.scheme.model.equation.reads_b or self.scheme.follows_paths:
             return moved

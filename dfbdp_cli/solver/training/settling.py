@@ -44,7 +44,7 @@ def whereabouts(proposal: Proposal, scatter: Scatter, labels: tuple[int, ...]) -
     start = proposal.scheme.starts((*labels, START), scatter, proposal.scheme.scatters)[:LEAST_CHUNKS]
     for i, chunks in backwards(one_step.model.equation, proposal, (*labels, PATHS), grid, start, start):
         t, h = grid.span(i)
-        visit = partial(one_step.visit, key_for(*labels, STEPS, i), proposal.layer(t, h), t, 0.0)
+        visit = partial(one_step.visit, key_for(*labels, STEPS, i), proposal.layer(t, h), t, h, 0.0)
         for x, here in jax.device_get(one_step.batch.each(lambda _, x, visit=visit: (x, visit(x)), chunks)):
             tilts = np.linalg.norm(here.f_z.astype(float), axis=1)
             counts = (here.inside > 0) & np.isfinite(here.features.sum(axis=1) + here.continuation + tilts)

@@ -63,7 +63,7 @@ def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, .
         """[3, steps]: the weight that is lost, what the driver pays, and the size of the u that is held."""
         weight, rows, most = np.ones(len(x)), [], 0.0
         for i in range(steps):
-            at, here = np.asarray(x), one_step.visit(key_for(*labels, chunk, i, 0), layer, 0.0, 0.0, x)
+            at, here = np.asarray(x), one_step.visit(key_for(*labels, chunk, i, 0), layer, 0.0, h, 0.0, x)
             x, onward, _ = one_step.advance_adjoint(key_for(*labels, chunk, i), layer, 0.0, h, x, here)
             here, before = jax.device_get(here), weight.mean()
             # Beyond the training states, a network's guess must not pass for a payment.
@@ -80,7 +80,7 @@ def _fading(scheme: Scheme, swept: Level, scatter: Scatter, labels: tuple[int, .
         return np.array(rows).T
 
     def u_at_starts(layer: Layer) -> np.ndarray:
-        return np.asarray(one_step.visit(key_for(*labels), layer, 0.0, 0.0, starts[0]).continuation, float)
+        return np.asarray(one_step.visit(key_for(*labels), layer, 0.0, h, 0.0, starts[0]).continuation, float)
 
     lost, paid, held = np.mean(scheme.batch.each(amounts_of, starts), axis=0)
     lost *= lost.sum() > steps * NO_CHANGE
