@@ -32,6 +32,38 @@ def test_one_long_step_reflects_exactly_at_a_flat_wall():
     assert ends.mean() == pytest.approx(0.47275, abs=0.008)  # pushing the ends back would give 0.07
 
 
+def driver_by_a_wall(terminal, x, flux=0):
+    """Of the terminal function, with a tilt that carries a state 0.2 towards the wall in one step."""
+    keys = {"diffusion": 1, "reflect": lambda t, x: x, "flux": flux, "driver": lambda t, x, y, z, B: -4 * z.sum()}
+    scheme = solver_for(x0=0.5, terminal=terminal, **keys).scheme
+    layer, states = scheme.initial(np.random.default_rng(0)).layer, x.astype(np.float32)[:, None]
+    return np.asarray(scheme.one_step.local(key_for(0), layer, 0.5, 0.05, 0.0, states).driver)
+
+
+def test_a_thin_layer_at_a_reflecting_wall_does_not_feed_the_driver():
+    driver = driver_by_a_wall(lambda x: 0.01 * jnp.exp(-100 * x[0]), np.linspace(0, 0.02, 8))
+    assert np.abs(driver).max() < 0.01  # the layer's own slope would give 4
+
+
+@pytest.mark.parametrize("flux", [0, 2])
+def test_a_smooth_slope_by_a_reflecting_wall_is_kept(flux):
+    x = np.linspace(0, 0.7, 8)
+    driver = driver_by_a_wall(lambda x: jnp.cos(x[0]) - flux * x[0], x, flux)
+    np.testing.assert_allclose(driver, 4 * (np.sin(x) + flux), rtol=0.01, atol=1e-3)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", range(3))
+def test_a_driver_that_blows_through_a_reflecting_wall(seed):
+    def driver(t, x, y, z, B):
+        source = (np.pi**2 / 8 - 1) * jnp.cos(np.pi * x[0]) + 2 * np.pi * jnp.sin(np.pi * x[0])
+        return 4 * z[0] + jnp.exp(t - 1) * source
+
+    keys = {"diffusion": 0.5, "reflect": lambda t, x: x * (1 - x), "terminal": lambda x: 2 + jnp.cos(np.pi * x[0])}
+    solution = solve(Problem(d=1, horizon=1, x0=0.5, driver=driver, **keys), seed=seed)
+    assert abs(solution.y0 - 2) <= solution.metrics["y0_error_estimate"] < 0.05
+
+
 def test_a_store_stops_at_its_limits_within_a_step():
     bounds = {"low": lambda x: jnp.where(x[0] > 0, -7.0, 0), "high": lambda x: jnp.where(x[0] < 1, 3.0, 0)}
     drift = lambda t, x, flow: flow  # noqa: E731

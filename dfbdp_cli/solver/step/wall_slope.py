@@ -9,6 +9,7 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+from jax import Array
 
 from ...equation.coefficients import Feedback
 from ...equation.shapes import Point, Scalar, States
@@ -24,7 +25,7 @@ def _change(
     """What the driver gains if f_z·z is a central difference of u."""
     equation, now = values.model.equation, values.model.equation.after(t)
 
-    def mirrored_u(point: Point) -> tuple[Scalar, Scalar]:
+    def mirrored_u(point: Point) -> tuple[Scalar, Array]:
         """Beyond a wall, u goes on smoothly as its mirror image plus the flux there and back."""
         nearest, paid = equation.confined(now, point)
         image, further = equation.confined(now, 2 * nearest - point)
