@@ -93,9 +93,14 @@ class Grid:
         return Grid.spanning(float(self.times[-1]) * steps / self.steps, [], steps)
 
     def coarsened(self) -> "Grid":
-        """With the anchors, and every second time after each."""
-        index = np.arange(self.steps + 1)
-        kept = (index - np.maximum.accumulate(np.where(self.kinds > 0, index, 0))) % 2 == 0
+        """With every second time, counted from the nearer anchor.
+
+        The steps beside an anchor often hold most of the error, so an odd step is left over in the middle.
+        """
+        index, anchors = np.arange(self.steps + 1), np.flatnonzero(self.kinds)
+        before = anchors[np.searchsorted(anchors, index, side="right") - 1]
+        after = anchors[np.searchsorted(anchors, index)]
+        kept = np.minimum(index - before, after - index) % 2 == 0
         return Grid(self.times[kept], self.kinds[kept])
 
     @property

@@ -54,6 +54,7 @@ REPORTED = (  # of the plan
 )
 NO_SOLUTION = "No finite solution was found for problem.horizon=inf. "
 FALLBACK = "the first plan broke down, so this result comes from a safer one, with an implicit, clipped driver."
+STATED_GRID = " The stated grid may be too coarse: try it without grid.steps or grid.times."
 
 
 def _wishes(equation: Equation, settings: Settings, kind: type[Scheme]) -> Wishes:
@@ -157,7 +158,8 @@ class Solver:
                 failures.append(error)
             else:
                 return replace(result, notes=[FALLBACK] if fallback else [])
-        raise SolveError(f"{verdict}{failures[0]} A safer plan broke down too.")
+        advice = "" if self.plan.free_grid else STATED_GRID
+        raise SolveError(f"{verdict}{failures[0]} A safer plan broke down too.{advice}")
 
 
 @dataclass

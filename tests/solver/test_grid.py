@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -26,3 +27,14 @@ def test_every_grid_of_a_solve_holds_the_dates(shares, steps, grading, horizon):
         assert all(np.abs(dates - date).min() <= 2e-6 * horizon for date, _ in anchors)
         assert np.array_equal(grid.times[coarse.places_in(grid)], coarse.times)
         assert np.array_equal(grid.refined().coarsened().times, grid.times)
+
+
+@pytest.mark.parametrize("steps", range(4, 20))
+def test_the_steps_beside_an_anchor_grow_on_each_coarser_grid(steps):
+    grid = Grid.spanning(2.0, [(1.0, Anchor.DATE)], 2 * steps)
+    for _ in range(2):
+        coarse = grid.coarsened()
+        for date in (0, 1, 2):
+            reach, before = (np.sort(np.abs(each.times - date))[1] for each in (coarse, grid))
+            assert reach > 1.4 * before
+        grid = coarse

@@ -9,6 +9,7 @@ import pytest
 from parts import QUICK, close
 from scipy.linalg import expm
 from scipy.special import ndtr
+from scipy.stats import chi2
 
 from dfbdp_cli import InputError, Problem, SolveError, solve
 from dfbdp_cli.equation.problem import Equation
@@ -203,6 +204,16 @@ STEERING = Problem(
 @pytest.mark.thorough
 def test_training_follows_a_driver_that_steers_far_from_the_paths():
     assert solve(STEERING).metrics["y0_uncorrected"] == pytest.approx(ndtr(8**-0.5), rel=1e-2)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("steps", [4, 5])
+def test_a_few_stated_steps_serve_a_driver_whose_first_guess_needs_more(steps):
+    """The terminal's slope steers paths into its well. Nearly all the error is from the last step."""
+    keys = {"driver": lambda t, x, y, z, B: -5 * z @ z, "terminal": lambda x: jnp.log((1 + x @ x) / 2)}
+    solution = solve(Problem(d=100, horizon=1, x0=0, diffusion=2**0.5, **keys), grid={"steps": steps})
+    close(solution, -np.log(chi2(100).expect(lambda r: (201 / (1 + 2 * r)) ** 10)) / 10 + np.log(100.5), 2e-3)
+    assert solution.metrics["steps"] == steps
 
 
 @pytest.mark.thorough

@@ -66,7 +66,7 @@ def test_a_true_blow_up_is_named_after_the_safer_plan():
     problem = Problem(
         d=1, horizon=3, x0=0, diffusion=1, terminal=lambda x: 2 + jnp.cos(x), driver=lambda t, x, y, z, B: y**3
     )
-    with pytest.raises(SolveError, match="of 24 .*solution blows up.*safer plan"):
+    with pytest.raises(SolveError, match="of 24 .*solution blows up.*safer plan.*grid.steps"):
         solve(problem, grid={"steps": 24}, train=TINY)
 
 

@@ -107,8 +107,7 @@ def rough_grids(plan: Plan) -> list[Grid]:
     grids = [plan.proposal_grid]
     while 2 * grids[-1].steps < plan.grid.steps:
         grids.append(grids[-1].refined())
-    finer = [plan.grid, plan.grid.refined()] if plan.free_grid else [plan.grid]
-    return grids + [grid for grid in finer if grid.steps > grids[-1].steps]
+    return grids + [grid for grid in (plan.grid, plan.grid.refined()) if grid.steps > grids[-1].steps]
 
 
 def rough_level(
@@ -146,7 +145,7 @@ def for_profiles(scheme: Scheme, pilot: Pilot) -> Proposal | None:
 
 
 def settled(scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: Journal) -> tuple[Scheme, Proposal]:
-    """The first guess is the terminal value. The scheme gets a finer grid if its own has proved unstable."""
+    """The first guess is the terminal value. A free grid is refined if it has proved unstable."""
     grids, proposal = rough_grids(scheme.plan), by_terminal(scheme)
     for turn in range(MOST_ROUNDS + 1):
         with journal.timed("simulation"):
@@ -160,6 +159,6 @@ def settled(scheme: Scheme, scatter: Scatter, labels: tuple[int, ...], journal: 
             train = partial(rough_level, scheme, scatter, (*labels, turn), journal, proposal)
             level = first_stable(train, grids, scheme.model.scale, journal)
             proposal, grids = Proposal(scheme, level.grid, level.layers), grids[grids.index(level.grid) :]
-    if grids[0].steps > scheme.plan.grid.steps:
+    if scheme.plan.free_grid and grids[0].steps > scheme.plan.grid.steps:
         scheme = type(scheme)(scheme.one_step, replace(scheme.plan, grid=grids[0]))
     return scheme, proposal

@@ -138,7 +138,7 @@ def steadied(scheme: Scheme, pilot: Pilot, labels: tuple[int, ...], journal: Jou
             fading, halvings = _fading(scheme, swept, pilot.scatter, (*labels, turn, CHECK)), grids.index(swept.grid)
         journal.log(f"over a span of {span:.4g}: {fading}")
         grid, is_unsettled = scheme.plan.grid, fading.change > UNSETTLED
-        if swept.grid.steps > 2 * grid.steps:  # the plan's own grid was unstable
+        if scheme.plan.free_grid and swept.grid.steps > 2 * grid.steps:  # the plan's own grid was unstable
             grid, usual = grid.refined(), usual.refined()
         if turn > 1 and min(fading.change, earlier_change) > RUNAWAY:
             _require_fading(fading, span)

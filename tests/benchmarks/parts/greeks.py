@@ -1,16 +1,17 @@
 """Sensitivities against independent references, what they cost, and an American put's delta and gamma."""
 
 from functools import partial
+from statistics import median
 
 from ..greeks import american
 from ..greeks.references import PROBLEMS, stored
 from ..greeks.scores import override, scores
 from ..judging import coverage
-from ..work import solve
-from .catalogue import solve_of
+from ..work import Work, solve, solved
 
 BOUNDS = {"sensitivities_uncovered": 0.1, "sensitivities_width": 5}
 FIRST_DERIVATIVES = f"worst_of {override(['x0', 'r', 'vol', 'strike', 'rho'])}"
+PAIRS = 3  # a single ratio of two such short runs varies by a fifth
 
 
 def name_of(problem):
@@ -31,16 +32,18 @@ def _worst_over_spots(result):
     return {key: max(each[key] for each in errors) for key in american.LIMITS}
 
 
+def _beside_the_plain_run(tree):
+    pairs = [(solved("worst_of", tree), solved(FIRST_DERIVATIVES, tree)) for _ in range(PAIRS)]
+    return pairs[0][1] | {"time": median(ours["seconds"] / plain["seconds"] for plain, ours in pairs)}
+
+
 def work():
     return [
         *map(solve_with_all, PROBLEMS),
-        solve_of("worst_of"),
-        solve(FIRST_DERIVATIVES),
+        Work(FIRST_DERIVATIVES, _beside_the_plain_run, {"time": 2}),
         solve(american.NAME, _worst_over_spots, in_P=4, **american.LIMITS),
     ]
 
 
 def summaries(records):
     yield "all sensitivities", coverage([records[name_of(problem)] for problem in PROBLEMS]), BOUNDS
-    ratio = records[FIRST_DERIVATIVES]["seconds"] / records["worst_of"]["seconds"]
-    yield "worst_of, x0 and every param over none", {"time": ratio}, {"time": 2}
