@@ -236,6 +236,17 @@ def test_rough_solves_that_run_off_on_long_steps_need_no_safer_plan(monkeypatch)
     close(solution, ndtr(8**-0.5), 2e-2)
 
 
+def test_the_delta_is_sharp_in_the_last_steps_before_a_kink():
+    problem = Problem(d=1, horizon=1, x0=0, diffusion=1, terminal=lambda x: jnp.maximum(x[0], 0))
+    x = np.linspace(-1.5, 1.5, 61)
+
+    def worst_miss(solution):
+        misses = [solution.gradient(t, x[:, None])[:, 0] - ndtr(x / (1 - t) ** 0.5) for t in solution.times[-5:-1]]
+        return np.abs(np.array(misses)).max()
+
+    assert np.mean([worst_miss(solve(problem, seed=seed)) for seed in range(3)]) < 7e-3
+
+
 def test_high_dimension_with_a_gradient_that_is_no_multiple_of_the_terminals():
     d, weights = 60, np.linspace(0, 0.25, 60)
     problem = Problem(d=d, horizon=1, x0=0, drift=0.1, diffusion=0.7, terminal=lambda x: jnp.cos(weights @ x))

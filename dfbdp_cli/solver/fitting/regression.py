@@ -87,7 +87,15 @@ class Regression:
             ("feedback", "order", "z", "b", "f_z", "f_b", "jump_response", "second_order", "curvature", "pinned")
         )
         chunks = [(x, expected._replace(z=None), here._replace(**unread)) for x, expected, here in chunks]  # type: ignore[arg-type]
-        return self._kernel(weights, damping, iterations, t, self._joined(chunks))
+        states = self._joined(chunks)
+        fit = self._kernel(weights, damping, iterations, t, states)
+        # Any other driver is corrected by a further fit without iterations, which solves the outputs exactly too.
+        if self.model.equation.plain and self._damps_outputs(iterations):
+            fit = self._kernel(fit.weights, fit.damping, 0, t, states)._replace(iterations=fit.iterations)
+        return fit
+
+    def _damps_outputs(self, iterations: int | Array) -> bool | Array:
+        return self.optimizer == "lm" and iterations > MOVING_ITERATIONS
 
     def improve(
         self, residual: Residual, weights: Weights, data: Any, damping: Array, iterations: Array
@@ -149,7 +157,7 @@ class Regression:
             weights, damping = self.improve(miss, fit.weights, data, fit.damping, count)
             basis = emphasis[None] * network.basis(weights, features(weights, data))
             outputs = jnp.stack([weights.value, weights.driver])
-            held = OUTPUT_DAMPING * damping * (iterations > MOVING_ITERATIONS) * (self.optimizer == "lm")
+            held = OUTPUT_DAMPING * damping * self._damps_outputs(iterations)
             outputs += linear_step(basis, outputs, targets, held, self.wide, self.held_back, variance)
             squares = (targets[0] - outputs[0] @ basis) ** 2
             misfit = squares - noise_squared
