@@ -36,6 +36,16 @@ def test_features_find_a_ridge_and_are_standardised():
     assert values.std(axis=0) == pytest.approx(1, abs=1e-2)
 
 
+def test_the_views_of_a_kink_along_a_ridge_stay_among_the_paths():
+    d = 100
+    solver = solver_for(d=d, terminal=lambda x: jnp.maximum(x.sum() / d**0.5, 0))
+    features, ridge = solver.model.features, np.linspace(-2, 2, 21)
+    values = np.asarray(features(np.zeros(0), 0.0, jnp.asarray(ridge[:, None] * np.ones(d) / d**0.5)))
+    bends = np.abs(np.diff(values[features.inputs :], 2))
+    assert len(bends) >= 2
+    assert all(0 < bend.argmax() < len(bend) - 1 for bend in bends)
+
+
 @pytest.mark.parametrize(
     ("function", "rolled"),
     [

@@ -150,6 +150,16 @@ def candidate_views(
     return views
 
 
+def along_ridge(views: list[View], frame: Frame, ends: HostStates) -> list[View]:
+    """Where u varies along the frame's directions alone, a lookahead counts in their deviations at the paths' ends.
+
+    A deviation in each of d coordinates would move their sum by up to √d of its own, far past all that u sees.
+    """
+    own = np.linalg.norm((ends @ frame.directions.T).std(axis=0))
+    share = min(1.0, float(own / (np.linalg.norm(frame.directions @ frame.deviation) + TINY)))
+    return [view._replace(lookahead=share * view.lookahead) for view in views]
+
+
 def carried_views(sources: Sources, views: list[View], legs: int) -> list[View]:
     """For each payoff with a date, a view from where the drift's flow leads. All of it enters the hidden layers."""
     first = {view.source: view for view in reversed(views) if sources[view.source].dates is not None}

@@ -8,7 +8,7 @@ import numpy as np
 from ...equation.coefficients import CONDITIONS
 from ...equation.problem import Equation
 from ...equation.shapes import HostPoint
-from ..approximation.candidates import FEW_COORDINATES, candidate_views, carried_views, sources_of
+from ..approximation.candidates import FEW_COORDINATES, along_ridge, candidate_views, carried_views, sources_of
 from ..approximation.directions import active_directions
 from ..approximation.features import Features
 from ..approximation.nonlinear_axes import with_profiles, with_wall_profiles
@@ -290,11 +290,12 @@ def _spread_out(stepper: Stepper, pilot: Pilot) -> np.ndarray:
 def choose_features(stepper: Stepper, constraint: Constraint, pilot: Pilot, summarise: bool) -> Features:
     sources = sources_of(stepper.equation, constraint.payoffs, constraint.shapes)
     sample, scale = (pilot.times, _spread_out(stepper, pilot)), pilot.scatter.scale
-    d, frame, alike, tuned = stepper.equation.d, pilot.frame, False, False
+    d, frame, alike, tuned, is_ridge = stepper.equation.d, pilot.frame, False, False, False
     is_profiled = 1 < d <= FEW_COORDINATES  # on a line the network is a profile
     if summarise and d > FEW_COORDINATES:
         directions, rank = active_directions(stepper, sources, *sample, scale, pilot.y_scale)
-        if rank > FEW_COORDINATES:  # or else the network sees all that matters
+        is_ridge = rank <= FEW_COORDINATES  # the network then sees all that matters
+        if not is_ridge:
             structure = examine(stepper, sources, *sample)
             alike, tuned = structure.symmetric, not structure.symmetric
             frame = frame._replace(bands=product_bands(d, structure, len(directions) == rank, bool(pilot.flow_legs)))
@@ -311,5 +312,7 @@ def choose_features(stepper: Stepper, constraint: Constraint, pilot: Pilot, summ
         even: dict[str, Any] = {name: np.full(d, np.mean(getattr(frame, name))) for name in Frame._fields[:4]}
         frame = frame._replace(**even)
     views = candidate_views(stepper, sources, frame, *sample, alike, tuned) if summarise else []
+    if is_ridge:
+        views = along_ridge(views, frame, stepper.host_coordinates(pilot.states[pilot.times == pilot.times.max()]))
     views += carried_views(sources, views, pilot.flow_legs) if pilot.flow_legs else []
     return select_features(stepper, sources, frame, views, *sample)
