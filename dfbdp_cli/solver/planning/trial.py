@@ -17,12 +17,14 @@ from ...tracing.kernels import compiled, each_row
 from ...tracing.xla_options import Use
 from ..forward.dates import EventTime, event_times, has_choice, landings
 from ..forward.simulation import Simulation
+from ..forward.stepper import Stepper
 from ..grid import Grid
 from ..runtime.batch import Chunks
 
 SAMPLE = 2048  # gives the scales to a few per cent
 NEGLIGIBLE = 1e-6  # of the largest intensity: rounding may leave a zero this far below
 OVERFLOWING = 1e15  # its square is near the end of float32, so no coefficient is to blame
+DEVIATIONS = (0, -2, 2, -5, 5)  # of a step's noise, likeliest first; no trial path goes further
 
 
 class Trial(NamedTuple):
@@ -35,27 +37,58 @@ def describe(t: float, x: HostPoint) -> str:
     return f"t = {t:.4g}, x = {np.array2string(x, precision=4, threshold=6, edgeitems=2, separator=', ')}"
 
 
-def _blame(simulation: Simulation, t: float, x: HostPoint) -> InputError:
+def _jump_sizes(equation: Equation, t: float, x: HostPoint) -> dict[str, np.ndarray]:
+    """At the nodes of each source's rule, by the key that states them."""
+    return {
+        next(iter(source.functions)): np.asarray(
+            jax.vmap(partial(source.jump, t, jnp.asarray(x)))(source.measure.working_rule[0])
+        )
+        for source in equation.sources
+    }
+
+
+def _passed(stepper: Stepper, t: float, h: float, x: HostPoint) -> np.ndarray:
+    """States at which a step of second order from x may read the coefficients."""
+    equation, state = stepper.equation, jnp.asarray(x)
+    deviation = jnp.sqrt(h * equation.sigma.variances(t, state)) / stepper.unit(state)
+    moved = [stepper.moved(state, h * stepper.drift(t, state) + z * deviation) for z in DEVIATIONS]
+    states = np.vstack([*moved, *(x + sizes for sizes in _jump_sizes(equation, t, x).values())])
+    if edges := stepper.edges:
+        states[:, edges.coordinates] = states[:, edges.coordinates].clip(edges.low, edges.high)
+    states = np.asarray(jax.vmap(lambda x: equation.confined(t, x).state)(states))
+    return states[np.asarray(stepper.inside(t, jnp.asarray(states))) & (np.abs(states).max(axis=1) < OVERFLOWING)]
+
+
+def _coefficients(equation: Equation, t: float, x: HostPoint) -> dict[str, Array | np.ndarray]:
+    state = jnp.asarray(x)
+    parts = {"problem.drift": equation.drift(t, state), "problem.diffusion": equation.sigma.coefficient(t, state)}
+    return {**parts, **_jump_sizes(equation, t, x)}
+
+
+def _not_finite(key: str, t: float, x: HostPoint) -> InputError:
+    return InputError(
+        f"{key}: not finite at {describe(t, x)}, which the paths reach. Guard it, as in "
+        "sqrt(maximum(x, 0)), or use grid.stepper=log for a positive state."
+    )
+
+
+def _blame(simulation: Simulation, t: float, h: float, x: HostPoint) -> InputError:
     """Why a step from (t, x) left the states that the stepper can hold."""
     equation, where = simulation.stepper.equation, describe(t, x)
-    state = jnp.asarray(x)
     if np.abs(x).max() < OVERFLOWING:
-        sizes = {}
-        parts = {"problem.drift": equation.drift(t, state), "problem.diffusion": equation.sigma.coefficient(t, state)}
-        for source in equation.sources:
-            key = next(iter(source.functions))
-            sizes[key] = np.asarray(jax.vmap(partial(source.jump, t, state))(source.measure.working_rule[0]))
-        for key, value in (parts | sizes).items():
+        for key, value in _coefficients(equation, t, x).items():
             if not np.isfinite(value).all():
-                return InputError(
-                    f"{key}: not finite at {where}, which the paths reach. Guard it, as in "
-                    "sqrt(maximum(x, 0)), or use grid.stepper=log for a positive state."
-                )
+                return _not_finite(key, t, x)
+        sizes = _jump_sizes(equation, t, x)
         for key in (key for key, own in sizes.items() if (x + own <= 0)[:, simulation.stepper.logarithmic].any()):
             return InputError(
                 f"{key}: takes the state from {where} to zero or below, but grid.stepper=log needs it "
                 "positive. Use a jump such as x * (exp(e) - 1), or grid.stepper=euler."
             )
+        for state in _passed(simulation.stepper, t, h, x) if simulation.stepper.splitting else ():
+            for key, value in _coefficients(equation, t, state).items():
+                if np.isnan(value).any():  # an infinite one has overflowed
+                    return _not_finite(key, t, state)
         for source in (source for source in equation.sources if source.intensity):
             return InputError(
                 f"{source.key}.intensity: explodes in the step after {where}: each jump raises it so much that there "
@@ -143,7 +176,7 @@ def trial_paths(simulation: Simulation, grid: Grid) -> Trial:
         x = simulation.advance(starts, (step,), t, h, x)
         after = np.concatenate(x)
         if (path := _first_broken(simulation, np.where((after == before).all(axis=1)[:, None], 1, after))) is not None:
-            raise _blame(simulation, t + h / 2, before[path])
+            raise _blame(simulation, t + h / 2, h, before[path])
     ends = np.concatenate(_landed(simulation, steps, events[-1], x))
     sample[visit == steps] = ends[owner[visit == steps]]
     return Trial(grid.times[visit], sample, ends)
