@@ -124,8 +124,8 @@ def test_rest_points_enclose_u_where_the_driver_magnifies_errors(driver, termina
         assert solver.model.enclosure is None
         return
     low, high = solver.model.enclosure
-    assert low == pytest.approx(expected[0], abs=1e-5)
-    assert high >= 3 if expected[1] is None else high == pytest.approx(expected[1], abs=1e-5)
+    assert low == pytest.approx(expected[0], abs=5e-7)
+    assert high >= 3 if expected[1] is None else high == pytest.approx(expected[1], abs=5e-7)
 
 
 def test_a_stored_front_stays_between_its_rest_points(dfbdp, tmp_path):
