@@ -83,6 +83,23 @@ def test_paths_that_overflow_are_put_down_to_keys_that_the_problem_has():
 
 
 @pytest.mark.parametrize(
+    ("parts", "expected"),
+    [
+        ({"drift": lambda t, x: jnp.log(x) / 10, "diffusion": 1}, "problem.drift: not finite"),
+        ({"drift": -30, "diffusion": lambda t, x: jnp.sqrt(x) / 100}, "problem.diffusion: not finite"),
+        (
+            {"drift": lambda t, x: jnp.log(x), "levy": {"law": "constant", "size": -3, "intensity": 1}},
+            "drift: not finite",
+        ),
+        ({"drift": lambda t, x: x**3, "diffusion": 1}, "the paths overflow"),
+    ],
+)
+def test_a_coefficient_that_is_undefined_within_a_step_is_not_taken_for_an_overflow(parts, expected):
+    with pytest.raises(InputError, match=expected):
+        solve(Problem(d=1, horizon=1, x0=1, terminal=0, **parts), train=TINY)
+
+
+@pytest.mark.parametrize(
     ("y0", "sampling", "span", "fails"),
     [(0.4, 3, 1, True), (0.4, np.nan, 1, True), (0, 0.5, 1, False), (5, 3, 1, False), (0, 1e-6, 0, False)],
 )
@@ -99,6 +116,24 @@ def test_a_tolerance_is_not_met_on_a_guess(monkeypatch):
     assert solution.y0_error_estimate < 0.1
     assert solution.metrics["tolerance_met"] is False
     assert "is a guess" in str(caught[0].message)
+
+
+def test_networks_that_went_wrong_on_the_coarse_grid_stay_out_of_u(monkeypatch):
+    trained = hierarchy.Hierarchy._trained
+
+    def spoiled(self, grid, template=None):
+        level = trained(self, grid, template)
+        if grid.steps == 8:
+            level.layers[4] = level.layers[4]._replace(u=level.layers[4].u._replace(value=2 * level.layers[4].u.value))
+        return level
+
+    monkeypatch.setattr(hierarchy.Hierarchy, "_trained", spoiled)
+    problem = Problem(
+        d=1, horizon=1, x0=1, goal="min", controls={"a": {}}, drift=lambda t, x, a: a, diffusion=1,
+        driver=lambda t, x, y, z, B, a: a**2, terminal=lambda x: x[0] ** 2,
+    )  # fmt: skip
+    solution, x = solve(problem, train=QUICK, grid={"steps": 16}), np.array([0.0, 1.0, 1.5])
+    assert np.asarray(solution.value(0.5, x)) == pytest.approx(x**2 / 1.5 + np.log(1.5), abs=0.05)
 
 
 @pytest.mark.parametrize(("known", "warned"), [(None, False), (1.015, False), (1.03, True), (0.9, True)])

@@ -12,9 +12,14 @@ from .check import Check
 UNSEEN_SHARE = 0.25
 
 
-def gradient_error(check: Check, time_step: float) -> float | None:
-    """`time_step` is what the grid leaves in y0. There is no estimate where u does not move along paths."""
+def martingale_error(check: Check, time_step: float = 0.0) -> float:
+    """As a deviation. `time_step` is what the grid leaves in y0."""
     found = check.moments
     unseen = UNSEEN_SHARE * 2 * max(found.from_sampling, 0) / check.paths**0.5
-    missed = max(found.from_networks, 0) + unseen + time_step**2
-    return float(np.sqrt(missed / found.movement)) if found.movement > 0 else None
+    return float(np.sqrt(max(found.from_networks, 0) + unseen + time_step**2))
+
+
+def gradient_error(check: Check, time_step: float) -> float | None:
+    """There is no estimate where u does not move along paths."""
+    movement = check.moments.movement
+    return float(martingale_error(check, time_step) / np.sqrt(movement)) if movement > 0 else None

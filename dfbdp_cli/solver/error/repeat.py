@@ -16,19 +16,21 @@ from ..surface.table import Table, Term, tabulate
 from ..training.backward import Level, Record, rehearsed_level
 from ..training.breakdown import UNKNOWN_CAUSE, Breakdown
 from ..training.proposal import Proposal
-from .check import route_of
+from .check import Check, route_of
 from .correction import Correction
-from .gradient import gradient_error
+from .gradient import gradient_error, martingale_error
 from .hierarchy import Hierarchy
 from .limit import NORMAL_95, Limit
 from .opening import Opening
 from .quadrature import quadrature_error
 from .small_jumps import small_jumps_error
 from .sums import error_along_paths
+from .waves import Waves
 
 TOLERANCE_SHARE = 0.99  # y0 itself still moves a little as the paths come in
 ROUNDINGS = 100  # times the rounding part: what the grids and the paths may make of it where u is constant
 HOPELESS = 0.5  # a relative error at which a policy or a coupling rests on nothing
+SURELY_WORSE = 3  # an estimate of the networks' error may be off by this factor
 
 
 class ErrorParts(NamedTuple):
@@ -81,19 +83,31 @@ def _retrains(scheme: Scheme) -> bool:
     return scheme.plan.order <= 1 and (is_tied or scheme.batch.settings.grid.extrapolate)
 
 
-def _terms(hierarchy: Hierarchy, correct: bool, extrapolating: bool) -> tuple[list[Term], float]:
+def _spoils(hierarchy: Hierarchy, middle: Waves, factor: float, journal: Journal) -> bool:
+    """Whether the coarse networks would bring u more error than the fine grid has. Long steps are less stable."""
+    assert isinstance(middle, Check)
+    brought = factor * martingale_error(middle)
+    had = martingale_error(hierarchy.through_networks, hierarchy.limit.value - hierarchy.value(hierarchy.main))
+    journal.log(f"error along paths: {had:.3g} on the fine grid, and {brought:.3g} from the coarse one")
+    return brought > SURELY_WORSE * (had + hierarchy.rounding)
+
+
+def _terms(hierarchy: Hierarchy, correct: bool, extrapolating: bool, journal: Journal) -> tuple[list[Term], float]:
     """u as a sum of levels, and the continuation that it gives at the start.
 
-    Where two levels are trained, u is their Richardson extrapolation. A shift brings it to the limit at the start.
+    Where two levels are trained well, u is their Richardson extrapolation. A shift brings it to the limit at the start.
     """
     main, limit, standing = hierarchy.main, hierarchy.limit, hierarchy.standing
     start, shift = main.estimate.start, main.estimate.shift * correct
     rest = extrapolating * (limit.value - hierarchy.value(main))
+    alone = [Term(1.0, main.level, shift + rest)], start + shift + rest
     if not (extrapolating and hierarchy.retrains and main is hierarchy.checks[0]):
-        return [Term(1.0, main.level, shift + rest)], start + shift + rest
+        return alone
     middle = hierarchy.checks[1]
     fine_error, coarse_error = (check.level.grid.error_size(limit.order) for check in (main, middle))
     factor, coarse_shift = fine_error / (coarse_error - fine_error), middle.estimate.shift * correct
+    if _spoils(hierarchy, middle, factor, journal):
+        return alone
     rest -= factor * (hierarchy.value(main) - hierarchy.value(middle))
     terms = [Term(1.0, main.level, shift + rest), Term(factor, main.level.thinned(), shift)]
     difference = standing(start + shift) - standing(middle.estimate.start + coarse_shift)
@@ -160,7 +174,7 @@ def run_once(
         hierarchy.meet(allowed - unseen, grid is None, budget)
     paths = [check.paths for check in hierarchy.checks]
     journal.log(f"grids: {json.dumps(hierarchy.grid_values() | {'paths': paths})}")
-    terms, found = _terms(hierarchy, correct, extrapolating)
+    terms, found = _terms(hierarchy, correct, extrapolating, journal)
     parts = _parts(hierarchy, found, correct, extrapolating)
     if pastes := _pastes(scheme, terms):
         change = float(_at_start(scheme, terms).u[0]) - hierarchy.standing(found)
