@@ -159,8 +159,20 @@ def test_bounds_at_points_hold_near_and_far_and_change_no_value(dfbdp):
         errors, bounds = np.abs(found[name] - truth), found[f"{name}_error_estimate"]
         assert (found[name] == plain[name]).all()
         assert (errors < 1.5 * bounds).all()
-        assert bounds[:4].max() < 0.05 < errors[4:6].max()
+        assert bounds[:4].max() < 0.05
     assert load("run").error_estimate(0.3, [[[2.0]]])["gradient"].shape == (1, 1, 1)
+
+
+def test_bounds_hold_where_the_networks_are_surely_wrong(dfbdp):
+    """The source is nil wherever training went. Far out, u is x + (1 - t) (x - 8)."""
+    keys = "horizon: 1, x0: 0, diffusion: 1, driver: 'maximum(x - 8, 0)', terminal: x"
+    Path("far.yaml").write_text(f"d: 1\nproblem: {{{keys}}}\n")
+    dfbdp("run", "far.yaml", "preset=smoke", "plots=false", "hydra.run.dir=run")
+    Path("points.csv").write_text("t,x1\n0.5,1\n0.5,14\n")
+    found = table(dfbdp("eval", "run", "points.csv", "--bound").out)
+    for name, truth in (("u", [1, 17]), ("du_dx1", [1, 1.5])):
+        errors, bounds = np.abs(found[name] - truth), found[f"{name}_error_estimate"]
+        assert bounds[0] < 0.05 < errors[1] < 1.5 * bounds[1]
 
 
 def test_a_run_of_an_older_format_has_no_bound_at_points(dfbdp):

@@ -60,7 +60,7 @@ def test_a_control_of_the_drift_and_of_the_jumps_intensity():
     h, integral = 2.0, 0.0
     for _ in range(10_000):
         h, integral = h - 1e-4 * h**2 / (2 + 2 * h), integral + 1e-4 * h / 2
-    solution = solve(problem, train=QUICK, grid={"steps": 16})
+    solution = solve(problem, train={"effort": 0.5}, grid={"steps": 16})
     close(solution, h / 2 + integral, 5e-3)
     x = np.array([0.7, 1.3])
     assert np.asarray(solution.controls(0.0, x)["a"]) == pytest.approx(-h * x / (2 + 2 * h), rel=0.03)

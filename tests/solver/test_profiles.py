@@ -60,7 +60,7 @@ def test_a_profile_spans_a_well_that_no_trial_path_reaches(drift, size):
 
 def test_a_profile_stops_short_of_where_the_equation_is_undefined():
     problem = WELLS | {"x0": 1, "terminal": lambda x: jnp.sum(jnp.log(x + 0.5))}
-    frame = solver_for(**problem, drift=lambda t, x: wells(x)).model.features.frame
+    frame = solver_for(**problem, drift=lambda t, x: 1.5 * wells(x)).model.features.frame
     assert frame.profiles.size and (frame.centre + frame.span).min() > -0.5
 
 
