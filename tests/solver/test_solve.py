@@ -61,7 +61,9 @@ def test_every_scheme_handles_z_b_and_an_obstacle(scheme):
         jumps = 1.5 * (np.interp(x - 0.4, x, u) + np.interp(x + 0.8, x, u) - 2 * u)
         bend = np.pad(np.diff(u, 2), 1) / 0.02**2
         u = np.maximum(u + (0.125 * bend + (0.3 - 0.4) * np.gradient(u, x) + jumps - 0.3 * u) / steps, floor)
-    solution = solve(problem, scheme=scheme, train=QUICK, grid={"steps": 16})
+    # Under dbdp1 the errors of the driver and of the obstacle cancel on coarse grids, and the bound needs finer ones.
+    steps, effort = (32, 0.5) if scheme == "dbdp1" else (16, 0.1)
+    solution = solve(problem, scheme=scheme, train={"effort": effort}, grid={"steps": steps})
     close(solution, u[400], 1.5e-2)
     assert solution.metrics["y0_uncorrected"] == pytest.approx(u[400], rel=5e-2)
 
