@@ -15,10 +15,8 @@ from ...tracing.xla_options import Use
 from ..step.constraint import Constraint
 
 SAMPLE = 256  # states at which a rest point must hold
-LEVELS, NARROWINGS = (
-    64,
-    5,
-)  # each but the first narrows the bracket that many times, which ends at the rounding of float32
+# Each narrowing but the first shrinks the bracket LEVELS times, which ends at the rounding of float32.
+LEVELS, NARROWINGS = 64, 5
 OCTAVES = 24  # of the distance from the terminal values, on each side of u's scale
 SLACK = 1e-5  # of the driver's size between the terminal values and a rest point: what rounding leaves of a zero
 
