@@ -44,7 +44,7 @@ from .surface.network_surface import NetworkSurface
 from .surface.table import Table, tabulate
 from .training.breakdown import Breakdown
 from .training.proposal import Proposal
-from .training.settling import for_profiles, settled
+from .training.settling import settled, unguided
 from .training.stationary import steadied
 
 SETTLING = 2**20  # labels the random streams that no repeat has
@@ -137,7 +137,7 @@ class Solver:
         elif plan.guided:
             scheme, proposal = settled(scheme, self.pilot.scatter, (*labels, SETTLING), journal)
         else:
-            proposal = for_profiles(scheme, self.pilot)
+            proposal = unguided(scheme, self.pilot)
         repeats: list[Repeat] = []
         for number in range(settings.repeats):
             grid = repeats[0].level.grid if repeats else None

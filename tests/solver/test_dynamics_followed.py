@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy.special import expit
 from parts import QUICK, close, solver_for
 from scipy.linalg import expm
 from scipy.special import gamma
@@ -126,6 +127,23 @@ def test_rest_points_enclose_u_where_the_driver_magnifies_errors(driver, termina
     low, high = solver.model.enclosure
     assert low == pytest.approx(expected[0], abs=5e-7)
     assert high >= 3 if expected[1] is None else high == pytest.approx(expected[1], abs=5e-7)
+
+
+def test_a_front_is_learnt_where_no_plain_path_meets_it():
+    """Ablowitz and Zeppetella's front, which reaches x0 from five deviations away."""
+    front = {"driver": lambda t, x, y, z, B: 6 * y * (1 - y), "terminal": lambda x: expit(-x[0]) ** 2}
+    solution = solve(Problem(d=1, horizon=2, x0=10, diffusion=2**0.5, **front), train={"effort": 0.3})
+    close(solution, 0.25, 1e-2)
+    t = np.array([1.2, 1.4, 1.6])
+    assert np.asarray(solution.value(t, 5 * (2 - t)[:, None])) == pytest.approx(0.25, abs=0.02)
+
+
+def test_paths_stray_only_as_far_as_a_rare_terminal_value_counts():
+    def straying(terminal):
+        return solver_for(driver=lambda t, x, y, z, B: 9 * y * (1 - y), terminal=lambda x: terminal(x[0])).plan.straying
+
+    assert straying(lambda x: expit(5 * x - 20)) == pytest.approx(3, rel=1e-2)
+    assert straying(lambda x: 1e-3 * (2 + jnp.sin(x))) < 1
 
 
 def test_a_stored_front_stays_between_its_rest_points(dfbdp, tmp_path):

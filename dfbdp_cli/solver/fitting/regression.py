@@ -7,11 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...equation.shapes import Matrix, Rows, Scalar
+from ...equation.shapes import Matrix, Rows, Scalar, Vector
+from ...tracing.precision import in_precision
 from ...tracing.xla_options import Use
 from ..approximation.model import Model
 from ..approximation.network import Weights
 from ..forward import noise
+from ..numerics import TINY
 from ..planning.plan import Plan
 from ..runtime.batch import Batch, joined
 from ..step.expectation import Expected
@@ -21,9 +23,11 @@ from .optimisers import Residual, adam_steps, linear_step, marquardt_step
 
 OUTLIER_ODDS = 1000  # one state in about this many, at each end of a feature's range, is too lonely to count
 # Weights, for which normal equations in float64 cost little and resolve far finer detail. Only on a line do the states
-# lie densely enough to hold such detail in check, and past their ends a control or a nonlinear driver would feed on it.
+# lie densely enough to hold such detail in check. Past their ends a control or a nonlinear driver would feed on it,
+# unless rest points confine u.
 WIDE_UP_TO = 128
 NEGLIGIBLE_MISFIT = 3e-5  # of u's scale, at each step: not worth an iteration
+LEAST_SHRINKAGE = 1e-7  # of u's extent: float32 resolves nothing smaller
 TAIL_DEVIATIONS = 3  # further out than this, values count by their relative error, or a few would rule the fit
 FULL_RATE_ITERATIONS = 2000  # a shorter run of Adam is a warm start, which needs only a nudge
 FINAL_RATE = 0.02  # of Adam's peak rate, so that its noise has died down at the end
@@ -69,6 +73,17 @@ def limited(here: Local) -> Local:
     return here._replace(driver=jnp.where(here.inside > 0, counted.clip(usual - most, usual + most), here.driver))
 
 
+def magnified(here: Local, enclosure: Vector, t: Scalar) -> Rows:
+    """A weight for each state: the root of how far its error grows, until t = 0 or until u has left its rest point.
+
+    The growth itself would leave too little weight on the front, whose errors the check's paths seldom meet.
+    """
+    from_rest = jnp.abs(here.continuation[:, None] - enclosure[None]).min(axis=1)
+    shrinkage = from_rest / (jnp.ptp(here.continuation) + TINY) + jnp.exp(-here.f_y * t)
+    growth = 1 / shrinkage.clip(LEAST_SHRINKAGE, 1)
+    return jnp.sqrt(growth / growth.mean())
+
+
 class Regression:
     def __init__(self, model: Model, plan: Plan, batch: Batch) -> None:
         self.model, self.optimizer, self.learning_rate = model, plan.optimizer, plan.learning_rate
@@ -77,7 +92,11 @@ class Regression:
         # Only where the solve feeds on u's slope. Over hundreds of kinked dates, the two groups' weights drift apart.
         self.held_back = sum(model.network.sizes[1:]) if plan.guided or plan.is_steady else 0
         is_tame = model.equation.linear and not model.equation.has_feedback
-        self.wide = is_tame and model.equation.d == 1 and model.network.parameters <= WIDE_UP_TO
+        self.wide = (
+            (is_tame or model.enclosure is not None)
+            and model.equation.d == 1
+            and model.network.parameters <= WIDE_UP_TO
+        )
         self.minibatch, self.effort = batch.settings.train.batch, batch.settings.train.effort
         self._kernel = batch.compile(self._fit, False)
         self._joined = batch.compile(joined, use=Use.ONCE)  # inside the fit, each loop that reads it would repeat it
@@ -140,6 +159,8 @@ class Regression:
         if model.equation.stationary:  # a few old paths would make the mean and the deviation
             distance = (here.continuation - model.offset) / ((TAIL_DEVIATIONS + 1) * model.scale)
         emphasis = here.inside * jax.lax.rsqrt(1 + distance**2)
+        if model.enclosure is not None:
+            emphasis *= magnified(here, in_precision(model.enclosure), t)
         driver = here.driver + (here.f_y * here.free * (target - here.continuation) if model.equation.plain else 0)
         targets = emphasis[None] * jnp.stack([target - model.offset, driver * model.equation.horizon]) / model.scale
         noise_squared = (emphasis * (expected.halves[:, 0] - expected.halves[:, 1]) / (2 * model.scale)) ** 2

@@ -130,7 +130,7 @@ class Simulation:
                     "grid.stepper=log needs it positive. Use grid.stepper=euler for that coordinate."
                 )
         self._no_tilt = batch.rows(np.zeros((batch.width, equation.d)))
-        self._no_order = batch.rows(np.zeros(batch.width))
+        self.no_order = batch.rows(np.zeros(batch.width))
         self.tilted = batch.compile(stepper.advance)
         self._any = batch.compile(partial(_any_controls, equation), use=Use.ONCE)
         self._land = batch.compile(each_row(partial(landing, equation), (None, 0, 0)))
@@ -140,7 +140,7 @@ class Simulation:
         )
 
     def untilted(self, key: Key, t: float, h: float, x: States, feedback: Feedback | None = None) -> Advanced:
-        return self.tilted(key, t, h, x, self._no_tilt, self._no_order, feedback)
+        return self.tilted(key, t, h, x, self._no_tilt, self.no_order, feedback)
 
     def lasting(self, lifetime: float) -> "Simulation":
         twin = copy.copy(self)
@@ -194,7 +194,7 @@ class Simulation:
         moves = any((event.moves or event.sign) and when.due[k] for k, event in enumerate(equation.events))
         if not (moves or equation.reflection):
             return x
-        return self._land(when, x, self._no_order if preferences is None else preferences)
+        return self._land(when, x, self.no_order if preferences is None else preferences)
 
     def landed(self, labels: tuple[int, ...], when: EventTime, chunks: Chunks) -> Chunks:
         """By random choices."""

@@ -70,6 +70,7 @@ class Pilot:
     flow_legs: int  # in which a feature follows the drift, or 0 if a line in each coordinate describes that
     is_curved: bool  # whether the drift is far from linear
     magnifies: bool  # whether a nonlinear driver makes much of small errors
+    straying: float  # the deviations by which training paths must then go further than the state does
     enclosure: np.ndarray | None  # of u, if it does
     looks_ahead: bool  # whether the best control of an instant could overshoot within a step
     driver_fault: str | None
@@ -172,6 +173,13 @@ def _may_overshoot(equation: Equation) -> bool:
     return is_long or equation.has_limits or not np.isfinite(controls.high - controls.low).all()
 
 
+def _straying(growth: float, terminal: np.ndarray) -> float:
+    """Paths with a chance of e^-k count if errors grow by e^k, and the terminal is that far above its usual size."""
+    departures = np.abs(terminal - np.median(terminal))
+    contrast = np.log(departures.max() / np.median(departures)) if np.median(departures) else np.inf
+    return float(min(growth, contrast) ** 0.5)
+
+
 def _timeless(equation: Equation, constraint: Constraint) -> bool:
     """Whether the driver is a constant discount and source, and nothing else happens between dates."""
     varying = any(function.reads[0] for function in equation.forward_functions.values())
@@ -239,9 +247,8 @@ def look(simulation: Simulation, constraint: Constraint, stated_steps: int | Non
     exposure = found.exposure[trial.times == trial.times.max()].mean(axis=0)
     equation, intensity = stepper.equation, float(np.mean(found.intensity))
     stiffness = max(rate + abs(np.mean(found.jump_rate * shares)), found.drift_stiffness)
-    magnifies = not equation.linear and bool(
-        horizon * np.quantile(-found.rate * shares, TYPICAL_RATE) > MAGNIFYING_FROM
-    )
+    growth = float(horizon * np.quantile(-found.rate * shares, TYPICAL_RATE))
+    magnifies = not equation.linear and growth > MAGNIFYING_FROM
     if splitting and splitting.runs_driver:
         stiffness = 0.0
     if equation.sources.vary:
@@ -271,6 +278,7 @@ def look(simulation: Simulation, constraint: Constraint, stated_steps: int | Non
         flow_legs=_flow_legs(stepper, found, frame, pace),
         is_curved=_is_curved(found, horizon),
         magnifies=magnifies,
+        straying=_straying(growth, found.payoffs["terminal"]) if magnifies else 0.0,
         enclosure=enclosure(constraint, trial.times, trial.states, found.payoffs["terminal"], scales.y)
         if magnifies
         else None,

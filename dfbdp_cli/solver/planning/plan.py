@@ -108,6 +108,7 @@ class Plan:
     exact_rate: float | None  # if steps of any length are exact: the rate of discount
     sample_cost: float  # with its substeps, in those of the usual features
     looks_ahead: bool  # whether a control is chosen by the u at the end of its step
+    straying: float  # of half of the training paths, in deviations of W at the horizon
     decay: float = 0.0  # of what a stationary problem's paths are paid, from one doubling of their length to the next
     stake: float = 0.0  # what they hold of u for ever, and so cannot check
     cautious: bool = False  # whether the driver is implicit, and clipped in the fits
@@ -134,7 +135,7 @@ class Plan:
 
     def safer(self) -> "Plan":
         """For a solve that broke down."""
-        return replace(self, cautious=True, order=min(self.order, 1), exact_rate=None)
+        return replace(self, cautious=True, order=min(self.order, 1), exact_rate=None, straying=0.0)
 
     def restarts(self, grid: Grid) -> set[int]:
         """The steps before those dates whose kinks get sharp units of their own."""
@@ -226,7 +227,8 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
         first, later = (dial.at(effort) for dial in ITERATIONS[optimizer])
     is_tilted = pilot.tilt > TILTED_FROM
     is_guided = is_tilted or equation.has_feedback or equation.has_choices or equation.stationary
-    follows_boundary = (constraint.always_decides or is_tilted) and depth == 1 and optimizer == "lm"
+    has_front = constraint.always_decides or is_tilted or pilot.magnifies
+    follows_boundary = has_front and depth == 1 and optimizer == "lm"
     later += follows_boundary + TUNING_ITERATIONS * (features.weights > 0 and optimizer == "lm")
     later += LIMITED_ITERATIONS * (equation.has_limits and optimizer == "lm")
     network_cost = (TUNED_COST if features.weights else 1) + LEG_COST * sum(view.legs for view in features.views)
@@ -265,4 +267,5 @@ def make_plan(settings: Settings, constraint: Constraint, pilot: Pilot, features
         sample_cost=network_cost + legs * LEG_COST,
         exact_rate=exact_rate,
         looks_ahead=pilot.looks_ahead,
+        straying=0.0 if pathwise else pilot.straying,
     )

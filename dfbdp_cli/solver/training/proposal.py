@@ -46,6 +46,10 @@ def _explored(
     return feedback | controls.by_name((best + EXPLORATION * change).clip(low, high))
 
 
+def _lasting_tilt(key: Key, most: Scalar, x: States) -> States:
+    return most * (2 * noise.uniform(key, x.shape) - 1)
+
+
 def _strayed(key: Key, lasting_key: Key, best: Matrix, leanings: Matrix) -> Matrix:
     """Preferences among the events' branches. Each path has its own chance of following its leanings."""
     luck, chance = (noise.uniform(each, (len(best), 1)) for each in (key, lasting_key))
@@ -77,6 +81,7 @@ class Proposal:
     """Every second chunk follows the process that carries errors back to y0: the guess's policy, and its driver's tilt.
 
     The others follow the state itself, under controls and choices that stray from it, so that its rivals are seen too.
+    Where the driver magnifies errors, their noise strays as well.
     """
 
     def __init__(self, scheme: Scheme, grid: Grid, layers: list[Layer]) -> None:
@@ -85,6 +90,7 @@ class Proposal:
         self._resampled, self._tamed = batch.compile(_resampled, use=Use.ONCE), batch.compile(_tamed, use=Use.ONCE)
         self._mixed, self._pool = batch.compile(_mixed, use=Use.ONCE), None
         self._strayed = batch.compile(_strayed, use=Use.ONCE)
+        self._lasting_tilt = batch.compile(_lasting_tilt, use=Use.ONCE)
         self._evened = batch.compile(partial(_evened, scheme.model.stepper.is_smooth), use=Use.ONCE)
         self._explored = batch.compile(
             partial(_explored, scheme.model.equation.controls, scheme.model.equation.stationary), use=Use.ONCE
@@ -124,7 +130,11 @@ class Proposal:
         feedback = decision and (
             self._explored(lasting_key, t + h / 2, x, decision.feedback) if explores else decision.feedback
         )
-        return self.scheme.one_step.simulation.untilted(key, t, h, x, feedback)
+        simulation, straying = self.scheme.one_step.simulation, self.scheme.plan.straying
+        if not straying or self.scheme.follows_paths:
+            return simulation.untilted(key, t, h, x, feedback)
+        tilt = self._lasting_tilt(lasting_key[::-1], straying / self.scheme.model.equation.horizon**0.5, x)
+        return simulation.tilted(key, t, h, x, tilt, simulation.no_order, feedback)
 
     def _adjoint(self, key: Key, own_key: Key, layer: Layer, t: float, x: States, h: float) -> Advanced:
         one_step = self.scheme.one_step

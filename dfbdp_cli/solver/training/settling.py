@@ -135,12 +135,14 @@ def by_terminal(scheme: Scheme) -> Proposal:
     return Proposal(scheme, whole, terminal_level(scheme, whole).layers)
 
 
-def for_profiles(scheme: Scheme, pilot: Pilot) -> Proposal | None:
-    """Where the paths need no proposal. A profile would ripple in the gaps that they leave."""
-    if not scheme.model.features.frame.profiles.size or scheme.follows_paths or not scheme.scatters:
+def unguided(scheme: Scheme, pilot: Pilot) -> Proposal | None:
+    """Where the paths need no guess at u. They may have to stray, or leave gaps where a profile would ripple."""
+    has_profiles = scheme.model.features.frame.profiles.size
+    if not (has_profiles or scheme.plan.straying) or scheme.follows_paths or not scheme.scatters:
         return None
     proposal = by_terminal(scheme)
-    proposal.keep(scheme.model.features.strewn(pilot.states, np.random.default_rng(0)))
+    if has_profiles:
+        proposal.keep(scheme.model.features.strewn(pilot.states, np.random.default_rng(0)))
     return proposal
 
 

@@ -11,6 +11,8 @@ LATE_TIME, LATE_VALUE = 0.98, 1.178457  # of near_expiry at x0, by Black and Sch
 LONG_WITH_FEEDBACK = "random/3/112"  # an entropic put over 18 years, whose rough solve breaks down on its long steps
 # Many wells under a driver in z², and a liquidation of four assets whose trial paths all lie on one line.
 STEERED = ("like_wells", "deep_wells", "random/0/204", "random/0/214", "random/0/224", "random/4/224", "random/4/216")
+# Fronts that come from where no plain path goes. One seed's luck can hide that.
+FRONTS = [f"{name} seed={seed}" for name in ("kpp_front", "steep_front", "ridge_front") for seed in (2, 3)]
 ROUGH = ("sorted_max preset=smoke", "sorted_max preset=smoke problem.terminal='max(x)' problem.reference=1.740370001")
 
 
@@ -28,6 +30,6 @@ def work():
         *map(solve_of, LIMITS),
         solve("near_expiry", _late_error, error=3e-3, bound=3e-3, over_bound=2, late_error=3e-3),
         solve("outward_drift", timed=False, error=3e-3, bound=3e-3, over_bound=2, uncorrected=1e-2),
-        *(solve(name, timed=False, over_bound=2) for name in (*ROUGH, LONG_WITH_FEEDBACK)),
+        *(solve(name, timed=False, over_bound=2) for name in (*ROUGH, *FRONTS, LONG_WITH_FEEDBACK)),
         *(solve(name, timed=False, bound=1e-2, over_bound=2) for name in STEERED),
     ]
